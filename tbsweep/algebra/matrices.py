@@ -1,0 +1,79 @@
+"""Linear algebra on graph nodes. The result is again a graph, in which every structural zero has cost nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tbsweep.algebra.graph import Node
+
+Matrix = list[list[Node]]
+
+
+def submatrix(matrix: Matrix, rows: Sequence[int], columns: Sequence[int] | None = None) -> Matrix:
+    return [[matrix[i][j] for j in (rows if columns is None else columns)] for i in rows]
+
+
+def flat(matrix: Sequence[Sequence[Node]]) -> list[Node]:
+    return [entry for row in matrix for entry in row]
+
+
+def reachable(matrix: Sequence[Sequence[Any]]) -> np.ndarray:
+    """Entry (i, j) says whether j is i, or a chain of non-zero entries leads from row i to column j."""
+    size = len(matrix)
+    reach = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size) | np.eye(size, dtype=bool)
+    for k in range(size):
+        reach |= reach[:, [k]] & reach[[k], :]
+    return reach
+
+
+def irreducible_blocks(matrix: Sequence[Sequence[Any]]) -> list[list[int]]:
+    """The diagonal blocks of the block-triangular form. Their eigenvalues together are the matrix's."""
+    reach = reachable(matrix)
+    return [list(block) for block in dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in reach & reach.T)]
+
+
+def solve(matrix: Matrix, right: Matrix) -> tuple[Matrix, list[Node]]:
+    """Gaussian elimination down the diagonal, which is stable for the M-matrices of compartmental models.
+
+    Returns X with matrix·X = right, and the pivots. A matrix that is singular for all inputs has a zero pivot.
+    """
+    size = len(matrix)
+    rows = [[*row, *extra] for row, extra in zip(matrix, right, strict=True)]
+    for k in range(size):
+        if not rows[k][k]:
+            other = next((i for i in range(k + 1, size) if rows[i][k]), k)
+            rows[k], rows[other] = rows[other], [-entry for entry in rows[k]]  # keeps the determinant's sign
+        filled = [j for j in range(k + 1, len(rows[k])) if rows[k][j]]
+        for row in rows[k + 1 :]:
+            if row[k]:
+                factor = row[k] / rows[k][k]
+                for j in filled:
+                    row[j] = row[j] - factor * rows[k][j]
+    solution: Matrix = [[] for _ in range(size)]
+    for k in reversed(range(size)):
+        filled = [j for j in range(k + 1, size) if rows[k][j]]
+        for column, entry in enumerate(rows[k][size:]):
+            for j in filled:
+                entry = entry - rows[k][j] * solution[j][column]
+            solution[k].append(entry / rows[k][k] if entry else entry)
+    return solution, [rows[k][k] for k in range(size)]
+
+
+def solve_vector(matrix: Matrix, right: Sequence[Node]) -> list[Node]:
+    return flat(solve(matrix, [[entry] for entry in right])[0])
+
+
+def pivots(matrix: Matrix) -> list[Node]:
+    """All positive exactly when a matrix with no positive off-diagonal entry is a non-singular M-matrix."""
+    return solve(matrix, [[] for _ in matrix])[1]
+
+
+def rank(matrix: Matrix) -> int:
+    """The rank for all but special inputs."""
+    rows, found = [list(row) for row in matrix], 0
+    for k in range(len(rows[0])):
+        if lead := next((row for row in rows if row[k]), None):
+            rows = [[a - row[k] / lead[k] * b for a, b in zip(row, lead, strict=True)] for row in rows if row is not lead]
+            found += 1
+    return found

@@ -1,0 +1,19 @@
+"""The one error that users are meant to see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in a file or an argument. The message names the place and the cause."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them, to append to a message."""
+    words = list(known)
+    close = [w for w in words if w.casefold() == word.casefold()] or get_close_matches(word[:80], words, n=1)
+    if close:
+        return f" Did you mean '{close[0]}'?"
+    if not words:
+        return ""
+    return f" Choose from: {', '.join(words[:30])}{', …' if len(words) > 30 else ''}."

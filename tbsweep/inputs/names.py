@@ -1,0 +1,66 @@
+"""Names of compartments and parameters: what is one, when two spellings are the same, and how to typeset them."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from tbsweep.errors import InputError, suggestion
+from tbsweep.inputs import limits
+
+_SPELLED = (
+    "alpha α beta β gamma γ delta δ epsilon ϵ varepsilon ε zeta ζ eta η theta θ vartheta ϑ iota ι kappa κ lambda λ "
+    "mu μ nu ν xi ξ pi π rho ρ sigma σ tau τ upsilon υ phi ϕ varphi φ chi χ psi ψ omega ω "
+    "Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π Sigma Σ Upsilon Υ Phi Φ Psi Ψ Omega Ω"
+)
+GREEK: dict[str, str] = dict(re.findall(r"(\S+) (\S+)", _SPELLED))
+GREEK_NAMES = {letter: name for name, letter in GREEK.items()}
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME = re.compile(rf"[^\W\d{SUPERSCRIPTS}¼-¾](?:[^\W{SUPERSCRIPTS}¼-¾]|[\u0300-\u036f])*")
+
+
+def check_name(name: str) -> str:
+    if not NAME.fullmatch(name):
+        raise InputError(f"'{name[:80]}' is not a name. Use letters, digits and underscores, and start with a letter.")
+    if len(name) > limits.NAME_LENGTH:
+        raise InputError(f"a name may have at most {limits.NAME_LENGTH} characters.")
+    return name
+
+
+def same_glyphs(name: str) -> str:
+    """A key shared by spellings that nobody can tell apart on a screen, such as the micro sign and mu."""
+    return unicodedata.normalize("NFC", name).replace("µ", "μ")
+
+
+def _spelled_out(name: str) -> str:
+    letters = (GREEK_NAMES.get(c, c).removeprefix("var") for c in unicodedata.normalize("NFKC", name))
+    return "".join(letters).replace("_", "")
+
+
+def matches(name: str, declared: Collection[str]) -> list[str]:
+    """The declared names that `name` can mean: itself, or else another way to write its Greek and subscripts."""
+    if name in declared:
+        return [name]
+    alike = [d for d in declared if same_glyphs(d) == same_glyphs(name)]
+    return alike or [d for d in declared if not (d + name).isascii() and _spelled_out(d) == _spelled_out(name)]
+
+
+def resolve(name: str, declared: Collection[str], kind: str = "name") -> str:
+    found = matches(name.strip(), declared)
+    if len(found) > 1:
+        raise InputError(f"'{name}' could be {' or '.join(map(repr, found))}. Write it as it is declared.")
+    if not found:
+        raise InputError(f"unknown {kind} '{name[:80]}'.{suggestion(name, declared)}")
+    return found[0]
+
+
+def typeset(name: str) -> tuple[str, str]:
+    """The base and the subscript of a name, with Greek letters for their names: beta_1 gives ("β", "1")."""
+    plain = "".join(unicodedata.normalize("NFKC", c) if c not in GREEK_NAMES else c for c in name)
+    base, _, subscript = plain.partition("_")
+    if not base or (not subscript and "_" in plain):
+        return plain, ""
+    if not subscript and (numbered := re.fullmatch(r"(\D+)(\d+)", base)):
+        base, subscript = numbered.groups()
+    if base not in GREEK and len(base) > 3:  # a word, as in Exposed_Human
+        return plain, ""
+    return GREEK.get(base, base), ",".join(GREEK.get(part, part) for part in subscript.split("_"))

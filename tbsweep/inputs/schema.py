@@ -1,0 +1,263 @@
+"""The shape of model files and configurations. The published JSON Schemas are made from these classes."""
+
+import math
+import re
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from tbsweep.errors import InputError, suggestion
+from tbsweep.inputs.distributions import FIELDS, Distribution
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.expressions import parse_number
+
+
+def _number(value: Any) -> float:
+    if not isinstance(value, str):
+        raise InputError("a number is needed here.")
+    return parse_number(value)
+
+
+def _bound(value: Any) -> float:
+    infinite = re.fullmatch(r"([-−+]?)(\.?inf|infinity|∞)", str(value), re.IGNORECASE)
+    return (math.inf if infinite[1] in ("", "+") else -math.inf) if infinite else _number(value)
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,30}", value):
+        return int(value)
+    if (number := _number(value)) != int(number):
+        raise InputError(f"{value} is not a whole number.")
+    return int(number)
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("give two numbers, as [low, high], with decimal points and not commas.")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+def _shape(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<mapping>" if isinstance(value, dict) else "<scalar>"
+
+
+def _either(message: str) -> Discriminator:
+    return Discriminator(_shape, custom_error_type="shape", custom_error_message=message)
+
+
+_SCALAR = WithJsonSchema({"type": ["number", "string"]})
+Number = Annotated[float, BeforeValidator(_number), _SCALAR]
+Bound = Annotated[float, BeforeValidator(_bound), _SCALAR]
+Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Text = Annotated[str, _SCALAR]
+Names = Annotated[
+    list[str],
+    BeforeValidator(_listed),
+    WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key, value in data.items():
+            if key not in known:
+                advice = " Put text that holds a comma in quotes." if value is None else ""
+                raise _UnknownKey(key, f"unknown key.{advice}{suggestion(key, known)}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+class _UnknownKey(InputError):
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class DistributionEntry(Section):
+    """A distribution, by named fields in the parameter's own units."""
+
+    distribution: str = Field("uniform", json_schema_extra={"enum": list(FIELDS)})
+    low: Number | None = None
+    high: Number | None = None
+    mode: Number | None = None
+    mean: Number | None = None
+    sd: Number | None = None
+    median: Number | None = None
+    gsd: Number | None = Field(None, description="Geometric standard deviation.")
+    sigma: Number | None = Field(None, description="Standard deviation of the logarithm.")
+    alpha: Number | None = None
+    beta: Number | None = None
+    shape: Number | None = None
+    scale: Number | None = None
+    rate: Number | None = None
+
+
+RangeEntry = Annotated[
+    Annotated[tuple[Number, Number], BeforeValidator(_pair), Tag("<list>")]
+    | Annotated[DistributionEntry, Tag("<mapping>")],
+    _either("give [low, high], or a distribution such as {distribution: normal, mean: 1, sd: 0.1}"),
+]
+
+
+def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tuple[float, float]) -> Distribution:
+    if isinstance(entry, tuple):
+        return Distribution.checked("uniform", {"low": entry[0], "high": entry[1]}, bounds)
+    if entry.distribution not in FIELDS:
+        raise InputError(f"unknown distribution '{entry.distribution}'.{suggestion(entry.distribution, FIELDS)}")
+    return Distribution.checked(entry.distribution, entry.model_dump(exclude={"distribution"}, exclude_none=True), bounds)
+
+
+class ParameterEntry(Section):
+    value: Number
+    bounds: Annotated[tuple[Bound, Bound], BeforeValidator(_pair)] | None = Field(
+        None, description="Where the parameter has meaning and thresholds are sought. Default: 0 to infinity."
+    )
+    range: RangeEntry | None = Field(None, description="Where it is sampled. Default: the value ±25%.")
+    description: Text = ""
+    unit: Text = ""
+    assumed: bool = Field(False, description="The source gives no value.")
+
+
+class ClaimEntry(Section):
+    """What a publication says, to be checked."""
+
+    where: Text = ""
+    quantity: str = Field(description="A sample column, such as R0, sens_beta or endemic_stability.")
+    printed: Text | None = Field(None, description="A number with its printed digits, or a word such as stable.")
+    formula: Text | None = None
+    set: dict[str, Number] = {}
+    note: Text = ""
+
+
+class ModelFile(Section):
+    """A tbsweep model."""
+
+    title: Text = ""
+    source: Text = ""
+    description: Text = ""
+    time_unit: Text = ""
+    equations: dict[str, Text] = Field(description="Compartment: right-hand side.")
+    definitions: dict[str, Text] = Field({}, description="Named sub-expressions, in any order.")
+    infected: Names
+    new_infections: dict[str, Text] = Field({}, description="Inferred when left out.")
+    disease_free: dict[str, Text] = Field({}, description="Needed only where the equations and initial do not fix it.")
+    initial: dict[str, Text] = Field({}, description="Compartments left out start at 0.")
+    horizon: Number | None = Field(None, gt=0, description="The end of the time course.")
+    parameters: dict[
+        str,
+        Annotated[
+            Annotated[Number, Tag("<scalar>")] | Annotated[ParameterEntry, Tag("<mapping>")],
+            _either("give a number, or {value: …, range: [low, high]}"),
+        ],
+    ]
+    controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
+    outputs: dict[str, Text] = {}
+    claims: list[ClaimEntry] = []
+
+
+class AxisEntry(Section):
+    """Evenly spaced values of a grid."""
+
+    start: Number = Field(alias="from")
+    to: Number
+    points: Annotated[Whole, Field(ge=1)] = 101
+    log: bool = False
+
+
+def _axis_or_range(value: Any) -> str:
+    return "<axis>" if isinstance(value, dict) and {"from", "to", "points", "log"} & set(value) else _shape(value)
+
+
+Varied = Annotated[
+    Annotated[list[Number], Tag("<list>")]
+    | Annotated[AxisEntry, Tag("<axis>")]
+    | Annotated[DistributionEntry, Tag("<mapping>")]
+    | Annotated[Number | None, Tag("<scalar>")],
+    Discriminator(_axis_or_range),
+]
+
+
+class SweepEntry(Section):
+    design: Literal["grid", "sobol", "lhs", "morris", "efast", "table"]
+    models: Names = Field([], description="Default: every model.")
+    vary: (
+        Annotated[
+            Annotated[list[str], Tag("<list>")]
+            | Annotated[dict[str, Varied], Tag("<mapping>")]
+            | Annotated[Names, Tag("<scalar>")],
+            Discriminator(_shape),
+        ]
+        | None
+    ) = Field(None, description="Default: the controls for a grid, else every parameter.")
+    set: dict[str, Number] = Field({}, description="Values that replace the model's.")
+    samples: Annotated[Whole, Field(ge=2)] | None = Field(None, description="Base samples.")
+    outputs: Names = Field([], description="What gets indices. Default: R0 and the model's outputs.")
+    columns: Names = Field([], description="The result columns to keep. Default: all.")
+    second_order: bool = False
+    levels: Annotated[Whole, Field(ge=2, le=100, multiple_of=2)] = 4
+    file: str | None = Field(None, description="CSV or parquet, relative to this file.")
+    chunk_rows: Annotated[Whole, Field(ge=1)] | None = None
+
+
+class ConfigFile(Section):
+    """A tbsweep configuration."""
+
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    models: Annotated[
+        list[str],
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+        WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
+    ] = Field(min_length=1, description="Paths or patterns relative to this file, or names of shipped models.")
+    sweeps: dict[str, SweepEntry] | None = Field(None, description="Default: a grid, a Sobol and an LHS sweep.")
+    chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
+    max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+_CAUSES = {
+    "missing": "this key is required.",
+    "dict_type": "'name: value' entries are needed here.",
+    "model_type": "'key: value' entries are needed here.",
+    "list_type": "a list is needed here, such as [a, b].",
+    "string_type": "text is needed here. Put it in quotes if it starts with a bracket or holds ': '.",
+    "bool_parsing": "write true or false.",
+    "too_short": "the list is empty.",
+}
+
+
+def validate(document: Document, kind: type[SectionT]) -> SectionT:
+    try:
+        return kind.model_validate(document.data)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    key = tuple(part for part in error["loc"] if not re.fullmatch("<[a-z]+>", str(part)))
+    context = error.get("ctx", {})
+    if isinstance(context.get("error"), _UnknownKey):
+        raise document.error((*key, context["error"].key), str(context["error"]))
+    if error["input"] is None:
+        raise document.error(key, "the value is missing.")
+    if error["type"] == "literal_error":
+        choices = re.findall(r"'(\w+)'", context["expected"])
+        raise document.error(key, f"unknown choice '{error['input']}'.{suggestion(str(error['input']), choices)}")
+    fallback = error["msg"].replace("Input", "the value") + "."
+    raise document.error(key, str(context.get("error", _CAUSES.get(error["type"], fallback))))
