@@ -5,12 +5,19 @@ and y0, y1, … the compartments at the disease-free state.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from tbsweep.algebra.graph import Graph, Node, ancestors
+from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.polynomials import Polynomial
+from tbsweep.algebra.rounding import Rounding
+
+# A conserved total Σ weight·x: the compartment that it eliminates, whose weight is 1; the weights; and a node.
+Law = tuple[int, list[Node], Node]
 
 
 @dataclass
@@ -24,23 +31,21 @@ class Blueprint:
     infected: list[int]  # among the dynamic ones
     controls: list[str]  # as the model gives them, perhaps none
     rates: list[Node]  # the right-hand sides
-    # Each right-hand side as a sum of terms: (compartment, factor in p, non-negative factor in x and p).
+    # The same as sums of terms: (compartment, factor in p, non-negative factor in x and p).
     terms: list[tuple[int, Node, Node]]
-    switches: list[Node]  # in p: where their signs agree, two rows have the same compartments feeding each other
     new_infections: list[Node]  # for each infected compartment
+    transitions: list[Node]  # new infections less the right-hand side
     outputs: dict[str, Node]
     initial: list[Node]  # empty where the model gives none
-    # Conserved totals Σ weight·x, as (the compartment that the total eliminates, weights, the total in p and y).
-    laws: list[tuple[int, list[Node], Node]]
-    laws_are_conditional: bool  # they hold at the model's values, such as equal births and deaths, and not at all
-    # The same for the system without disease, with one equation in x and p in place of each eliminated compartment's.
-    disease_free_laws: list[tuple[int, list[Node], Node]]
-    disease_free_start: list[Node]  # from `disease_free` or `initial`, for every compartment; else zeros
+    laws: list[Law]  # each with its total, in p and y
+    disease_free_laws: list[Law]  # each with the equation, in x and p, that replaces its compartment's
+    disease_free_start: list[Node]  # from `disease_free` or `initial`; else zeros
     disease_free_forms: list[list[Node]]  # every candidate in closed form, or none
-    fed_by_uninfected: bool  # the next-generation method does not apply
-    # With a scalar z held fixed: rows of polynomials in z, one for each dynamic compartment and a constant. The last
-    # row ties z to the state. Empty where no such z exists.
-    elimination: list[list[Polynomial]] = field(default_factory=list)
+    disease_free_is_linear: bool
+    # Exact elimination. Each endemic state is `endemic_form` at a positive root z of the first polynomial, as long as
+    # the other polynomials have no such root. Both are empty where the model has no such form.
+    endemic_polynomials: list[Polynomial] = field(default_factory=list)
+    endemic_form: list[Node] = field(default_factory=list)
 
     @property
     def p(self) -> list[Node]:
@@ -61,6 +66,42 @@ class Blueprint:
     @property
     def baseline(self) -> dict[str, float]:
         return {f"p{i}": value for i, value in enumerate(self.values)}
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        return Rounding({p for p, (low, _) in zip(self.p, self.bounds, strict=True) if low < 0})
+
+    @cached_property
+    def jacobian(self) -> Matrix:
+        return self.graph.jacobian(self.rates, self.x)
+
+    @cached_property
+    def absent(self) -> list[int]:
+        """The compartments that are empty at every disease-free state."""
+        forms = self.disease_free_forms
+        return [i for i in self.dynamic if i in self.infected or (forms and not any(form[i] for form in forms))]
+
+    def steady_state_equations(self) -> dict[int, Node]:
+        """For each dynamic compartment its right-hand side, or the conserved total that eliminates it."""
+        equations = {i: self.rates[i] for i in self.dynamic}
+        for pivot, weights, total in self.laws:
+            equations[pivot] = total - self.graph.sum(w * x for w, x in zip(weights, self.x, strict=True))
+        return equations
+
+    def without_disease(self, nodes: Sequence[Node]) -> list[Node]:
+        """Functions of x as functions of y."""
+        state = [self.graph.zero if i in self.absent else y for i, y in enumerate(self.y)]
+        return self.graph.substitute(nodes, dict(zip(self.x, state, strict=True)))
+
+    def at_form(self, nodes: Sequence[Node], form: Sequence[Node]) -> list[Node]:
+        """Functions of y as functions of p alone."""
+        return self.graph.substitute(nodes, dict(zip(self.y, form, strict=True)))
+
+    def linearized(self) -> tuple[Matrix, Matrix]:
+        """F and V, in p and y."""
+        gains = self.graph.jacobian(self.new_infections, [self.x[i] for i in self.infected])
+        losses = self.graph.jacobian(self.transitions, [self.x[i] for i in self.infected])
+        return [self.without_disease(row) for row in gains], [self.without_disease(row) for row in losses]
 
     def key(self, parameter: str) -> str:
         return f"p{self.parameters.index(parameter)}"

@@ -116,7 +116,7 @@ class Graph:
         return self._known[key]
 
     def _create(self, op: str, args: tuple[Node, ...]) -> Node:
-        fingerprint = _fingerprint(op, args)
+        fingerprint = _fingerprint(op, args[0].fingerprint, args[-1].fingerprint)
         if fingerprint in self._simplest:
             return self._simplest[fingerprint]
         for arg in args:
@@ -126,6 +126,8 @@ class Graph:
         first, last = args[0], args[-1]
         if op == "neg" and first.op == "const":
             return self.lift(-first.value)
+        if op == "sub" and first is self.one and last.op == "exp":  # keeps its digits when the infected are few
+            return -self.apply("expm1", *last.args)
         if op == "sub" and not first:
             return -last
         if op in ("add", "sub") and last.op == "neg":
@@ -191,6 +193,8 @@ class Graph:
                 return adjoint * self.apply("xlogy", node, a)
             case "exp", _:
                 return adjoint * node
+            case "expm1", _:
+                return adjoint * self.apply("exp", a)
             case "log", _:
                 return adjoint / a
             case "sqrt", _:
@@ -207,8 +211,7 @@ class Graph:
         raise NotImplementedError(f"no derivative of {node.op}")
 
 
-def _fingerprint(op: str, args: tuple[Node, ...]) -> int:
-    a, b = args[0].fingerprint, args[-1].fingerprint
+def _fingerprint(op: str, a: int, b: int) -> int:
     match op:
         case "add":
             return (a + b) % PRIME
@@ -224,11 +227,29 @@ def _fingerprint(op: str, args: tuple[Node, ...]) -> int:
             return a
         case "exp" if a == 0:
             return 1
+        case "expm1":
+            return (_fingerprint("exp", a, a) - 1) % PRIME
         case "log" if a == 1:
             return 0
         case "min" | "max" if a == b:
             return a
     return _hashed(f"{op} {a} {b}")
+
+
+def residues(order: Sequence[Node], inputs: Mapping[Node, int]) -> dict[Node, int]:
+    """The fingerprints that the nodes would have if these inputs had other ones. `order` is from `ancestors`."""
+    known: dict[Node, int] = {}
+    for node in order:
+        if node.args:
+            known[node] = _fingerprint(node.op, known[node.args[0]], known[node.args[-1]])
+        else:
+            known[node] = inputs.get(node, node.fingerprint)
+    return known
+
+
+def same(a: Node, b: Node) -> bool:
+    """Whether two nodes are one function."""
+    return a.fingerprint == b.fingerprint
 
 
 def ancestors(nodes: Iterable[Node]) -> list[Node]:

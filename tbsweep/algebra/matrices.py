@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.graph import Node, same
 
 Matrix = list[list[Node]]
 
@@ -69,11 +69,24 @@ def pivots(matrix: Matrix) -> list[Node]:
     return solve(matrix, [[] for _ in matrix])[1]
 
 
-def rank(matrix: Matrix) -> int:
-    """The rank for all but special inputs."""
+def rank(matrix: Matrix, most: int) -> int:
+    """The rank for all but special inputs, counted up to `most`."""
     rows, found = [list(row) for row in matrix], 0
     for k in range(len(rows[0])):
-        if lead := next((row for row in rows if row[k]), None):
+        if found < most and (lead := next((row for row in rows if row[k]), None)):
             rows = [[a - row[k] / lead[k] * b for a, b in zip(row, lead, strict=True)] for row in rows if row is not lead]
             found += 1
     return found
+
+
+def affine(functions: Sequence[Node], unknowns: Sequence[Node]) -> tuple[Matrix, list[Node]] | None:
+    """A and b, both free of the unknowns, where the functions are A·unknowns + b."""
+    matrix, constants = [], []
+    for function in functions:
+        graph = function.graph
+        row = graph.substitute(graph.gradient(function, unknowns), dict.fromkeys(unknowns, 1))
+        constants += graph.substitute([function], dict.fromkeys(unknowns, 0))
+        if not same(function, graph.sum(a * x for a, x in zip(row, unknowns, strict=True)) + constants[-1]):
+            return None
+        matrix.append(row)
+    return matrix, constants

@@ -89,10 +89,22 @@ class _Ratio:
 
 def numerator(function: Node, variable: Node, degree: int) -> Polynomial:
     """A polynomial that vanishes wherever `function` does. Raises TooLarge unless it is rational, of low degree."""
+    powers = _as_ratios([function], variable, degree)[0].powers
+    return _Ratio(variable.graph.one, {f: 1 for f, power in powers.items() if power > 0}).expanded({}, degree)
+
+
+def cleared(functions: Sequence[Node], variable: Node, degree: int) -> list[Polynomial]:
+    """Rational functions times their common denominator. Raises TooLarge as `numerator` does."""
+    ratios = _as_ratios(functions, variable, degree)
+    common = {f: min(0, *(r.powers.get(f, 0) for r in ratios)) for ratio in ratios for f in ratio.powers}
+    return [trimmed(ratio.expanded(common, degree)) for ratio in ratios]
+
+
+def _as_ratios(functions: Sequence[Node], variable: Node, degree: int) -> list[_Ratio]:
     graph = variable.graph
     ratios = {variable: _Ratio(graph.one, {(graph.zero, graph.one): 1})}
     factors = {(0, 1): (graph.zero, graph.one)}  # by fingerprints, so that equal factors are one
-    for node in ancestors([function]):
+    for node in ancestors(functions):
         if not any(arg in ratios for arg in node.args):
             continue
         a, b = (ratios.get(arg) or _Ratio(arg, {}) for arg in (node.args[0], node.args[-1]))
@@ -111,5 +123,4 @@ def numerator(function: Node, variable: Node, degree: int) -> Polynomial:
             ratios[node] = rest.times(_Ratio(graph.one, common), 1)
         else:
             raise TooLarge
-    powers = ratios[function].powers if function in ratios else {}
-    return _Ratio(graph.one, {f: 1 for f, power in powers.items() if power > 0}).expanded({}, degree)
+    return [ratios.get(function) or _Ratio(function, {}) for function in functions]

@@ -23,6 +23,10 @@ def _xlogy(a: Floats, b: Floats, out: Floats | None = None) -> Floats:
     return np.multiply(a, np.log(np.where(a == 0, 1.0, b)), out=out)
 
 
+def _step(a: Floats, out: Floats | None = None) -> Any:
+    return np.float64(a >= 0) if out is None else np.greater_equal(a, 0.0, out=out)
+
+
 _UFUNCS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -32,11 +36,12 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "abs": np.absolute,
     "pow": np.power,
     "exp": np.exp,
+    "expm1": np.expm1,
     "log": np.log,
     "sqrt": np.sqrt,
     "min": np.minimum,
     "max": np.maximum,
-    "step": lambda a, out=None: np.heaviside(a, 1.0, out=out),
+    "step": _step,
     "xlogy": _xlogy,
 }
 

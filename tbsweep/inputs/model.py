@@ -9,7 +9,7 @@ from typing import Any
 from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.expressions import Expr, evaluate
 from tbsweep.inputs.names import resolve
 
 
@@ -93,6 +93,19 @@ class Model:
     def with_values(self, values: Mapping[str, float]) -> Model:
         changed = {name: replace(self.parameters[name], value=v) for name, v in self.checked_values(values).items()}
         return replace(self, parameters=self.parameters | changed)
+
+    def with_definitions(self, values: dict[str, float]) -> dict[str, float]:
+        """The parameters' values, and those of the definitions that hold no compartment."""
+        known = dict(values)
+        for name, expr in self.definitions.items():
+            if all(used in known for used in expr.names()):
+                known[name] = evaluate(expr, known)
+        return known
+
+    def state_values(self, section: str) -> dict[str, float]:
+        """`initial` or `disease_free` as numbers."""
+        values = self.with_definitions(self.values)
+        return {name: evaluate(expr, values) for name, expr in getattr(self, section).items()}
 
     def mathematics(self) -> dict[str, Any]:
         """All that the numbers depend on, as a model file's content: no descriptions, ranges or claims."""

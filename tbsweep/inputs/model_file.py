@@ -188,10 +188,7 @@ class _Reader:
             raise InputError(f"'{used[0]}' depends on the state. Only numbers and parameters can stand here.")
 
     def _check_states(self, model: Model) -> None:
-        values = model.values
-        for name, expr in model.definitions.items():
-            if name not in self.state_dependent:
-                values[name] = evaluate(expr, values)
+        values = model.with_definitions(model.values)
         for section in ("initial", "disease_free"):
             for name, expr in getattr(model, section).items():
                 with self.document.at(section, name):

@@ -1,0 +1,156 @@
+"""Warnings about likely slips in the equations. Each names its term."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.matrices import reachable
+from tbsweep.algebra.program import Program, named
+from tbsweep.derive.ledger import Entry, Ledger
+from tbsweep.derive.symbolic import tidy_sum
+from tbsweep.derive.system import System
+from tbsweep.derive.terms import Expansion, total
+from tbsweep.inputs.expressions import Expr
+
+
+def check_equations(system: System, ledger: Ledger, new_infections: dict[str, Expr]) -> list[str]:
+    infectious = set().union(*(e.above for e in ledger.entries if e.compartment in new_infections and len(e.above) > 1))
+    warnings = [] if ledger.has_pools else [*_open_contacts(system, ledger), *_open_rates(system, ledger, infectious)]
+    warnings += [*_negative(system), *_fed_by_uninfected(system), *_no_exit(system, ledger), *_unused(system)]
+    if not new_infections:
+        warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
+    return list(dict.fromkeys(warnings))
+
+
+def _transfer_warning(entries: list[Entry], gain: bool, source: str | None = None) -> str:
+    term = tidy_sum([(e.term if gain else -e.term) for e in entries])
+    where = " and ".join(dict.fromkeys(e.compartment for e in entries if (e.term.number > 0) == gain))
+    if gain:
+        return f"The term {term} enters {where} and leaves no compartment."
+    return f"The term {term} leaves {source or where} and enters no compartment."
+
+
+def _open_contacts(system: System, ledger: Ledger) -> Iterator[str]:
+    """A term in two compartments is a contact, which moves people, unless it is a death by crowding or a birth."""
+    crowding = {(e.compartment, e.term.rate) for e in ledger.entries if dict(e.term.shape).get(Expr("name", text=e.compartment)) == 2}
+    for account in ledger.accounts:
+        entries = [
+            e
+            for e in account.entries
+            if e in ledger.open and len(e.above) > 1 and (e.compartment, e.term.rate) not in crowding
+            and sum(power > 0 for _, power in e.term.shape) > 1 and not ledger.is_birth(e)
+        ]  # fmt: skip
+        if entries and entries[0].above.intersection(system.model.infected):
+            net = system.values([system.node(total(e.term.coefficient for e in entries))])[0]
+            gain = (net or entries[0].term.number) > 0
+            if gain or not all(ledger.named_death(e) and e.compartment in system.model.infected for e in entries):
+                yield _transfer_warning(entries, gain, account.source)
+
+
+def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterator[str]:
+    """A term in one compartment may be a birth or a death, so only those that look like neither are named."""
+    single = [e for a in ledger.accounts for e in a.entries if e in ledger.open and len(e.above) == 1 and not _is_split(e, a.entries)]
+    losses = [e for e in single if e.term.number < 0 and e.compartment in e.above]
+    gains = [e for e in single if e.term.number > 0]
+    all_losses = [e for e in ledger.entries if e.term.number < 0 and e.above == {e.compartment}]
+    spread = Counter(rate for rate, _ in {(e.parameters, e.compartment) for e in all_losses})
+    moved = {e.parameters for e in all_losses if e not in ledger.open and not ledger.is_birth(e)}
+
+    def is_natural_death(entry: Entry) -> bool:
+        named = ledger.named_death(entry)
+        return spread[entry.parameters] > 1 and (named or (named is None and entry.parameters not in moved))
+
+    mortal = {e.compartment for e in all_losses if is_natural_death(e)}
+    doubtful: dict[str, list[Entry]] = defaultdict(list)
+    for entry in losses:
+        if not is_natural_death(entry):
+            doubtful[entry.compartment].append(entry)
+    for compartment, entries in doubtful.items():
+        rest = [e for e in entries if not ledger.named_death(e)]
+        # One unexplained loss is taken as death from the disease, or as the compartment's only death.
+        excused = len(entries) == 1 and (compartment in infectious or compartment not in mortal)
+        if not (excused and ledger.named_death(entries[0]) is None and not any(g.parameters == entries[0].parameters for g in gains)):
+            yield from (_transfer_warning([entry], False) for entry in rest)
+    senders = {source for source, _ in ledger.transfers()}
+    recruited = any(not e.term.shape and e.term.number > 0 for e in ledger.entries)
+    for entry in gains:
+        twin = any(loss.parameters == entry.parameters and not is_natural_death(loss) for loss in losses)
+        reservoir = entry.compartment in system.model.infected and entry.compartment not in mortal | senders
+        offspring = entry.compartment not in system.model.infected and not recruited and entry.above <= {e.compartment for e in losses}
+        if twin or not (ledger.is_birth(entry) or reservoir or offspring or entry.compartment in entry.above):
+            yield _transfer_warning([entry], True)
+
+
+def _is_split(entry: Entry, account: list[Entry]) -> bool:
+    """Whether a term is one side of a transfer of which a share arrives, as in −m·I and +s·m·I. The rest may die."""
+    opposite = (e for e in account if e.compartment != entry.compartment and e.term.number * entry.term.number < 0)
+    pairs = ((entry, other) if entry.term.number < 0 else (other, entry) for other in opposite)
+    return any(loss.parameters and loss.parameters < gain.parameters for loss, gain in pairs)
+
+
+def _probe(system: System, nodes: list[Node], empty: list[int]) -> np.ndarray:
+    """Values at the model's parameters over states of all sizes, in which these compartments are empty."""
+    generator = np.random.default_rng(0)
+    states = 10 ** (generator.uniform(-6, 9, 300) + generator.uniform(-3, 3, (len(system.x), 300)))
+    states[empty] = 0
+    return Program(nodes)(system.baseline | named("x", states), 300)
+
+
+def _negative(system: System) -> Iterator[str]:
+    expand = Expansion(system)
+    for i, (name, terms) in enumerate(zip(system.names, expand.equations(), strict=True)):
+        values = _probe(system, [system.node(term.expr) for term in terms], [i])
+        with np.errstate(all="ignore"):
+            falls = values.sum(axis=0) < -1e-9 * np.abs(values).sum(axis=0)
+        # A pool turns negative only in states that the model does not reach.
+        culprits = [t for t, v in zip(terms, values, strict=True) if (v[falls] < 0).any() and not any(expand.is_pool(f) for f, _ in t.shape)]
+        if culprits and not expand.is_pool(total(t.expr for t in terms if not any(f.text == name for f, _ in t.shape))):
+            yield f"{name} can go negative: the term {total(t.expr for t in culprits[:3])} does not vanish when {name} is 0."
+
+
+def _fed_by_uninfected(system: System) -> Iterator[str]:
+    expand = Expansion(system)
+    for i in system.infected:
+        name = system.names[i]
+        if not system.without([system.rates[i]], system.infected)[0]:
+            continue
+        terms = expand(system.model.equations[name])
+        values = _probe(system, [system.node(term.expr) for term in terms], system.infected)
+        for term in (term for term, row in zip(terms, values, strict=True) if (row > 0).any()):
+            feeders = sorted(system.compartments_in(total(f for f, n in term.shape if n > 0)) - set(system.model.infected))
+            if feeders:
+                yield (
+                    f"The uninfected compartment {feeders[0]} feeds the infected {name} through the term {term.expr}, "
+                    f"so the next-generation method does not apply. If {feeders[0]} carries the infection, add it to `infected`."
+                )
+            else:
+                yield f"The term {term.expr} brings infected into {name} from outside, so no state is free of disease."
+
+
+def _no_exit(system: System, ledger: Ledger) -> Iterator[str]:
+    """Infected compartments from which no chain of transfers leads out of the infected ones."""
+    infected = system.model.infected
+    losses = [e for e in ledger.entries if e.compartment in infected and e.term.number < 0 and e.compartment in e.above]
+    values = system.values([system.node(e.term.coefficient) for e in losses])
+    losses = [entry for entry, value in zip(losses, values, strict=True) if value]
+    transfers = set(ledger.transfers())
+    leaves = {e.compartment for e in losses if e in ledger.open or ledger.is_birth(e) or ledger.named_death(e)}
+    leaves |= {a for a, b in transfers if b not in infected} & {e.compartment for e in losses}
+    reach = reachable([[(a, b) in transfers for b in infected] for a in infected])
+    for name, row in zip(infected, reach, strict=True):
+        if system.names.index(name) not in system.dynamic:
+            yield f"The infected compartment {name} has no exit. It only accumulates, and is left out of R0."
+        elif not any(row[j] for j, other in enumerate(infected) if other in leaves or system.names.index(other) not in system.dynamic):
+            if not any(e.compartment == name for e in losses) or row.sum() > 1:
+                yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
+
+
+def _unused(system: System) -> Iterator[str]:
+    model = system.model
+    sections = (model.equations, model.initial, model.disease_free, model.outputs)
+    used = inputs_of([system.node(expr) for section in sections for expr in section.values()])
+    for name, node in zip(model.parameters, system.p, strict=True):
+        if node not in used:
+            yield f"The parameter {name} is never used."

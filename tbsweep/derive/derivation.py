@@ -1,0 +1,119 @@
+"""The derivation of one model, from start to end."""
+
+from dataclasses import dataclass
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.matrices import flat
+from tbsweep.algebra.rounding import Rounding
+from tbsweep.derive.checks import check_equations
+from tbsweep.derive.disease_free import disease_free_forms
+from tbsweep.derive.elimination import eliminate
+from tbsweep.derive.flows import Flow, flows
+from tbsweep.derive.formulas import r0_formula, written
+from tbsweep.derive.infections import split_equations
+from tbsweep.derive.ledger import Ledger
+from tbsweep.derive.populations import open_sizes
+from tbsweep.derive.symbolic import user_names
+from tbsweep.derive.system import System
+from tbsweep.derive.terms import Expansion, Term, product
+from tbsweep.errors import InputError
+from tbsweep.inputs.model import Model
+
+_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
+
+
+@dataclass
+class Formulas:
+    """Expressions as text in the notation of model files. In F and V a compartment means its disease-free value."""
+
+    infected: list[str]
+    new_infections: dict[str, str]
+    disease_free: dict[str, str] | None
+    F: list[list[str]] | None
+    V: list[list[str]] | None
+    R0: str | None
+    flows: list[Flow]
+
+
+class Derivation:
+    """Making one is quick and finds every mistake that stops a model. The methods do the longer work."""
+
+    def __init__(self, model: Model) -> None:
+        try:
+            self._system = system = System(model)
+            if not system.infected:
+                raise InputError("infected: no equation depends on these compartments. Name those that carry the infection.")
+            self._ledger = Ledger(system)
+            self._sizes = open_sizes(system, self._ledger.transfers())
+            self._new, self._rest = split_equations(system)
+            self._terms = _signed_terms(system)
+        except InputError as error:
+            raise InputError(f"{model.path}: {error}") from None
+
+    def blueprint(self) -> Blueprint:
+        system, sizes, model = self._system, self._sizes, self._system.model
+        infected = [system.names[i] for i in system.infected]
+        forms, linear = disease_free_forms(system, sizes)
+        blueprint = Blueprint(
+            graph=system.graph,
+            parameters=list(model.parameters),
+            values=list(model.values.values()),
+            bounds=[parameter.bounds for parameter in model.parameters.values()],
+            compartments=system.names,
+            dynamic=system.dynamic,
+            infected=system.infected,
+            controls=model.controls,
+            rates=system.rates,
+            terms=self._terms,
+            new_infections=[system.node(self._new[name]) if name in self._new else system.graph.zero for name in infected],
+            transitions=[-system.node(self._rest[name]) for name in infected],
+            outputs={name: system.node(expr) for name, expr in model.outputs.items()},
+            initial=sizes.initial,
+            laws=sizes.laws,
+            disease_free_laws=sizes.disease_free_laws,
+            disease_free_start=sizes.start,
+            disease_free_forms=forms,
+            disease_free_is_linear=linear,
+        )
+        blueprint.endemic_polynomials, blueprint.endemic_form = eliminate(blueprint)
+        # As a job will read it, with its operations in the same order, so that every path gives the same digits.
+        return Blueprint.from_json(blueprint.to_json())
+
+    def warnings(self) -> list[str]:
+        return check_equations(self._system, self._ledger, self._new) + self._sizes.warnings
+
+    def formulas(self, blueprint: Blueprint, form: list[Node] | None) -> Formulas:
+        """`form` is the one of the blueprint's disease-free forms at which R0 is taken."""
+        system, names = self._system, user_names(self._system)
+        state = written(form, names) if form else None
+        size = len(system.infected)
+        matrices = [written(flat(matrix), names) if size <= _MOST_SHOWN else None for matrix in blueprint.linearized()]
+        f, v = (entries and [entries[i : i + size] for i in range(0, size * size, size)] for entries in matrices)
+        return Formulas(
+            infected=[system.names[i] for i in system.infected],
+            new_infections={name: str(expr) for name, expr in self._new.items()},
+            disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
+            F=f or None,
+            V=v or None,
+            R0=r0_formula(blueprint, form, names),
+            flows=flows(system, self._ledger),
+        )
+
+
+def _signed_terms(system: System) -> list[tuple[int, Node, Node]]:
+    graph = system.graph
+    signed = {p for p, entry in zip(system.p, system.model.parameters.values(), strict=True) if entry.bounds[0] < 0}
+    rounding = Rounding(signed)
+    shapes: dict[int, Node] = {}
+    rates: dict[tuple[int, Node], Node] = {}
+    for i, terms in enumerate(Expansion(system, split_pools=True).equations()):
+        for term in terms:
+            shape, rate = system.node(product(term.shape)), system.node(Term(term.number, term.rate).expr)
+            shape = shapes.setdefault(shape.fingerprint, shape)
+            parts = [(shape, rate)]
+            if not rounding.is_non_negative(shape):
+                parts = [(graph.apply("max", shape, 0), rate), (graph.apply("max", -shape, 0), -rate)]
+            for part, factor in parts:
+                rates[i, part] = rates.get((i, part), graph.zero) + factor
+    return [(i, rate, shape) for (i, shape), rate in rates.items() if rate]

@@ -1,0 +1,93 @@
+"""The disease-free states in closed form, where linear and quadratic steps reach them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.matrices import affine, solve_vector
+from tbsweep.derive.populations import Sizes
+from tbsweep.derive.symbolic import NoForm, to_node, to_sympy
+from tbsweep.derive.system import System
+from tbsweep.derive.time_limit import within
+
+_SECONDS = 3.0
+_MOST_FORMS = 16
+
+
+def disease_free_forms(system: System, sizes: Sizes) -> tuple[list[list[Node]], bool]:
+    """Every candidate, or none where the numeric search must take over; and whether the equations are linear."""
+    rates = system.without(system.rates, system.infected)
+    replaced = {pivot: equation for pivot, _, equation in sizes.disease_free_laws}
+    equations = [replaced.get(i, rates[i]) for i in system.uninfected]
+    unknowns = [system.x[i] for i in system.uninfected]
+    if linear := affine(equations, unknowns):
+        solutions = [solve_vector([[-a for a in row] for row in linear[0]], linear[1])]
+    else:
+        solutions = within(_SECONDS, lambda: _nonlinear(system, equations, unknowns)) or []
+    known = (dict(zip(system.uninfected, solution, strict=True)) for solution in solutions)
+    return [[form.get(i, start) for i, start in enumerate(sizes.start)] for form in known], bool(linear)
+
+
+def _nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:
+    signed = {p for p, parameter in zip(system.p, system.model.parameters.values(), strict=True) if parameter.bounds[0] < 0}
+    symbols = to_sympy(unknowns)
+    forms: dict[tuple[int, ...], list[Node]] = {}
+    try:
+        for solution in _branches(to_sympy(equations), symbols, set(to_sympy(list(signed)))):
+            form = [to_node(solution[symbol], system.graph) for symbol in symbols]
+            forms[tuple(node.fingerprint for node in form)] = form
+            if len(forms) > _MOST_FORMS:
+                return []
+    except (NoForm, sympy.PolynomialError):
+        return []
+    return list(forms.values())
+
+
+def _branches(equations: list[Any], unknowns: list[Any], signed: set[Any]) -> Iterator[dict[Any, Any]]:
+    """Solutions that can be non-negative. Raises NoForm unless every branch is followed to its end."""
+    numerators = [sympy.numer(sympy.together(equation)) for equation in equations]
+    if any(equation.has(sympy.nan, sympy.zoo) for equation in numerators):
+        raise NoForm
+    if any(equation != 0 and not equation.has(*unknowns) for equation in numerators):
+        return
+    if not unknowns:
+        yield {}
+        return
+    steps = ((equation, _roots(equation, unknowns, signed)) for equation in sorted(filter(lambda e: e != 0, numerators), key=sympy.count_ops))
+    used, roots = next(((e, roots) for e, roots in steps if roots is not None), (None, None))
+    if roots is None:
+        raise NoForm
+    numerators.remove(used)
+    for unknown, root in roots:
+        rest = [equation.xreplace({unknown: root}) for equation in numerators]
+        for solution in _branches(rest, [u for u in unknowns if u != unknown], signed):
+            yield solution | {unknown: root.xreplace(solution)}
+
+
+def _roots(equation: Any, unknowns: list[Any], signed: set[Any]) -> list[tuple[Any, Any]] | None:
+    """One unknown's value for each way in which the equation can hold."""
+    roots = []
+    for factor, _ in sympy.factor_list(equation)[1]:
+        if not (present := [u for u in unknowns if factor.has(u)]):
+            continue
+        parts = sympy.Add.make_args(sympy.expand(factor))
+        one_sign = len({part.could_extract_minus_sign() for part in parts}) == 1 and not factor.has(*signed)
+        if one_sign and factor.is_polynomial() and not all(part.has(*present) for part in parts):
+            continue
+        if not factor.is_polynomial(*present):
+            return None
+        by_unknown = {u: sympy.Poly(factor, u).all_coeffs() for u in present}
+        linear = [u for u, c in by_unknown.items() if len(c) == 2 and not c[0].has(*present)]
+        if linear:
+            a, b = by_unknown[linear[0]]
+            roots.append((linear[0], -b / a))
+        elif len(present) == 1 and len(by_unknown[present[0]]) == 3:
+            a, b, c = by_unknown[present[0]]
+            if a.could_extract_minus_sign():
+                a, b, c = -a, -b, -c
+            roots += [(present[0], (-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a)) for sign in (1, -1)]
+        else:
+            return None
+    return roots

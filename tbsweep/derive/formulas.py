@@ -1,0 +1,93 @@
+"""F, V, the disease-free state and R0 as readable formulas. They are for the reader: no number is computed from them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import sympy
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.graph import Graph, Node, inputs_of
+from tbsweep.algebra.next_generation import Block, next_generation_blocks
+from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy
+from tbsweep.derive.terms import total
+from tbsweep.derive.time_limit import within
+from tbsweep.inputs.expressions import Expr
+
+_SECONDS = 3.0
+_LONGEST = 3000  # characters
+_MOST_INFECTED = 24
+
+
+def _attempt(work: Callable[[], Any]) -> Any:
+    try:
+        return within(_SECONDS, work)
+    except (NoForm, KeyError, sympy.PolynomialError):
+        return None
+
+
+def written(nodes: Sequence[Node], names: dict[str, Expr]) -> list[str] | None:
+    """None where SymPy gives no short form in its time."""
+    texts = _attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
+    return texts if texts and max(map(len, texts)) <= _LONGEST else None
+
+
+def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
+    """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
+    f, v = blueprint.linearized()
+    if len(f) > _MOST_INFECTED:
+        return None
+    formula = _attempt(lambda: _r0(blueprint, f, v, form, names))
+    return str(formula) if formula and len(str(formula)) <= _LONGEST else None
+
+
+def _r0(blueprint: Blueprint, f: list[list[Node]], v: list[list[Node]], form: list[Node] | None, names: dict[str, Expr]) -> Expr:
+    """Each sum in an entry, such as a total rate of leaving, becomes one symbol while the matrices are multiplied."""
+    graph, names = Graph(), dict(names)
+    sums: dict[Any, Any] = {}
+    state = {}
+    if form:
+        used = inputs_of(entry for row in f + v for entry in row)
+        pairs = [(y, value) for y, value in zip(blueprint.y, form, strict=True) if y in used]
+        state = {to_sympy([y])[0]: factored(to_sympy([value])[0]) for y, value in pairs}
+
+    def lumped(expr: Any) -> Any:
+        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return expr.func(*map(lumped, expr.args))
+        if expr.is_Atom:
+            return expr
+        if reads_negative(expr):
+            return -lumped(-expr)
+        return sums.setdefault(expr, sympy.Symbol(f"s{len(sums)}"))
+
+    def entry(node: Node) -> Node:
+        expr = factored(to_sympy([node])[0])
+        if expr.has(*state):
+            plain = expr.xreplace(state)
+            expr = plain if any(not power.exp.is_Integer for power in plain.atoms(sympy.Pow)) else sympy.factor(plain)
+        if any(symbol.name.startswith("y") for symbol in expr.free_symbols):
+            raise NoForm
+        return to_node(lumped(expr), graph)
+
+    blocks, pivots = next_generation_blocks(*([[entry(node) for node in row] for row in matrix] for matrix in (f, v)))
+    if not all(pivots):
+        raise NoForm
+    names |= {symbol.name: to_expr(nested(expr), names) for expr, symbol in sums.items()}
+    radii = list(dict.fromkeys(map(partial(_radius, names=names), blocks)))
+    return Expr("max", tuple(radii)) if len(radii) > 1 else total(radii)
+
+
+def _radius(block: Block, names: dict[str, Expr]) -> Expr:
+    if block.trace is None or block.product is None:
+        raise NoForm
+    if not block.product and len(block.matrix) > 1:  # a sum over the routes of infection reads better than one fraction
+        routes = sympy.Add(*(sympy.factor(k) for k in to_sympy([row[i] for i, row in enumerate(block.matrix)])))
+        return to_expr(factored(routes) if len(block.matrix) < 4 else routes, names)
+    trace, product = (factored(sympy.factor(expr)) for expr in to_sympy([block.trace, -block.product]))
+    if product == 0:
+        return to_expr(trace, names)
+    if trace == 0:
+        return Expr("sqrt", (to_expr(product, names),))
+    names = names | {"t": to_expr(trace, names)}
+    half = sympy.Symbol("t") + sympy.sqrt(sympy.Symbol("t") ** 2 + 4 * product)
+    return Expr("mul", (to_expr(half, names), Expr("inv", (Expr("number", text="2"),))))

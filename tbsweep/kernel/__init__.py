@@ -1,0 +1,1 @@
+"""From a blueprint and rows of parameter values to the sample columns, with NumPy alone."""

@@ -1,0 +1,141 @@
+"""The non-negative disease-free state that is stable without disease."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tbsweep.algebra.blueprint import Blueprint, Law
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
+from tbsweep.kernel.settling import Settling, disease_free_equations
+from tbsweep.kernel.stability import Stability, reduced
+from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
+
+_TRIAL_SIZES = (1e-6, 1e12)
+
+
+def drift(blueprint: Blueprint, laws: list[Law], rates: list[Node]) -> Node:
+    """0 where the totals are indeed constant. Most are for all values; some need, say, equal births and deaths."""
+    graph = blueprint.graph
+    changes = [graph.sum(w * rate for w, rate in zip(weights, rates, strict=True)) for _, weights, _ in laws]
+    somewhere = {v: 1 + 1 / (3 + i) for state in (blueprint.x, blueprint.y) for i, v in enumerate(state)}
+    return graph.sum(abs(blueprint.rounding.cleaned(c)) for c in graph.substitute(changes, somewhere))
+
+
+class DiseaseFree:
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = b = blueprint
+        graph, rounding = b.graph, b.rounding
+        rates = b.without_disease(b.rates)
+        subsystem = [b.without_disease(row) for row in reduced(b.jacobian, b.uninfected, b.disease_free_laws)]
+        self._stability = Stability(subsystem, graph, rounding)
+        self._forms = [Program([rounding.cleaned(node) for node in form]) for form in b.disease_free_forms]
+        self._start = Program(b.disease_free_start)
+        equations = [*disease_free_equations(b).values(), *(rates[i] for i in b.absent)]
+        self._accumulators = [i for i in range(len(rates)) if i not in b.dynamic]
+        self._checks = Program(
+            [
+                graph.fold("min", (b.y[i] for i in b.uninfected), 0),
+                graph.fold("max", rounding.excess(equations, 1e-11), 0),
+                drift(b, b.disease_free_laws, rates),
+                *(rounding.cleaned(rates[i]) for i in self._accumulators),
+            ]
+        )
+
+    def __call__(self, values: Values, rows: int) -> tuple[Floats, Codes]:
+        """The state, (compartments, rows), and the reason where it is NaN. An accumulator that grows is NaN too."""
+        if self._blueprint.disease_free_is_linear:
+            state = self._forms[0](values, rows)
+            status, _ = self._judge(values, state)
+        else:
+            state, status = self._choose(values, rows)
+        if status.any():
+            state[:, status != 0] = np.nan
+        return state, status
+
+    def stable_states(self, values: Values) -> list[Floats]:
+        """All that can be found at one point."""
+        trials = [] if self._forms else [self._settled(values, 1, 10.0**k) for k in range(-6, 13)]
+        found: list[Floats] = []
+        for state in [form(values, 1) for form in self._forms] + trials:
+            status, strictly = self._judge(values, state)
+            if not status[0] and strictly[0] and not any(self._alike(state, other[:, None])[0] for other in found):
+                found.append(state[:, 0])
+        return found
+
+    def form_at(self, values: Values) -> list[Node] | None:
+        """The closed form of the state that one point has."""
+        b = self._blueprint
+        if b.disease_free_is_linear:
+            return b.disease_free_forms[0]
+        state, _ = self(values, 1)
+        pairs = zip(b.disease_free_forms, self._forms, strict=True)
+        return next((form for form, program in pairs if self._alike(program(values, 1), state)[0]), None)
+
+    def _judge(self, values: Values, state: Floats) -> tuple[Codes, Mask]:
+        """The status of a candidate, and whether it is stable and not merely marginal."""
+        rows = state.shape[1]
+        values = values | named("y", state)
+        lowest, misfit, drifting, *growth = self._checks(values, rows)
+        status = np.zeros(rows, np.int8)
+        flag(status, drifting > 0, Status.not_conserved)
+        flag(status, lowest < 0, Status.negative_disease_free_state)
+        flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)
+        if not status.any():
+            verdict, _ = self._stability(values, rows)
+        else:
+            verdict, fit = np.zeros(rows, np.int8), np.flatnonzero(status == 0)
+            verdict[fit], _ = self._stability(select(values, fit), fit.size)
+        flag(status, verdict == UNSTABLE, Status.unstable_without_disease)
+        flag(status, verdict < STABLE, Status.no_disease_free_state)
+        for i, rate in zip(self._accumulators, growth, strict=True):
+            state[i, rate != 0] = np.nan
+        return status, verdict != MARGINAL
+
+    def _choose(self, values: Values, rows: int) -> tuple[Floats, Codes]:
+        state, status, count = self._best(values, [form(values, rows) for form in self._forms], rows)
+        has_start = bool(self._blueprint.initial) or any(self._blueprint.disease_free_start)
+        # A closed form fails where a leading coefficient is 0 or its digits cancel.
+        open_rows = np.flatnonzero((status == Status.no_disease_free_state) | ((count > 1) & has_start))
+        if open_rows.size:
+            some = select(values, open_rows)
+            trials = [self._settled(some, open_rows.size, size) for size in ((None,) if has_start else _TRIAL_SIZES)]
+            state[:, open_rows], status[open_rows], _ = self._best(some, trials, open_rows.size)
+        return state, status
+
+    def _best(self, values: Values, candidates: list[Floats], rows: int) -> tuple[Floats, Codes, Codes]:
+        """Also the number of admissible states. An empty population yields to one that is filled."""
+        members = self._blueprint.uninfected
+        best = np.full((len(self._blueprint.x), rows), np.nan)
+        merit, count, rivals = np.full(rows, -1), np.zeros(rows, np.int8), np.zeros(rows, bool)
+        causes = np.zeros((len(Status), rows), bool)
+        for state in candidates:
+            status, strictly = self._judge(values, state)
+            causes[status, np.arange(rows)] = True
+            new = (status == 0) & ~self._alike(state, best)
+            own = np.where(new, strictly * len(best) + np.count_nonzero(state[members], axis=0), -1)
+            rivals = np.where(own > merit, False, rivals | (new & (own == merit)))
+            best, merit, count = np.where(own > merit, state, best), np.maximum(own, merit), count + new
+        status = np.zeros(rows, np.int8)
+        flag(status, rivals, Status.several_disease_free_states)
+        for cause in (Status.not_conserved, Status.no_disease_free_state, Status.unstable_without_disease, Status.negative_disease_free_state):
+            flag(status, (count == 0) & causes[cause], cause)
+        flag(status, count == 0, Status.no_disease_free_state)
+        return best, status, count
+
+    def _alike(self, a: Floats, b: Floats) -> Mask:
+        members = self._blueprint.uninfected
+        return (np.abs(a[members] - b[members]) <= 1e-7 * np.abs(a[members])).all(axis=0)
+
+    @cached_property
+    def _settling(self) -> Settling:
+        return Settling(self._blueprint)
+
+    def _settled(self, values: Values, rows: int, size: float | None) -> Floats:
+        """The end of the flow from the model's own start, or from compartments of this size."""
+        state, members = self._start(values, rows), self._settling.members
+        start = state[members] if size is None else np.full((len(members), rows), size)
+        state[self._blueprint.absent] = 0
+        if members:
+            state[members] = self._settling(values, start)
+        return state

@@ -1,0 +1,77 @@
+"""Every non-negative endemic state: from the polynomial of the elimination where it holds, else by the search."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.program import Mask, Program, Values, named, select
+from tbsweep.kernel.disease_free import drift
+from tbsweep.kernel.roots import real_roots
+from tbsweep.kernel.search import Search
+from tbsweep.kernel.states import States
+from tbsweep.kernel.status import Codes, Status, flag
+
+_RESIDUAL = 1e-9  # of the flows through a compartment
+
+
+class Endemic:
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = b = blueprint
+        graph, rounding = b.graph, b.rounding
+        self._totals = Program([drift(b, b.laws, b.rates), graph.sum(total for _, _, total in b.laws)])
+        self._accumulators = [i for i in range(len(b.x)) if i not in b.dynamic]
+        self._growth = Program([node for i in self._accumulators for node in (rounding.cleaned(b.rates[i]), b.disease_free_start[i])])
+        self._polynomials = [Program([rounding.cleaned(c) for c in polynomial]) for polynomial in b.endemic_polynomials]
+        self._form = Program(b.endemic_form)
+        state = [b.x[i] for i in b.dynamic]
+        self._checks = Program(
+            [
+                graph.fold("min", state, 0) / graph.sum(map(abs, state)),
+                graph.sum(b.x[i] for i in b.infected),
+                graph.fold("max", rounding.excess((b.rates[i] for i in b.dynamic), _RESIDUAL), 0),
+            ]
+        )
+
+    def __call__(self, values: Values, rows: int) -> tuple[States, Mask, Codes]:
+        """The states by row and rising total of infected, whether each row's list is complete, and its status."""
+        b = self._blueprint
+        status = np.zeros(rows, np.int8)
+        if b.laws:
+            drifting, total = self._totals(values, rows)
+            flag(status, drifting > 0, Status.not_conserved)
+            flag(status, ~np.isfinite(total), Status.no_disease_free_state)
+        parts, exhaustive = self._exact(values, rows) if self._polynomials else ([], np.zeros(rows, bool))
+        exhaustive &= status == 0
+        if not exhaustive.all():
+            parts = [part.where(exhaustive[part.rows]) for part in parts]
+            if (rest := np.flatnonzero(~exhaustive & (status == 0))).size:
+                found, status[rest] = self._search(select(values, rest), rest.size)
+                parts.append(States(rest[found.rows], found.x))
+        states = States.joined(parts, len(b.x))
+        states = states.ordered(states.x[b.infected].sum(axis=0))
+        if self._accumulators:
+            results = self._growth(select(values, states.rows) | named("x", states.x), len(states.rows))
+            states.x[self._accumulators] = np.where(results[0::2] == 0, results[1::2], np.nan)
+        return states, exhaustive, status
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self._blueprint)
+
+    def _exact(self, values: Values, rows: int) -> tuple[list[States], Mask]:
+        main, *others = (program(values, rows) for program in self._polynomials)
+        certain = np.isfinite(main.sum(axis=0)) & main.any(axis=0)
+        for coefficients in others:  # no change of sign, no positive root (Descartes)
+            certain &= (coefficients.min(axis=0) >= 0) != (coefficients.max(axis=0) <= 0)
+        parts = []
+        for roots in real_roots(main):
+            which = np.flatnonzero((roots > 0) & (roots < np.inf))
+            here = select(values, which) | {"z": roots[which]}
+            x = self._form(here, which.size)
+            lowest, infected, misfit = self._checks(here | named("x", x), which.size)
+            good = (lowest >= 0) & (infected > 0) & (misfit <= 0)
+            # A state is ruled out only by a clearly negative compartment. Any other failure goes to the search.
+            certain[which[~good & ~(lowest < -1e-12)]] = False
+            parts.append(States(which, x) if good.all() else States(which, x).where(good))
+        return parts, certain

@@ -1,0 +1,106 @@
+"""Newton's method for the equilibria that fill a given set of compartments.
+
+It solves log(inflow/outflow) = 0 for relative changes of the state. So the state stays positive, no unit matters, and
+the disease-free state, where inflow and outflow both vanish, is no solution.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.matrices import flat, solve_vector
+from tbsweep.algebra.program import Floats, Mask, Program, Rows, Values, select
+from tbsweep.kernel import batched
+from tbsweep.kernel.states import States
+from tbsweep.kernel.supports import Support
+
+_LARGEST_TRACED = 12
+_MOST_STEPS = 60
+
+
+class Newton:
+    def __init__(self, blueprint: Blueprint, signs: Sequence[int], support: Support) -> None:
+        b, graph = blueprint, blueprint.graph
+        self.members, self._count = sorted(support), len(b.x)
+        self._x = [b.x[i] for i in self.members]
+        empty = {x: 0 for i, x in enumerate(b.x) if i not in support}
+        shapes = graph.substitute([shape for _, _, shape in b.terms], empty)
+        sides = {i: [graph.zero, graph.zero] for i in self.members}  # inflow and outflow
+        for (i, rate, _), shape, sign in zip(b.terms, shapes, signs, strict=True):
+            if i in support and sign:
+                sides[i][sign < 0] += (rate if sign > 0 else -rate) * shape
+        replaced: set[int] = set()
+        for pivot, weights, total in b.laws:
+            if (i := next((j for j in [pivot, *self.members] if weights[j] and j in support - replaced), None)) is not None:
+                replaced.add(i)
+                held = [graph.sum(abs(w.value) * b.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0) for s in (1, -1)]
+                sides[i] = [total + held[1], held[0]]
+        self.is_possible = all(inflow and outflow for inflow, outflow in sides.values())
+        self._residuals = [graph.apply("log", inflow / outflow) for inflow, outflow in sides.values()]
+        self._matrix = []  # minus the Jacobian in log x
+        for inflow, outflow in sides.values():
+            gains, losses = graph.jacobian([inflow, outflow], self._x)
+            per_gain, per_loss = 1 / inflow, 1 / outflow
+            self._matrix.append([(loss * per_loss - gain * per_gain) * x for gain, loss, x in zip(gains, losses, self._x, strict=True)])
+        self._system = Program([*self._residuals, *flat(self._matrix)])
+
+    def __call__(self, values: Values, rows: Rows, start: Floats, *, pivoting: bool) -> States:
+        """One run for each column of `start`, (members, runs), which belongs to the row in `rows`."""
+        found, x, scale = [], start, start.sum(axis=0)
+        here = select({name: values[name] for name in self._system.inputs if name[0] != "x"}, rows)
+        for _ in range(_MOST_STEPS):
+            results = self._step(here | self._named(x), len(rows), pivoting)
+            x, (change, residual, lowest, highest) = results[:-4], results[-4:]
+            done = ((change < 1e-8) & (residual < 1e-7)) | ((residual < 1e-14) & (change < 1e-4))
+            if done.any():
+                found.append(States(rows[done], x[:, done]))
+            going = np.flatnonzero(~done & (lowest > 1e-40 * scale) & (highest < 1e25 * scale))
+            if not going.size:
+                break
+            if going.size < len(rows):
+                rows, x, scale, here = rows[going], x[:, going], scale[going], select(here, going)
+        rows, x = States.joined(found, len(self.members))
+        whole = np.zeros((self._count, len(rows)))
+        whole[self.members] = x
+        return States(rows, whole)
+
+    def examine(self, values: Values, states: States) -> tuple[Mask, Floats, Floats]:
+        """Whether each state solves the equations, by how much it magnifies an error, and the sign of det(−Jacobian)."""
+        size = len(self.members)
+        parts = self._system(select(values, states.rows) | self._named(states.x[self.members]), len(states.rows))
+        matrices = batched.stacked(parts[size:], size)
+        nudge = np.broadcast_to(np.cos(np.arange(1.0, size + 1) ** 2)[:, None] + 0.1, parts[:size].shape)
+        gain = np.abs(batched.solve(matrices, nudge.copy())).max(axis=0)
+        return np.abs(parts[:size]).max(axis=0) < 1e-10, gain, np.linalg.slogdet(matrices).sign
+
+    def _named(self, x: Floats) -> Values:
+        return {f"x{i}": row for i, row in zip(self.members, x, strict=True)}
+
+    def _step(self, values: Values, rows: int, pivoting: bool) -> Floats:
+        size = len(self.members)
+        if size <= _LARGEST_TRACED and not pivoting:
+            return self._traced(values, rows)
+        parts = self._system(values, rows)
+        steps = batched.solve(batched.stacked(parts[size:], size), parts[:size])
+        extra = {f"{name}{k}": row for name, block in (("d", steps), ("r", parts[:size])) for k, row in enumerate(block)}
+        return self._update(values | extra, rows)
+
+    @cached_property
+    def _traced(self) -> Program:
+        return self._moved(solve_vector(self._matrix, self._residuals), self._residuals)
+
+    @cached_property
+    def _update(self) -> Program:
+        graph, size = self._x[0].graph, len(self._x)
+        return self._moved(graph.inputs("d", size), graph.inputs("r", size))
+
+    def _moved(self, steps: list[Node], residuals: list[Node]) -> Program:
+        """A rise is Newton's step in x, which is exact near the disease-free state. A fall is its mirror image."""
+        graph = steps[0].graph
+        up = [graph.apply("max", step, 0) for step in steps]
+        moved = [x * (1 + graph.apply("min", u, 1e4)) / (1 + (u - step)) for x, u, step in zip(self._x, up, steps, strict=True)]
+        largest = [graph.fold("max", map(abs, nodes), 0) for nodes in (steps, residuals)]
+        return Program([*moved, *largest, graph.fold("min", moved, 0), graph.fold("max", moved, 0)])

@@ -1,0 +1,132 @@
+"""The numeric search for endemic states: several starts on every support, and more where the count must be wrong.
+
+In a bounded population the signs of det(−Jacobian), over the equilibria that no absent strain can invade, add up to 1
+(Hofbauer 1990). A sum that differs proves that a state was missed. A pair can still be missed, so the search is never
+called exhaustive.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.matrices import pivots, submatrix
+from tbsweep.algebra.program import Floats, Program, Rows, Values, named, select
+from tbsweep.kernel.newton import Newton
+from tbsweep.kernel.states import States
+from tbsweep.kernel.status import Codes, Status, flag
+from tbsweep.kernel.supports import Support, Supports
+
+_SHARES = (0.5, 3e-2, 1e-3, 1e-7)  # of the population that is infected at the start
+_MORE_SHARES = tuple(10 ** np.linspace(1, -9, 31))
+_SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
+_RUNS = 2**21  # numbers in one batch of Newton's matrices
+
+Signs = tuple[int, ...]
+Found = tuple[Support, States, Floats]  # with the sign of each state
+
+
+class Search:
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = b = blueprint
+        rates = list(dict.fromkeys(rate for _, rate, _ in b.terms))
+        self._rate_of_term = [rates.index(rate) for _, rate, _ in b.terms]
+        self._rates = Program([b.rounding.cleaned(rate) for rate in rates])
+        self._supports = cache(Supports(b))
+        self._newton = cache(lambda signs, support: Newton(b, signs, support))
+        self._resistance = cache(self._make_resistance)
+
+    def __call__(self, values: Values, rows: int) -> tuple[States, Codes]:
+        """`values` hold the parameters and, as y, the disease-free state or NaN."""
+        parts, status = [], np.zeros(rows, np.int8)
+        for which, signs, healthy in self._groups(values, rows):
+            found, status[which] = self._in_group(select(values, which), which.size, signs, healthy)
+            parts += [States(which[states.rows], states.x) for _, states, _ in found]
+        return States.joined(parts, len(self._blueprint.x)), status
+
+    def _groups(self, values: Values, rows: int) -> Iterator[tuple[Rows, Signs, Support | None]]:
+        """The rows in which the same terms are gains and the same compartments are filled without disease."""
+        uninfected = self._blueprint.uninfected
+        signs = np.vstack([np.sign(self._rates(values, rows)), *(np.sign(values[f"y{i}"]) for i in uninfected)])
+        signs = np.nan_to_num(signs, nan=2).astype(np.int8)
+        varying = signs[(signs != signs[:, :1]).any(axis=1)]
+        group = np.unique(varying, axis=1, return_inverse=True)[1].ravel() if len(varying) else np.zeros(rows, np.intp)
+        for number in range(group.max(initial=-1) + 1):
+            which = np.flatnonzero(group == number)
+            pattern = signs[:, which[0]].tolist()
+            of_rates, filled = pattern[: len(pattern) - len(uninfected)], pattern[len(pattern) - len(uninfected) :]
+            if 2 not in of_rates:
+                healthy = frozenset(i for i, sign in zip(uninfected, filled, strict=True) if sign)
+                yield which, tuple(of_rates[k] for k in self._rate_of_term), None if 2 in filled else healthy
+
+    def _in_group(self, values: Values, rows: int, signs: Signs, healthy: Support | None) -> tuple[list[Found], Codes]:
+        b = self._blueprint
+        status, everyone = np.zeros(rows, np.int8), np.arange(rows)
+        state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(b.x))]))
+        state[[i for i in range(len(b.x)) if i not in b.dynamic]] = 0
+        known: list[Found] = [] if healthy is None else [(healthy, States(everyone, state), np.ones(rows))]
+        # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
+        bounded = len(b.disease_free_laws) == len(b.laws)
+        for support in self._supports(signs, healthy):
+            newton = self._newton(signs, support)
+            if not newton.is_possible:
+                continue
+            runs = self._run(newton, values, everyone, state, _SHARES, thorough=False)
+            found, loose = self._examined(newton, values, runs, state)
+            if bounded and (doubtful := np.flatnonzero(self._miscounted(values, rows, found, known))).size:
+                more = self._run(newton, values, doubtful, state, _MORE_SHARES, thorough=True)
+                found, loose = self._examined(newton, values, States.joined([runs, more], len(state)), state)
+                missing = self._miscounted(values, rows, found, known) & (healthy is not None)
+                missing[loose] = False
+                flag(status, missing, Status.endemic_not_found)
+            status[loose] = Status.endemic_not_isolated
+            known.append(found)
+        return known[healthy is not None :], status
+
+    def _run(self, newton: Newton, values: Values, rows: Rows, healthy: Floats, shares: tuple[float, ...], *, thorough: bool) -> States:
+        members, parts = newton.members, []
+        total = healthy.sum(axis=0)
+        ill = np.isin(members, self._blueprint.infected)[:, None]
+        generator = np.random.default_rng(0)
+        tries = [(share, 10 ** generator.uniform(-1.5, 1.5, ill.shape) if thorough and k % 2 else 1.0) for k, share in enumerate(shares)]
+        plans = [(rows[total[rows] > 0], 0.0, tries)] + [(rows[total[rows] == 0], size, tries[:: 3 if thorough else 1]) for size in _SIZES]
+        for some, size, starts in plans:
+            for part in np.array_split(some, some.size * len(starts) * len(members) ** 2 // _RUNS + 1):
+                if not part.size:
+                    continue
+                own = healthy[np.ix_(members, part)]
+                whole = (total[part] + size) / len(members)
+                start = [np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt for share, tilt in starts]
+                parts.append(newton(values, np.tile(part, len(starts)), np.hstack(start), pivoting=thorough))
+        return States.joined(parts, len(healthy))
+
+    def _examined(self, newton: Newton, values: Values, runs: States, healthy: Floats) -> tuple[Found, Rows]:
+        """The distinct solutions, and the rows that have a continuum of them."""
+        states = runs.distinct()
+        solves, gain, signs = newton.examine(values, states)
+        isolated = gain < 1e11
+        size = np.maximum(states.x.sum(axis=0), np.where(healthy.any(axis=0), healthy.sum(axis=0), 1)[states.rows])
+        # At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
+        inside = states.x[newton.members].min(axis=0) > 1e-9 * size
+        good = np.flatnonzero(solves & isolated)
+        good = good[states.where(good).are_new(1e-6 + 1e-13 * gain[good])]
+        return (frozenset(newton.members), states.where(good), signs[good]), states.rows[solves & ~isolated & inside]
+
+    def _miscounted(self, values: Values, rows: int, found: Found, known: list[Found]) -> np.ndarray:
+        support, states, signs = found
+        count = np.bincount(states.rows, signs, rows)
+        for smaller, others, other_signs in known:
+            if absent := tuple(i for i in self._blueprint.infected if i in support - smaller):
+                if smaller.intersection(self._blueprint.infected) <= support:
+                    lowest = self._resistance(absent)(select(values, others.rows) | named("x", others.x), len(others.rows))[0]
+                    resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
+                    count = count + np.bincount(others.rows, other_signs * resists, rows)
+        return np.abs(count - 1) > 0.5
+
+    def _make_resistance(self, absent: tuple[int, ...]) -> Program:
+        """Positive where these compartments, once seeded, empty again: minus their Jacobian is then an M-matrix."""
+        b = self._blueprint
+        block = [b.graph.substitute([-a for a in row], {b.x[i]: 0 for i in absent}) for row in submatrix(b.jacobian, absent)]
+        sizes = [b.rounding.magnitude(row[k]) for k, row in enumerate(block)]
+        return Program([b.graph.fold("min", (p / size for p, size in zip(pivots(block), sizes, strict=True)), 1)])

@@ -1,0 +1,63 @@
+"""Why a row lacks a value. The first cause that the kernel meets is the one that the row keeps."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbsweep.algebra.program import Mask
+
+Codes = NDArray[np.int8]
+STABILITY = ("stable", "marginal", "unstable")  # by code; -1 is null
+STABLE, MARGINAL, UNSTABLE, NULL = 0, 1, 2, -1
+
+
+class Status(IntEnum):
+    ok = 0
+    missing_value = 1
+    out_of_bounds = 2
+    not_conserved = 3
+    no_disease_free_state = 4
+    negative_disease_free_state = 5
+    unstable_without_disease = 6
+    several_disease_free_states = 7
+    fed_by_uninfected = 8
+    infected_never_leave = 9
+    negative_rate = 10
+    not_finite = 11
+    endemic_not_found = 12
+    endemic_not_isolated = 13
+    R0_is_zero = 14
+    equal_eigenvalues = 15
+    output_undefined = 16
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Status.ok: "every value was computed",
+    Status.missing_value: "a parameter's value is missing",
+    Status.out_of_bounds: "a parameter lies outside its bounds",
+    Status.not_conserved: "a total that is constant at the model's own values is not constant at these",
+    Status.no_disease_free_state: "no disease-free equilibrium was found",
+    Status.negative_disease_free_state: "the disease-free state has a negative compartment",
+    Status.unstable_without_disease: "the disease-free state is unstable even without disease",
+    Status.several_disease_free_states: "several disease-free states are stable, and no `initial` chooses one",
+    Status.fed_by_uninfected: "an uninfected compartment feeds the infected ones",
+    Status.infected_never_leave: "the infected never leave, or multiply without new infections",
+    Status.negative_rate: "a rate of infection or of transfer between infected compartments is negative",
+    Status.not_finite: "the equations divide by zero or overflow at these values",
+    Status.endemic_not_found: "the search found fewer endemic states than a bounded population must have",
+    Status.endemic_not_isolated: "the endemic states form a continuum",
+    Status.R0_is_zero: "R0 is 0, so its normalized indices are undefined",
+    Status.equal_eigenvalues: "two dominant eigenvalues of F V⁻¹ are equal, so the indices of R0 are undefined",
+    Status.output_undefined: "an output has no finite value at the equilibrium",
+}
+
+
+def flag(codes: Codes, where: Mask, cause: Status | Codes) -> None:
+    """Give a cause to those of the rows that have none yet."""
+    if where.any():
+        np.copyto(codes, cause, where=where & (codes == 0), casting="unsafe")

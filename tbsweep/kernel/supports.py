@@ -1,0 +1,57 @@
+"""Which compartments can be filled together at an equilibrium: all of them, or all but an absent strain's."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues
+
+Support = frozenset[int]
+_MOST = 64
+
+
+class Supports:
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = blueprint
+        self._needs = {shape: self._alternatives(shape) for shape in {shape for _, _, shape in blueprint.terms}}
+        self._active = cache(self._evaluate)
+
+    def is_active(self, shape: Node, filled: Support) -> bool:
+        return self._active(shape, filled & self._needs[shape])
+
+    def __call__(self, signs: Sequence[int], healthy: Support | None) -> list[Support]:
+        """Smallest first. `signs` are those of the terms' rates; `healthy` is filled at the disease-free state."""
+        b = self._blueprint
+        gains = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign > 0 and i in b.dynamic]
+        losses = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign < 0]
+        held = {i for _, weights, _ in b.laws for i, weight in enumerate(weights) if weight}
+
+        def grown(seeds: Iterable[int]) -> Support:
+            filled = frozenset(seeds)
+            while new := {i for i, shape in gains if i not in filled and self.is_active(shape, filled)}:
+                filled |= new
+            return filled
+
+        def pruned(filled: Support) -> Support:
+            while True:
+                fed, drained = ({i for i, shape in terms if self.is_active(shape, filled)} for terms in (gains, losses))
+                if not (empty := {i for i in filled if i not in fed and (i in drained or i not in held)}):
+                    return filled
+                filled -= empty
+
+        base = pruned(frozenset(b.uninfected)) if healthy is None else healthy
+        singles = list(dict.fromkeys(grown(base | {i}) for i in b.infected))
+        found = list(dict.fromkeys([grown(base), *singles, grown(base | set(b.infected))]))
+        for support in found:  # grows while it is read
+            unions = (grown(support | single) for single in singles if not single <= support and len(found) < _MOST)
+            found += [union for union in dict.fromkeys(unions) if union not in found]
+        viable = dict.fromkeys(support for support in map(pruned, found) if support.intersection(b.infected))
+        return sorted(viable, key=lambda support: (len(support), sorted(support)))
+
+    def _alternatives(self, shape: Node) -> Support:
+        used = inputs_of([shape])
+        return frozenset(i for i, x in enumerate(self._blueprint.x) if x in used)
+
+    def _evaluate(self, shape: Node, filled: Support) -> bool:
+        x = self._blueprint.x
+        return bool(residues(ancestors([shape]), {x[i]: 0 for i in self._needs[shape] - filled})[shape])

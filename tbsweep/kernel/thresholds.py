@@ -1,0 +1,116 @@
+"""The values of one parameter at which R0 = 1.
+
+A block of F V⁻¹ has the eigenvalue 1 where det(I − K) = 0, which for most parameters is a polynomial of low degree. Its
+roots are candidates, and each is kept only if R0 itself is 1 there. Without a polynomial the bounds are scanned.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tbsweep.algebra import polynomials
+from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
+from tbsweep.algebra.matrices import flat
+from tbsweep.algebra.next_generation import Block
+from tbsweep.algebra.polynomials import TooLarge
+from tbsweep.algebra.program import Floats, Program, Values, named, select
+from tbsweep.kernel import batched
+from tbsweep.kernel.disease_free import DiseaseFree
+from tbsweep.kernel.reproduction import Reproduction
+from tbsweep.kernel.roots import real_roots
+from tbsweep.kernel.scan import crossings
+from tbsweep.kernel.settling import disease_free_equations
+
+_MOST_DEGREE = 8
+_LARGEST_DETERMINANT = 4
+Candidates = Callable[[Values, int], Floats]
+
+
+class Threshold:
+    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree, reproduction: Reproduction, name: str) -> None:
+        self._blueprint, self._disease_free, self._reproduction = blueprint, disease_free, reproduction
+        self.key = blueprint.key(name)
+        self._parameter = blueprint.graph.input(self.key)
+        self._number = blueprint.parameters.index(name)
+        state = [*disease_free_equations(blueprint).values(), *blueprint.without_disease([blueprint.rates[i] for i in blueprint.absent])]
+        self._moves_state = self._parameter in inputs_of(state)
+        try:
+            self._sources: list[Candidates] | None = [s for block in reproduction.blocks for s in self._candidates(block)]
+        except TooLarge:
+            self._sources = None
+
+    @property
+    def is_exact(self) -> bool:
+        return self._sources is not None
+
+    def r0(self, values: Values, points: Floats) -> Floats:
+        """R0 with the parameter at these points, one for each row."""
+        values = values | {self.key: points}
+        if self._moves_state:
+            values |= named("y", self._disease_free(values, len(points))[0])
+        r0 = self._reproduction(values, len(points))[0]
+        for i in self._blueprint.uninfected[:1]:
+            r0[np.isnan(values[f"y{i}"])] = np.nan
+        return r0
+
+    def __call__(self, values: Values, rows: int) -> Floats:
+        """Every crossing, as (any number, rows) filled up with NaN."""
+        low, high = self._blueprint.bounds[self._number]
+        if self._sources is None:
+            own = np.broadcast_to(values[self.key], rows)
+            centre = np.where(own != 0, np.abs(own), abs(self._blueprint.values[self._number]) or 1.0)
+            return crossings(lambda points, which: self.r0(select(values, which), points) - 1, centre, low, high)
+        found = [source(values, rows) for source in self._sources]
+        candidates = found[0] if len(found) == 1 else np.vstack([np.empty((0, rows)), *found])
+        for points in candidates:
+            inside = (points >= low) & (points <= high + 1e-12 * abs(high)) & np.isfinite(points)
+            which = slice(None) if inside.all() else np.flatnonzero(inside)
+            np.minimum(points, high, out=points)
+            inside[which] = np.abs(self.r0(select(values, which), points[which]) - 1) < 1e-9
+            if not inside.all():
+                points[~inside] = np.nan
+        return candidates + 0.0
+
+    def nearest(self, values: Values, rows: int) -> Floats:
+        found = self(values, rows)
+        if len(found) < 2:
+            return found[0] if len(found) else np.full(rows, np.nan)
+        distance = np.nan_to_num(np.abs(found - values[self.key]), nan=np.inf)
+        return found[distance.argmin(axis=0), np.arange(rows)]
+
+    def _candidates(self, block: Block) -> list[Candidates]:
+        b, entries = self._blueprint, flat(block.matrix)
+        through_state = self._moves_state and not b.disease_free_is_linear and not inputs_of(entries).isdisjoint(b.y)
+        if self._moves_state and not b.disease_free_is_linear and not b.disease_free_forms:
+            if through_state or self._parameter in inputs_of(entries):
+                raise TooLarge
+            return []
+        if block.trace is not None and block.product is not None:
+            function = 1 - block.trace + block.product
+        elif not through_state and (power := self._power(entries)) is not None:
+            return [self._power_law(block, power)] if power else []
+        elif len(block.matrix) <= _LARGEST_DETERMINANT:
+            gaps = [[polynomials.trimmed([int(i == j) - k]) for j, k in enumerate(row)] for i, row in enumerate(block.matrix)]
+            function = b.graph.sum(polynomials.determinant(gaps))
+        else:
+            raise TooLarge
+        forms = [b.at_form([function], form)[0] for form in b.disease_free_forms] if through_state else [function]
+        found = (polynomials.numerator(form, self._parameter, _MOST_DEGREE) for form in forms)
+        programs = [Program([b.rounding.cleaned(c) for c in polynomial]) for polynomial in found if len(polynomial) > 1]
+        return [lambda values, rows, program=program: real_roots(program(values, rows)) for program in programs]  # type: ignore[misc]
+
+    def _power(self, entries: list[Node]) -> int | None:
+        """The k for which every entry is proportional to the parameter to the power k."""
+        doubled = residues(ancestors(entries), {self._parameter: 2 * self._parameter.fingerprint % PRIME})
+        fits = (k for k in (0, 1, -1, 2) if all(doubled[e] == e.fingerprint * pow(2, k, PRIME) % PRIME for e in entries))
+        return next(fits, None)
+
+    def _power_law(self, block: Block, power: int) -> Candidates:
+        program = Program(flat(block.matrix))
+
+        def candidates(values: Values, rows: int) -> Floats:
+            matrices = batched.stacked(program(values | {self.key: 1.0}, rows), len(block.matrix))
+            return batched.eigenvalues(matrices).real.max(axis=1)[None] ** (-1 / power)
+
+        return candidates
