@@ -46,15 +46,6 @@ class Analysis:
         return asdict(self)
 
 
-def default_controls(kernel: Kernel) -> list[str]:
-    """The model's own, else the two parameters with the largest absolute index, the earlier of two equal ones first."""
-    b = kernel.blueprint
-    if b.controls:
-        return b.controls
-    sizes = np.nan_to_num(np.abs(kernel.batch({}, 1).indices[:, 0])).round(9)
-    return [b.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
-
-
 def control_axis(model: Model, name: str, points: int) -> np.ndarray:
     parameter = model.parameters[name]
     return Axis(points, *parameter.span(), log=parameter.range.kind == "loguniform").at(np.arange(points))
@@ -67,7 +58,7 @@ class Point:
         self.model, self.kernel = model, kernel
         b, batch = kernel.blueprint, kernel.batch({}, 1)
         self._batch = batch
-        self.controls = default_controls(kernel)
+        self.controls = kernel.controls()
         with np.errstate(all="ignore"):
             self.formulas = derivation.formulas(b, kernel.disease_free.form_at(b.baseline))
         self.row = dict(batch.columns(model.columns.default(self.controls)))

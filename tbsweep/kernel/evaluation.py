@@ -57,6 +57,14 @@ class Kernel:
     def drift(self) -> Program:
         return Program([drift(self.blueprint, self.blueprint.laws, self.blueprint.rates)])
 
+    def controls(self) -> list[str]:
+        """The model's own, else the two parameters with the largest absolute index, the earlier of equal ones first."""
+        b = self.blueprint
+        if b.controls:
+            return b.controls
+        sizes = np.nan_to_num(np.abs(self.batch({}, 1).indices[:, 0])).round(9)
+        return [b.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
+
     def values(self, given: Mapping[str, Any]) -> Values:
         """The kernel's inputs from parameters by name; the others keep the model's values."""
         return self.blueprint.baseline | {self.blueprint.key(name): value for name, value in given.items()}

@@ -1,0 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
+# Without `sweeps`, every model gets a grid over its controls, a Sobol sweep and an LHS sweep. See docs/sweeps.md.
+seed: 0
+models: [models/*.yaml]

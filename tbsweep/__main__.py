@@ -1,0 +1,5 @@
+"""python -m tbsweep"""
+
+from tbsweep.cli.main import main
+
+main()

@@ -1,0 +1,96 @@
+"""The Python API: load a model, analyze a point, evaluate samples, open results."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from tbsweep.analysis.point import Analysis, Point
+from tbsweep.derive.derivation import Derivation
+from tbsweep.errors import InputError
+from tbsweep.inputs import model as described
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.model_file import find_model, read_model
+from tbsweep.inputs.names import resolve
+from tbsweep.inputs.sample_table import match_headers
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.store import rows
+from tbsweep.store.results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Analysis", "Model", "Results", "load_model", "open_results"]
+
+
+class Model:
+    """Made by `load_model`."""
+
+    def __init__(self, model: described.Model) -> None:
+        self._model = model
+        self.name: str = model.name
+        self.title: str = model.title
+
+    def __repr__(self) -> str:
+        return f"<tbsweep.Model {self.name}: {len(self.compartments)} compartments, {len(self.parameters)} parameters>"
+
+    @property
+    def compartments(self) -> list[str]:
+        return list(self._model.equations)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self._model.values
+
+    def analyze(self, values: Mapping[str, float] | None = None, /, **more: float) -> Analysis:
+        """R0, indices, thresholds, equilibria and bifurcations, with these values in place of the model's."""
+        try:
+            model = self._model.with_values({**(values or {}), **more})
+        except InputError as error:
+            raise InputError(f"{self._model.path}: {error}") from None
+        derivation = Derivation(model)
+        return Point(model, derivation, Kernel(derivation.blueprint())).analysis
+
+    def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """The samples with `status` and the result columns beside them. Parameters without a column keep their values."""
+        names = self._model.columns
+        headers = [str(header) for header in samples.columns]
+        matched, remarks = match_headers(headers, self._model)
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=2)
+        given = {}
+        for name, header in matched.items():
+            try:
+                if headers.count(header) > 1:
+                    raise ValueError("it stands twice")
+                given[name] = samples.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
+        wanted = [resolve(name, names.available, "column") for name in columns] if columns else names.default(self._kernel.controls())
+        results = self._kernel.evaluate(given, len(samples), wanted)
+        table = pa.table({name: rows.result_column(name, column) for name, column in results.items()}).to_pandas()
+        own = {header: names.of_parameter(name) for name, header in matched.items()}
+        labels: list[str] = []
+        for header in headers:
+            labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values()]))
+        frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(table)
+        return frame.set_axis(samples.index)
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return Kernel(Derivation(self._model).blueprint())
+
+
+def load_model(source: str | Path) -> Model:
+    """From a model file, or by a shipped model's name. A mistake in the file raises InputError."""
+    return Model(read_model(Document.read(find_model(source))))
+
+
+def open_results(folder: str | Path = "results") -> Results:
+    return Results(folder)

@@ -1,0 +1,120 @@
+"""The commands and their arguments. Each imports its own work, so that none pays for another's libraries."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tbsweep.errors import InputError
+from tbsweep.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"tbsweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+    """R0, thresholds, sensitivity and stability of a compartmental disease model, from its equations alone."""
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented model and configuration that run as they are."""
+    from tbsweep.cli.starter import write_starter
+
+    write_starter(folder)
+
+
+@app.command()
+def analyze(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a shipped model's name.")],
+    set_: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Analyze one model at one point."""
+    from tbsweep.api import load_model
+    from tbsweep.cli.summary import print_summary, settings
+
+    loaded = load_model(model)
+    analysis = loaded.analyze(settings(set_ or [])).to_dict()
+    if as_json:
+        print(json.dumps(analysis, indent=2, allow_nan=False))
+    else:
+        print_summary(analysis, loaded.title)
+
+
+@app.command(context_settings={"allow_extra_args": True})
+def run(
+    context: typer.Context,
+    config: Annotated[str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: config.yaml or config/config.yaml.")] = None,
+    out: Out = Path("results"),
+) -> None:
+    """Run the workflow: sweeps, tables, figures and the report. Arguments after -- go to Snakemake."""
+    from tbsweep.workflow.running import run as run_workflow
+
+    passed = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
+    own = [word for word in (config, *context.args) if word is not None]
+    own = own[: len(own) - len(passed)]
+    if len(own) > 1:
+        raise InputError(f"one file is expected, and '{own[1]}' is a second. List several models in a configuration.")
+    found = [*own, *(name for name in ("config.yaml", "config/config.yaml") if Path(name).is_file())]
+    if not found:
+        raise InputError("no config.yaml is here. Name a configuration or a model, or start with `tbsweep init DIR`.")
+    if not run_workflow(found[0], out, passed):
+        raise typer.Exit(1)
+    if (out / "report.html").is_file():
+        print(f"Report: {out / 'report.html'}", file=sys.stderr)
+
+
+@app.command()
+def show(
+    table: Annotated[str | None, typer.Argument(metavar="[TABLE]", help="A table, `samples`, or a sweep as SWEEP or MODEL/SWEEP.")] = None,
+    out: Out = Path("results"),
+    model: Annotated[str | None, typer.Option(metavar="NAME", help="Only this model.")] = None,
+    where: Annotated[str | None, typer.Option(metavar="EXPR", help="Only rows such as \"R0 > 1 and status == ok\".")] = None,
+    sweep: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sweep.")] = None,
+    columns: Annotated[str | None, typer.Option(metavar="A,B", help="Only these columns.")] = None,
+    limit: Annotated[int | None, typer.Option(min=0, metavar="N", help="Rows to print. Default: 200 of a table, 20 of a sweep.")] = None,
+) -> None:
+    """List the results, or print a table or samples."""
+    from tbsweep.cli.showing import Request, show_results
+
+    names = [name.strip() for name in columns.split(",")] if columns else None
+    show_results(out, table, Request(model, sweep, where, names, limit))
+
+
+@app.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An SBML file.")],
+    infected: Annotated[str, typer.Option(metavar="A,B", help="The infected compartments.")],
+    to: Annotated[Path, typer.Option(metavar="MODEL.yaml", help="The model file to write.")],
+) -> None:
+    """Turn an SBML file into a model file."""
+    from tbsweep.sbml.importing import import_sbml
+
+    for note in import_sbml(file, [name.strip() for name in infected.split(",") if name.strip()], to):
+        print(f"Warning: {note}", file=sys.stderr)
+    print(f"Wrote {to}. Next: tbsweep analyze {to}", file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only wait for each other
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,102 @@
+"""What `tbsweep show` prints."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from tbsweep.cli.terminal import print_table
+from tbsweep.errors import InputError, suggestion
+from tbsweep.inputs.names import resolve
+from tbsweep.store import layout
+from tbsweep.store.results import Results, chunks_of, read_table, scan_samples
+
+_KEYS = ("model", "sweep", "output", "parameter", "sample")
+
+
+@dataclass(frozen=True)
+class Request:
+    model: str | None
+    sweep: str | None
+    where: str | None
+    columns: list[str] | None
+    limit: int | None
+
+
+def show_results(out: Path, name: str | None, request: Request) -> None:
+    results = Results(out)
+    if name in results.tables:
+        _table(results, name or "", request)
+    elif name is None and not (request.where or request.sweep or request.columns):
+        _contents(results, request.model)
+    else:
+        _samples(results, (name or "samples").strip("/").removeprefix("samples").strip("/"), request)
+
+
+def _sweeps(results: Results, model: str | None) -> list[tuple[str, str]]:
+    models = sorted({owner for owner, _ in results.sweeps})
+    if model is not None and models and model not in models:
+        raise InputError(f"{results.folder}: there is no model '{model}'.{suggestion(model, models)}")
+    return [pair for pair in results.sweeps if model in (None, pair[0])]
+
+
+def _contents(results: Results, model: str | None) -> None:
+    sweeps = _sweeps(results, model)
+    print("Tables (tbsweep show NAME)")
+    print_table(["table", "rows"], [[name, read_table(results, name, model, None).num_rows] for name in results.tables], indent="  ")
+    rows = []
+    for owner, sweep in sweeps:
+        about, paths = results.metadata(owner, sweep), chunks_of(results, owner, sweep)
+        count, size = sum(pq.read_metadata(p).num_rows for p in paths), sum(p.stat().st_size for p in paths)
+        rows.append([f"{owner}/{sweep}", about["sweep"]["design"], count, round(size / 1e6, 1), "" if count == about["rows"] else "unfinished"])
+    print('\nSamples (tbsweep show MODEL/SWEEP --where "R0 > 1")')
+    print_table(["sweep", "design", "rows", "MB", ""], rows, indent="  ")
+    print(f"\nFigures: {len(list((results.folder / layout.FIGURES).glob('*/*.png')))} in {results.folder / layout.FIGURES}")
+    if (results.folder / layout.REPORT).is_file():
+        print(f"Report: {results.folder / layout.REPORT}")
+
+
+def _table(results: Results, name: str, request: Request) -> None:
+    table = read_table(results, name, request.model, request.where)
+    if request.sweep:
+        known = sorted({sweep for _, sweep in results.sweeps})
+        if "sweep" not in table.column_names or request.sweep not in known:
+            raise InputError(f"the table {name} has no sweep '{request.sweep}'.{suggestion(request.sweep, known)}")
+        table = table.filter(pc.field("sweep") == request.sweep)
+    if request.columns:
+        table = table.select([resolve(column, table.column_names, "column") for column in request.columns])
+    elif table.num_rows:
+        table = table.select([column for column in table.column_names if table[column].null_count < table.num_rows])
+    limit = 200 if request.limit is None else request.limit
+    _print(table.slice(0, limit))
+    if table.num_rows > limit or not table.num_rows:
+        print(f"{min(limit, table.num_rows)} of {table.num_rows:,} rows." + " --limit prints more." * bool(table.num_rows))
+
+
+def _samples(results: Results, name: str, request: Request) -> None:
+    sweeps = [(m, s) for m, s in _sweeps(results, request.model) if name in ("", s, m, f"{m}/{s}") and request.sweep in (None, s)]
+    if not sweeps:
+        known = [*results.tables, "samples", *(f"{m}/{s}" for m, s in results.sweeps)]
+        wanted = name or request.sweep or "samples"
+        raise InputError(f"{results.folder}: there is no table or sweep '{wanted}'.{suggestion(wanted, known)}")
+    limit = 20 if request.limit is None else request.limit
+    for number, (model, sweep) in enumerate(sweeps):
+        total = results.metadata(model, sweep)["rows"]
+        # Counting reads only the condition's columns. The others are read until enough rows are shown.
+        counted = scan_samples(results, model, sweep, request.where, ["sample"]) if request.where else None
+        count = sum(part.num_rows for part in counted) if counted else total
+        parts: list[pa.Table] = []
+        for part in scan_samples(results, model, sweep, request.where, request.columns):
+            parts.append(part.take(pa.array(range(min(limit, part.num_rows)), pa.int64())))
+            if sum(map(len, parts)) >= min(limit, count):
+                break
+        print(f"{chr(10) * bool(number)}{model}/{sweep}: {count:,} of {total:,} rows" + f", the first {limit}" * (count > limit > 0))
+        if count and limit:
+            _print(pa.concat_tables(parts).slice(0, limit))
+
+
+def _print(table: pa.Table) -> None:
+    keys = next((k for k, name in enumerate(table.column_names) if name not in _KEYS), 1)
+    print_table(table.column_names, [list(row) for row in zip(*(c.to_pylist() for c in table.columns), strict=True)], keys=keys)

@@ -1,0 +1,1 @@
+"""From the samples of a sweep to its summary and its global sensitivity indices."""

@@ -1,0 +1,86 @@
+"""A results folder, opened for reading."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from tbsweep.errors import InputError, suggestion
+from tbsweep.inputs.names import resolve
+from tbsweep.store import layout
+from tbsweep.store.metadata import read_metadata
+from tbsweep.store.where import parse_condition
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """The tables and samples of a run. `where` is a condition such as "R0 > 1 and status == 'ok'"."""
+
+    def __init__(self, folder: str | Path = "results") -> None:
+        self.folder = Path(folder)
+        if not self.tables and not self.sweeps:
+            raise InputError(f"{folder}: no results are here. `tbsweep run` makes them; --out names another folder.")
+
+    @property
+    def tables(self) -> list[str]:
+        return sorted(path.stem for path in (self.folder / layout.TABLES).glob("*.parquet"))
+
+    @property
+    def sweeps(self) -> list[tuple[str, str]]:
+        """Model and sweep."""
+        chunks = (self.folder / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}")
+        return sorted({(path.parent.parent.name, path.parent.name) for path in chunks})
+
+    def table(self, name: str, *, model: str | None = None, where: str | None = None) -> pd.DataFrame:
+        return read_table(self, name, model, where).to_pandas()
+
+    def samples(self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Only the rows and columns asked for are ever held together."""
+        return pa.concat_tables(scan_samples(self, model, sweep, where, columns)).to_pandas()
+
+    def metadata(self, model: str, sweep: str) -> dict[str, Any]:
+        """The model, the fixed values, the sweep, the seed and the versions that made these samples."""
+        return read_metadata(chunks_of(self, model, sweep)[0])
+
+
+def read_table(results: Results, name: str, model: str | None, where: str | None) -> pa.Table:
+    if name not in results.tables:
+        raise InputError(f"{results.folder}: there is no table '{name}'.{suggestion(name, results.tables)}")
+    path = results.folder / layout.table(name)
+    models = list(read_metadata(path)["models"])
+    table = pq.read_table(path)
+    if model is not None:
+        if model not in models:
+            raise InputError(f"{results.folder}: there is no model '{model}'.{suggestion(model, models)}")
+        table = table.filter(pc.field("model") == model)
+    return table.filter(parse_condition(where, table.schema)[0]) if where else table
+
+
+def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
+    if (model, sweep) not in results.sweeps:
+        known = [f"{a}/{b}" for a, b in results.sweeps]
+        raise InputError(f"{results.folder}: there are no samples of {model}/{sweep}.{suggestion(f'{model}/{sweep}', known)}")
+    return sorted((results.folder / layout.SAMPLES / model / sweep).glob(layout.CHUNK_PATTERN))
+
+
+def scan_samples(results: Results, model: str, sweep: str, where: str | None, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+    """The rows that meet the condition, one row group at a time."""
+    paths = chunks_of(results, model, sweep)
+    about = read_metadata(paths[0])
+    if (rows := sum(pq.read_metadata(path).num_rows for path in paths)) != about["rows"]:
+        raise InputError(f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow to its end.")
+    schema = pq.read_schema(paths[0])
+    condition, needed = parse_condition(where, schema) if where else (None, [])
+    wanted = list(dict.fromkeys(resolve(name, schema.names, "column") for name in columns)) if columns else schema.names
+    for path in paths:
+        file = pq.ParquetFile(path)
+        for k in range(file.num_row_groups):
+            table = file.read_row_group(k, list(dict.fromkeys([*wanted, *needed])))
+            yield (table if condition is None else table.filter(condition)).select(wanted)

@@ -1,0 +1,121 @@
+"""Conditions such as "R0 > 1 and status == ok", parsed into Arrow expressions and never evaluated as Python."""
+
+import operator
+import re
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tbsweep.errors import InputError
+from tbsweep.inputs import limits
+from tbsweep.inputs.expressions import NUMBER, PASTED_SIGNS
+from tbsweep.inputs.names import NAME, resolve
+
+_TOKEN = re.compile(rf"""\s*("[^"]*"|'[^']*'|`[^`]*`|{NUMBER}|{NAME.pattern}|[<>=!]=|<>|&&|\|\||\S)""")
+_COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt,
+    ">": operator.gt,
+    **dict.fromkeys(("<=", "≤"), operator.le),
+    **dict.fromkeys((">=", "≥"), operator.ge),
+    **dict.fromkeys(("==", "="), operator.eq),
+    **dict.fromkeys(("!=", "<>", "≠"), operator.ne),
+}
+_LONGEST = 2000  # characters
+Operand = tuple[Any, str]  # an Arrow expression, and whether it is a number, text or true or false
+
+
+def parse_condition(text: str, schema: pa.Schema) -> tuple[pc.Expression, list[str]]:
+    """The condition, and the columns that it reads."""
+    try:
+        if len(text) > _LONGEST:
+            raise InputError(f"it is longer than the limit of {_LONGEST} characters.")
+        parser = _Parser(text, schema)
+        return parser.whole(), parser.columns
+    except InputError as error:
+        raise InputError(f"in the condition '{text[:100]}': {error}") from None
+
+
+class _Parser:
+    def __init__(self, text: str, schema: pa.Schema) -> None:
+        self.tokens = [*_TOKEN.findall(text.translate(PASTED_SIGNS).strip()), ""]
+        self.schema = schema
+        self.columns: list[str] = []
+
+    def whole(self) -> pc.Expression:
+        condition = self.either(0)
+        if self.tokens[0]:
+            raise self.unexpected()
+        return condition
+
+    def take(self, *words: str) -> str:
+        return self.tokens.pop(0) if self.tokens[0].lower() in words else ""
+
+    def unexpected(self) -> InputError:
+        found = f"unexpected '{self.tokens[0]}'" if self.tokens[0] else "it ends too early"
+        return InputError(f"{found}. Write comparisons such as R0 > 1 or status == 'ok', joined by and, or and not.")
+
+    def either(self, depth: int) -> pc.Expression:
+        parts = [self.both(depth)]
+        while self.take("or", "|", "||"):
+            parts.append(self.both(depth))
+        return reduce(operator.or_, parts)
+
+    def both(self, depth: int) -> pc.Expression:
+        parts = [self.single(depth)]
+        while self.take("and", "&", "&&"):
+            parts.append(self.single(depth))
+        return reduce(operator.and_, parts)
+
+    def single(self, depth: int) -> pc.Expression:
+        if depth > limits.NESTING:
+            raise InputError(f"it is nested more than {limits.NESTING} deep.")
+        if self.take("not", "~", "!"):
+            return ~self.single(depth + 1)
+        if not self.take("("):
+            return self.comparison()
+        inside = self.either(depth + 1)
+        if not self.take(")"):
+            raise self.unexpected()
+        return inside
+
+    def comparison(self) -> pc.Expression:
+        left, kind = self.operand(bare_text=False)
+        if self.take("is"):
+            negated = self.take("not")
+            if not self.take("null"):
+                raise self.unexpected()
+            return left.is_valid() if negated else left.is_null()
+        links = []
+        while sign := self.take(*_COMPARISONS):  # 1 < R0 < 2
+            right, other = self.operand(bare_text=kind == "text")
+            if other != kind:
+                raise InputError(f"{kind} cannot be compared with {other}.")
+            links.append(_COMPARISONS[sign](left, right))
+            left = right
+        if not links and kind != "true or false":
+            raise self.unexpected()
+        return reduce(operator.and_, links) if links else left
+
+    def operand(self, *, bare_text: bool) -> Operand:
+        sign, word = self.take("-", "+"), self.tokens[0]
+        quoted = len(word) > 1 and word[0] in "'\"`"
+        if not re.fullmatch(NUMBER, word) and (sign or not (quoted or NAME.fullmatch(word))):
+            raise self.unexpected()
+        self.tokens.pop(0)
+        if re.fullmatch(NUMBER, word):
+            return pc.scalar(float(sign + word)), "a number"
+        name = word[1:-1] if quoted else word
+        if word[0] in "'\"" or (bare_text and name not in self.schema.names):
+            return pc.scalar(name), "text"
+        if name.lower() in ("true", "false") and name not in self.schema.names:
+            return pc.scalar(name.lower() == "true"), "true or false"
+        field = self.schema.field(resolve(name, self.schema.names, "column"))
+        self.columns.append(field.name)
+        if pa.types.is_boolean(field.type):
+            return pc.field(field.name), "true or false"
+        if pa.types.is_integer(field.type) or pa.types.is_floating(field.type):
+            return pc.field(field.name).cast(pa.float64(), safe=False), "a number"
+        return pc.field(field.name).cast(pa.string()), "text"

@@ -1,0 +1,17 @@
+"""A model at its baseline."""
+
+from pathlib import Path
+
+from tbsweep.analysis.dossier import dossier
+from tbsweep.analysis.point import Point
+from tbsweep.derive.derivation import Derivation
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.model_file import read_model
+from tbsweep.store import layout
+from tbsweep.workflow.jobs.common import kernel_of
+from tbsweep.workflow.receipts import Job
+
+
+def run(job: Job) -> None:
+    model = read_model(Document(job.spec["text"], Path(f"{job.model}.yaml")))
+    job.write_json(layout.dossier(job.model), dossier(Point(model, Derivation(model), kernel_of(job))))

@@ -1,0 +1,31 @@
+"""The tables of all models together, as parquet, CSV and LaTeX."""
+
+from collections import defaultdict
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from tbsweep.report import latex
+from tbsweep.report.spreadsheet import as_csv
+from tbsweep.store import layout
+from tbsweep.store.tables import TABLES, as_table
+from tbsweep.workflow.receipts import Job
+
+
+def run(job: Job) -> None:
+    records: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    records["warnings"] += [{"warning": warning} for warning in job.spec["warnings"]]
+    for model, sweeps in job.spec["sweeps"].items():
+        dossier = job.read_json(layout.dossier(model))
+        parts = [({}, dossier), *(({"sweep": name}, job.read_json(layout.aggregate(model, name))) for name in sweeps)]
+        for keys, part in parts:
+            for table, rows in part["tables"].items():
+                records[table] += [{"model": model} | keys | row for row in rows]
+        job.write_text(layout.table(f"sensitivity_{model}", "tex"), latex.sensitivity_table(dossier))
+    about = {key: job.spec[key] for key in ("seed", "models", "sweeps")}
+    for name in TABLES:
+        table = as_table(name, records[name], about)
+        with job.writing(layout.table(name)) as path:
+            pq.write_table(table, path)
+        job.write_text(layout.table(name, "csv"), as_csv(table))
+        job.write_text(layout.table(name, "tex"), latex.whole_table(name, table))

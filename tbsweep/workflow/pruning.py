@@ -1,0 +1,89 @@
+"""Removing what an earlier run wrote and this one does not want. Nothing else is ever deleted."""
+
+import contextlib
+import json
+from pathlib import Path
+
+from tbsweep.errors import InputError
+from tbsweep.store import layout
+from tbsweep.store.metadata import read_metadata
+from tbsweep.store.tables import TABLES
+from tbsweep.workflow.tasks import Plan, log_of, manifest_of, receipt_of, spec_of, task_id
+
+_GENERATOR = b'<meta name="generator" content="tbsweep'
+
+
+def prune(root: Path, plan: Plan) -> None:
+    manifests = root / manifest_of("any").parent
+    for manifest in sorted(manifests.rglob("*.txt")):
+        task = manifest.relative_to(manifests).as_posix().removesuffix(".txt")
+        _prune_task(root, task, plan.tasks[task].digest if task in plan.tasks else None)
+    for path in (root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}"):  # they say themselves who wrote them
+        model, sweep = path.parent.parent.name, path.parent.name
+        if task_id("sample", model, sweep, path.stem.removeprefix("part-")) not in plan.tasks:
+            about = _about(path)
+            if about.get("model", {}).get("name") == model and about["sweep"]["name"] == sweep:
+                _remove(root, path)
+    for path in (root / layout.sample_table("any").parent).glob("*"):
+        if path.stem not in plan.tables:
+            path.unlink()
+    wanted = {root / spec_of(task) for task in plan.tasks}
+    for path in (root / layout.WORK / "specs").rglob("*.json"):
+        if path not in wanted:
+            _remove(root, path)
+
+
+def _prune_task(root: Path, task: str, digest: str | None) -> None:
+    lines = (root / manifest_of(task)).read_text(encoding="utf-8", errors="replace").split("\n")
+    entries = [fields for line in lines if len(fields := line.split("\t")) == 4]  # a crash can cut the last line
+    old = (root / receipt_of(task)).with_suffix(".old")
+    stale = [entry for entry in entries if entry[0] != digest]
+    sizes = _recorded_sizes(root / receipt_of(task), old) if stale else {}
+    for _, _, draft, _ in entries:
+        _remove(root, root / draft)
+    for name in {entry[1] for entry in stale} - {entry[1] for entry in entries if entry[0] == digest}:
+        path = root / name
+        if path.is_file() and sizes.get(name, path.stat().st_size) == path.stat().st_size:  # else the user has replaced it
+            _remove(root, path)
+    if len(stale) == len(entries):
+        for path in (old, root / log_of(task), root / manifest_of(task)):
+            _remove(root, path)
+
+
+def _recorded_sizes(*receipts: Path) -> dict[str, int]:
+    for path in receipts:
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            return {name: stamp[0] for name, stamp in json.loads(path.read_bytes())["files"].items()}
+    return {}
+
+
+def _remove(root: Path, path: Path) -> None:
+    """Also the folders that this leaves empty."""
+    inside = path.relative_to(root) if path.is_relative_to(root) else Path("..")
+    if ".." in inside.parts or not path.exists():
+        return
+    path.unlink()
+    with contextlib.suppress(OSError):
+        for folder in inside.parents[:-1]:
+            (root / folder).rmdir()
+
+
+def _about(path: Path) -> dict:
+    try:
+        return read_metadata(path)
+    except InputError:
+        return {}
+
+
+def refuse_foreign_files(root: Path) -> None:
+    """Snakemake deletes a job's outputs before it starts, so a file of the user's must not stand in such a place."""
+    foreign = []
+    report = root / layout.REPORT
+    if report.is_file() and not (root / manifest_of("report")).exists() and _GENERATOR not in report.read_bytes()[:2000]:
+        foreign.append(report)
+    if not (root / manifest_of("tables")).exists():
+        for name in TABLES:
+            found = [path for suffix in ("parquet", "csv", "tex") if (path := root / layout.table(name, suffix)).exists()]
+            foreign += found if found and not _about(root / layout.table(name)) else []
+    if foreign:
+        raise InputError(f"{foreign[0]}: tbsweep did not write this file and will not replace it. Move it, or use another --out.")

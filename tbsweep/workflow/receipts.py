@@ -1,0 +1,66 @@
+"""What is done. Time stamps of inputs play no part: a task is done when its receipt has its digest and its files."""
+
+import os
+from pathlib import Path
+
+from tbsweep.store.files import Folder
+from tbsweep.workflow.tasks import Plan, manifest_of, receipt_of, spec_of
+
+
+class Superseded(Exception):
+    """A later run has planned this task differently. A job of a killed run can live long enough to see that."""
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+class Job(Folder):
+    """The results folder as one task writes to it."""
+
+    def __init__(self, root: Path, task: str) -> None:
+        super().__init__(root)
+        self.task = task
+        self.model, self.sweep, self.chunk = [*task.split("/")[1:], "", "", ""][:3]
+        self.spec = self.read_json(spec_of(task))
+        self._files: list[Path] = []
+
+    def announce(self, name: Path, draft: Path) -> None:
+        manifest = self.root / manifest_of(self.task)
+        manifest.parent.mkdir(parents=True, exist_ok=True)
+        with manifest.open("a", encoding="utf-8") as file:
+            file.write(f"\n{self.spec['digest']}\t{name.as_posix()}\t{draft.as_posix()}\t")
+        self._files.append(name)
+
+    def confirm(self) -> None:
+        if self.read_json(spec_of(self.task))["digest"] != self.spec["digest"]:
+            raise Superseded
+
+    def finish(self) -> None:
+        files = {name.as_posix(): _stamp(self.root / name) for name in self._files}
+        self.write_json(receipt_of(self.task), {"digest": self.spec["digest"], "files": files})
+
+
+def open_tasks(folder: Folder, plan: Plan) -> list[str]:
+    """The tasks that have to run, with all that depend on them."""
+    found: dict[str, None] = {}
+    for name, task in plan.tasks.items():
+        if any(need in found for need in task.needs) or not _is_done(folder, name, task.digest):
+            found[name] = None
+    return list(found)
+
+
+def _is_done(folder: Folder, task: str, digest: str) -> bool:
+    try:
+        receipt = folder.read_json(receipt_of(task))
+        return receipt["digest"] == digest and all(_stamp(folder.root / name) == stamp for name, stamp in receipt["files"].items())
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def withdraw(folder: Folder, task: str) -> None:
+    """Snakemake runs a task whose receipt is missing. The old one is kept aside: it tells which files are unchanged."""
+    path = folder.root / receipt_of(task)
+    if path.exists():
+        os.replace(path, path.with_suffix(".old"))

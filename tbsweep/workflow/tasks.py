@@ -1,0 +1,55 @@
+"""The tasks of a run, as the Snakefile and the jobs see them."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from tbsweep.store import layout
+from tbsweep.store.files import Folder
+
+
+def task_id(kind: str, model: str = "", sweep: str = "", chunk: str = "") -> str:
+    return "/".join(filter(None, (kind, model, sweep, chunk)))
+
+
+def receipt_of(task: str) -> Path:
+    """Written last. It holds the task's digest and the size and time of each of its files."""
+    return layout.WORK / "done" / f"{task}.json"
+
+
+def manifest_of(task: str) -> Path:
+    """The task's digest, then each file that it has begun: all that tbsweep may ever delete."""
+    return layout.WORK / "written" / f"{task}.txt"
+
+
+def log_of(task: str) -> Path:
+    return layout.WORK / "logs" / f"{task}.log"
+
+
+def spec_of(task: str) -> Path:
+    """All that a task's result depends on. The chunks of a sweep share one."""
+    return layout.WORK / "specs" / f"{'/'.join(task.split('/')[:3])}.json"
+
+
+@dataclass(frozen=True)
+class Task:
+    digest: str  # of its spec, its code and the digests of what it needs
+    needs: list[str]
+    memory_mb: int = 1000
+    minutes: int = 10
+    rows: int = 0
+
+
+@dataclass
+class Plan:
+    tasks: dict[str, Task] = field(default_factory=dict)  # each after those that it needs
+    tables: list[str] = field(default_factory=list)  # digests of the sample tables in use
+
+    def save(self, folder: Folder) -> None:
+        folder.write_json(layout.PLAN, asdict(self))
+
+    @classmethod
+    def load(cls, folder: Folder) -> Plan:
+        content = folder.read_json(layout.PLAN)
+        return cls({name: Task(**task) for name, task in content["tasks"].items()}, content["tables"])
