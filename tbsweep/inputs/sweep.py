@@ -22,6 +22,11 @@ class Axis:
     log: bool = False
     values: list[float] = field(default_factory=list)
 
+    def __str__(self) -> str:
+        if self.values:
+            return ", ".join(f"{value:g}" for value in self.values)
+        return f"{self.start:g} to {self.stop:g}, {self.points} points{' on a log axis' * self.log}"
+
     def at(self, index: NDArray[np.int64]) -> Floats:
         if self.values:
             return np.asarray(self.values)[index]

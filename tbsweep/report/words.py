@@ -1,13 +1,20 @@
 """An analysis in sentences, for the terminal and the report."""
 
+import math
 from typing import Any
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    if value is None:
+    if value is None or not math.isfinite(value):
         return "–"
     text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def _with_zeros(value: float, digits: int) -> str:
+    """0.510 and not 0.51, unless the value is just that."""
+    text = figure(value, digits)
+    return f"{value:#.{digits}g}".rstrip(".") if not {"e", ","} & set(text) and abs(float(text) - value) > 1e-12 * abs(value) else text
 
 
 def threshold_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -> str:
@@ -19,7 +26,7 @@ def threshold_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -> 
         if abs(analysis["R0"] - 1) < 1e-9:
             return "R0 stays at 1 whatever {} is"
         return "no value of {} alone brings R0 below 1" if analysis["R0"] > 1 else "R0 < 1 at every value of {}"
-    shown = [figure(t, digits) for t in found]
+    shown = [_with_zeros(t, digits) for t in found]
     if None in sides:
         return f"R0 = 1 at {{}} = {', '.join(shown)}"
     spans = []

@@ -22,7 +22,7 @@ def run(job: Job) -> None:
         "sweep": sweep.name,
         "design": sweep.design,
         "rows": sweep.rows,
-        "varied": {name: str(sweep.ranges.get(name, "")) for name in sweep.varied},
+        "varied": {name: str((sweep.axes | sweep.ranges).get(name, "from the table")) for name in sweep.varied},
         "set": sweep.fixed,
         "histogram": histogram,
         "tables": {"summary": records, **sensitivity_tables(source)},

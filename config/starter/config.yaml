@@ -1,0 +1,17 @@
+# `tbsweep run` in this folder runs all of this into results/.
+seed: 0                     # the same seed gives the same numbers
+models: [models/*.yaml]     # relative to this file
+
+sweeps:                     # without this key, every model gets the same three
+  grid:                     # every combination of the model's two controls
+    design: grid
+    # vary: {beta: {from: 2, to: 20, points: 200}, r: [0.5, 1, 2]}
+  sobol:                    # Sobol indices, over the range of every parameter
+    design: sobol
+    samples: 4096
+  lhs:                      # PRCC, and the uncertainty of R0 and the thresholds
+    design: lhs
+    samples: 4096
+  # posterior:              # your own samples: one row each, one column a parameter
+  #   design: table
+  #   file: draws.csv

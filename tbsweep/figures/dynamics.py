@@ -1,0 +1,107 @@
+"""Equilibria along a control, their stability, and the course in time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from tbsweep.figures import style
+from tbsweep.figures.labels import axis_label, symbol, text
+from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED, Record
+
+_LINES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
+_POINTS = {"transcritical": "o", "fold": "s", "hopf": "^"}
+_MOST_PANELS = 12
+
+
+def bifurcation_diagram(lines: list[Record], points: list[Record], parameter: Record, *, log: bool) -> Figure:
+    figure = style.canvas(5.0, 3.7)
+    axes = figure.subplots()
+    for line in lines:
+        colour, dashes = _LINES[line["stable"]]
+        axes.plot(line["value"], line["infected"], dashes, color=colour, linewidth=1.8, label=line["stable"])
+    for k, point in enumerate(points):
+        kind = " ".join(filter(None, (point["direction"], point["kind"].replace("hopf", "Hopf"))))
+        label = f"{kind} at {point['value']:.6g}"
+        axes.plot(point["value"], point["infected"], _POINTS[point["kind"]], color="black", markerfacecolor=["white", "black", ORANGE, GREEN][k % 4], zorder=3, label=label)
+    low, high = min(line["value"][0] for line in lines), max(line["value"][-1] for line in lines)
+    if low <= parameter["value"] <= high:
+        axes.axvline(parameter["value"], color=GREY, linewidth=0.7, label="baseline")
+    top = max(max(line["infected"]) for line in lines) or 1
+    axes.set(xlabel=axis_label(parameter), ylabel="Infected at equilibrium", xlim=(low, high), ylim=(-0.04 * top, 1.05 * top))
+    if log:
+        style.log_x(axes)
+    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3, fontsize=7.5)
+    return figure
+
+
+def bellman_cooke(equilibrium: Record) -> Figure:
+    """H(iy) = F(y) + iG(y), drawn as the cosine and the sine of its argument, which have the same zeros."""
+    figure = style.canvas(7.5, 3.2)
+    curves, plane = figure.subplots(1, 2, width_ratios=(3, 2))
+    roots = np.array([complex(*z) for z in equilibrium["eigenvalues"]])
+    sizes = np.abs(roots[np.abs(roots) > 1e-12 * np.abs(roots).max()]) if roots.any() else np.ones(1)
+    y = np.geomspace(sizes.min() / 30, sizes.max() * 30, 800)
+    # A root near the axis turns the argument by π within a narrow band.
+    close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
+    y = np.unique(np.clip(np.concatenate([y, *close]), y[0], y[-1]))
+    angle = np.angle(1j * y[:, None] - roots).sum(axis=1)
+    for values, colour, name, marker in ((np.cos(angle), BLUE, "$F(y)$", "o"), (np.sin(angle), ORANGE, "$G(y)$", "s")):
+        curves.plot(y, values, color=colour, label=name)
+        k = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.abs(np.diff(values)) > 1e-9))
+        curves.plot((y[k] + y[k + 1]) / 2, np.zeros(len(k)), marker, color=colour, markeredgecolor="black", markeredgewidth=0.5, zorder=3)
+    curves.axhline(0, color=GREY, linewidth=0.7)
+    curves.set(xlabel="$y$ ($G$ also vanishes at 0)", ylabel="$F$ and $G$, scaled", xlim=(y[0], y[-1]), ylim=(-1.1, 1.45), yticks=(-1, 0, 1))
+    style.log_x(curves)
+    curves.legend(loc="upper right", ncols=2, borderaxespad=0)
+    j = "" if equilibrium["bc_J"] is None else f", $J$ = {equilibrium['bc_J']:.4g}"
+    curves.set_title(f"{equilibrium['kind'].replace('_', '-').capitalize()} state: {equilibrium['stability']}{j}")
+    _eigenvalues(plane, roots)
+    return figure
+
+
+def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
+    real = np.abs(roots.real[np.abs(roots.real) > 1e-12 * np.abs(roots).max()])
+    reach = 2 * real.max(initial=0) or 1.0
+    if real.size and real.max() > 50 * real.min():
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(real.min())))
+        axes.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+        right = 3 * max(roots.real.max(), real.min())
+    else:
+        reach, right = 0.6 * reach, max(1.5 * roots.real.max(), 0.1 * reach)
+    axes.axvspan(0, right, color=RED, alpha=0.08, linewidth=0)
+    axes.axvline(0, color="black", linewidth=0.7)
+    axes.scatter(roots.real, roots.imag, marker="x", color=[RED if z.real > 0 else BLUE for z in roots], zorder=3)
+    axes.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-reach, right))
+    axes.set_title("Eigenvalues")
+
+
+def time_course(records: list[Record], infected: list[str], time_unit: str) -> Figure:
+    """One panel a compartment; for a large model, the infected and the uninfected together."""
+    names = list(dict.fromkeys(record["compartment"] for record in records))
+    values = np.array([record["value"] for record in records]).reshape(len(names), -1)
+    times = np.array([record["time"] for record in records[: values.shape[1]]])
+    ill = np.isin(names, infected)
+    panels = [(symbol(name), row, sick) for name, row, sick in zip(names, values, ill, strict=True)]
+    if len(panels) > _MOST_PANELS:
+        panels = [("All uninfected", values[~ill].sum(axis=0), False), ("All infected", values[ill].sum(axis=0), True)]
+    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
+    rows = -(-len(panels) // columns)
+    figure = style.canvas(max(2.5 * columns, 5), 0.7 + 1.7 * rows)
+    # A log scale where some compartment makes half of its whole swing within the first hundredth of the time.
+    early = values[:, times <= times[-1] / 100]
+    fast = times[1] < times[-1] / 1000 and (np.ptp(early, axis=1) > 0.5 * np.ptp(values, axis=1))[values[:, 0] > 0].any()
+    for k, (title, row, sick) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, k + 1)
+        axes.plot(times[int(fast) :], row[int(fast) :], color=RED if sick else BLUE)
+        axes.set_title(title)
+        axes.set(xlim=(times[int(fast)], times[-1]), ylim=(min(row.min(), 0), 1.06 * row.max() if row.max() > 0 else 1))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.3g}"))
+        axes.locator_params(nbins=4)
+        if fast:
+            style.log_x(axes)
+            axes.xaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
+    figure.supxlabel(f"Time ({text(time_unit)})" if time_unit else "Time", fontsize=9.6)
+    return figure

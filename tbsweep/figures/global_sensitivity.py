@@ -1,0 +1,137 @@
+"""Figures of a sweep's indices. `rows` are those of one output in the method's table."""
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tbsweep.figures import style
+from tbsweep.figures.labels import R0, symbol
+from tbsweep.figures.style import BLUE, GREY, ORANGE, RED, Record
+
+_ERROR_BARS = {"elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
+
+
+def _leading(rows: list[Record], key: str, count: int = style.MOST_BARS) -> list[Record]:
+    return sorted(rows, key=lambda row: -abs(np.nan_to_num(row[key])))[:count]
+
+
+def _column(rows: list[Record], key: str) -> np.ndarray:
+    return np.array([row[key] for row in rows], float)
+
+
+def _names(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(range(len(names)), [symbol(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.8)
+
+
+def variance_bars(rows: list[Record], method: str) -> Figure:
+    rows = _leading(rows, "ST")
+    figure = style.bar_canvas(len(rows) + 3)
+    axes = figure.subplots()
+    for key, shift, colour, label in (("S1", -0.2, BLUE, "first order"), ("ST", 0.2, ORANGE, "total")):
+        values = _column(rows, key)
+        errors = _column(rows, f"{key}_high") - values if f"{key}_high" in rows[0] else None
+        axes.barh(np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS)
+    _names(axes, [row["parameter"] for row in rows])
+    axes.set_xlabel(f"{method} index of {symbol(rows[0]['output'])}")
+    axes.legend(loc="lower right")
+    return figure
+
+
+def prcc_bars(rows: list[Record]) -> Figure:
+    rows = _leading(rows, "prcc")
+    figure = style.bar_canvas(len(rows))
+    axes, values = figure.subplots(), _column(rows, "prcc")
+    errors = np.maximum([values - _column(rows, "low"), _column(rows, "high") - values], 0)
+    axes.barh(range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS)
+    _names(axes, [row["parameter"] for row in rows])
+    axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0]['output'])}")
+    return figure
+
+
+def morris_plane(rows: list[Record]) -> Figure:
+    figure = style.canvas(4.6, 3.8)
+    axes, effect, spread = figure.subplots(), _column(rows, "mu_star"), _column(rows, "sigma")
+    axes.errorbar(effect, spread, xerr=_column(rows, "mu_star_conf"), fmt="o", color=BLUE, elinewidth=0.8, clip_on=False)
+    axes.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=0.8, label="σ = μ*")
+    reach, labelled = 1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()]), []
+    for row in _leading(rows, "mu_star"):
+        place = np.array([row["mu_star"], row["sigma"]])
+        crowd = sum(bool((np.abs(place - other) < 0.04 * reach).all()) for other in labelled)
+        if crowd < 3:
+            axes.annotate(symbol(row["parameter"]), tuple(place), (3 + 13 * crowd, 4), textcoords="offset points")
+        labelled.append(place)
+    output = symbol(rows[0]["output"])
+    axes.set(xlim=(0, reach[0] or 1), ylim=(0, reach[1] or 1), xlabel=f"μ*, mean absolute effect on {output}", ylabel="σ, standard deviation of the effect")
+    axes.legend(loc="upper left")
+    return figure
+
+
+def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
+    names = [row["parameter"] for row in _leading(totals, "ST", 12)]
+    pairs = {frozenset((row["parameter"], row["parameter_2"])): row["S2"] for row in rows}
+    values = np.array([[pairs[frozenset((a, b))] if k < i else np.nan for k, b in enumerate(names[:-1])] for i, a in enumerate(names)][1:])
+    figure = style.canvas(2.4 + 0.36 * len(names), 1.4 + 0.36 * len(names))
+    axes, reach = figure.subplots(), np.nanmax(np.abs(values)) or 1
+    sns.heatmap(
+        values,
+        vmin=-reach,
+        vmax=reach,
+        cmap="RdBu_r",
+        annot=np.round(values, 3) + 0.0,
+        fmt=".3f",
+        annot_kws={"fontsize": 6},
+        linewidths=0.5,
+        xticklabels=[symbol(name) for name in names[:-1]],
+        yticklabels=[symbol(name) for name in names[1:]],
+        cbar_kws={"label": f"Second-order index of {symbol(rows[0]['output'])}"},
+        ax=axes,
+    )
+    axes.tick_params(axis="y", labelrotation=0)
+    return figure
+
+
+def convergence(rows: list[Record]) -> Figure:
+    figure = style.canvas()
+    axes = figure.subplots()
+    final = _leading([row for row in rows if row["samples"] == rows[-1]["samples"]], "ST", 6)
+    for name in (row["parameter"] for row in final):
+        own = [row for row in rows if row["parameter"] == name]
+        samples = _column(own, "samples")
+        (line,) = axes.plot(samples, _column(own, "ST"), "o-", markersize=3, label=symbol(name))
+        axes.fill_between(samples, _column(own, "ST_low"), _column(own, "ST_high"), color=line.get_color(), alpha=0.15, linewidth=0)
+    axes.set(xlabel="Base samples", ylabel=f"Total Sobol index of {symbol(rows[0]['output'])}", ylim=(0, 1.8 * final[0]["ST"] or 1))
+    style.log_x(axes)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def distribution(histogram: Record) -> Figure:
+    figure = style.canvas()
+    axes, edges, shares = figure.subplots(), np.array(histogram["edges"]), 100 * np.array(histogram["shares"])
+    axes.stairs(shares, np.minimum(edges, 1), fill=True, color=BLUE, linewidth=0)
+    axes.stairs(shares, np.maximum(edges, 1), fill=True, color=RED, linewidth=0)
+    axes.axvline(1, color="black", linestyle="--", linewidth=1)
+    axes.set(xlabel=R0, ylabel="Share of samples (%)")
+    axes.set_title(f"{R0} > 1 in {histogram['share_above_1']:.1%} of the samples")
+    if histogram["log"]:
+        style.log_x(axes)
+    return figure
+
+
+def rankings(measures: dict[str, dict[str, float]]) -> Figure:
+    """Label: parameter: value. The parameters stand in the order of the last measure."""
+    last = list(measures.values())[-1]
+    names = sorted(last, key=lambda name: -abs(last[name]))[: style.MOST_BARS]
+    figure = style.bar_canvas(len(names), 2.5 * len(measures))
+    for axes, (label, found) in zip(figure.subplots(1, len(measures), sharey=True), measures.items(), strict=True):
+        values = np.nan_to_num([found.get(name, np.nan) for name in names])
+        sizes = np.abs(values).round(9)
+        bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
+        axes.bar_label(bars, [str(1 + (sizes > size).sum()) if size else "" for size in sizes], padding=2, fontsize=7)
+        _names(axes, names)
+        axes.margins(x=0.15)
+        axes.set_xlabel(label)
+    return figure

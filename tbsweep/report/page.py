@@ -1,0 +1,85 @@
+"""report.html: one file with its styles, mathematics and figures inside. Every text is escaped by the template."""
+
+import base64
+import io
+from collections import Counter
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
+from PIL import Image
+
+from tbsweep.figures.captions import CAPTIONS
+from tbsweep.report import mathml, words
+from tbsweep.version import FORMAT_VERSION, __version__
+
+Record = dict[str, Any]
+_VERDICTS = ("reproduced", "close", "differs", "undefined")
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    kind: str
+    subject: str
+    path: Path
+
+    @property
+    def caption(self) -> str:
+        return CAPTIONS[self.kind]
+
+    def embedded(self) -> tuple[str, int, int]:
+        """A data address, the width and the height. A palette makes the image a third of its size."""
+        buffer = io.BytesIO()
+        with Image.open(self.path) as image:
+            image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
+            return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
+
+
+@dataclass(frozen=True)
+class Chapter:
+    dossier: Record
+    aggregates: list[Record]
+    pictures: list[Picture]
+
+    @property
+    def tally(self) -> list[tuple[str, int]]:
+        counts = Counter(claim["verdict"] for claim in self.dossier["tables"]["claims"])
+        return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
+
+    @property
+    def warnings(self) -> list[str]:
+        parts = (self.dossier, *self.aggregates)
+        return [row["warning"] for part in parts for row in part["tables"].get("warnings", [])]
+
+    def of_kind(self, *kinds: str) -> list[Picture]:
+        return [picture for kind in kinds for picture in self.pictures if picture.kind == kind]
+
+
+def _sentence(text: str, name: str | None = None) -> Markup:
+    """Typesets R0, and the parameter in place of {}."""
+    return escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
+
+
+def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "symbol": mathml.symbol,
+        "derivative": mathml.derivative,
+        "formula": mathml.formula,
+        "sentence": _sentence,
+        "figure": lambda value, digits=4: words.figure(value, digits).replace("-", "−"),
+    }
+    versions = {"tbsweep": __version__} | {name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")}
+    return environment.get_template("page.html").render(
+        chapters=chapters, seed=seed, warnings=warnings, words=words, versions=versions, format_version=FORMAT_VERSION
+    )
