@@ -72,7 +72,11 @@ class Model:
                 given[name] = samples.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
             except (TypeError, ValueError) as error:
                 raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
-        wanted = [resolve(name, names.available, "column") for name in columns] if columns else names.default(self._kernel.controls())
+        wanted = (
+            [resolve(name, names.available, "column") for name in columns]
+            if columns
+            else names.default(self._kernel.controls())
+        )
         results = self._kernel.evaluate(given, len(samples), wanted)
         table = pa.table({name: rows.result_column(name, column) for name, column in results.items()}).to_pandas()
         own = {header: names.of_parameter(name) for name, header in matched.items()}

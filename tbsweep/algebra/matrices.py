@@ -21,7 +21,9 @@ def flat(matrix: Sequence[Sequence[Node]]) -> list[Node]:
 def reachable(matrix: Sequence[Sequence[Any]]) -> np.ndarray:
     """Entry (i, j) says whether j is i, or a chain of non-zero entries leads from row i to column j."""
     size = len(matrix)
-    reach = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size) | np.eye(size, dtype=bool)
+    reach = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size) | np.eye(
+        size, dtype=bool
+    )
     for k in range(size):
         reach |= reach[:, [k]] & reach[[k], :]
     return reach
@@ -74,7 +76,9 @@ def rank(matrix: Matrix, most: int) -> int:
     rows, found = [list(row) for row in matrix], 0
     for k in range(len(rows[0])):
         if found < most and (lead := next((row for row in rows if row[k]), None)):
-            rows = [[a - row[k] / lead[k] * b for a, b in zip(row, lead, strict=True)] for row in rows if row is not lead]
+            rows = [
+                [a - row[k] / lead[k] * b for a, b in zip(row, lead, strict=True)] for row in rows if row is not lead
+            ]
             found += 1
     return found
 

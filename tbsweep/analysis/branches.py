@@ -82,7 +82,9 @@ def bifurcations(parameter: str, path: list[Section]) -> list[Bifurcation]:
             value = (before.value + after.value) / 2
             for kind, state in _events(*sorted((before.states, after.states), key=len)):
                 if not any(b.kind == kind and abs(b.value - value) <= 1e-7 * abs(value) for b in found):
-                    found.append(Bifurcation(parameter, kind, value, number((before.r0 + after.r0) / 2), None, state.infected))
+                    found.append(
+                        Bifurcation(parameter, kind, value, number((before.r0 + after.r0) / 2), None, state.infected)
+                    )
     return found
 
 

@@ -16,7 +16,9 @@ Columns = dict[str, Any]
 def r0_curves(point: Point) -> dict[str, Columns]:
     """R0 against each parameter, on an axis that holds its range, its value and its nearest threshold."""
     analysis = point.analysis
-    ranked = sorted(analysis.sensitivity, key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0)))
+    ranked = sorted(
+        analysis.sensitivity, key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0))
+    )
     curves = {}
     for name in ranked[:MOST_CURVES]:
         parameter, threshold = point.model.parameters[name], point.nearest_threshold(name)
@@ -58,7 +60,12 @@ def control_map(point: Point) -> Columns | None:
         "disease-free": free > 0,
         "outbreak, then no endemic state": (endemic == 0) & (batch.column("R0") > 1),
     }
-    return {"x": first, "y": second, "R0": batch.column("R0"), "regime": np.select(list(regimes.values()), list(regimes), "undefined")}
+    return {
+        "x": first,
+        "y": second,
+        "R0": batch.column("R0"),
+        "regime": np.select(list(regimes.values()), list(regimes), "undefined"),
+    }
 
 
 def branch_lines(path: list[Section]) -> list[Columns]:
@@ -69,7 +76,11 @@ def branch_lines(path: list[Section]) -> list[Columns]:
         filled = [tuple(state.x > 0) if state.infected else () for state in section.states]
         continued = {}
         for k, state in enumerate(section.states):
-            if state.verdict == MARGINAL and section is not path[0] and any(line["stable"] != "marginal" for line in current.values()):
+            if (
+                state.verdict == MARGINAL
+                and section is not path[0]
+                and any(line["stable"] != "marginal" for line in current.values())
+            ):
                 continued = current
                 break
             key = (filled[k], filled.count(filled[k]), filled[:k].count(filled[k]), state.verdict)

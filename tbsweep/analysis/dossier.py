@@ -86,7 +86,13 @@ def _sensitivity(point: Point) -> Records:
     causes = dict.fromkeys(analysis.outputs, "the output is 0 or undefined" if endemic else "no endemic state exists")
     causes["R0"] = Status(point.kernel.evaluate({}, 1, [f"sens_{point.controls[0]}"])["status"][0]).reason
     return [
-        {"output": output, "parameter": name, "value": analysis.parameters[name], "index": index, "note": causes[output] if index is None else ""}
+        {
+            "output": output,
+            "parameter": name,
+            "value": analysis.parameters[name],
+            "index": index,
+            "note": causes[output] if index is None else "",
+        }
         for output, indices in ({"R0": analysis.sensitivity} | analysis.output_sensitivity).items()
         for name, index in indices.items()
     ]

@@ -69,5 +69,7 @@ class Spectra:
                 max_real_eigenvalue=number(roots.real.max(initial=-np.inf)),
                 eigenvalues=[(float(z.real), float(z.imag)) for z in np.sort(roots)[::-1] if np.isfinite(z)],
             )
-            for endemic, x, verdict, j, roots in zip(self.endemic, self.x.T, self.verdicts, self.j, self.eigenvalues, strict=True)
+            for endemic, x, verdict, j, roots in zip(
+                self.endemic, self.x.T, self.verdicts, self.j, self.eigenvalues, strict=True
+            )
         ]

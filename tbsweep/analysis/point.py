@@ -127,7 +127,10 @@ class Point:
             low, high = self.model.parameters[name].bounds
             stops, k = [low, *self._thresholds[name], high], self._thresholds[name].index(threshold)
             end = {"below": stops[k], "above": stops[k + 2], None: threshold}[self._sides[name][k]]
-            if end != threshold and (value := branches.eradication_threshold(self.kernel, name, threshold, end)) != threshold:
+            if (
+                end != threshold
+                and (value := branches.eradication_threshold(self.kernel, name, threshold, end)) != threshold
+            ):
                 found[name] = value and float(f"{value:.9g}")
         return found
 
@@ -135,9 +138,13 @@ class Point:
         batch = self._batch
         warnings = []
         if cause := Status(batch.reproduction[1][0]):
-            warnings.append(f"There is no R0: {cause.reason}{self._negative_compartment() if cause == Status.negative_disease_free_state else ''}.")
+            warnings.append(
+                f"There is no R0: {cause.reason}{self._negative_compartment() if cause == Status.negative_disease_free_state else ''}."
+            )
         others = dict.fromkeys(Status(codes[0]) for codes in batch.causes.values())
-        return warnings + [f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause]
+        return warnings + [
+            f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause
+        ]
 
     def _negative_compartment(self) -> str:
         b = self.kernel.blueprint
@@ -157,12 +164,18 @@ class Point:
         if not b.disease_free_is_linear:
             stable = self.kernel.disease_free.stable_states(b.baseline)
             if others := [x for x in stable if not np.allclose(x[b.uninfected], state[b.uninfected], 1e-6, 0)]:
-                taken = f"R0 is taken at {described(state)}. Also" if not self._batch.disease_free_status[0] else "These are"
+                taken = (
+                    f"R0 is taken at {described(state)}. Also"
+                    if not self._batch.disease_free_status[0]
+                    else "These are"
+                )
                 listed = "; ".join(map(described, others))
                 warnings.append(f"Several disease-free states are stable. {taken} stable without disease: {listed}.")
         given = self.model.state_values("disease_free")
         for name, value in given.items():
-            if abs((found := state[b.compartments.index(name)]) - value) > 1e-6 * max(abs(value), 1e-9 * np.nansum(state)):
+            if abs((found := state[b.compartments.index(name)]) - value) > 1e-6 * max(
+                abs(value), 1e-9 * np.nansum(state)
+            ):
                 warnings.append(
                     f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` fix it at {found:.6g}, which is used."
                 )

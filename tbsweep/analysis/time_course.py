@@ -41,7 +41,9 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
         note = "The model gives no `initial`, so the course starts from the disease-free state with 0.1% infected."
     solution = _solve(kernel, start, horizon or _long_time(equilibria))
     if solution is None:
-        return TimeCourse(*nothing, "The solver could not follow the equations to the end. A shorter `horizon` may help.")
+        return TimeCourse(
+            *nothing, "The solver could not follow the equations to the end. A shorter `horizon` may help."
+        )
     end = horizon or _settling_time(solution.t, solution.y[b.dynamic])
     # Times on a log scale as well, so that a fast start is not stepped over.
     moved = np.abs(solution.y - start[:, None]).max(axis=0) > 1e-3 * np.abs(solution.y).max()

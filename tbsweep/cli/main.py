@@ -22,7 +22,9 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def _overview(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+def _overview(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
     """R0, thresholds, sensitivity and stability of a compartmental disease model, from its equations alone."""
 
 
@@ -37,7 +39,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def analyze(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a shipped model's name.")],
-    set_: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")] = None,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Analyze one model at one point."""
@@ -55,7 +59,9 @@ def analyze(
 @app.command(context_settings={"allow_extra_args": True})
 def run(
     context: typer.Context,
-    config: Annotated[str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: config.yaml or config/config.yaml.")] = None,
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: config.yaml or config/config.yaml.")
+    ] = None,
     out: Out = Path("results"),
 ) -> None:
     """Run the workflow: sweeps, tables, figures and the report. Arguments after -- go to Snakemake."""
@@ -77,13 +83,19 @@ def run(
 
 @app.command()
 def show(
-    table: Annotated[str | None, typer.Argument(metavar="[TABLE]", help="A table, `samples`, or a sweep as SWEEP or MODEL/SWEEP.")] = None,
+    table: Annotated[
+        str | None, typer.Argument(metavar="[TABLE]", help="A table, `samples`, or a sweep as SWEEP or MODEL/SWEEP.")
+    ] = None,
     out: Out = Path("results"),
     model: Annotated[str | None, typer.Option(metavar="NAME", help="Only this model.")] = None,
-    where: Annotated[str | None, typer.Option(metavar="EXPR", help="Only rows such as \"R0 > 1 and status == ok\".")] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar="EXPR", help='Only rows such as "R0 > 1 and status == ok".')
+    ] = None,
     sweep: Annotated[str | None, typer.Option(metavar="NAME", help="Only this sweep.")] = None,
     columns: Annotated[str | None, typer.Option(metavar="A,B", help="Only these columns.")] = None,
-    limit: Annotated[int | None, typer.Option(min=0, metavar="N", help="Rows to print. Default: 200 of a table, 20 of a sweep.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Rows to print. Default: 200 of a table, 20 of a sweep.")
+    ] = None,
 ) -> None:
     """List the results, or print a table or samples."""
     from tbsweep.cli.showing import Request, show_results

@@ -45,15 +45,29 @@ def _sweeps(results: Results, model: str | None) -> list[tuple[str, str]]:
 def _contents(results: Results, model: str | None) -> None:
     sweeps = _sweeps(results, model)
     print("Tables (tbsweep show NAME)")
-    print_table(["table", "rows"], [[name, read_table(results, name, model, None).num_rows] for name in results.tables], indent="  ")
+    print_table(
+        ["table", "rows"],
+        [[name, read_table(results, name, model, None).num_rows] for name in results.tables],
+        indent="  ",
+    )
     rows = []
     for owner, sweep in sweeps:
         about, paths = results.metadata(owner, sweep), chunks_of(results, owner, sweep)
         count, size = sum(pq.read_metadata(p).num_rows for p in paths), sum(p.stat().st_size for p in paths)
-        rows.append([f"{owner}/{sweep}", about["sweep"]["design"], count, round(size / 1e6, 1), "" if count == about["rows"] else "unfinished"])
+        rows.append(
+            [
+                f"{owner}/{sweep}",
+                about["sweep"]["design"],
+                count,
+                round(size / 1e6, 1),
+                "" if count == about["rows"] else "unfinished",
+            ]
+        )
     print('\nSamples (tbsweep show MODEL/SWEEP --where "R0 > 1")')
     print_table(["sweep", "design", "rows", "MB", ""], rows, indent="  ")
-    print(f"\nFigures: {len(list((results.folder / layout.FIGURES).glob('*/*.png')))} in {results.folder / layout.FIGURES}")
+    print(
+        f"\nFigures: {len(list((results.folder / layout.FIGURES).glob('*/*.png')))} in {results.folder / layout.FIGURES}"
+    )
     if (results.folder / layout.REPORT).is_file():
         print(f"Report: {results.folder / layout.REPORT}")
 
@@ -72,11 +86,17 @@ def _table(results: Results, name: str, request: Request) -> None:
     limit = 200 if request.limit is None else request.limit
     _print(table.slice(0, limit))
     if table.num_rows > limit or not table.num_rows:
-        print(f"{min(limit, table.num_rows)} of {table.num_rows:,} rows." + " --limit prints more." * bool(table.num_rows))
+        print(
+            f"{min(limit, table.num_rows)} of {table.num_rows:,} rows." + " --limit prints more." * bool(table.num_rows)
+        )
 
 
 def _samples(results: Results, name: str, request: Request) -> None:
-    sweeps = [(m, s) for m, s in _sweeps(results, request.model) if name in ("", s, m, f"{m}/{s}") and request.sweep in (None, s)]
+    sweeps = [
+        (m, s)
+        for m, s in _sweeps(results, request.model)
+        if name in ("", s, m, f"{m}/{s}") and request.sweep in (None, s)
+    ]
     if not sweeps:
         known = [*results.tables, "samples", *(f"{m}/{s}" for m, s in results.sweeps)]
         wanted = name or request.sweep or "samples"
@@ -92,11 +112,16 @@ def _samples(results: Results, name: str, request: Request) -> None:
             parts.append(part.take(pa.array(range(min(limit, part.num_rows)), pa.int64())))
             if sum(map(len, parts)) >= min(limit, count):
                 break
-        print(f"{chr(10) * bool(number)}{model}/{sweep}: {count:,} of {total:,} rows" + f", the first {limit}" * (count > limit > 0))
+        print(
+            f"{chr(10) * bool(number)}{model}/{sweep}: {count:,} of {total:,} rows"
+            + f", the first {limit}" * (count > limit > 0)
+        )
         if count and limit:
             _print(pa.concat_tables(parts).slice(0, limit))
 
 
 def _print(table: pa.Table) -> None:
     keys = next((k for k, name in enumerate(table.column_names) if name not in _KEYS), 1)
-    print_table(table.column_names, [list(row) for row in zip(*(c.to_pylist() for c in table.columns), strict=True)], keys=keys)
+    print_table(
+        table.column_names, [list(row) for row in zip(*(c.to_pylist() for c in table.columns), strict=True)], keys=keys
+    )

@@ -28,7 +28,12 @@ def print_summary(analysis: dict[str, Any], title: str) -> None:
     print()
     if analysis["R0"] is not None:
         print(f"R0 = {analysis['R0']:.6g}")
-        paragraph(f"= {analysis['R0_formula']}" if analysis["R0_formula"] else "(computed numerically: it has no short formula)", "   ")
+        paragraph(
+            f"= {analysis['R0_formula']}"
+            if analysis["R0_formula"]
+            else "(computed numerically: it has no short formula)",
+            "   ",
+        )
     paragraph(words.outlook(analysis))
     if analysis["warnings"]:
         print("\nWarnings")
@@ -60,7 +65,9 @@ def _parameters(analysis: dict[str, Any]) -> None:
 
 def _equilibria(analysis: dict[str, Any]) -> None:
     equilibria = analysis["equilibria"]
-    print(f"\nEquilibria ({'all that exist' if analysis['exhaustive'] else 'by a numeric search, which is not exhaustive'})")
+    print(
+        f"\nEquilibria ({'all that exist' if analysis['exhaustive'] else 'by a numeric search, which is not exhaustive'})"
+    )
     if not equilibria:
         print("  none")
         return

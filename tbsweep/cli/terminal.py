@@ -18,7 +18,11 @@ def plain(text: str) -> str:
 
 def paragraph(text: str, indent: str = "") -> None:
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10**6
-    print(textwrap.fill(plain(text), width, initial_indent=indent, subsequent_indent=f"{indent}    ", break_long_words=False))
+    print(
+        textwrap.fill(
+            plain(text), width, initial_indent=indent, subsequent_indent=f"{indent}    ", break_long_words=False
+        )
+    )
 
 
 def print_table(head: Sequence[str], rows: Sequence[Sequence[Any]], *, keys: int = 1, indent: str = "") -> None:
@@ -38,4 +42,8 @@ def print_table(head: Sequence[str], rows: Sequence[Sequence[Any]], *, keys: int
         if len(pieces[-1]) > keys and len(indent) + sum(len(c[0]) + 2 for c in [*pieces[-1], column]) - 2 > width:
             pieces.append(columns[:keys])
         pieces[-1].append(column)
-    print("\n\n".join("\n".join(indent + "  ".join(line).rstrip() for line in zip(*piece, strict=True)) for piece in pieces))
+    print(
+        "\n\n".join(
+            "\n".join(indent + "  ".join(line).rstrip() for line in zip(*piece, strict=True)) for piece in pieces
+        )
+    )

@@ -34,7 +34,11 @@ def _transfer_warning(entries: list[Entry], gain: bool, source: str | None = Non
 
 def _open_contacts(system: System, ledger: Ledger) -> Iterator[str]:
     """A term in two compartments is a contact, which moves people, unless it is a death by crowding or a birth."""
-    crowding = {(e.compartment, e.term.rate) for e in ledger.entries if dict(e.term.shape).get(Expr("name", text=e.compartment)) == 2}
+    crowding = {
+        (e.compartment, e.term.rate)
+        for e in ledger.entries
+        if dict(e.term.shape).get(Expr("name", text=e.compartment)) == 2
+    }
     for account in ledger.accounts:
         entries = [
             e
@@ -51,7 +55,12 @@ def _open_contacts(system: System, ledger: Ledger) -> Iterator[str]:
 
 def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterator[str]:
     """A term in one compartment may be a birth or a death, so only those that look like neither are named."""
-    single = [e for a in ledger.accounts for e in a.entries if e in ledger.open and len(e.above) == 1 and not _is_split(e, a.entries)]
+    single = [
+        e
+        for a in ledger.accounts
+        for e in a.entries
+        if e in ledger.open and len(e.above) == 1 and not _is_split(e, a.entries)
+    ]
     losses = [e for e in single if e.term.number < 0 and e.compartment in e.above]
     gains = [e for e in single if e.term.number > 0]
     all_losses = [e for e in ledger.entries if e.term.number < 0 and e.above == {e.compartment}]
@@ -71,14 +80,22 @@ def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterato
         rest = [e for e in entries if not ledger.named_death(e)]
         # One unexplained loss is taken as death from the disease, or as the compartment's only death.
         excused = len(entries) == 1 and (compartment in infectious or compartment not in mortal)
-        if not (excused and ledger.named_death(entries[0]) is None and not any(g.parameters == entries[0].parameters for g in gains)):
+        if not (
+            excused
+            and ledger.named_death(entries[0]) is None
+            and not any(g.parameters == entries[0].parameters for g in gains)
+        ):
             yield from (_transfer_warning([entry], False) for entry in rest)
     senders = {source for source, _ in ledger.transfers()}
     recruited = any(not e.term.shape and e.term.number > 0 for e in ledger.entries)
     for entry in gains:
         twin = any(loss.parameters == entry.parameters and not is_natural_death(loss) for loss in losses)
         reservoir = entry.compartment in system.model.infected and entry.compartment not in mortal | senders
-        offspring = entry.compartment not in system.model.infected and not recruited and entry.above <= {e.compartment for e in losses}
+        offspring = (
+            entry.compartment not in system.model.infected
+            and not recruited
+            and entry.above <= {e.compartment for e in losses}
+        )
         if twin or not (ledger.is_birth(entry) or reservoir or offspring or entry.compartment in entry.above):
             yield _transfer_warning([entry], True)
 
@@ -105,7 +122,11 @@ def _negative(system: System) -> Iterator[str]:
         with np.errstate(all="ignore"):
             falls = values.sum(axis=0) < -1e-9 * np.abs(values).sum(axis=0)
         # A pool turns negative only in states that the model does not reach.
-        culprits = [t for t, v in zip(terms, values, strict=True) if (v[falls] < 0).any() and not any(expand.is_pool(f) for f, _ in t.shape)]
+        culprits = [
+            t
+            for t, v in zip(terms, values, strict=True)
+            if (v[falls] < 0).any() and not any(expand.is_pool(f) for f, _ in t.shape)
+        ]
         if culprits and not expand.is_pool(total(t.expr for t in terms if not any(f.text == name for f, _ in t.shape))):
             yield f"{name} can go negative: the term {total(t.expr for t in culprits[:3])} does not vanish when {name} is 0."
 
@@ -119,7 +140,9 @@ def _fed_by_uninfected(system: System) -> Iterator[str]:
         terms = expand(system.model.equations[name])
         values = _probe(system, [system.node(term.expr) for term in terms], system.infected)
         for term in (term for term, row in zip(terms, values, strict=True) if (row > 0).any()):
-            feeders = sorted(system.compartments_in(total(f for f, n in term.shape if n > 0)) - set(system.model.infected))
+            feeders = sorted(
+                system.compartments_in(total(f for f, n in term.shape if n > 0)) - set(system.model.infected)
+            )
             if feeders:
                 yield (
                     f"The uninfected compartment {feeders[0]} feeds the infected {name} through the term {term.expr}, "
@@ -142,7 +165,11 @@ def _no_exit(system: System, ledger: Ledger) -> Iterator[str]:
     for name, row in zip(infected, reach, strict=True):
         if system.names.index(name) not in system.dynamic:
             yield f"The infected compartment {name} has no exit. It only accumulates, and is left out of R0."
-        elif not any(row[j] for j, other in enumerate(infected) if other in leaves or system.names.index(other) not in system.dynamic):
+        elif not any(
+            row[j]
+            for j, other in enumerate(infected)
+            if other in leaves or system.names.index(other) not in system.dynamic
+        ):
             if not any(e.compartment == name for e in losses) or row.sum() > 1:
                 yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
 

@@ -43,7 +43,9 @@ class Derivation:
         try:
             self._system = system = System(model)
             if not system.infected:
-                raise InputError("infected: no equation depends on these compartments. Name those that carry the infection.")
+                raise InputError(
+                    "infected: no equation depends on these compartments. Name those that carry the infection."
+                )
             self._ledger = Ledger(system)
             self._sizes = open_sizes(system, self._ledger.transfers())
             self._new, self._rest = split_equations(system)
@@ -66,7 +68,9 @@ class Derivation:
             controls=model.controls,
             rates=system.rates,
             terms=self._terms,
-            new_infections=[system.node(self._new[name]) if name in self._new else system.graph.zero for name in infected],
+            new_infections=[
+                system.node(self._new[name]) if name in self._new else system.graph.zero for name in infected
+            ],
             transitions=[-system.node(self._rest[name]) for name in infected],
             outputs={name: system.node(expr) for name, expr in model.outputs.items()},
             initial=sizes.initial,

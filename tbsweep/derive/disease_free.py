@@ -31,7 +31,9 @@ def disease_free_forms(system: System, sizes: Sizes) -> tuple[list[list[Node]], 
 
 
 def _nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:
-    signed = {p for p, parameter in zip(system.p, system.model.parameters.values(), strict=True) if parameter.bounds[0] < 0}
+    signed = {
+        p for p, parameter in zip(system.p, system.model.parameters.values(), strict=True) if parameter.bounds[0] < 0
+    }
     symbols = to_sympy(unknowns)
     forms: dict[tuple[int, ...], list[Node]] = {}
     try:
@@ -55,7 +57,10 @@ def _branches(equations: list[Any], unknowns: list[Any], signed: set[Any]) -> It
     if not unknowns:
         yield {}
         return
-    steps = ((equation, _roots(equation, unknowns, signed)) for equation in sorted(filter(lambda e: e != 0, numerators), key=sympy.count_ops))
+    steps = (
+        (equation, _roots(equation, unknowns, signed))
+        for equation in sorted(filter(lambda e: e != 0, numerators), key=sympy.count_ops)
+    )
     used, roots = next(((e, roots) for e, roots in steps if roots is not None), (None, None))
     if roots is None:
         raise NoForm

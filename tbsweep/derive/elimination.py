@@ -38,14 +38,22 @@ def eliminate(blueprint: Blueprint) -> tuple[list[Polynomial], list[Node]]:
 def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], Node]]:
     """The right-hand sides where every non-linear term is z times a compartment, and the equation that defines z."""
     graph, state = b.graph, [b.x[i] for i in b.dynamic]
-    nonlinear = [(i, rate, shape) for i, rate, shape in b.terms if i in b.dynamic and inputs_of([shape]) and shape not in state]
+    nonlinear = [
+        (i, rate, shape) for i, rate, shape in b.terms if i in b.dynamic and inputs_of([shape]) and shape not in state
+    ]
     first = next((i for i, _, _ in nonlinear if i in b.infected), None)
     for susceptible in (b.x[j] for j in b.uninfected):
-        own = [(rate, shape) for i, rate, shape in nonlinear if i == first and not graph.substitute([shape], {susceptible: 0})[0]]
+        own = [
+            (rate, shape)
+            for i, rate, shape in nonlinear
+            if i == first and not graph.substitute([shape], {susceptible: 0})[0]
+        ]
         if not own:
             continue
         unit = own[0][0] if len(own) > 1 else graph.one
-        force = graph.sum(rate * shape for rate, shape in own) / susceptible if len(own) > 1 else own[0][1] / susceptible
+        force = (
+            graph.sum(rate * shape for rate, shape in own) / susceptible if len(own) > 1 else own[0][1] / susceptible
+        )
         partners = {(own[0][1] / susceptible * x).fingerprint: x for x in state}
         rates = dict.fromkeys(b.dynamic, graph.zero)
         for term in b.terms:
@@ -54,13 +62,21 @@ def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], 
                 rates[i] = rates[i] + rate / unit * z * partners[shape.fingerprint]
             elif i in rates and term not in nonlinear:
                 rates[i] = rates[i] + rate * shape
-        if all(same(back, b.rates[i]) for i, back in zip(rates, graph.substitute(list(rates.values()), {z: force}), strict=True)):
+        if all(
+            same(back, b.rates[i])
+            for i, back in zip(rates, graph.substitute(list(rates.values()), {z: force}), strict=True)
+        ):
             divisor = own[0][1].args[1] if own[0][1].op == "div" else graph.one
             if above := affine([force * divisor], state):
-                yield rates, graph.sum(a * x for a, x in zip(above[0][0], state, strict=True)) + above[1][0] - z * divisor
+                yield (
+                    rates,
+                    graph.sum(a * x for a, x in zip(above[0][0], state, strict=True)) + above[1][0] - z * divisor,
+                )
 
 
-def _solved(b: Blueprint, equations: list[Node], members: list[int], z: Node) -> tuple[list[Polynomial], dict[int, Node]] | None:
+def _solved(
+    b: Blueprint, equations: list[Node], members: list[int], z: Node
+) -> tuple[list[Polynomial], dict[int, Node]] | None:
     """`equations` are one for each member and one more."""
     linear = affine(equations, [b.x[i] for i in members])
     if linear is None:
@@ -79,6 +95,11 @@ def _solved(b: Blueprint, equations: list[Node], members: list[int], z: Node) ->
         return None
     state = dict(zip(members, solve_vector([[-a for a in row] for row in matrix[:-1]], constants[:-1]), strict=True))
     imported = any(b.graph.substitute([b.rates[i] for i in b.infected], {b.x[i]: 0 for i in b.infected}))
-    if imported and not b.graph.substitute([b.graph.sum(a * state[i] for a, i in zip(matrix[-1], members, strict=True)) + constants[-1]], {z: 0})[0]:
+    if (
+        imported
+        and not b.graph.substitute(
+            [b.graph.sum(a * state[i] for a, i in zip(matrix[-1], members, strict=True)) + constants[-1]], {z: 0}
+        )[0]
+    ):
         return None  # an endemic state may have z = 0
     return [factors[0], *(factor for factor in factors[1:] if len(factor) > 1)], state

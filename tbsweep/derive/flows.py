@@ -19,7 +19,7 @@ def flows(system: System, ledger: Ledger) -> list[Flow]:
             own, source = entry.compartment, account.source or ""
             if ledger.is_birth(entry) and (own not in entry.above or entry.term.number > 0):
                 arrows["", own].append(entry.term)
-            elif own in entry.above and (own == source or entry.term.number < 0):
+            elif own in entry.above and (own == source or _is_own_loss(account, entry)):
                 arrows[own, ""].append(-entry.term)
             else:
                 arrows[source, own].append(entry.term)
@@ -40,4 +40,15 @@ def _only_counts(system: System, account: Account, entry: Entry) -> bool:
     return entry.compartment not in dynamic and any(
         other.compartment in dynamic - {account.source} and other.parameters == entry.parameters
         for other in account.entries
+    )
+
+
+def _is_own_loss(account: Account, entry: Entry) -> bool:
+    """Not the −f of a gain's factor (1 − f)."""
+    own = [other for other in account.entries if other.compartment == entry.compartment]
+    return (
+        min(
+            (other for other in own if other.parameters <= entry.parameters), key=lambda e: len(e.parameters)
+        ).term.number
+        < 0
     )

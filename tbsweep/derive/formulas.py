@@ -41,7 +41,9 @@ def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, E
     return str(formula) if formula and len(str(formula)) <= _LONGEST else None
 
 
-def _r0(blueprint: Blueprint, f: list[list[Node]], v: list[list[Node]], form: list[Node] | None, names: dict[str, Expr]) -> Expr:
+def _r0(
+    blueprint: Blueprint, f: list[list[Node]], v: list[list[Node]], form: list[Node] | None, names: dict[str, Expr]
+) -> Expr:
     """Each sum in an entry, such as a total rate of leaving, becomes one symbol while the matrices are multiplied."""
     graph, names = Graph(), dict(names)
     sums: dict[Any, Any] = {}

@@ -56,7 +56,9 @@ def _gains(system: System, expand: Expansion, equations: dict[str, Expr]) -> set
     gains = set()
     for (name, term), shape, sign in zip(terms, shapes, signs, strict=True):
         rate = system.uses(term.coefficient)
-        moved = any(other != name and (rate & theirs or rate == theirs) for other, theirs in lost.get(shape.fingerprint, ()))
+        moved = any(
+            other != name and (rate & theirs or rate == theirs) for other, theirs in lost.get(shape.fingerprint, ())
+        )
         if sign > 0 and not moved and system.compartments_in(product(term.shape)).intersection(system.model.infected):
             gains.add((name, term))
     return gains

@@ -72,11 +72,15 @@ class Ledger:
             return True
         if self._described(entry, _TRANSFER):
             return False
-        customary = (re.fullmatch(r"[μµδdmu]|(mu|de(ath|lta)|mort|d[A-Z]).*", typeset(name)[0]) for name in entry.parameters)
+        customary = (
+            re.fullmatch(r"[μµδdmu]|(mu|de(ath|lta)|mort|d[A-Z]).*", typeset(name)[0]) for name in entry.parameters
+        )
         return True if any(customary) else None
 
     def _described(self, entry: Entry, words: re.Pattern[str]) -> bool:
-        return any(words.search(f"{name} {self.system.model.parameters[name].description}") for name in entry.parameters)
+        return any(
+            words.search(f"{name} {self.system.model.parameters[name].description}") for name in entry.parameters
+        )
 
     def _is_people_pool(self, factor: Expr) -> bool:
         inside = self.system.compartments_in(factor)

@@ -53,7 +53,9 @@ def open_sizes(system: System, transfers: list[tuple[str, str]]) -> Sizes:
         if len(pinned) == 1 and not law.keys() <= given.keys():  # the equations give the other members
             equation = pins[pinned[0]] - system.x[pinned[0]]
         disease_free_laws.append((next(iter(law)), _weights(system, law), equation))
-    conditional = [law for laws_, rates in ((whole, system.rates), (partial, healthy)) for law in laws_ if _total(law, rates)]
+    conditional = [
+        law for laws_, rates in ((whole, system.rates), (partial, healthy)) for law in laws_ if _total(law, rates)
+    ]
     warnings = [
         f"The total of {', '.join(names[i] for i in sorted(law))} is constant only because of the parameters' values, "
         "such as equal birth and death rates. Samples that break the balance get the status not_conserved. "
@@ -76,7 +78,9 @@ def _populations(system: System, transfers: list[tuple[str, str]], laws: list[We
     links = {(system.names.index(a), system.names.index(b)) for a, b in transfers}
     links |= {(next(iter(law)), i) for law in laws for i in law}
     everyone = range(len(system.names))
-    return [set(b) for b in irreducible_blocks([[(i, j) in links or (j, i) in links for j in everyone] for i in everyone])]
+    return [
+        set(b) for b in irreducible_blocks([[(i, j) in links or (j, i) in links for j in everyone] for i in everyone])
+    ]
 
 
 def _put_back(system: System, initial: list[Node], members: set[int], laws: list[Weights]) -> dict[int, Node]:

@@ -122,14 +122,19 @@ def reads_negative(expr: Any) -> bool:
     """Whether a sum is better written with its sign taken out, as p − 1 and a·b − a − b are."""
     if not expr.is_Add:
         return False
-    sizes = {sign: [len(part.free_symbols) for part in expr.args if part.could_extract_minus_sign() == sign] for sign in (True, False)}
+    sizes = {
+        sign: [len(part.free_symbols) for part in expr.args if part.could_extract_minus_sign() == sign]
+        for sign in (True, False)
+    }
     return min(sizes[True], default=99) < min(sizes[False], default=99)
 
 
 def factored(expr: Any) -> Any:
     """The shortest of a few readable forms: as it is, factored, and with the factors' common parts taken out."""
     whole = sympy.factor(expr)
-    collected = reduce(operator.mul, (nested(f.as_base_exp()[0]) ** f.as_base_exp()[1] for f in sympy.Mul.make_args(whole)))
+    collected = reduce(
+        operator.mul, (nested(f.as_base_exp()[0]) ** f.as_base_exp()[1] for f in sympy.Mul.make_args(whole))
+    )
     best = min((whole, collected), key=sympy.count_ops)
     return expr if 1.5 * sympy.count_ops(expr) < sympy.count_ops(best) else best
 
@@ -139,11 +144,20 @@ def nested(expr: Any) -> Any:
     if not expr.is_Add:
         return expr
     parts = sorted(expr.args, key=str)
-    counts = Counter(f.as_base_exp()[0] for part in parts for f in sympy.Mul.make_args(part) if f.as_base_exp()[0].is_Symbol and f.as_base_exp()[1].is_positive)
+    counts = Counter(
+        f.as_base_exp()[0]
+        for part in parts
+        for f in sympy.Mul.make_args(part)
+        if f.as_base_exp()[0].is_Symbol and f.as_base_exp()[1].is_positive
+    )
     if not counts or counts.most_common(1)[0][1] < 2:
         return expr
     common = counts.most_common(1)[0][0]
-    inside = [part for part in parts if any(f.as_base_exp()[0] == common and f.as_base_exp()[1].is_positive for f in sympy.Mul.make_args(part))]
+    inside = [
+        part
+        for part in parts
+        if any(f.as_base_exp()[0] == common and f.as_base_exp()[1].is_positive for f in sympy.Mul.make_args(part))
+    ]
     return common * nested(sympy.Add(*(part / common for part in inside))) + nested(expr - sympy.Add(*inside))
 
 
@@ -157,4 +171,8 @@ def tidy_sum(terms: Sequence[Term]) -> Expr:
         * sympy.Mul(*(symbols.setdefault(f, sympy.Symbol(f"a{len(symbols)}")) ** n for f, n in term.rate + term.shape))
         for term in terms
     ]
-    return to_expr(factored(sympy.Add(*parts)), {symbol.name: expr for expr, symbol in symbols.items()})
+    by_shape: dict[Any, Any] = {}
+    for term, part in zip(terms, parts, strict=True):
+        by_shape[frozenset(term.shape)] = by_shape.get(frozenset(term.shape), 0) + part
+    whole = min(factored(sympy.Add(*parts)), sympy.Add(*map(factored, by_shape.values())), key=sympy.count_ops)
+    return to_expr(whole, {symbol.name: expr for expr, symbol in symbols.items()})

@@ -37,7 +37,11 @@ class Term:
     @property
     def expr(self) -> Expr:
         size = abs(self.number)
-        number = () if size == 1 else ((Expr("number", text=f"{float(size):.17g}" if size.denominator == 1 else repr(float(size))), 1),)
+        number = (
+            ()
+            if size == 1
+            else ((Expr("number", text=f"{float(size):.17g}" if size.denominator == 1 else repr(float(size))), 1),)
+        )
         whole = product(number + self.rate + self.shape)
         return Expr("neg", (whole,)) if self.number < 0 else whole
 
@@ -147,5 +151,7 @@ def _limited(terms: Iterable[Term]) -> list[Term]:
     for term in terms:
         result.append(term)
         if len(result) > limits.TERMS:
-            raise InputError(f"with its brackets multiplied out an equation passes the limit of {limits.TERMS:,} terms.")
+            raise InputError(
+                f"with its brackets multiplied out an equation passes the limit of {limits.TERMS:,} terms."
+            )
     return result

@@ -12,6 +12,7 @@ from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED, Record
 _LINES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
 _POINTS = {"transcritical": "o", "fold": "s", "hopf": "^"}
 _MOST_PANELS = 12
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
 
 
 def bifurcation_diagram(lines: list[Record], points: list[Record], parameter: Record, *, log: bool) -> Figure:
@@ -23,16 +24,29 @@ def bifurcation_diagram(lines: list[Record], points: list[Record], parameter: Re
     for k, point in enumerate(points):
         kind = " ".join(filter(None, (point["direction"], point["kind"].replace("hopf", "Hopf"))))
         label = f"{kind} at {point['value']:.6g}"
-        axes.plot(point["value"], point["infected"], _POINTS[point["kind"]], color="black", markerfacecolor=["white", "black", ORANGE, GREEN][k % 4], zorder=3, label=label)
+        axes.plot(
+            point["value"],
+            point["infected"],
+            _POINTS[point["kind"]],
+            color="black",
+            markerfacecolor=["white", "black", ORANGE, GREEN][k % 4],
+            zorder=3,
+            label=label,
+        )
     low, high = min(line["value"][0] for line in lines), max(line["value"][-1] for line in lines)
     if low <= parameter["value"] <= high:
         axes.axvline(parameter["value"], color=GREY, linewidth=0.7, label="baseline")
     top = max(max(line["infected"]) for line in lines) or 1
-    axes.set(xlabel=axis_label(parameter), ylabel="Infected at equilibrium", xlim=(low, high), ylim=(-0.04 * top, 1.05 * top))
+    axes.set(
+        xlabel=axis_label(parameter), ylabel="Infected at equilibrium", xlim=(low, high), ylim=(-0.04 * top, 1.05 * top)
+    )
+    axes.yaxis.set_major_formatter(_PLAIN)
     if log:
         style.log_x(axes)
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    axes.legend(entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3, fontsize=7.5)
+    axes.legend(
+        entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3, fontsize=9
+    )
     return figure
 
 
@@ -50,9 +64,23 @@ def bellman_cooke(equilibrium: Record) -> Figure:
     for values, colour, name, marker in ((np.cos(angle), BLUE, "$F(y)$", "o"), (np.sin(angle), ORANGE, "$G(y)$", "s")):
         curves.plot(y, values, color=colour, label=name)
         k = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.abs(np.diff(values)) > 1e-9))
-        curves.plot((y[k] + y[k + 1]) / 2, np.zeros(len(k)), marker, color=colour, markeredgecolor="black", markeredgewidth=0.5, zorder=3)
+        curves.plot(
+            (y[k] + y[k + 1]) / 2,
+            np.zeros(len(k)),
+            marker,
+            color=colour,
+            markeredgecolor="black",
+            markeredgewidth=0.5,
+            zorder=3,
+        )
     curves.axhline(0, color=GREY, linewidth=0.7)
-    curves.set(xlabel="$y$ ($G$ also vanishes at 0)", ylabel="$F$ and $G$, scaled", xlim=(y[0], y[-1]), ylim=(-1.1, 1.45), yticks=(-1, 0, 1))
+    curves.set(
+        xlabel="$y$ ($G$ also vanishes at 0)",
+        ylabel="$F$ and $G$, scaled",
+        xlim=(y[0], y[-1]),
+        ylim=(-1.1, 1.45),
+        yticks=(-1, 0, 1),
+    )
     style.log_x(curves)
     curves.legend(loc="upper right", ncols=2, borderaxespad=0)
     j = "" if equilibrium["bc_J"] is None else f", $J$ = {equilibrium['bc_J']:.4g}"
@@ -66,7 +94,7 @@ def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
     reach = 2 * real.max(initial=0) or 1.0
     if real.size and real.max() > 50 * real.min():
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(real.min())))
-        axes.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+        axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
         right = 3 * max(roots.real.max(), real.min())
     else:
@@ -92,16 +120,18 @@ def time_course(records: list[Record], infected: list[str], time_unit: str) -> F
     figure = style.canvas(max(2.5 * columns, 5), 0.7 + 1.7 * rows)
     # A log scale where some compartment makes half of its whole swing within the first hundredth of the time.
     early = values[:, times <= times[-1] / 100]
-    fast = times[1] < times[-1] / 1000 and (np.ptp(early, axis=1) > 0.5 * np.ptp(values, axis=1))[values[:, 0] > 0].any()
+    fast = (
+        times[1] < times[-1] / 1000 and (np.ptp(early, axis=1) > 0.5 * np.ptp(values, axis=1))[values[:, 0] > 0].any()
+    )
     for k, (title, row, sick) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, k + 1)
         axes.plot(times[int(fast) :], row[int(fast) :], color=RED if sick else BLUE)
         axes.set_title(title)
         axes.set(xlim=(times[int(fast)], times[-1]), ylim=(min(row.min(), 0), 1.06 * row.max() if row.max() > 0 else 1))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.3g}"))
+        axes.yaxis.set_major_formatter(_PLAIN)
         axes.locator_params(nbins=4)
         if fast:
             style.log_x(axes)
             axes.xaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
-    figure.supxlabel(f"Time ({text(time_unit)})" if time_unit else "Time", fontsize=9.6)
+    figure.supxlabel(f"Time ({text(time_unit)})" if time_unit else "Time", fontsize=10.8)
     return figure

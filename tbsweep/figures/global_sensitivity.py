@@ -33,7 +33,9 @@ def variance_bars(rows: list[Record], method: str) -> Figure:
     for key, shift, colour, label in (("S1", -0.2, BLUE, "first order"), ("ST", 0.2, ORANGE, "total")):
         values = _column(rows, key)
         errors = _column(rows, f"{key}_high") - values if f"{key}_high" in rows[0] else None
-        axes.barh(np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS)
+        axes.barh(
+            np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS
+        )
     _names(axes, [row["parameter"] for row in rows])
     axes.set_xlabel(f"{method} index of {symbol(rows[0]['output'])}")
     axes.legend(loc="lower right")
@@ -45,7 +47,9 @@ def prcc_bars(rows: list[Record]) -> Figure:
     figure = style.bar_canvas(len(rows))
     axes, values = figure.subplots(), _column(rows, "prcc")
     errors = np.maximum([values - _column(rows, "low"), _column(rows, "high") - values], 0)
-    axes.barh(range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS)
+    axes.barh(
+        range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS
+    )
     _names(axes, [row["parameter"] for row in rows])
     axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0]['output'])}")
     return figure
@@ -54,9 +58,14 @@ def prcc_bars(rows: list[Record]) -> Figure:
 def morris_plane(rows: list[Record]) -> Figure:
     figure = style.canvas(4.6, 3.8)
     axes, effect, spread = figure.subplots(), _column(rows, "mu_star"), _column(rows, "sigma")
-    axes.errorbar(effect, spread, xerr=_column(rows, "mu_star_conf"), fmt="o", color=BLUE, elinewidth=0.8, clip_on=False)
+    axes.errorbar(
+        effect, spread, xerr=_column(rows, "mu_star_conf"), fmt="o", color=BLUE, elinewidth=0.8, clip_on=False
+    )
     axes.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=0.8, label="σ = μ*")
-    reach, labelled = 1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()]), []
+    reach, labelled = (
+        1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()]),
+        [],
+    )
     for row in _leading(rows, "mu_star"):
         place = np.array([row["mu_star"], row["sigma"]])
         crowd = sum(bool((np.abs(place - other) < 0.04 * reach).all()) for other in labelled)
@@ -64,7 +73,12 @@ def morris_plane(rows: list[Record]) -> Figure:
             axes.annotate(symbol(row["parameter"]), tuple(place), (3 + 13 * crowd, 4), textcoords="offset points")
         labelled.append(place)
     output = symbol(rows[0]["output"])
-    axes.set(xlim=(0, reach[0] or 1), ylim=(0, reach[1] or 1), xlabel=f"μ*, mean absolute effect on {output}", ylabel="σ, standard deviation of the effect")
+    axes.set(
+        xlim=(0, reach[0] or 1),
+        ylim=(0, reach[1] or 1),
+        xlabel=f"μ*, mean absolute effect on {output}",
+        ylabel="σ, standard deviation of the effect",
+    )
     axes.legend(loc="upper left")
     return figure
 
@@ -72,7 +86,12 @@ def morris_plane(rows: list[Record]) -> Figure:
 def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
     names = [row["parameter"] for row in _leading(totals, "ST", 12)]
     pairs = {frozenset((row["parameter"], row["parameter_2"])): row["S2"] for row in rows}
-    values = np.array([[pairs[frozenset((a, b))] if k < i else np.nan for k, b in enumerate(names[:-1])] for i, a in enumerate(names)][1:])
+    values = np.array(
+        [
+            [pairs[frozenset((a, b))] if k < i else np.nan for k, b in enumerate(names[:-1])]
+            for i, a in enumerate(names)
+        ][1:]
+    )
     figure = style.canvas(2.4 + 0.36 * len(names), 1.4 + 0.36 * len(names))
     axes, reach = figure.subplots(), np.nanmax(np.abs(values)) or 1
     sns.heatmap(
@@ -82,7 +101,7 @@ def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
         cmap="RdBu_r",
         annot=np.round(values, 3) + 0.0,
         fmt=".3f",
-        annot_kws={"fontsize": 6},
+        annot_kws={"fontsize": 7.5},
         linewidths=0.5,
         xticklabels=[symbol(name) for name in names[:-1]],
         yticklabels=[symbol(name) for name in names[1:]],
@@ -101,8 +120,14 @@ def convergence(rows: list[Record]) -> Figure:
         own = [row for row in rows if row["parameter"] == name]
         samples = _column(own, "samples")
         (line,) = axes.plot(samples, _column(own, "ST"), "o-", markersize=3, label=symbol(name))
-        axes.fill_between(samples, _column(own, "ST_low"), _column(own, "ST_high"), color=line.get_color(), alpha=0.15, linewidth=0)
-    axes.set(xlabel="Base samples", ylabel=f"Total Sobol index of {symbol(rows[0]['output'])}", ylim=(0, 1.8 * final[0]["ST"] or 1))
+        axes.fill_between(
+            samples, _column(own, "ST_low"), _column(own, "ST_high"), color=line.get_color(), alpha=0.15, linewidth=0
+        )
+    axes.set(
+        xlabel="Base samples",
+        ylabel=f"Total Sobol index of {symbol(rows[0]['output'])}",
+        ylim=(0, 1.8 * final[0]["ST"] or 1),
+    )
     style.log_x(axes)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
@@ -130,7 +155,7 @@ def rankings(measures: dict[str, dict[str, float]]) -> Figure:
         values = np.nan_to_num([found.get(name, np.nan) for name in names])
         sizes = np.abs(values).round(9)
         bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
-        axes.bar_label(bars, [str(1 + (sizes > size).sum()) if size else "" for size in sizes], padding=2, fontsize=7)
+        axes.bar_label(bars, [str(1 + (sizes > size).sum()) if size else "" for size in sizes], padding=2, fontsize=8.5)
         _names(axes, names)
         axes.margins(x=0.15)
         axes.set_xlabel(label)

@@ -48,7 +48,12 @@ def _inline(expr: Expr, needed: int) -> str:
         case "neg":
             return f"-{_inline(expr.args[0], 2)}"
         case "mul":
-            joined = (f"/{_inline(a.args[0], 3)}" if a.op == "inv" else (r"\cdot " if a.op == "number" else r"\,") * bool(k) + _inline(a, 2) for k, a in enumerate(expr.args))
+            joined = (
+                f"/{_inline(a.args[0], 3)}"
+                if a.op == "inv"
+                else (r"\cdot " if a.op == "number" else r"\,") * bool(k) + _inline(a, 2)
+                for k, a in enumerate(expr.args)
+            )
             return "".join(joined)
         case "pow":
             return f"{{{_inline(expr.args[0], 4)}}}^{{{_inline(expr.args[1], 0)}}}"

@@ -15,9 +15,17 @@ def model_figures(dossier: Record) -> Iterator[Drawing]:
     analysis, tables, logs = dossier["analysis"], dossier["tables"], dossier["log_axes"]
     parameters = {row["parameter"]: row for row in tables["parameters"]}
     infected = dossier["mathematics"]["infected"]
-    yield "flow_diagram", "", flow_diagram(list(dossier["mathematics"]["equations"]), infected, dossier["formulas"]["flows"])
+    yield (
+        "flow_diagram",
+        "",
+        flow_diagram(list(dossier["mathematics"]["equations"]), infected, dossier["formulas"]["flows"]),
+    )
     for name, curve in dossier["r0_curves"].items():
-        yield "r0_vs", name, thresholds.r0_against(curve, parameters[name], analysis["R0"], analysis["thresholds"][name])
+        yield (
+            "r0_vs",
+            name,
+            thresholds.r0_against(curve, parameters[name], analysis["R0"], analysis["thresholds"][name]),
+        )
     for output, indices in ({"R0": analysis["sensitivity"]} | analysis["output_sensitivity"]).items():
         if known := {name: index for name, index in indices.items() if index is not None}:
             yield "tornado", output, thresholds.tornado(known, output)

@@ -28,7 +28,11 @@ def sweep_figures(aggregates: list[Record], local: dict[str, float]) -> Iterator
             yield "distribution", sweep, draw.distribution(aggregate["histogram"])
         for output, rows in sobol.items():
             yield "sobol", f"{sweep}-{output}", draw.variance_bars(rows, "Sobol")
-            yield "convergence", f"{sweep}-{output}", draw.convergence(_by_output(aggregate, "convergence", "ST")[output])
+            yield (
+                "convergence",
+                f"{sweep}-{output}",
+                draw.convergence(_by_output(aggregate, "convergence", "ST")[output]),
+            )
         for output, rows in _by_output(aggregate, "sobol_pairs", "S2").items():
             yield "pairs", f"{sweep}-{output}", draw.pair_map(rows, sobol[output])
         for output, rows in prcc.items():

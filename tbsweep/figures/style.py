@@ -14,7 +14,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 Drawing = tuple[str, str, Figure]  # its kind, its subject and itself
 Record = dict[str, Any]
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555"
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#555555",
+)
 COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000"]
 MOST_BARS = 24
 
@@ -23,8 +31,11 @@ sns.set_theme(
     "paper",
     "ticks",
     COLOURS,
-    "DejaVu Sans",
+    font_scale=1.12,
     rc={
+        # STIX ships with matplotlib, and goes into a PDF several times faster than the default, which fills its gaps.
+        "font.family": ["STIXGeneral", "DejaVu Sans"],
+        "mathtext.fontset": "stix",
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlelocation": "left",

@@ -29,7 +29,16 @@ def r0_against(curve: Record, parameter: Record, r0: float | None, thresholds: l
     axes, name = figure.subplots(), symbol(parameter["parameter"])
     x, y = np.array(curve["value"]), np.array(curve["R0"], float)
     axes.plot(x, y, color=BLUE, linewidth=2)
-    axes.axhline(1, color=GREY, linestyle="--", linewidth=1, label=f"{R0} = 1")
+    axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
+    axes.annotate(
+        f"{R0} = 1",
+        (1, 1),
+        (3, 0),
+        xycoords=axes.get_yaxis_transform(),
+        textcoords="offset points",
+        va="center",
+        color=GREY,
+    )
     for threshold in (t for t in thresholds if x[0] <= t <= x[-1]):
         axes.axvline(threshold, color=RED, linestyle=":", linewidth=1)
         axes.plot(threshold, 1, "D", color=RED, clip_on=False, label=f"threshold: {name} = {threshold:.6g}")
@@ -46,7 +55,15 @@ def r0_against(curve: Record, parameter: Record, r0: float | None, thresholds: l
     else:
         axes.set_ylim(0, top * 1.06)
     axes.fill_between(x, 0, 1, where=y < 1, transform=axes.get_xaxis_transform(), color=GREEN, alpha=0.08, linewidth=0)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3, columnspacing=1, handletextpad=0.4, fontsize=7.5)
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        borderaxespad=0.3,
+        columnspacing=0.5,
+        handletextpad=0,
+        fontsize=9,
+    )
     return figure
 
 
@@ -55,11 +72,15 @@ def tornado(indices: dict[str, float], output: str) -> Figure:
     figure = style.bar_canvas(len(shown))
     axes, values = figure.subplots(), np.array([value for _, value in shown])
     bars = axes.barh(range(len(shown)), values, color=[RED if value > 0 else BLUE for value in values])
-    axes.bar_label(bars, [f"{v:+.3g}".replace("-", "−") if abs(v) > 1e-12 else "0" for v in values], padding=3, fontsize=7.5)
+    axes.bar_label(
+        bars, [f"{v:+.3g}".replace("-", "−") if abs(v) > 1e-12 else "0" for v in values], padding=3, fontsize=9
+    )
     axes.axvline(0, color="black", linewidth=0.8)
     reach = 1.3 * (np.abs(values).max() or 1)
     axes.set_yticks(range(len(shown)), [symbol(name) for name, _ in shown])
-    axes.set(xlim=(-reach, reach), ylim=(len(shown) - 0.4, -0.6), xlabel=f"Normalized sensitivity index of {symbol(output)}")
+    axes.set(
+        xlim=(-reach, reach), ylim=(len(shown) - 0.4, -0.6), xlabel=f"Normalized sensitivity index of {symbol(output)}"
+    )
     return figure
 
 
@@ -68,7 +89,9 @@ def _over_controls(grid: Record, controls: list[Record], logs: list[str]) -> tup
     axes = figure.subplots()
     axes.set(xlabel=axis_label(controls[0]), ylabel=axis_label(controls[1]))
     axes.set(xlim=(grid["x"][0], grid["x"][-1]), ylim=(grid["y"][0], grid["y"][-1]))
-    for control, axis, scale in zip(controls, (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True):
+    for control, axis, scale in zip(
+        controls, (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True
+    ):
         if control["parameter"] in logs:
             scale("log")
             style.log_ticks(axis)
@@ -78,7 +101,16 @@ def _over_controls(grid: Record, controls: list[Record], logs: list[str]) -> tup
         keys.append(Line2D([], [], color="black", linewidth=1.5, label=f"{R0} = 1"))
     values = [control["value"] for control in controls]
     if all(grid[key][0] <= value <= grid[key][-1] for key, value in zip("xy", values, strict=True)):
-        keys += axes.plot(*values, "o", color="black", markeredgecolor="white", markersize=7, zorder=4, clip_on=False, label="baseline")
+        keys += axes.plot(
+            *values,
+            "o",
+            color="black",
+            markeredgecolor="white",
+            markersize=7,
+            zorder=4,
+            clip_on=False,
+            label="baseline",
+        )
     return figure, axes, keys
 
 
@@ -90,14 +122,18 @@ def r0_map(grid: Record, controls: list[Record], logs: list[str]) -> Figure:
     figure, axes, keys = _over_controls(grid, controls, logs)
     r0 = _square(grid, "R0").astype(float)
     low, high = np.nanmin(r0), np.nanmax(r0)
-    levels = np.array([0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000, max(1e4, 2 * high)])
+    levels = np.array(
+        [0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000, max(1e4, 2 * high)]
+    )
     levels = levels[np.searchsorted(levels, low, "right") - 1 : np.searchsorted(levels, high) + 1]
     if len(levels) < 6:
         levels = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high + 1e-9))
         levels = np.union1d(levels.round(12), [1] if low < 1 < high else [])
     cold = int((levels[1:] <= 1).sum())
     colours = [*color_palette("Blues_r", cold + 1)[1:], *color_palette("Oranges", len(levels) - cold)[:-1]]
-    filled = axes.contourf(grid["x"], grid["y"], r0, levels, cmap=ListedColormap(colours), norm=BoundaryNorm(levels, len(colours)))
+    filled = axes.contourf(
+        grid["x"], grid["y"], r0, levels, cmap=ListedColormap(colours), norm=BoundaryNorm(levels, len(colours))
+    )
     figure.colorbar(filled, label=R0, ticks=levels, format="%g")
     if keys:
         axes.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3)
@@ -111,5 +147,13 @@ def regime_map(grid: Record, controls: list[Record], logs: list[str]) -> Figure:
     colours = ListedColormap(list(_REGIMES.values()))
     axes.pcolormesh(grid["x"], grid["y"], codes, cmap=colours, vmin=-0.5, vmax=len(_REGIMES) - 0.5, rasterized=True)
     patches = [Patch(color=colour, label=name) for name, colour in _REGIMES.items() if (regimes == name).any()]
-    axes.legend(handles=[*patches, *keys], loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.3, columnspacing=1, fontsize=7.5)
+    axes.legend(
+        handles=[*patches, *keys],
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        borderaxespad=0.3,
+        columnspacing=1,
+        fontsize=9,
+    )
     return figure

@@ -46,7 +46,9 @@ def _sobol(source: Source) -> Rows:
     def estimate(output: str, samples: int, pairs: bool) -> SobolIndices:
         moments = source.moments(output)
         sizes = (size * each for size in block_sizes(samples, len(names), pairs=pairs))
-        blocks = ((b.reshape(-1, each) - moments.mean) / moments.deviation for b in source.reader.blocks([output], sizes))
+        blocks = (
+            (b.reshape(-1, each) - moments.mean) / moments.deviation for b in source.reader.blocks([output], sizes)
+        )
         return sobol_indices(blocks, len(names), pairs=pairs, generator=np.random.default_rng(sweep.seed))
 
     outputs: list[str] = []
@@ -60,9 +62,15 @@ def _sobol(source: Source) -> Rows:
                 record = {"output": output, "parameter": name} | _interval("S1", *first) | _interval("ST", *total)
                 yield "convergence", record | {"samples": samples}
                 if found is final:
-                    yield "sobol", record | {"note": "" if np.isfinite(total[0]) else "constant on the independent rows"}
+                    yield (
+                        "sobol",
+                        record | {"note": "" if np.isfinite(total[0]) else "constant on the independent rows"},
+                    )
         for (a, b), pair in zip(combinations(names, 2), final.pairs.T, strict=False):
-            yield "sobol_pairs", {"output": output, "parameter": a, "parameter_2": b, "note": ""} | _interval("S2", *pair)
+            yield (
+                "sobol_pairs",
+                {"output": output, "parameter": a, "parameter_2": b, "note": ""} | _interval("S2", *pair),
+            )
         if unranked := _unranked(names, *final.total):
             yield "warnings", {
                 "warning": f"Sweep {sweep.name}: with {sweep.samples} samples the intervals are too wide to rank "
@@ -71,7 +79,10 @@ def _sobol(source: Source) -> Rows:
     for output in sweep.outputs if sweep.second_order else ():
         if output not in outputs:
             note = source.obstacle(output)
-            yield from (("sobol_pairs", {"output": output, "parameter": a, "parameter_2": b, "note": note}) for a, b in combinations(names, 2))
+            yield from (
+                ("sobol_pairs", {"output": output, "parameter": a, "parameter_2": b, "note": note})
+                for a, b in combinations(names, 2)
+            )
 
 
 def _unranked(names: list[str], total: np.ndarray, half: np.ndarray) -> list[str]:
@@ -94,7 +105,9 @@ def _prcc(source: Source) -> Rows:
         return
     if rows < len(names) + 3:
         note = f"{len(names)} parameters need at least {len(names) + 3} samples"
-        yield from (("prcc", {"output": output, "parameter": name, "note": note}) for output in outputs for name in names)
+        yield from (
+            ("prcc", {"output": output, "parameter": name, "note": note}) for output in outputs for name in names
+        )
         return
     ranks = source.first([source.columns.of_parameter(name) for name in names], rows)
     for row in ranks:

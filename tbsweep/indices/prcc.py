@@ -42,4 +42,6 @@ def prcc(parameters: Floats, output: Floats) -> Prcc:
         value = np.where(spread > 1e-20, slopes / np.sqrt(spread), np.nan)
         half = Z95 / np.sqrt(freedom - 1)
         t = np.abs(value) * np.sqrt(freedom / (1 - value**2))
-        return Prcc(value, np.tanh(np.arctanh(value) - half), np.tanh(np.arctanh(value) + half), 2 * special.stdtr(freedom, -t))
+        return Prcc(
+            value, np.tanh(np.arctanh(value) - half), np.tanh(np.arctanh(value) + half), 2 * special.stdtr(freedom, -t)
+        )

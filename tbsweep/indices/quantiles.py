@@ -32,7 +32,9 @@ def _order_statistics(read: Reader, count: int, ranks: set[int], held: int) -> d
     open_ranks, sizes = {rank: (0, rank) for rank in ranks}, {0: count}
     for shift in (48, 32, 16, 0, None):
         kept: dict[int, list[Floats]] = {prefix: [] for prefix in sizes}
-        counts = {prefix: np.zeros(2**16, np.int64) for prefix, size in sizes.items() if size > held and shift is not None}
+        counts = {
+            prefix: np.zeros(2**16, np.int64) for prefix, size in sizes.items() if size > held and shift is not None
+        }
         ranges = dict.fromkeys(counts, (np.inf, -np.inf))
         for values in read():
             keys = _keys(values)
@@ -42,8 +44,13 @@ def _order_statistics(read: Reader, count: int, ranks: set[int], held: int) -> d
                 if prefix not in counts:
                     kept[prefix].append(values[own[:1] if shift is None else own])
                 elif own.size:
-                    counts[prefix] += np.bincount((keys[own] >> np.uint64(shift or 0)).astype(np.uint16), minlength=2**16)
-                    ranges[prefix] = min(ranges[prefix][0], values[own].min()), max(ranges[prefix][1], values[own].max())
+                    counts[prefix] += np.bincount(
+                        (keys[own] >> np.uint64(shift or 0)).astype(np.uint16), minlength=2**16
+                    )
+                    ranges[prefix] = (
+                        min(ranges[prefix][0], values[own].min()),
+                        max(ranges[prefix][1], values[own].max()),
+                    )
         ordered = {prefix: np.sort(np.concatenate(parts)) for prefix, parts in kept.items() if prefix not in counts}
         following, sizes = {}, {}
         for rank, (prefix, inside) in open_ranks.items():

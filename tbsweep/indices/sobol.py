@@ -17,7 +17,6 @@ from tbsweep.indices.prcc import Z95
 RESAMPLES = 100
 
 
-
 @dataclass(frozen=True)
 class SobolIndices:
     """Each is (2, indices): the estimates, and the half-widths of their 95% intervals."""

@@ -19,7 +19,9 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
     """The table's rows, and a histogram of R0. `fixed` are the values of the parameters that do not vary."""
     sweep = source.sweep
     outputs = list(dict.fromkeys([*sweep.outputs, *(name for name in source.results if name.startswith("threshold_"))]))
-    common: Record = {"rows": source.reader.rows, "rows_ok": 0} | {f"rows_{word}": n for word, n in source.statuses().items()}
+    common: Record = {"rows": source.reader.rows, "rows_ok": 0} | {
+        f"rows_{word}": n for word, n in source.statuses().items()
+    }
     if sweep.design not in _INDEPENDENT:
         note = f"the rows of a {sweep.design} design are not independent samples"
         return [{"output": name, "rows_used": 0, "note": note} | common for name in outputs], None
@@ -35,7 +37,11 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
         if name.startswith("threshold_") and name not in source.columns.outputs and "R0" in source.results:
             records.append(_threshold(source, name, fixed) | common)
         else:
-            records.append({"output": name} | _described(_held(source, lambda name=name: (b[0] for b in source.independent([name])))) | common)  # type: ignore[misc]
+            records.append(
+                {"output": name}
+                | _described(_held(source, lambda name=name: (b[0] for b in source.independent([name]))))
+                | common
+            )  # type: ignore[misc]
     return records, histogram
 
 
@@ -53,7 +59,10 @@ def _known(read: Reader) -> Reader:
 def _described(read: Reader) -> Record:
     """An infinite number counts for the quantiles, and leaves no mean."""
     rows, used = np.sum([[len(block), np.count_nonzero(~np.isnan(block))] for block in read()], axis=0).tolist()
-    record: Record = {"rows_used": used, "note": "" if used == rows else f"missing on {rows - used} of {rows} independent samples"}
+    record: Record = {
+        "rows_used": used,
+        "note": "" if used == rows else f"missing on {rows - used} of {rows} independent samples",
+    }
     if used:
         moments = moments_of(iter(read()))
         if moments.missing == rows - used:
@@ -88,7 +97,11 @@ def _threshold(source: Source, name: str, fixed: dict[str, float]) -> Record:
             yield np.where(np.isnan(threshold) & ~np.isnan(r0), np.where(r0 < 1, -sign, sign) * np.inf, threshold)
 
     record = _described(_held(source, censored))
-    notes = [record["note"], never and f"no value controls {never} samples", always and f"every value controls {always} samples"]
+    notes = [
+        record["note"],
+        never and f"no value controls {never} samples",
+        always and f"every value controls {always} samples",
+    ]
     return {"output": name} | record | {
         "controlled_when": "above" if sign > 0 else "below",
         "controls_95_percent": record["q95" if sign > 0 else "q05"],

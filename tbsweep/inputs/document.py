@@ -65,7 +65,9 @@ class Document:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             start = error.context_mark.line + 1 if error.context_mark else line
             since = f" (in what starts on line {start})" if start != line else ""
-            advice = "Check the indentation and the brackets, and put text that holds ': ' or starts with a sign in quotes."
+            advice = (
+                "Check the indentation and the brackets, and put text that holds ': ' or starts with a sign in quotes."
+            )
             if "'\\t'" in str(error.problem):
                 advice = "Indent with spaces, not tabs."
             raise InputError(f"{self.path}, line {line}: not valid YAML{since}: {error.problem}. {advice}") from None

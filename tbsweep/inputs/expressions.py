@@ -212,9 +212,7 @@ class _Parser:
         elif any("t" in arg.names() for arg in args):
             raise self.error(f"{name}(…) depends on the time t, and an explicit time is not supported yet")
         else:
-            raise InputError(
-                f"'{name}' is not a function. To multiply, write {name}*(…).{suggestion(name, FUNCTIONS)}"
-            )
+            raise InputError(f"'{name}' is not a function. To multiply, write {name}*(…).{suggestion(name, FUNCTIONS)}")
         return Expr(function, tuple(args))
 
     def closed(self, expr: Expr, bracket: str) -> Expr:

@@ -167,7 +167,9 @@ class _Reader:
             entry = ParameterEntry.model_construct(value=entry)
         bounds = entry.bounds or (0.0, math.inf)
         if bounds[0] >= bounds[1]:
-            raise self.document.error(("parameters", name, "bounds"), "the bounds are reversed or equal. Give low, high.")
+            raise self.document.error(
+                ("parameters", name, "bounds"), "the bounds are reversed or equal. Give low, high."
+            )
         with self.document.at("parameters", name, "range"):
             sampled = None if entry.range is None else distribution_of(entry.range, bounds)
         parameter = Parameter(entry.value, bounds, sampled, entry.description, entry.unit, entry.assumed)

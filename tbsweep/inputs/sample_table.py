@@ -133,7 +133,9 @@ def _find_header(path: Path, text: str, parameters: Collection[str]) -> tuple[in
 def _read_csv(path: Path, parameters: Collection[str]) -> pa.Table:
     text = read_text(path, limits.CSV_BYTES, " Save a table this large as parquet.")
     skipped, separator = _find_header(path, text, parameters)
-    reader = csv.reader(islice(io.StringIO(text), skipped, None), delimiter=separator, skipinitialspace=True, strict=False)
+    reader = csv.reader(
+        islice(io.StringIO(text), skipped, None), delimiter=separator, skipinitialspace=True, strict=False
+    )
     try:
         headers = [header.strip() for header in next(reader)]
         named = max(i for i, header in enumerate(headers) if header) + 1
@@ -153,7 +155,9 @@ def _read_csv(path: Path, parameters: Collection[str]) -> pa.Table:
     except csv.Error as error:
         raise InputError(f"{path}, line {skipped + reader.line_num}: {error}.") from None
     columns = [[record[i] for record in records] for i in range(named)]
-    commas = separator != "," and any(re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE].*)?", c) for r in records for c in r)
+    commas = separator != "," and any(
+        re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))([eE].*)?", c) for r in records for c in r
+    )
     arrays = []
     for header, cells in zip(headers, columns, strict=True):
         if not _meanings(header, parameters):

@@ -124,7 +124,9 @@ def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tupl
         return Distribution.checked("uniform", {"low": entry[0], "high": entry[1]}, bounds)
     if entry.distribution not in FIELDS:
         raise InputError(f"unknown distribution '{entry.distribution}'.{suggestion(entry.distribution, FIELDS)}")
-    return Distribution.checked(entry.distribution, entry.model_dump(exclude={"distribution"}, exclude_none=True), bounds)
+    return Distribution.checked(
+        entry.distribution, entry.model_dump(exclude={"distribution"}, exclude_none=True), bounds
+    )
 
 
 class ParameterEntry(Section):

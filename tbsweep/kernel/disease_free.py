@@ -118,7 +118,12 @@ class DiseaseFree:
             best, merit, count = np.where(own > merit, state, best), np.maximum(own, merit), count + new
         status = np.zeros(rows, np.int8)
         flag(status, rivals, Status.several_disease_free_states)
-        for cause in (Status.not_conserved, Status.no_disease_free_state, Status.unstable_without_disease, Status.negative_disease_free_state):
+        for cause in (
+            Status.not_conserved,
+            Status.no_disease_free_state,
+            Status.unstable_without_disease,
+            Status.negative_disease_free_state,
+        ):
             flag(status, (count == 0) & causes[cause], cause)
         flag(status, count == 0, Status.no_disease_free_state)
         return best, status, count

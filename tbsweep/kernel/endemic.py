@@ -21,7 +21,9 @@ class Endemic:
         graph, rounding = b.graph, b.rounding
         self._totals = Program([drift(b, b.laws, b.rates), graph.sum(total for _, _, total in b.laws)])
         self._accumulators = [i for i in range(len(b.x)) if i not in b.dynamic]
-        self._growth = Program([node for i in self._accumulators for node in (rounding.cleaned(b.rates[i]), b.disease_free_start[i])])
+        self._growth = Program(
+            [node for i in self._accumulators for node in (rounding.cleaned(b.rates[i]), b.disease_free_start[i])]
+        )
         self._polynomials = [Program([rounding.cleaned(c) for c in polynomial]) for polynomial in b.endemic_polynomials]
         self._form = Program(b.endemic_form)
         state = [b.x[i] for i in b.dynamic]

@@ -47,7 +47,9 @@ class Kernel:
     @cached_property
     def disease_free_stability(self) -> Stability:
         b = self.blueprint
-        return Stability([b.without_disease(row) for row in reduced(b.jacobian, b.dynamic, b.laws)], b.graph, b.rounding)
+        return Stability(
+            [b.without_disease(row) for row in reduced(b.jacobian, b.dynamic, b.laws)], b.graph, b.rounding
+        )
 
     @cached_property
     def outputs(self) -> Program:
@@ -74,7 +76,9 @@ class Kernel:
 
     def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str]) -> Table:
         """`given` holds one number, or an array of `rows` numbers, for a parameter. The result begins with `status`."""
-        table: Table = {name: np.empty(rows, np.int8 if name in INTEGER_COLUMNS else float) for name in ("status", *columns)}
+        table: Table = {
+            name: np.empty(rows, np.int8 if name in INTEGER_COLUMNS else float) for name in ("status", *columns)
+        }
         values = self.values(given)
         for start in range(0, rows, self.block_rows):
             part = slice(start, min(start + self.block_rows, rows))

@@ -34,9 +34,14 @@ class Newton:
                 sides[i][sign < 0] += (rate if sign > 0 else -rate) * shape
         replaced: set[int] = set()
         for pivot, weights, total in b.laws:
-            if (i := next((j for j in [pivot, *self.members] if weights[j] and j in support - replaced), None)) is not None:
+            if (
+                i := next((j for j in [pivot, *self.members] if weights[j] and j in support - replaced), None)
+            ) is not None:
                 replaced.add(i)
-                held = [graph.sum(abs(w.value) * b.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0) for s in (1, -1)]
+                held = [
+                    graph.sum(abs(w.value) * b.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0)
+                    for s in (1, -1)
+                ]
                 sides[i] = [total + held[1], held[0]]
         self.is_possible = all(inflow and outflow for inflow, outflow in sides.values())
         self._residuals = [graph.apply("log", inflow / outflow) for inflow, outflow in sides.values()]
@@ -44,7 +49,9 @@ class Newton:
         for inflow, outflow in sides.values():
             gains, losses = graph.jacobian([inflow, outflow], self._x)
             per_gain, per_loss = 1 / inflow, 1 / outflow
-            self._matrix.append([(loss * per_loss - gain * per_gain) * x for gain, loss, x in zip(gains, losses, self._x, strict=True)])
+            self._matrix.append(
+                [(loss * per_loss - gain * per_gain) * x for gain, loss, x in zip(gains, losses, self._x, strict=True)]
+            )
         self._system = Program([*self._residuals, *flat(self._matrix)])
 
     def __call__(self, values: Values, rows: Rows, start: Floats, *, pivoting: bool) -> States:
@@ -85,7 +92,9 @@ class Newton:
             return self._traced(values, rows)
         parts = self._system(values, rows)
         steps = batched.solve(batched.stacked(parts[size:], size), parts[:size])
-        extra = {f"{name}{k}": row for name, block in (("d", steps), ("r", parts[:size])) for k, row in enumerate(block)}
+        extra = {
+            f"{name}{k}": row for name, block in (("d", steps), ("r", parts[:size])) for k, row in enumerate(block)
+        }
         return self._update(values | extra, rows)
 
     @cached_property
@@ -101,6 +110,9 @@ class Newton:
         """A rise is Newton's step in x, which is exact near the disease-free state. A fall is its mirror image."""
         graph = steps[0].graph
         up = [graph.apply("max", step, 0) for step in steps]
-        moved = [x * (1 + graph.apply("min", u, 1e4)) / (1 + (u - step)) for x, u, step in zip(self._x, up, steps, strict=True)]
+        moved = [
+            x * (1 + graph.apply("min", u, 1e4)) / (1 + (u - step))
+            for x, u, step in zip(self._x, up, steps, strict=True)
+        ]
         largest = [graph.fold("max", map(abs, nodes), 0) for nodes in (steps, residuals)]
         return Program([*moved, *largest, graph.fold("min", moved, 0), graph.fold("max", moved, 0)])

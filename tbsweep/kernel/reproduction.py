@@ -124,5 +124,7 @@ class _Indices:
     def __call__(self, values: Values, rows: int) -> Floats:
         if size := self._size:
             parts = self._adjoint(values, rows)
-            values = values | named("a", batched.solve(batched.stacked(parts[size:], size).transpose(0, 2, 1), parts[:size]))
+            values = values | named(
+                "a", batched.solve(batched.stacked(parts[size:], size).transpose(0, 2, 1), parts[:size])
+            )
         return self._program(values, rows)

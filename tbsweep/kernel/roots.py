@@ -19,7 +19,9 @@ def real_roots(coefficients: Floats) -> Floats:
     monic = coefficients[:-1] / coefficients[-1]
     full = np.isfinite(monic).all(axis=0)
     if not full.all():
-        roots[:-1, ~full] = real_roots(coefficients[:-1, ~full]) / np.where(np.isfinite(coefficients[-1, ~full]), 1, np.nan)
+        roots[:-1, ~full] = real_roots(coefficients[:-1, ~full]) / np.where(
+            np.isfinite(coefficients[-1, ~full]), 1, np.nan
+        )
     companion = np.zeros((np.count_nonzero(full), degree, degree))
     companion[:, 0] = -monic[::-1, full].T
     companion[:, range(1, degree), range(degree - 1)] = 1

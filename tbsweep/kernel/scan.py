@@ -22,10 +22,16 @@ def crossings(function: Function, centre: Floats, low: float, high: float) -> Fl
     values = np.stack([_where_given(function, points) for points in grid])
     above, below = values > _FLAT, values < -_FLAT
     k, row = np.nonzero((above[:-1] & below[1:]) | (below[:-1] & above[1:]))
-    brackets = [(row, grid[k, row], grid[k + 1, row]), _at_edges(function, grid, values), *_at_turns(function, grid, values)]
+    brackets = [
+        (row, grid[k, row], grid[k + 1, row]),
+        _at_edges(function, grid, values),
+        *_at_turns(function, grid, values),
+    ]
     row, left, right = (np.concatenate(part) for part in zip(*brackets, strict=True))
     ends = np.minimum(left, right), np.maximum(left, right)
-    found = elementwise.find_root(lambda x, r: function(x, r.astype(np.intp)), ends, args=(row,), tolerances={"fatol": 2e-15})
+    found = elementwise.find_root(
+        lambda x, r: function(x, r.astype(np.intp)), ends, args=(row,), tolerances={"fatol": 2e-15}
+    )
     good = np.abs(found.f_x) < 1e-9  # a jump also changes the sign
     # A grid point that is a zero itself, unless the function is flat there.
     sloped = np.pad(above | below, ((1, 1), (0, 0)))
@@ -80,7 +86,9 @@ def _at_turns(function: Function, grid: Floats, values: Floats) -> list[Brackets
 
     sign = np.sign(values[1:-1])
     before, middle, after = values[:-2] * sign, values[1:-1] * sign, values[2:] * sign
-    k, row = np.nonzero((middle > _FLAT) & (np.minimum(before, after) >= middle) & (np.maximum(before, after) > middle * 1.0001))
+    k, row = np.nonzero(
+        (middle > _FLAT) & (np.minimum(before, after) >= middle) & (np.maximum(before, after) > middle * 1.0001)
+    )
     if not row.size:
         return []
     left, right = grid[k, row], grid[k + 2, row]

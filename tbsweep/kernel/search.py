@@ -84,20 +84,30 @@ class Search:
             known.append(found)
         return known[healthy is not None :], status
 
-    def _run(self, newton: Newton, values: Values, rows: Rows, healthy: Floats, shares: tuple[float, ...], *, thorough: bool) -> States:
+    def _run(
+        self, newton: Newton, values: Values, rows: Rows, healthy: Floats, shares: tuple[float, ...], *, thorough: bool
+    ) -> States:
         members, parts = newton.members, []
         total = healthy.sum(axis=0)
         ill = np.isin(members, self._blueprint.infected)[:, None]
         generator = np.random.default_rng(0)
-        tries = [(share, 10 ** generator.uniform(-1.5, 1.5, ill.shape) if thorough and k % 2 else 1.0) for k, share in enumerate(shares)]
-        plans = [(rows[total[rows] > 0], 0.0, tries)] + [(rows[total[rows] == 0], size, tries[:: 3 if thorough else 1]) for size in _SIZES]
+        tries = [
+            (share, 10 ** generator.uniform(-1.5, 1.5, ill.shape) if thorough and k % 2 else 1.0)
+            for k, share in enumerate(shares)
+        ]
+        plans = [(rows[total[rows] > 0], 0.0, tries)] + [
+            (rows[total[rows] == 0], size, tries[:: 3 if thorough else 1]) for size in _SIZES
+        ]
         for some, size, starts in plans:
             for part in np.array_split(some, some.size * len(starts) * len(members) ** 2 // _RUNS + 1):
                 if not part.size:
                     continue
                 own = healthy[np.ix_(members, part)]
                 whole = (total[part] + size) / len(members)
-                start = [np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt for share, tilt in starts]
+                start = [
+                    np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt
+                    for share, tilt in starts
+                ]
                 parts.append(newton(values, np.tile(part, len(starts)), np.hstack(start), pivoting=thorough))
         return States.joined(parts, len(healthy))
 
@@ -119,7 +129,9 @@ class Search:
         for smaller, others, other_signs in known:
             if absent := tuple(i for i in self._blueprint.infected if i in support - smaller):
                 if smaller.intersection(self._blueprint.infected) <= support:
-                    lowest = self._resistance(absent)(select(values, others.rows) | named("x", others.x), len(others.rows))[0]
+                    lowest = self._resistance(absent)(
+                        select(values, others.rows) | named("x", others.x), len(others.rows)
+                    )[0]
                     resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
                     count = count + np.bincount(others.rows, other_signs * resists, rows)
         return np.abs(count - 1) > 0.5
@@ -127,6 +139,8 @@ class Search:
     def _make_resistance(self, absent: tuple[int, ...]) -> Program:
         """Positive where these compartments, once seeded, empty again: minus their Jacobian is then an M-matrix."""
         b = self._blueprint
-        block = [b.graph.substitute([-a for a in row], {b.x[i]: 0 for i in absent}) for row in submatrix(b.jacobian, absent)]
+        block = [
+            b.graph.substitute([-a for a in row], {b.x[i]: 0 for i in absent}) for row in submatrix(b.jacobian, absent)
+        ]
         sizes = [b.rounding.magnitude(row[k]) for k, row in enumerate(block)]
         return Program([b.graph.fold("min", (p / size for p, size in zip(pivots(block), sizes, strict=True)), 1)])

@@ -52,7 +52,10 @@ class Settling:
             step = batched.solve(damped, rates)
             moved = y + step
             # What the linearization missed, as a displacement.
-            missed = self._rates(here | self._named(np.maximum(moved, 0)), live.size) - self._moves[:, None] * step / step_size
+            missed = (
+                self._rates(here | self._named(np.maximum(moved, 0)), live.size)
+                - self._moves[:, None] * step / step_size
+            )
             room = np.abs(y) + np.abs(moved) + 1e-6 * np.abs(y).sum(axis=0)
             accurate = (np.abs(batched.solve(damped, missed)) <= 0.05 * room).all(axis=0)
             # A step longer than the time of a growing mode would run against the flow.

@@ -31,7 +31,10 @@ def reduced(jacobian: Matrix, members: Sequence[int], laws: Sequence[Law]) -> Ma
     kept = [i for i in members if all(i != pivot for pivot, _, _ in laws)]
     matrix = submatrix(jacobian, kept)
     for pivot, weights, _ in laws:
-        matrix = [[a - jacobian[i][pivot] * weights[j] for a, j in zip(row, kept, strict=True)] for row, i in zip(matrix, kept, strict=True)]
+        matrix = [
+            [a - jacobian[i][pivot] * weights[j] for a, j in zip(row, kept, strict=True)]
+            for row, i in zip(matrix, kept, strict=True)
+        ]
     return matrix
 
 
@@ -95,7 +98,9 @@ def _characteristic(block: Matrix) -> Polynomial:
     if len(block) > _LARGEST_ARRAY:
         raise TooLarge
     one = block[0][0].graph.one
-    shifted = [[polynomials.trimmed([-a, one] if i == j else [-a]) for j, a in enumerate(row)] for i, row in enumerate(block)]
+    shifted = [
+        [polynomials.trimmed([-a, one] if i == j else [-a]) for j, a in enumerate(row)] for i, row in enumerate(block)
+    ]
     return polynomials.determinant(shifted, _MOST_MINORS)
 
 

@@ -33,10 +33,15 @@ class Threshold:
         self.key = blueprint.key(name)
         self._parameter = blueprint.graph.input(self.key)
         self._number = blueprint.parameters.index(name)
-        state = [*disease_free_equations(blueprint).values(), *blueprint.without_disease([blueprint.rates[i] for i in blueprint.absent])]
+        state = [
+            *disease_free_equations(blueprint).values(),
+            *blueprint.without_disease([blueprint.rates[i] for i in blueprint.absent]),
+        ]
         self._moves_state = self._parameter in inputs_of(state)
         try:
-            self._sources: list[Candidates] | None = [s for block in reproduction.blocks for s in self._candidates(block)]
+            self._sources: list[Candidates] | None = [
+                s for block in reproduction.blocks for s in self._candidates(block)
+            ]
         except TooLarge:
             self._sources = None
 
@@ -91,7 +96,10 @@ class Threshold:
         elif not through_state and (power := self._power(entries)) is not None:
             return [self._power_law(block, power)] if power else []
         elif len(block.matrix) <= _LARGEST_DETERMINANT:
-            gaps = [[polynomials.trimmed([int(i == j) - k]) for j, k in enumerate(row)] for i, row in enumerate(block.matrix)]
+            gaps = [
+                [polynomials.trimmed([int(i == j) - k]) for j, k in enumerate(row)]
+                for i, row in enumerate(block.matrix)
+            ]
             function = b.graph.sum(polynomials.determinant(gaps))
         else:
             raise TooLarge
@@ -103,7 +111,9 @@ class Threshold:
     def _power(self, entries: list[Node]) -> int | None:
         """The k for which every entry is proportional to the parameter to the power k."""
         doubled = residues(ancestors(entries), {self._parameter: 2 * self._parameter.fingerprint % PRIME})
-        fits = (k for k in (0, 1, -1, 2) if all(doubled[e] == e.fingerprint * pow(2, k, PRIME) % PRIME for e in entries))
+        fits = (
+            k for k in (0, 1, -1, 2) if all(doubled[e] == e.fingerprint * pow(2, k, PRIME) % PRIME for e in entries)
+        )
         return next(fits, None)
 
     def _power_law(self, block: Block, power: int) -> Candidates:

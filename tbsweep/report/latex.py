@@ -58,7 +58,11 @@ def _character(character: str) -> str:
 
 def symbol(name: str) -> str:
     base, subscript = (
-        f"\\{GREEK_NAMES[part]}" if part in GREEK_NAMES else part if part.isascii() and len(part) < 2 and part != "_" else f"\\textrm{{{escaped(part)}}}"
+        f"\\{GREEK_NAMES[part]}"
+        if part in GREEK_NAMES
+        else part
+        if part.isascii() and len(part) < 2 and part != "_"
+        else f"\\textrm{{{escaped(part)}}}"
         for part in typeset(name)
     )
     return f"${base}_{{{subscript}}}$" if subscript else f"${base}$"
@@ -73,20 +77,39 @@ def _cell(value: Any, column: str) -> str:
     if value is None or isinstance(value, bool):
         return {None: "--", True: "yes", False: "no"}[value]
     if isinstance(value, str):
-        return symbol(value) if column in _NAME_COLUMNS else escaped(value if len(value) < _LONGEST_CELL else f"{value[:_LONGEST_CELL]}…")
+        return (
+            symbol(value)
+            if column in _NAME_COLUMNS
+            else escaped(value if len(value) < _LONGEST_CELL else f"{value[:_LONGEST_CELL]}…")
+        )
     return f"${value}$" if isinstance(value, int) else number(value)
 
 
 def _tabular(alignment: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     head_line, *lines = (" & ".join(row) + r" \\" for row in (head, *rows))
-    return "\n".join([f"\\begin{{tabular}}{{{alignment}}}", r"\toprule", head_line, r"\midrule", *lines, r"\bottomrule", r"\end{tabular}"])
+    return "\n".join(
+        [
+            f"\\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+            head_line,
+            r"\midrule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}",
+        ]
+    )
 
 
 def whole_table(name: str, table: pa.Table) -> str:
     """Cut into pieces that fit a page. The baseline is turned on its side, and a time course is thinned."""
     records, columns = table.to_pylist(), table.column_names
     if name == "baseline":
-        records = [{"model": r["model"], "quantity": c, "value": r[c]} for r in records for c in columns[1:] if r[c] is not None]
+        records = [
+            {"model": r["model"], "quantity": c, "value": r[c]}
+            for r in records
+            for c in columns[1:]
+            if r[c] is not None
+        ]
         columns = ["model", "quantity", "value"]
     elif name == "time_course":
         series = (list(rows) for _, rows in groupby(records, lambda r: (r["model"], r["compartment"])))
@@ -121,13 +144,37 @@ def sensitivity_table(dossier: dict[str, Any]) -> str:
                 symbol(name),
                 *[escaped(p["description"])] * described,
                 number(p["value"], ".6g") + r"$^{\dagger}$" * p["assumed"],
-                *("--" if index is None else number(index, "+.4g" if abs(index) > 1e-12 else ".0f") for index in indices),
+                *(
+                    "--" if index is None else number(index, "+.4g" if abs(index) > 1e-12 else ".0f")
+                    for index in indices
+                ),
                 ", ".join(number(t, ".6g") for t in analysis["thresholds"][name]) or "--",
             ]
         )
-    head = ["Parameter", *["Description"] * described, "Value", "Index of $R_0$", *(f"Index of {escaped(name)}" for name in outputs), "$R_0=1$ at"]
-    r0 = "The model has no $R_0$ at these values." if analysis["R0"] is None else f"At these values $R_0={analysis['R0']:.5g}$."
+    head = [
+        "Parameter",
+        *["Description"] * described,
+        "Value",
+        "Index of $R_0$",
+        *(f"Index of {escaped(name)}" for name in outputs),
+        "$R_0=1$ at",
+    ]
+    r0 = (
+        "The model has no $R_0$ at these values."
+        if analysis["R0"] is None
+        else f"At these values $R_0={analysis['R0']:.5g}$."
+    )
     caption = f"Normalized sensitivity indices and thresholds: {escaped(dossier['title'])}. {r0}"
     caption += r" $^{\dagger}$Assumed." * any(p["assumed"] for p in parameters)
     body = _tabular("l" + "p{4cm}" * described + "r" * (3 + len(outputs)), head, rows)
-    return "\n".join([r"% Needs \usepackage{booktabs}.", r"\begin{table}", r"\centering\small", f"\\caption{{{caption}}}", body, r"\end{table}", ""])
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs}.",
+            r"\begin{table}",
+            r"\centering\small",
+            f"\\caption{{{caption}}}",
+            body,
+            r"\end{table}",
+            "",
+        ]
+    )

@@ -28,7 +28,10 @@ def _signed(term: Expr, first: bool) -> str:
 def _product(factors: Sequence[Expr]) -> str:
     if len(factors) == 1:
         return _row(factors[0], 0)
-    joints = ("" if not k else "<mo>·</mo>" if f.op == "number" else '<mspace width="0.15em"></mspace>' for k, f in enumerate(factors))
+    joints = (
+        "" if not k else "<mo>·</mo>" if f.op == "number" else '<mspace width="0.15em"></mspace>'
+        for k, f in enumerate(factors)
+    )
     return f"<mrow>{''.join(joint + _row(f, 2) for joint, f in zip(joints, factors, strict=True))}</mrow>"
 
 
@@ -62,7 +65,9 @@ def symbol(name: str) -> Markup:
 
 
 def derivative(name: str) -> Markup:
-    return _math(f'<mfrac><mrow><mi mathvariant="normal">d</mi>{_name(name)}</mrow><mrow><mi mathvariant="normal">d</mi><mi>t</mi></mrow></mfrac>')
+    return _math(
+        f'<mfrac><mrow><mi mathvariant="normal">d</mi>{_name(name)}</mrow><mrow><mi mathvariant="normal">d</mi><mi>t</mi></mrow></mfrac>'
+    )
 
 
 def formula(text: str) -> Markup:

@@ -61,7 +61,9 @@ class Chapter:
 
 def _sentence(text: str, name: str | None = None) -> Markup:
     """Typesets R0, and the parameter in place of {}."""
-    return escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
+    return (
+        escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
+    )
 
 
 def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
@@ -79,7 +81,9 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "sentence": _sentence,
         "figure": lambda value, digits=4: words.figure(value, digits).replace("-", "−"),
     }
-    versions = {"tbsweep": __version__} | {name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")}
+    versions = {"tbsweep": __version__} | {
+        name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
+    }
     return environment.get_template("page.html").render(
         chapters=chapters, seed=seed, warnings=warnings, words=words, versions=versions, format_version=FORMAT_VERSION
     )

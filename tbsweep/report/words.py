@@ -14,7 +14,11 @@ def figure(value: float | None, digits: int = 4) -> str:
 def _with_zeros(value: float, digits: int) -> str:
     """0.510 and not 0.51, unless the value is just that."""
     text = figure(value, digits)
-    return f"{value:#.{digits}g}".rstrip(".") if not {"e", ","} & set(text) and abs(float(text) - value) > 1e-12 * abs(value) else text
+    return (
+        f"{value:#.{digits}g}".rstrip(".")
+        if not {"e", ","} & set(text) and abs(float(text) - value) > 1e-12 * abs(value)
+        else text
+    )
 
 
 def threshold_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -> str:
@@ -34,7 +38,9 @@ def threshold_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -> 
         if side == "below" and (k == 0 or sides[k - 1] != "above"):
             spans.append(f"{{}} < {shown[k]}")
         elif side == "above":
-            spans.append(f"{shown[k]} < {{}} < {shown[k + 1]}" if sides[k + 1 : k + 2] == ["below"] else f"{{}} > {shown[k]}")
+            spans.append(
+                f"{shown[k]} < {{}} < {shown[k + 1]}" if sides[k + 1 : k + 2] == ["below"] else f"{{}} > {shown[k]}"
+            )
     return f"R0 < 1 when {' or '.join(spans)}"
 
 
@@ -57,11 +63,21 @@ def outlook(analysis: dict[str, Any]) -> str:
         return "The model sits exactly at its threshold."
     if r0 < 1:
         if "stable" in endemic:
-            return "A few cases die out, but established disease persists: a stable endemic state exists although R0 < 1."
-        return "A few cases die out." + (" Endemic states exist, and none is stable." if endemic else " No endemic state was found." if not analysis["exhaustive"] else " No endemic state exists.")
+            return (
+                "A few cases die out, but established disease persists: a stable endemic state exists although R0 < 1."
+            )
+        return "A few cases die out." + (
+            " Endemic states exist, and none is stable."
+            if endemic
+            else " No endemic state was found."
+            if not analysis["exhaustive"]
+            else " No endemic state exists."
+        )
     if "stable" in endemic:
         return "The disease spreads, and has a stable endemic state."
-    return "The disease spreads, " + ("and no endemic state is stable: expect lasting oscillations." if endemic else "but no endemic state was found.")
+    return "The disease spreads, " + (
+        "and no endemic state is stable: expect lasting oscillations." if endemic else "but no endemic state was found."
+    )
 
 
 def levers(analysis: dict[str, Any], count: int) -> list[tuple[str, float]]:

@@ -23,7 +23,8 @@ def design_of(sweep: Sweep) -> Design:
     ranges = sweep.ranges.items()
     if sweep.design == "lhs":
         return lambda start, stop: {
-            name: law.quantile(latin_hypercube(sweep.seed, k, sweep.samples, start, stop)) for k, (name, law) in enumerate(ranges)
+            name: law.quantile(latin_hypercube(sweep.seed, k, sweep.samples, start, stop))
+            for k, (name, law) in enumerate(ranges)
         }
     unit = morris_design(sweep) if sweep.design == "morris" else efast_design(sweep)
     if sweep.design == "morris":  # the ends of a distribution with tails are infinite, so its levels are bin centres

@@ -41,7 +41,9 @@ class Results:
     def table(self, name: str, *, model: str | None = None, where: str | None = None) -> pd.DataFrame:
         return read_table(self, name, model, where).to_pandas()
 
-    def samples(self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None) -> pd.DataFrame:
+    def samples(
+        self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None
+    ) -> pd.DataFrame:
         """Only the rows and columns asked for are ever held together."""
         return pa.concat_tables(scan_samples(self, model, sweep, where, columns)).to_pandas()
 
@@ -66,16 +68,22 @@ def read_table(results: Results, name: str, model: str | None, where: str | None
 def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
     if (model, sweep) not in results.sweeps:
         known = [f"{a}/{b}" for a, b in results.sweeps]
-        raise InputError(f"{results.folder}: there are no samples of {model}/{sweep}.{suggestion(f'{model}/{sweep}', known)}")
+        raise InputError(
+            f"{results.folder}: there are no samples of {model}/{sweep}.{suggestion(f'{model}/{sweep}', known)}"
+        )
     return sorted((results.folder / layout.SAMPLES / model / sweep).glob(layout.CHUNK_PATTERN))
 
 
-def scan_samples(results: Results, model: str, sweep: str, where: str | None, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+def scan_samples(
+    results: Results, model: str, sweep: str, where: str | None, columns: Sequence[str] | None
+) -> Iterator[pa.Table]:
     """The rows that meet the condition, one row group at a time."""
     paths = chunks_of(results, model, sweep)
     about = read_metadata(paths[0])
     if (rows := sum(pq.read_metadata(path).num_rows for path in paths)) != about["rows"]:
-        raise InputError(f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow to its end.")
+        raise InputError(
+            f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow to its end."
+        )
     schema = pq.read_schema(paths[0])
     condition, needed = parse_condition(where, schema) if where else (None, [])
     wanted = list(dict.fromkeys(resolve(name, schema.names, "column") for name in columns)) if columns else schema.names

@@ -69,7 +69,9 @@ class SampleReader:
                 groups.append((int(numbers.min()), len(numbers), path, k, ordered))
         self._groups = sorted(groups)
         if [group[0] for group in self._groups] + [rows] != np.cumsum([0, *(g[1] for g in self._groups)]).tolist():
-            raise InputError(f"{paths[0].parent}: the files do not hold samples 0 to {rows - 1}. Run the workflow again.")
+            raise InputError(
+                f"{paths[0].parent}: the files do not hold samples 0 to {rows - 1}. Run the workflow again."
+            )
 
     def tables(self, columns: Sequence[str], *, words: Sequence[str] = ()) -> Iterator[pa.Table]:
         """`words` are read as dictionaries."""

@@ -38,10 +38,16 @@ def sample_tables(kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Pat
     for first in range(start, stop, step):
         last = min(first + step, stop)
         given = None if design else rows_between(root / layout.sample_table(sweep.table), first, last)
-        values = design(first, last) if design else {name: floats(given[header]) for name, header in sweep.table_parameters.items()}  # type: ignore[index]
+        values = (
+            design(first, last)
+            if design
+            else {name: floats(given[header]) for name, header in sweep.table_parameters.items()}
+        )  # type: ignore[index]
         results = kernel.evaluate(sweep.fixed | values, last - first, wanted)
         table = {"sample": rows.numbers(np.arange(first, last))}
-        table |= {columns.of_parameter(name): rows.numbers(v, None if design else ~np.isnan(v)) for name, v in values.items()}
+        table |= {
+            columns.of_parameter(name): rows.numbers(v, None if design else ~np.isnan(v)) for name, v in values.items()
+        }
         table |= {name: rows.result_column(name, column) for name, column in results.items()}
         for header in given.column_names if given else ():
             if header not in sweep.table_parameters.values():

@@ -16,5 +16,7 @@ def causes(root: Path, tasks: Iterable[str]) -> list[str]:
         if log.is_file() and not (root / receipt_of(task)).exists():
             last = ["", *log.read_text(encoding="utf-8", errors="replace").strip().splitlines()][-1]
             silent = "it ended without a message. It was killed, perhaps for lack of memory, or the disk is full"
-            found.append(f"{task} failed: {silent if last in ('', STARTED) else last.removeprefix(FAILED)}\n  log: {log}")
+            found.append(
+                f"{task} failed: {silent if last in ('', STARTED) else last.removeprefix(FAILED)}\n  log: {log}"
+            )
     return found[:_MOST] + [f"… and {len(found) - _MOST} more"] * (len(found) > _MOST)

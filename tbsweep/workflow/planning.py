@@ -51,7 +51,9 @@ class Planner:
             "warnings": [warning for warning in study.warnings if warning.startswith("Sweep")],
         }
         self._add("tables", about, everything, memory_mb=2000)
-        self._add("report", about, [task for task in self.plan.tasks if task.startswith(("plot_", "tables"))], memory_mb=2000)
+        self._add(
+            "report", about, [task for task in self.plan.tasks if task.startswith(("plot_", "tables"))], memory_mb=2000
+        )
 
     def _add(self, task: str, spec: Spec, needs: list[str], **resources: int) -> str:
         content = json.dumps([spec, code_digest(task.split("/")[0]), [self.plan.tasks[need].digest for need in needs]])
@@ -83,6 +85,8 @@ class Planner:
         first = self._add(chunks[0], spec | {"mathematics": model.mathematics()}, [derived])
         for k, chunk in enumerate(chunks):
             rows = min(size, sweep.rows - k * size)
-            self.plan.tasks[chunk] = Task(self.plan.tasks[first].digest, [derived], minutes=_minutes(model, rows), rows=rows)
+            self.plan.tasks[chunk] = Task(
+                self.plan.tasks[first].digest, [derived], minutes=_minutes(model, rows), rows=rows
+            )
         minutes = 10 + sweep.rows * (2 + len(sweep.outputs)) // 10**8
         return self._add(task_id("aggregate", model.name, sweep.name), spec, [derived, *chunks], minutes=minutes)

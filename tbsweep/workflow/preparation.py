@@ -104,7 +104,9 @@ def _locked(root: Path) -> BaseFileLock:
         (root / layout.WORK).mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(f"{root}: this folder is in use by another run. Wait for it to end, or use another --out.") from None
+        raise InputError(
+            f"{root}: this folder is in use by another run. Wait for it to end, or use another --out."
+        ) from None
     except OSError as error:
         raise InputError(f"{root}: results cannot be written here: {error.strerror}.") from None
     return lock
@@ -114,6 +116,9 @@ def _copy_tables(study: Study, folder: Folder) -> None:
     """Jobs read a cleaned copy, which cannot change under them."""
     for digest, table in study.tables.items():
         if not (folder.root / layout.sample_table(digest)).is_file():
-            with folder.writing(layout.sample_table(digest)) as path, pq.ParquetWriter(path, table.schema, use_dictionary=False) as writer:
+            with (
+                folder.writing(layout.sample_table(digest)) as path,
+                pq.ParquetWriter(path, table.schema, use_dictionary=False) as writer,
+            ):
                 for batch in table.batches():
                     writer.write_batch(batch.replace_schema_metadata())

@@ -43,7 +43,9 @@ def _prune_task(root: Path, task: str, digest: str | None) -> None:
         _remove(root, root / draft)
     for name in {entry[1] for entry in stale} - {entry[1] for entry in entries if entry[0] == digest}:
         path = root / name
-        if path.is_file() and sizes.get(name, path.stat().st_size) == path.stat().st_size:  # else the user has replaced it
+        if (
+            path.is_file() and sizes.get(name, path.stat().st_size) == path.stat().st_size
+        ):  # else the user has replaced it
             _remove(root, path)
     if len(stale) == len(entries):
         for path in (old, root / log_of(task), root / manifest_of(task)):
@@ -79,11 +81,19 @@ def refuse_foreign_files(root: Path) -> None:
     """Snakemake deletes a job's outputs before it starts, so a file of the user's must not stand in such a place."""
     foreign = []
     report = root / layout.REPORT
-    if report.is_file() and not (root / manifest_of("report")).exists() and _GENERATOR not in report.read_bytes()[:2000]:
+    if (
+        report.is_file()
+        and not (root / manifest_of("report")).exists()
+        and _GENERATOR not in report.read_bytes()[:2000]
+    ):
         foreign.append(report)
     if not (root / manifest_of("tables")).exists():
         for name in TABLES:
-            found = [path for suffix in ("parquet", "csv", "tex") if (path := root / layout.table(name, suffix)).exists()]
+            found = [
+                path for suffix in ("parquet", "csv", "tex") if (path := root / layout.table(name, suffix)).exists()
+            ]
             foreign += found if found and not _about(root / layout.table(name)) else []
     if foreign:
-        raise InputError(f"{foreign[0]}: tbsweep did not write this file and will not replace it. Move it, or use another --out.")
+        raise InputError(
+            f"{foreign[0]}: tbsweep did not write this file and will not replace it. Move it, or use another --out."
+        )

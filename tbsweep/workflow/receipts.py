@@ -54,7 +54,9 @@ def open_tasks(folder: Folder, plan: Plan) -> list[str]:
 def _is_done(folder: Folder, task: str, digest: str) -> bool:
     try:
         receipt = folder.read_json(receipt_of(task))
-        return receipt["digest"] == digest and all(_stamp(folder.root / name) == stamp for name, stamp in receipt["files"].items())
+        return receipt["digest"] == digest and all(
+            _stamp(folder.root / name) == stamp for name, stamp in receipt["files"].items()
+        )
     except (OSError, ValueError, KeyError):
         return False
 

@@ -69,7 +69,12 @@ def _snakemake(out: Path, arguments: list[str]) -> Callable[[], bool]:
 
     words = list(arguments)
     for k, word in enumerate(arguments):
-        if k and arguments[k - 1] == "--profile" and not Path(word).exists() and (ROOT / "profiles" / Path(word).name).is_dir():
+        if (
+            k
+            and arguments[k - 1] == "--profile"
+            and not Path(word).exists()
+            and (ROOT / "profiles" / Path(word).name).is_dir()
+        ):
             words[k] = str(ROOT / "profiles" / Path(word).name)
     fixed = ["--config", f"{PLANNED}=1", "--snakefile", str(ROOT / "Snakefile"), "--directory", str(out.absolute())]
     profile = [] if "--workflow-profile" in words else ["--workflow-profile", str(ROOT / "profiles" / "default")]
@@ -108,7 +113,9 @@ def _progress(receipts: list[Path], terminal: TextIO) -> Iterator[None]:
         yield
         return
     columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(file=terminal), redirect_stdout=False, redirect_stderr=False, transient=True) as progress:
+    with Progress(
+        *columns, console=Console(file=terminal), redirect_stdout=False, redirect_stderr=False, transient=True
+    ) as progress:
         bar, finished = progress.add_task("", total=len(receipts)), threading.Event()
 
         def watch() -> None:

@@ -1,5 +1,6 @@
 """python -m tbsweep.workflow.jobs RESULTS TASK"""
 
+import gc
 import importlib
 import os
 import sys
@@ -13,6 +14,7 @@ from tbsweep.workflow.receipts import Job
 def main(root: str, task: str) -> int:
     # A job has one core, and sums by several threads would make the last digits depend on the machine.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
     print(STARTED, flush=True)
     try:
         job = Job(Path(root), task)

@@ -1,0 +1,33 @@
+# Needs only Python 3.11 and make. Every target installs what it needs into .venv.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: results test lint benchmarks schemas
+
+results: .venv/.with-sbml
+	$(BIN)/snakemake
+
+test: .venv/.with-test
+	$(BIN)/python -m pytest -n auto
+
+lint: .venv/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+
+benchmarks: .venv/.with-bench
+	$(BIN)/python -m benchmarks.kernel
+	$(BIN)/python -m benchmarks.workflow
+	$(BIN)/python -m benchmarks.sobol
+
+schemas: .venv/.with-sbml
+	$(BIN)/python -m tbsweep.inputs.json_schemas workflow/schemas
+
+$(BIN)/python:
+	"$(PYTHON)" -m venv .venv
+
+.venv/.with-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	touch $@
