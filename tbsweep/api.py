@@ -58,7 +58,7 @@ class Model:
         return Point(model, derivation, Kernel(derivation.blueprint())).analysis
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """The samples with `status` and the result columns beside them. Parameters without a column keep their values."""
+        """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
         names = self._model.columns
         headers = [str(header) for header in samples.columns]
         matched, remarks = match_headers(headers, self._model)

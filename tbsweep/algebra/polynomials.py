@@ -103,7 +103,7 @@ def cleared(functions: Sequence[Node], variable: Node, degree: int) -> list[Poly
 def _as_ratios(functions: Sequence[Node], variable: Node, degree: int) -> list[_Ratio]:
     graph = variable.graph
     ratios = {variable: _Ratio(graph.one, {(graph.zero, graph.one): 1})}
-    factors = {(0, 1): (graph.zero, graph.one)}  # by fingerprints, so that equal factors are one
+    factors: dict[tuple[int, ...], tuple[Node, ...]] = {(0, 1): (graph.zero, graph.one)}  # equal factors are one
     for node in ancestors(functions):
         if not any(arg in ratios for arg in node.args):
             continue

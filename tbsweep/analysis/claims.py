@@ -100,7 +100,7 @@ def _formula(model: Model, kernel: Kernel, claim: Claim, formula: Expr) -> tuple
     truth = _floats(table, claim.quantity)
     known = np.flatnonzero(np.isfinite(truth + sum(_floats(table, name) for name in columns)))
     if known.size < _LEAST_DRAWS:
-        cause = _absence(claim.quantity, Status(np.bincount(table["status"]).argmax()))
+        cause = _absence(claim.quantity, Status(int(np.bincount(table["status"]).argmax())))
         return "undefined", f"{cause}, at {_DRAWS - known.size} of {_DRAWS} random points"
     inputs = draws | {name: _floats(table, name) for name in columns}
     points = ({name: float(column[row]) for name, column in inputs.items()} for row in known)

@@ -138,9 +138,8 @@ class Point:
         batch = self._batch
         warnings = []
         if cause := Status(batch.reproduction[1][0]):
-            warnings.append(
-                f"There is no R0: {cause.reason}{self._negative_compartment() if cause == Status.negative_disease_free_state else ''}."
-            )
+            detail = self._negative_compartment() if cause == Status.negative_disease_free_state else ""
+            warnings.append(f"There is no R0: {cause.reason}{detail}.")
         others = dict.fromkeys(Status(codes[0]) for codes in batch.causes.values())
         return warnings + [
             f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause
@@ -177,6 +176,7 @@ class Point:
                 abs(value), 1e-9 * np.nansum(state)
             ):
                 warnings.append(
-                    f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` fix it at {found:.6g}, which is used."
+                    f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` "
+                    f"fix it at {found:.6g}, which is used."
                 )
         return warnings

@@ -48,7 +48,7 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
     # Times on a log scale as well, so that a fast start is not stepped over.
     moved = np.abs(solution.y - start[:, None]).max(axis=0) > 1e-3 * np.abs(solution.y).max()
     early = solution.t[moved.argmax()] if moved.any() else end
-    fast = np.geomspace(early / 10, end, _POINTS // 2)[:-1] if early < end / _POINTS else []
+    fast = np.geomspace(early / 10, end, _POINTS // 2)[:-1] if early < end / _POINTS else np.empty(0)
     times = np.union1d(np.linspace(0, end, _POINTS), fast)
     states = solution.sol(times)
     states[:, 0] = start

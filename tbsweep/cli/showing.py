@@ -65,9 +65,8 @@ def _contents(results: Results, model: str | None) -> None:
         )
     print('\nSamples (tbsweep show MODEL/SWEEP --where "R0 > 1")')
     print_table(["sweep", "design", "rows", "MB", ""], rows, indent="  ")
-    print(
-        f"\nFigures: {len(list((results.folder / layout.FIGURES).glob('*/*.png')))} in {results.folder / layout.FIGURES}"
-    )
+    figures = results.folder / layout.FIGURES
+    print(f"\nFigures: {len(list(figures.glob('*/*.png')))} in {figures}")
     if (results.folder / layout.REPORT).is_file():
         print(f"Report: {results.folder / layout.REPORT}")
 

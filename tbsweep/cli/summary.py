@@ -65,9 +65,8 @@ def _parameters(analysis: dict[str, Any]) -> None:
 
 def _equilibria(analysis: dict[str, Any]) -> None:
     equilibria = analysis["equilibria"]
-    print(
-        f"\nEquilibria ({'all that exist' if analysis['exhaustive'] else 'by a numeric search, which is not exhaustive'})"
-    )
+    method = "every endemic state" if analysis["exhaustive"] else "by a numeric search, which is not exhaustive"
+    print(f"\nEquilibria ({method})")
     if not equilibria:
         print("  none")
         return

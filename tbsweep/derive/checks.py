@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -128,7 +129,8 @@ def _negative(system: System) -> Iterator[str]:
             if (v[falls] < 0).any() and not any(expand.is_pool(f) for f, _ in t.shape)
         ]
         if culprits and not expand.is_pool(total(t.expr for t in terms if not any(f.text == name for f, _ in t.shape))):
-            yield f"{name} can go negative: the term {total(t.expr for t in culprits[:3])} does not vanish when {name} is 0."
+            term = total(t.expr for t in culprits[:3])
+            yield f"{name} can go negative: the term {term} does not vanish when {name} is 0."
 
 
 def _fed_by_uninfected(system: System) -> Iterator[str]:
@@ -146,7 +148,8 @@ def _fed_by_uninfected(system: System) -> Iterator[str]:
             if feeders:
                 yield (
                     f"The uninfected compartment {feeders[0]} feeds the infected {name} through the term {term.expr}, "
-                    f"so the next-generation method does not apply. If {feeders[0]} carries the infection, add it to `infected`."
+                    f"so the next-generation method does not apply. "
+                    f"If {feeders[0]} carries the infection, add it to `infected`."
                 )
             else:
                 yield f"The term {term.expr} brings infected into {name} from outside, so no state is free of disease."
@@ -160,18 +163,15 @@ def _no_exit(system: System, ledger: Ledger) -> Iterator[str]:
     losses = [entry for entry, value in zip(losses, values, strict=True) if value]
     transfers = set(ledger.transfers())
     leaves = {e.compartment for e in losses if e in ledger.open or ledger.is_birth(e) or ledger.named_death(e)}
-    leaves |= {a for a, b in transfers if b not in infected} & {e.compartment for e in losses}
+    draining = {e.compartment for e in losses}
+    leaves |= {a for a, b in transfers if b not in infected} & draining
+    leaves |= {name for name in infected if system.names.index(name) not in system.dynamic}
     reach = reachable([[(a, b) in transfers for b in infected] for a in infected])
     for name, row in zip(infected, reach, strict=True):
         if system.names.index(name) not in system.dynamic:
             yield f"The infected compartment {name} has no exit. It only accumulates, and is left out of R0."
-        elif not any(
-            row[j]
-            for j, other in enumerate(infected)
-            if other in leaves or system.names.index(other) not in system.dynamic
-        ):
-            if not any(e.compartment == name for e in losses) or row.sum() > 1:
-                yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
+        elif leaves.isdisjoint(compress(infected, row)) and (name not in draining or row.sum() > 1):
+            yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
 
 
 def _unused(system: System) -> Iterator[str]:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 from tbsweep.algebra.blueprint import Blueprint
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import flat
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.checks import check_equations
 from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows import Flow, flows
-from tbsweep.derive.formulas import r0_formula, written
+from tbsweep.derive.formulas import r0_formula, written, written_matrix
 from tbsweep.derive.infections import split_equations
 from tbsweep.derive.ledger import Ledger
 from tbsweep.derive.populations import open_sizes
@@ -19,8 +18,6 @@ from tbsweep.derive.system import System
 from tbsweep.derive.terms import Expansion, Term, product
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
-
-_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
 
 
 @dataclass
@@ -91,15 +88,13 @@ class Derivation:
         """`form` is the one of the blueprint's disease-free forms at which R0 is taken."""
         system, names = self._system, user_names(self._system)
         state = written(form, names) if form else None
-        size = len(system.infected)
-        matrices = [written(flat(matrix), names) if size <= _MOST_SHOWN else None for matrix in blueprint.linearized()]
-        f, v = (entries and [entries[i : i + size] for i in range(0, size * size, size)] for entries in matrices)
+        f, v = (written_matrix(matrix, names) for matrix in blueprint.linearized())
         return Formulas(
             infected=[system.names[i] for i in system.infected],
             new_infections={name: str(expr) for name, expr in self._new.items()},
             disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
-            F=f or None,
-            V=v or None,
+            F=f,
+            V=v,
             R0=r0_formula(blueprint, form, names),
             flows=flows(system, self._ledger),
         )

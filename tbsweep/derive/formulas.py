@@ -1,4 +1,4 @@
-"""F, V, the disease-free state and R0 as readable formulas. They are for the reader: no number is computed from them."""
+"""F, V, the disease-free state and R0 as formulas for the reader. No number is computed from them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,6 +8,7 @@ import sympy
 
 from tbsweep.algebra.blueprint import Blueprint
 from tbsweep.algebra.graph import Graph, Node, inputs_of
+from tbsweep.algebra.matrices import Matrix, flat
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
 from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy
 from tbsweep.derive.terms import total
@@ -17,6 +18,7 @@ from tbsweep.inputs.expressions import Expr
 _SECONDS = 3.0
 _LONGEST = 3000  # characters
 _MOST_INFECTED = 24
+_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
 
 
 def _attempt(work: Callable[[], Any]) -> Any:
@@ -30,6 +32,12 @@ def written(nodes: Sequence[Node], names: dict[str, Expr]) -> list[str] | None:
     """None where SymPy gives no short form in its time."""
     texts = _attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
     return texts if texts and max(map(len, texts)) <= _LONGEST else None
+
+
+def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | None:
+    size = len(matrix)
+    entries = written(flat(matrix), names) if size <= _MOST_SHOWN else None
+    return [entries[i : i + size] for i in range(0, size * size, size)] if entries else None
 
 
 def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, Expr]) -> str | None:

@@ -67,7 +67,7 @@ class Ledger:
         ]
 
     def named_death(self, entry: Entry) -> bool | None:
-        """What the parameters' descriptions, or else their customary names, say of a loss. None where they are silent."""
+        """Whether a loss is a death, by its parameters' descriptions or customary names. None if they are silent."""
         if self._described(entry, _DEATH):
             return True
         if self._described(entry, _TRANSFER):

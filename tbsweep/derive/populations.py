@@ -26,7 +26,8 @@ def open_sizes(system: System, transfers: list[tuple[str, str]]) -> Sizes:
     healthy = system.without(system.rates, system.infected)
     whole = conserved_totals(system, system.uninfected + system.infected, system.rates)
     partial = conserved_totals(system, system.uninfected, healthy)
-    start, pins = [graph.zero] * len(names), {}
+    start = [graph.zero] * len(names)
+    pins: dict[int, Node] = {}
     for members in _populations(system, transfers, whole + partial):
         own, own_partial = ([law for law in laws if next(iter(law)) in members] for laws in (whole, partial))
         has_initial = any(initial[i] for i in members)

@@ -62,10 +62,8 @@ def morris_plane(rows: list[Record]) -> Figure:
         effect, spread, xerr=_column(rows, "mu_star_conf"), fmt="o", color=BLUE, elinewidth=0.8, clip_on=False
     )
     axes.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=0.8, label="σ = μ*")
-    reach, labelled = (
-        1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()]),
-        [],
-    )
+    reach = 1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()])
+    labelled: list[np.ndarray] = []
     for row in _leading(rows, "mu_star"):
         place = np.array([row["mu_star"], row["sigma"]])
         crowd = sum(bool((np.abs(place - other) < 0.04 * reach).all()) for other in labelled)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ def _sobol(source: Source) -> Rows:
 def _unranked(names: list[str], total: np.ndarray, half: np.ndarray) -> list[str]:
     """Two of the three leading parameters whose intervals overlap and are wide. Narrow ones that overlap are a tie."""
     order = np.argsort(-total, kind="stable")[:3]
-    for a, b in zip(order, order[1:], strict=False):
+    for a, b in pairwise(order):
         if total[a] - half[a] < total[b] + half[b] and max(half[a], half[b]) > max(0.15 * total[order[0]], 0.02):
             return [names[a], names[b]]
     return []

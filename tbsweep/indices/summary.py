@@ -27,7 +27,7 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
         return [{"output": name, "rows_used": 0, "note": note} | common for name in outputs], None
     histogram = None
     if "R0" in source.results:
-        read = _held(source, lambda: (block[0] for block in source.independent(["R0"])))
+        read = _column(source, "R0")
         above, known = np.sum([[np.count_nonzero(r0 > 1), np.count_nonzero(~np.isnan(r0))] for r0 in read()], axis=0)
         if known:
             common["share_R0_above_1"] = above / known
@@ -37,12 +37,12 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
         if name.startswith("threshold_") and name not in source.columns.outputs and "R0" in source.results:
             records.append(_threshold(source, name, fixed) | common)
         else:
-            records.append(
-                {"output": name}
-                | _described(_held(source, lambda name=name: (b[0] for b in source.independent([name]))))
-                | common
-            )  # type: ignore[misc]
+            records.append({"output": name} | _described(_column(source, name)) | common)
     return records, histogram
+
+
+def _column(source: Source, name: str) -> Reader:
+    return _held(source, lambda: (block[0] for block in source.independent([name])))
 
 
 def _held(source: Source, read: Reader) -> Reader:
@@ -58,7 +58,7 @@ def _known(read: Reader) -> Reader:
 
 def _described(read: Reader) -> Record:
     """An infinite number counts for the quantiles, and leaves no mean."""
-    rows, used = np.sum([[len(block), np.count_nonzero(~np.isnan(block))] for block in read()], axis=0).tolist()
+    rows, used = np.array([(len(block), np.count_nonzero(~np.isnan(block))) for block in read()]).sum(axis=0).tolist()
     record: Record = {
         "rows_used": used,
         "note": "" if used == rows else f"missing on {rows - used} of {rows} independent samples",
@@ -105,7 +105,7 @@ def _threshold(source: Source, name: str, fixed: dict[str, float]) -> Record:
     return {"output": name} | record | {
         "controlled_when": "above" if sign > 0 else "below",
         "controls_95_percent": record["q95" if sign > 0 else "q05"],
-        "note": "; ".join(filter(None, notes)),
+        "note": "; ".join(note for note in notes if isinstance(note, str) and note),
     }  # fmt: skip
 
 

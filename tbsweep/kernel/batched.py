@@ -14,7 +14,7 @@ def stacked(entries: Floats, size: int) -> Floats:
 def solve(matrices: Floats, right: Floats) -> Floats:
     """`right` and the result are (size, rows). A matrix without an inverse gives NaN."""
     try:
-        return np.linalg.solve(matrices, right.T[..., None])[..., 0].T
+        return np.asarray(np.linalg.solve(matrices, right.T[..., None])[..., 0].T, float)
     except np.linalg.LinAlgError:
         regular = np.abs(np.linalg.slogdet(matrices).sign) == 1
         result = np.full_like(right, np.nan)

@@ -130,7 +130,7 @@ class DiseaseFree:
 
     def _alike(self, a: Floats, b: Floats) -> Mask:
         members = self._blueprint.uninfected
-        return (np.abs(a[members] - b[members]) <= 1e-7 * np.abs(a[members])).all(axis=0)
+        return np.asarray((np.abs(a[members] - b[members]) <= 1e-7 * np.abs(a[members])).all(axis=0))
 
     @cached_property
     def _settling(self) -> Settling:

@@ -34,9 +34,7 @@ class Newton:
                 sides[i][sign < 0] += (rate if sign > 0 else -rate) * shape
         replaced: set[int] = set()
         for pivot, weights, total in b.laws:
-            if (
-                i := next((j for j in [pivot, *self.members] if weights[j] and j in support - replaced), None)
-            ) is not None:
+            for i in [j for j in [pivot, *self.members] if weights[j] and j in support - replaced][:1]:
                 replaced.add(i)
                 held = [
                     graph.sum(abs(w.value) * b.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0)
@@ -75,7 +73,7 @@ class Newton:
         return States(rows, whole)
 
     def examine(self, values: Values, states: States) -> tuple[Mask, Floats, Floats]:
-        """Whether each state solves the equations, by how much it magnifies an error, and the sign of det(−Jacobian)."""
+        """Whether each state solves the equations, how much it magnifies an error, and the sign of det(−Jacobian)."""
         size = len(self.members)
         parts = self._system(select(values, states.rows) | self._named(states.x[self.members]), len(states.rows))
         matrices = batched.stacked(parts[size:], size)

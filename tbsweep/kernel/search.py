@@ -102,7 +102,7 @@ class Search:
             for part in np.array_split(some, some.size * len(starts) * len(members) ** 2 // _RUNS + 1):
                 if not part.size:
                     continue
-                own = healthy[np.ix_(members, part)]
+                own = healthy[members][:, part]
                 whole = (total[part] + size) / len(members)
                 start = [
                     np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt
@@ -126,14 +126,13 @@ class Search:
     def _miscounted(self, values: Values, rows: int, found: Found, known: list[Found]) -> np.ndarray:
         support, states, signs = found
         count = np.bincount(states.rows, signs, rows)
+        infected = frozenset(self._blueprint.infected)
         for smaller, others, other_signs in known:
-            if absent := tuple(i for i in self._blueprint.infected if i in support - smaller):
-                if smaller.intersection(self._blueprint.infected) <= support:
-                    lowest = self._resistance(absent)(
-                        select(values, others.rows) | named("x", others.x), len(others.rows)
-                    )[0]
-                    resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
-                    count = count + np.bincount(others.rows, other_signs * resists, rows)
+            if smaller & infected < support & infected:
+                resistance = self._resistance(tuple(sorted(infected & support - smaller)))
+                lowest = resistance(select(values, others.rows) | named("x", others.x), len(others.rows))[0]
+                resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
+                count = count + np.bincount(others.rows, other_signs * resists, rows)
         return np.abs(count - 1) > 0.5
 
     def _make_resistance(self, absent: tuple[int, ...]) -> Program:

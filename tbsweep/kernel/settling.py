@@ -35,7 +35,7 @@ class Settling:
 
     def __call__(self, values: Values, start: Floats) -> Floats:
         """`start` and the result are (members, rows). NaN where the flow does not come to rest."""
-        size, rows = start.shape
+        size = len(start)
         result = np.full_like(start, np.nan)
         live = np.flatnonzero(np.isfinite(start).all(axis=0))
         y, step_size = start[:, live], np.full(live.size, np.nan)

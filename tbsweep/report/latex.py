@@ -50,7 +50,7 @@ def escaped(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SIGNS or (character.isascii() and character.isprintable()):
         return _SIGNS.get(character, character)
-    base, *marks = unicodedata.normalize("NFKD", character)
+    base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and base.isalnum() and all(mark in _ACCENTS for mark in marks):
         return "".join(f"\\{_ACCENTS[mark]}{{" for mark in marks) + base + "}" * len(marks)
     return f"{{[U+{ord(character):04X}]}}"

@@ -65,9 +65,8 @@ def symbol(name: str) -> Markup:
 
 
 def derivative(name: str) -> Markup:
-    return _math(
-        f'<mfrac><mrow><mi mathvariant="normal">d</mi>{_name(name)}</mrow><mrow><mi mathvariant="normal">d</mi><mi>t</mi></mrow></mfrac>'
-    )
+    d = '<mi mathvariant="normal">d</mi>'
+    return _math(f"<mfrac><mrow>{d}{_name(name)}</mrow><mrow>{d}<mi>t</mi></mrow></mfrac>")
 
 
 def formula(text: str) -> Markup:

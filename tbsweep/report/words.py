@@ -50,7 +50,8 @@ def eradication_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -
     if fold is None:
         return "R0 < 1 is not enough, and no value of {} alone removes the endemic state"
     nearest = min(analysis["thresholds"][name], key=lambda t: abs(t - value))
-    return f"R0 < 1 is not enough: an endemic state persists until {{}} {'<' if fold < nearest else '>'} {figure(fold, digits)}, the eradication threshold"
+    condition = f"{{}} {'<' if fold < nearest else '>'} {_with_zeros(fold, digits)}"
+    return f"R0 < 1 is not enough: an endemic state persists until {condition}, the eradication threshold"
 
 
 def outlook(analysis: dict[str, Any]) -> str:
@@ -66,13 +67,9 @@ def outlook(analysis: dict[str, Any]) -> str:
             return (
                 "A few cases die out, but established disease persists: a stable endemic state exists although R0 < 1."
             )
-        return "A few cases die out." + (
-            " Endemic states exist, and none is stable."
-            if endemic
-            else " No endemic state was found."
-            if not analysis["exhaustive"]
-            else " No endemic state exists."
-        )
+        if endemic:
+            return "A few cases die out. Endemic states exist, and none is stable."
+        return f"A few cases die out. No endemic state {'exists' if analysis['exhaustive'] else 'was found'}."
     if "stable" in endemic:
         return "The disease spreads, and has a stable endemic state."
     return "The disease spreads, " + (

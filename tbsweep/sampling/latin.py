@@ -16,7 +16,7 @@ _BLOCK = 2**15
 def latin_hypercube(seed: int, column: int, rows: int, start: int, stop: int) -> Floats:
     """Rows `start` to `stop` of one column in [0, 1). The whole column has one value in each of `rows` strata."""
     shuffle, jitter = np.random.SeedSequence([seed, column]).spawn(2)
-    keys = shuffle.generate_state(_ROUNDS)
+    keys = shuffle.generate_state(_ROUNDS).astype(np.uint32)
     values = np.random.Generator(np.random.PCG64(jitter).advance(start)).random(stop - start)
     for first in range(start, stop, _BLOCK):
         last = min(first + _BLOCK, stop)

@@ -37,19 +37,18 @@ def sample_tables(kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Pat
     step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), 2**18) // 1024, 1) * 1024
     for first in range(start, stop, step):
         last = min(first + step, stop)
-        given = None if design else rows_between(root / layout.sample_table(sweep.table), first, last)
-        values = (
-            design(first, last)
-            if design
-            else {name: floats(given[header]) for name, header in sweep.table_parameters.items()}
-        )  # type: ignore[index]
+        if design:
+            values, carried = design(first, last), {}
+        else:
+            given = rows_between(root / layout.sample_table(sweep.table), first, last)
+            values = {name: floats(given[header]) for name, header in sweep.table_parameters.items()}
+            carried = {h: given[h] for h in given.column_names if h not in sweep.table_parameters.values()}
         results = kernel.evaluate(sweep.fixed | values, last - first, wanted)
         table = {"sample": rows.numbers(np.arange(first, last))}
         table |= {
             columns.of_parameter(name): rows.numbers(v, None if design else ~np.isnan(v)) for name, v in values.items()
         }
         table |= {name: rows.result_column(name, column) for name, column in results.items()}
-        for header in given.column_names if given else ():
-            if header not in sweep.table_parameters.values():
-                table[rows.carried_name(header, columns, list(table))] = given[header]  # type: ignore[index]
+        for header, column in carried.items():
+            table[rows.carried_name(header, columns, list(table))] = column
         yield pa.Table.from_arrays(list(table.values()), list(table))
