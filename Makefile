@@ -9,7 +9,7 @@ results: .venv/.with-sbml
 	$(BIN)/snakemake
 
 test: .venv/.with-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .

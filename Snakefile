@@ -1,4 +1,4 @@
-"""R0, thresholds, sensitivity and stability of every model in config/config.yaml, into results/."""
+# R0, thresholds, sensitivity and stability of every model in config/config.yaml, into results/.
 
 from snakemake.utils import min_version
 

@@ -12,7 +12,7 @@ from tbsweep.algebra.program import Program, named
 from tbsweep.derive.ledger import Entry, Ledger
 from tbsweep.derive.symbolic import tidy_sum
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, total
+from tbsweep.derive.terms import Expansion, summands, total
 from tbsweep.inputs.expressions import Expr
 
 
@@ -77,7 +77,14 @@ def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterato
     for entry in losses:
         if not is_natural_death(entry):
             doubtful[entry.compartment].append(entry)
+    # A model may leave its recovered out altogether. The infectious then leave for good, by any number of ways.
+    infected, transfers = set(system.model.infected), ledger.transfers()
+    untracked = set(system.names) - infected <= infectious and not any(
+        a in infected and b not in infected for a, b in transfers
+    )
     for compartment, entries in doubtful.items():
+        if untracked and compartment in infectious & infected:
+            continue
         rest = [e for e in entries if not ledger.named_death(e)]
         # One unexplained loss is taken as death from the disease, or as the compartment's only death.
         excused = len(entries) == 1 and (compartment in infectious or compartment not in mortal)
@@ -87,7 +94,7 @@ def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterato
             and not any(g.parameters == entries[0].parameters for g in gains)
         ):
             yield from (_transfer_warning([entry], False) for entry in rest)
-    senders = {source for source, _ in ledger.transfers()}
+    senders = {source for source, _ in transfers}
     recruited = any(not e.term.shape and e.term.number > 0 for e in ledger.entries)
     for entry in gains:
         twin = any(loss.parameters == entry.parameters and not is_natural_death(loss) for loss in losses)
@@ -117,20 +124,26 @@ def _probe(system: System, nodes: list[Node], empty: list[int]) -> np.ndarray:
 
 
 def _negative(system: System) -> Iterator[str]:
+    """A pool, such as (N − I), is negative only in states that the model does not reach, so its terms are left out."""
     expand = Expansion(system)
-    for i, (name, terms) in enumerate(zip(system.names, expand.equations(), strict=True)):
+    for i, (name, equation) in enumerate(system.model.equations.items()):
+        parts = [part for part in summands(equation) if not any(map(expand.is_pool, _factors(part)))]
+        terms = [term for part in parts for term in expand(part)]
         values = _probe(system, [system.node(term.expr) for term in terms], [i])
         with np.errstate(all="ignore"):
             falls = values.sum(axis=0) < -1e-9 * np.abs(values).sum(axis=0)
-        # A pool turns negative only in states that the model does not reach.
         culprits = [
             t
             for t, v in zip(terms, values, strict=True)
             if (v[falls] < 0).any() and not any(expand.is_pool(f) for f, _ in t.shape)
         ]
-        if culprits and not expand.is_pool(total(t.expr for t in terms if not any(f.text == name for f, _ in t.shape))):
+        if culprits:
             term = total(t.expr for t in culprits[:3])
             yield f"{name} can go negative: the term {term} does not vanish when {name} is 0."
+
+
+def _factors(part: Expr) -> tuple[Expr, ...]:
+    return part.args if part.op == "mul" else (part,)
 
 
 def _fed_by_uninfected(system: System) -> Iterator[str]:

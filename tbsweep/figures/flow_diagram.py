@@ -12,7 +12,7 @@ from tbsweep.figures.labels import formula, symbol
 from tbsweep.figures.style import BLUE, GREY, RED
 from tbsweep.inputs.expressions import parse
 
-_HALF = np.array([0.28, 0.2])  # of a box, in inches
+_STUB = np.array([0, 0.5])  # an arrow from or to the outside; lengths are in inches
 _MOST_LABELLED = 14  # compartments
 _LONGEST_LABEL = 60  # characters
 
@@ -50,84 +50,73 @@ def _clearance(points: np.ndarray, others: list[np.ndarray], size: tuple[float, 
     return float(min([1.0, *(np.abs((points - other) / size).max(axis=-1).min() for other in others)]))
 
 
+def _route(
+    source: str, target: str, places: dict[str, np.ndarray], taken: list[np.ndarray], *, straight: bool
+) -> float:
+    """The least bend that keeps an arrow clear of other boxes and of labels."""
+    start, end = places[source], places[target]
+    others = [place for name, place in places.items() if name not in (source, target)]
+    scale = min(1.0, 3.5 / float(np.hypot(*(end - start))))
+
+    def room(bend: float) -> float:
+        points = _curve(start, end, bend)
+        return _clearance(points, others, (0.5, 0.45)) + 0.2 * _clearance(points[5:-5], taken, (0.3, 0.18))
+
+    return max([0.0] * straight + [bend * scale for bend in (0.22, -0.22, 0.45, -0.45, 0.7, -0.7)], key=room)
+
+
+def _glyphs(rate: str) -> int:
+    """About how many signs an expression has once it is typeset."""
+    return len(re.sub(r"[A-Za-z]+|_\w+", "x", re.sub(r"[ *]", "", rate)))
+
+
 def flow_diagram(names: list[str], infected: list[str], flows: list[list[str]]) -> Figure:
     links = [(a, b) for a, b, _ in flows if a and b]
     labels = {(a, b): rate for a, b, rate in flows if len(names) <= _MOST_LABELLED and 0 < len(rate) <= _LONGEST_LABEL}
-    longest = max(
-        (len(re.sub(r"[A-Za-z]+|_\w+|\W", lambda m: "x" * (m[0] not in " *"), rate)) for rate in labels.values()),
-        default=0,
-    )
+    longest = max(map(_glyphs, labels.values()), default=0)
     places = _places(names, links, np.array([max(1.6, 1.1 + 0.065 * longest), 1.45]))
     figure = Figure(dpi=200)
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
     boxes = {name: _box(axes, place, name, name in infected) for name, place in places.items()}
-    drawn, taken, lines = list(places.values()), list(places.values()), []
+    taken, lines = list(places.values()), []
     for source, target, rate in sorted(flows, key=lambda flow: bool(flow[0] and flow[1])):
         if source and target:
-            start, end = places[source], places[target]
-            others = [place for name, place in places.items() if name not in (source, target)]
-            scale = min(1.0, 3.5 / float(np.hypot(*(end - start))))
-            bends = [0.0] * ((target, source) not in links) + [b * scale for b in (0.22, -0.22, 0.45, -0.45, 0.7, -0.7)]
-            bend = max(
-                bends,
-                key=lambda b: (
-                    _clearance(_curve(start, end, b), others, (0.5, 0.45))
-                    + 0.2 * _clearance(_curve(start, end, b)[5:-5], taken, (0.3, 0.18))
-                ),
-            )
-            points = _curve(start, end, bend)
+            bend, colour = _route(source, target, places, taken, straight=(target, source) not in links), "black"
+            points = _curve(places[source], places[target], bend)
             spot = max(points[[10, 8, 12, 6, 14]], key=lambda point: _clearance(point, taken, (0.7, 0.25)))
-            ends = {
-                "patchA": boxes[source],
-                "patchB": boxes[target],
-                "connectionstyle": f"arc3,rad={bend}",
-                "color": "black",
-            }
-            lines.append(points)
         else:  # births come from above, and deaths leave below
-            here = places[source or target]
-            start, end = (here, here - (0, 0.5)) if source else (here + (0, 0.5), here)
-            spot = end - (0, 0.09) if source else start + (0, 0.09)
-            ends = {"patchA": boxes.get(source), "patchB": boxes.get(target), "color": GREY}
-        axes.add_patch(
-            FancyArrowPatch(
-                tuple(start),
-                tuple(end),
-                arrowstyle="-|>",
-                mutation_scale=10,
-                linewidth=0.9,
-                shrinkA=0,
-                shrinkB=1,
-                **ends,
-            )
+            bend, colour, here = 0.0, GREY, places[source or target]
+            points = np.array([here, here - _STUB] if source else [here + _STUB, here])
+            spot = here + (-1.2 if source else 1.2) * _STUB
+        arrow = FancyArrowPatch(
+            tuple(points[0]),
+            tuple(points[-1]),
+            arrowstyle="-|>",
+            connectionstyle=f"arc3,rad={bend}",
+            patchA=boxes.get(source),
+            patchB=boxes.get(target),
+            shrinkA=0,
+            shrinkB=1,
+            mutation_scale=10,
         )
+        axes.add_patch(arrow).set(color=colour, linewidth=0.9)
         if (source, target) in labels:
-            backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            axes.text(
-                *spot,
-                formula(parse(rate)),
-                ha="center",
-                va="center",
-                fontsize=10 if len(rate) < 24 else 9,
-                color=ends["color"],
-                bbox=backing,
-            )
+            label = axes.text(spot[0], spot[1], formula(parse(rate)), ha="center", va="center", color=colour, size=10)
+            label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1})
         taken.append(spot)
-    everything = np.vstack([*drawn, *taken, *lines])
-    low, high = everything.min(axis=0) - (0.75, 0.3), everything.max(axis=0) + (0.75, 0.3)
+        lines.append(points)
+    everything, margin = np.vstack([*taken, *lines]), np.array([max(0.6, 0.04 * longest), 0.3])
+    low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    figure.set_size_inches(*(high - low) * min(1.0, 20 / (high - low).max()))
+    figure.set_size_inches(*(high - low) * min(1.0, 30 / (high - low).max()))
     return figure
 
 
 def _box(axes: Axes, place: np.ndarray, name: str, infected: bool) -> FancyBboxPatch:
     label = symbol(name)
     word = not label.startswith("$")
-    half = np.array([0.5, _HALF[1]]) if word else _HALF
-    colours = {"facecolor": "#FBE3D4", "edgecolor": RED} if infected else {"facecolor": "white", "edgecolor": BLUE}
-    box = FancyBboxPatch(
-        tuple(place - half), *(2 * half), boxstyle="round,pad=0,rounding_size=0.06", linewidth=1.2, zorder=2, **colours
-    )
-    axes.add_patch(box)
-    axes.text(*place, label, ha="center", va="center", fontsize=min(10, 130 / len(name)) if word else 14)
+    (x, y), width, height = place, 1.0 if word else 0.56, 0.4
+    box = FancyBboxPatch((x - width / 2, y - height / 2), width, height, "round,pad=0,rounding_size=0.06")
+    axes.add_patch(box).set(facecolor="#FBE3D4" if infected else "white", edgecolor=RED if infected else BLUE, zorder=2)
+    axes.text(x, y, label, ha="center", va="center", fontsize=min(10, 130 / len(name)) if word else 14)
     return box

@@ -19,6 +19,7 @@ from tbsweep.kernel.supports import Support
 
 _LARGEST_TRACED = 12
 _MOST_STEPS = 60
+_BALANCING_STEPS = 8
 
 
 class Newton:
@@ -26,6 +27,7 @@ class Newton:
         b, graph = blueprint, blueprint.graph
         self.members, self._count = sorted(support), len(b.x)
         self._x = [b.x[i] for i in self.members]
+        self.ill = np.isin(self.members, b.infected)
         empty = {x: 0 for i, x in enumerate(b.x) if i not in support}
         shapes = graph.substitute([shape for _, _, shape in b.terms], empty)
         sides = {i: [graph.zero, graph.zero] for i in self.members}  # inflow and outflow
@@ -71,6 +73,23 @@ class Newton:
         whole = np.zeros((self._count, len(rows)))
         whole[self.members] = x
         return States(rows, whole)
+
+    def balanced(self, values: Values, rows: Rows, start: Floats) -> Floats:
+        """Better starts: at the same total of infected, the uninfected are at rest and the infected grow alike.
+
+        Newton's direction along that total means little while the proportions are wrong, and with fast cycles among
+        the infected it can point away from the solution.
+        """
+        size, x, here = len(self.members), start, select(values, rows)
+        bordered, total = np.zeros((len(rows), size + 1, size + 1)), start[self.ill].sum(axis=0)
+        bordered[:, :size, size] = self.ill
+        for _ in range(_BALANCING_STEPS):
+            parts, infected = self._system(here | self._named(x), len(rows)), x[self.ill].sum(axis=0)
+            bordered[:, :size, :size] = batched.stacked(parts[size:], size)
+            bordered[:, size, :size] = (x * self.ill[:, None] / infected).T
+            steps = batched.solve(bordered, np.vstack([parts[:size], np.log(total / infected)]))[:size]
+            x = x * np.exp(np.clip(np.nan_to_num(steps), -3, 3))
+        return x
 
     def examine(self, values: Values, states: States) -> tuple[Mask, Floats, Floats]:
         """Whether each state solves the equations, how much it magnifies an error, and the sign of det(−Jacobian)."""

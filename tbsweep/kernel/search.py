@@ -89,7 +89,7 @@ class Search:
     ) -> States:
         members, parts = newton.members, []
         total = healthy.sum(axis=0)
-        ill = np.isin(members, self._blueprint.infected)[:, None]
+        ill = newton.ill[:, None]
         generator = np.random.default_rng(0)
         tries = [
             (share, 10 ** generator.uniform(-1.5, 1.5, ill.shape) if thorough and k % 2 else 1.0)
@@ -108,7 +108,10 @@ class Search:
                     np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt
                     for share, tilt in starts
                 ]
-                parts.append(newton(values, np.tile(part, len(starts)), np.hstack(start), pivoting=thorough))
+                runs, x = np.tile(part, len(starts)), np.hstack(start)
+                if thorough:
+                    runs, x = np.tile(runs, 2), np.hstack([x, newton.balanced(values, runs, x)])
+                parts.append(newton(values, runs, x, pivoting=thorough))
         return States.joined(parts, len(healthy))
 
     def _examined(self, newton: Newton, values: Values, runs: States, healthy: Floats) -> tuple[Found, Rows]:

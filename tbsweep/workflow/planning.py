@@ -1,4 +1,4 @@
-"""From a study to tasks. A task's spec holds only what its result depends on, so an edit reruns no more than it must."""
+"""From a study to tasks. A spec holds only what the task's result depends on, so an edit reruns no more."""
 
 import hashlib
 import json
@@ -77,7 +77,7 @@ class Planner:
         count = -(-sweep.rows // size)
         if count + len(self.plan.tasks) > limits.JOBS + 10 * len(self.study.sweeps):
             raise InputError(
-                f"{self.study.path}: sweeps.{sweep.name}: the run would have more than the limit of {limits.JOBS} jobs. "
+                f"{self.study.path}: sweeps.{sweep.name}: the run would pass the limit of {limits.JOBS} jobs. "
                 "Raise `chunk_rows`, or leave it out."
             )
         spec = {"sweep": asdict(sweep), "chunk_rows": size}

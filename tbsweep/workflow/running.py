@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +23,7 @@ from tbsweep.workflow.rules import PLANNED
 from tbsweep.workflow.tasks import receipt_of
 
 # With these, what Snakemake itself prints is what the user wants to see.
-_SPEAKING = ("-n", "--dry", "--dag", "--rulegraph", "--filegraph", "--list", "-l", "--summary", "-S", "--detailed", "--report", "--verbose", "-p", "--printshell", "-h", "--help", "--lint", "--version")  # fmt: skip
+_SPEAKING = re.compile(r"-[nplSh]|--(dry|dag|rulegraph|filegraph|list|summary|detailed|report|verbose|print|lint)")
 
 
 def run(config: str | Path, out: Path, arguments: Sequence[str]) -> bool:
@@ -38,7 +39,7 @@ def run(config: str | Path, out: Path, arguments: Sequence[str]) -> bool:
             print("Nothing to do: the results are up to date.", file=sys.stderr)
             return True
         call = _snakemake(out, arguments)
-        if any(word.startswith(_SPEAKING) for word in arguments):
+        if any(map(_SPEAKING.match, arguments)):
             return call()
         log = out.absolute() / layout.WORK / "snakemake.log"
         receipts = [out.absolute() / receipt_of(task) for task in prepared.open_tasks]
@@ -53,7 +54,8 @@ def run(config: str | Path, out: Path, arguments: Sequence[str]) -> bool:
 
 def _split_config(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:
     """`--config seed=3` is for the plan, which is made before Snakemake starts."""
-    overrides, rest, inside = {}, [], False
+    overrides: dict[str, str] = {}
+    rest, inside = [], False
     for word in arguments:
         if word in ("--config", "-C") or (inside and "=" in word and not word.startswith("-")):
             overrides |= dict([word.split("=", 1)] if "=" in word else [])

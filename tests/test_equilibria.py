@@ -1,0 +1,136 @@
+"""Endemic states and verdicts, against eigenvalues, closed forms and integration."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import solve_ivp
+from support import build, described, jacobian, load, scattered, slope
+
+from tbsweep.analysis.time_course import time_course
+from tbsweep.derive.derivation import Derivation
+from tbsweep.kernel.evaluation import Kernel
+
+POLYNOMIAL = [
+    "post_exposure",
+    "mseir",
+    "svir",
+    "vsir",
+    "vsir_printed",
+    "sveeir",
+    "reinfection",
+    "treatment",
+    "waning_chain",
+]
+
+
+@pytest.mark.parametrize("name", [*POLYNOMIAL, "two_strain", "malaria"])
+def test_verdicts_and_j_match_eigenvalues_on_random_rows(name):
+    model, rows = described(name), scattered(name, 150, 1.5 if name == "sveeir" else 0.6)
+    kinds = {"dfe_stability": "disease_free", "endemic_stability": "endemic"}
+    found = load(name).evaluate(
+        rows, columns=[*kinds, "bc_J", *(f"{k}_{x}" for k in kinds.values() for x in model.equations)]
+    )
+    assert found["endemic_stability"].notna().any()
+    for verdict, kind in kinds.items():
+        for row in found[found[verdict].notna()].to_dict("records"):
+            state = np.array([row[f"{kind}_{x}"] for x in model.equations])
+            matrix = jacobian(model, row, state)
+            roots = np.linalg.eigvals(matrix)
+            assert (state >= 0).all()
+            assert (np.abs(slope(model, row, state)) <= 1e-9 * np.abs(matrix) @ state).all()
+            assert row[verdict] == ("stable" if roots.real.max() < 0 else "unstable")
+            if kind == "endemic":
+                assert row["bc_J"] == pytest.approx(np.prod(np.poly(roots).real[-2:]), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("name", [*POLYNOMIAL, "leaky_vaccine", "quadratic_incidence"])
+def test_the_numeric_search_finds_what_elimination_finds(name):
+    blueprint, rows = Derivation(described(name)).blueprint(), scattered(name, 3000, 1)
+    columns = ["n_endemic", "exhaustive", *(f"endemic_{x}" for x in blueprint.compartments)]
+    given = {key: rows[key].to_numpy() for key in rows}
+    exact, numeric = (
+        Kernel(b).evaluate(given, len(rows), columns) for b in (blueprint, replace(blueprint, endemic_polynomials=[]))
+    )
+    assert exact.pop("exhaustive").mean() > 0.99
+    assert not numeric.pop("exhaustive").any()
+    for column in exact:
+        np.testing.assert_allclose(numeric[column], exact[column], rtol=1e-7, err_msg=column)
+
+
+def test_positive_j_is_not_enough():
+    oscillating, healthy = load("waning_chain").analyze().equilibria[1], load("mseir").analyze().equilibria[0]
+    for state in (oscillating, healthy):
+        assert (state.stability, state.bc_J > 0, state.max_real_eigenvalue > 0) == ("unstable", True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("mseir", {"delta": 0.4}), ("two_strain", {"beta_s": 1.98e-5, "beta_r": 1e-6})]
+)
+def test_at_r0_exactly_1_the_disease_free_state_is_marginal_and_alone(name, values):
+    assert [e.stability for e in load(name).analyze(values).equilibria] == ["marginal"]
+
+
+def test_a_strain_can_be_absent():
+    analysis = load("two_strain").analyze()
+    _, resistant, both = (e.state for e in analysis.equilibria)
+    assert (resistant["I_s"], resistant["S"], both["S"]) == pytest.approx((0, 0.03 * 0.31 / 2e-7, 0.03 * 0.66 / 7e-7))
+    assert [e.stability for e in analysis.equilibria] == ["unstable", "unstable", "stable"]
+    assert not analysis.exhaustive
+
+
+@pytest.mark.parametrize(
+    ("incidence", "treatment"),
+    [
+        ("b*S*I/(1 + a*I)", "r*I/(1 + h*I)"),
+        ("b*S*(1 - exp(-a*I))/a", "min(r*I, r/h)"),
+        ("b*S*I*(1 + 30*I**2/(1 + I**2))", "r*I"),
+    ],
+)
+def test_every_state_of_non_linear_incidence_and_treatment(incidence, treatment):
+    equations = {"S": f"10 - {incidence} - 0.1*S", "I": f"{incidence} - 0.5*I - {treatment}"}
+    model = build({"equations": equations, "infected": ["I"], "parameters": {"b": 0.01, "a": 0.01, "r": 2, "h": 2}})
+    generator = np.random.default_rng(0)
+    rows = pd.DataFrame({"b": 10 ** generator.uniform(-3, -1, 300), "r": generator.uniform(0.1, 3, 300)})
+    ill = np.geomspace(1e-7, 20, 20000)[:, None]
+    names = {"I": ill, "a": 0.01, "h": 2, "exp": np.exp, "min": np.minimum} | {k: rows[k].to_numpy() for k in rows}
+    leaving = 0.5 * ill + eval(treatment, names)
+    balance = eval(incidence, names | {"S": (10 - leaving) / 0.1}) - leaving
+    counts = (np.diff(np.sign(balance), axis=0) != 0).sum(axis=0)
+    assert counts.max() >= 2
+    assert model.evaluate(rows, columns=["n_endemic"])["n_endemic"].tolist() == counts.tolist()
+
+
+def test_conserved_totals_and_accumulators_are_taken_out():
+    equations = {"S": "g*I - b*S*I/(S + I)", "I": "b*S*I/(S + I) - g*I", "C": "b*S*I/(S + I)"}
+    content = {
+        "equations": equations,
+        "infected": ["I"],
+        "parameters": {"b": 3, "g": 1},
+        "initial": {"S": 290, "I": 10},
+    }
+    analysis = build(content | {"outputs": {"ill": "I"}}).analyze()
+    endemic = analysis.equilibria[1]
+    assert endemic.state == {"S": pytest.approx(100), "I": pytest.approx(200), "C": None}
+    assert (endemic.stability, endemic.eigenvalues) == ("stable", [(pytest.approx(-2), 0)])
+    assert analysis.output_sensitivity == {"ill": pytest.approx({"b": 0.5, "g": -0.5})}
+
+
+def test_one_point_and_a_sweep_give_the_same_digits():
+    model, rows = load("malaria"), scattered("malaria", 300, 0.3)
+    pd.testing.assert_frame_equal(
+        model.evaluate(rows).iloc[[17]], model.evaluate(rows.iloc[[17]]), check_exact=True, check_dtype=False
+    )
+
+
+@pytest.mark.parametrize("name", ["vsir", "post_exposure"])
+def test_time_course_of_a_stiff_model_matches_another_solver(name):
+    model = described(name)
+    course = time_course(Kernel(Derivation(model).blueprint()), load(name).analyze().equilibria, 50)
+    start = course.states[:, 0]
+    assert dict(zip(model.equations, start, strict=True)) == model.state_values("initial")
+    other = solve_ivp(
+        lambda _, x: slope(model, model.values, x), (0, 50), start, "Radau", course.times, rtol=1e-9, atol=1e-12
+    )
+    np.testing.assert_allclose(course.states, other.y, rtol=1e-5, atol=1e-9)

@@ -1,0 +1,176 @@
+"""Global indices, from parquet chunks to table rows, against analytic values and SALib."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from SALib.analyze import sobol as salib
+from scipy import stats
+
+from tbsweep import InputError
+from tbsweep.indices.methods import sensitivity_tables
+from tbsweep.indices.quantiles import quantiles
+from tbsweep.indices.sobol import sobol_indices
+from tbsweep.indices.source import Source
+from tbsweep.indices.summary import summary
+from tbsweep.inputs.columns import Columns
+from tbsweep.inputs.distributions import Distribution
+from tbsweep.inputs.sweep import Sweep
+from tbsweep.sampling.designs import design_of
+from tbsweep.sampling.whole import unit_problem
+from tbsweep.store.samples import SampleReader, write_chunk
+
+UNIT = Distribution("uniform", 0, 1, {})
+_PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225])
+FIRST = np.array([_PARTS[0], _PARTS[1], 0]) / _PARTS.sum()
+TOTAL = np.array([_PARTS[0] + _PARTS[2], _PARTS[1], _PARTS[2]]) / _PARTS.sum()
+
+
+def ishigami(a, b, c):
+    x, y, z = (np.pi * (2 * u - 1) for u in (a, b, c))
+    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
+
+
+def swept(folder, design, samples, function, ranges=None, **more):
+    """The chunks are written backwards, and shuffled inside."""
+    ranges = ranges or dict.fromkeys("abc", UNIT)
+    sweep = Sweep("s", design, 0, {}, ["R0"], [], samples, ranges=ranges, **more)
+    values = design_of(sweep)(0, sweep.rows)
+    results = function(*values.values())
+    results = results if isinstance(results, dict) else {"R0": results}
+    frame = pd.DataFrame({"sample": range(sweep.rows), **values, **results})
+    frame["status"] = np.where(frame["R0"].isna(), "not_finite", "ok")
+    paths = [folder / f"{k}.parquet" for k in range(3)]
+    for path, part in zip(paths[::-1], np.array_split(frame.index, 3), strict=True):
+        write_chunk(
+            path, [pa.Table.from_pandas(frame.loc[part].sample(frac=1, random_state=0), preserve_index=False)], {}
+        )
+    return Source(SampleReader(paths, sweep.rows), sweep, Columns(list(ranges), [], []), list(results)), frame
+
+
+def tables(*arguments, **options):
+    return {name: pd.DataFrame(rows) for name, rows in sensitivity_tables(swept(*arguments, **options)[0]).items()}
+
+
+def test_ishigami(tmp_path):
+    found = tables(tmp_path, "sobol", 2**14, ishigami, second_order=True)
+    np.testing.assert_allclose(found["sobol"][["S1", "ST"]].T, [FIRST, TOTAL], atol=0.005)
+    np.testing.assert_allclose(found["sobol_pairs"]["S2"], [0, TOTAL[2], 0], atol=0.01)
+    assert found["sobol"]["S1_low"][2] < 0
+    assert found["convergence"]["samples"].unique().tolist() == [2**k for k in range(5, 15)]
+    assert "warnings" not in found
+    np.testing.assert_allclose(
+        tables(tmp_path, "efast", 4096, ishigami)["efast"][["S1", "ST"]].T, [FIRST, TOTAL], atol=0.03
+    )
+
+
+def test_sobol_g_over_several_blocks(tmp_path):
+    weights = np.array([0, 1, 4.5, 9, 99])
+    parts = 1 / (3 * (1 + weights) ** 2)
+    variance = np.prod(1 + parts) - 1
+
+    def g(*u):
+        return np.prod([(np.abs(4 * x - 2) + w) / (1 + w) for x, w in zip(u, weights, strict=True)], axis=0)
+
+    found = tables(tmp_path, "sobol", 2**17, g, dict.fromkeys("abcde", UNIT))["sobol"]
+    np.testing.assert_allclose(found["S1"], parts / variance, atol=5e-4)
+    np.testing.assert_allclose(found["ST"], parts * (1 + variance) / (1 + parts) / variance, atol=5e-4)
+
+
+def test_estimates_and_intervals_equal_salibs(tmp_path):
+    y = swept(tmp_path, "sobol", 512, ishigami, second_order=True)[1]["R0"].to_numpy()
+    theirs = salib.analyze(unit_problem(3), y, seed=5)
+    ours = sobol_indices(
+        [((y - y.mean()) / y.std()).reshape(512, 8)], 3, pairs=True, generator=np.random.default_rng(5)
+    )
+    for found, key in ((ours.first, "S1"), (ours.total, "ST"), (ours.pairs, "S2")):
+        expected = [theirs[name][~np.isnan(theirs[name])] for name in (key, f"{key}_conf")]
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+
+
+def test_intervals_cover_at_about_their_rate():
+    """On independent random points, where the bootstrap is exact. On Sobol points it errs on the wide side."""
+    generator, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        a, b = generator.random((2, 1024, 3))
+        y = np.column_stack(
+            [ishigami(*rows.T) for rows in (a, *(np.where(np.arange(3) == k, b, a) for k in range(3)), b)]
+        )
+        found = sobol_indices(np.split((y - y.mean()) / y.std(), 2), 3, pairs=False, generator=generator)
+        covered += [np.abs(found.first[0] - FIRST) < found.first[1], np.abs(found.total[0] - TOTAL) < found.total[1]]
+    assert 0.92 < np.mean(covered) < 0.975
+
+
+@pytest.mark.parametrize(
+    ("design", "table"), [("sobol", "sobol"), ("lhs", "prcc"), ("morris", "morris"), ("efast", "efast")]
+)
+def test_missing_and_constant_outputs_get_no_indices(tmp_path, design, table):
+    cases = {
+        "missing on 1 of .* rows: .*not_finite": lambda a, b, c: np.where(np.arange(len(a)) == 9, np.nan, a),
+        "constant at 1": lambda a, b, c: (a + 1 + b) - a - b,
+    }
+    for note, function in cases.items():
+        found = tables(tmp_path, design, 256, function)[table]
+        assert list(found) == ["output", "parameter", "note"]
+        assert found["note"].str.match(note).tolist() == [True] * 3
+
+
+def test_too_few_samples_get_a_warning(tmp_path):
+    assert "too wide to rank" in tables(tmp_path, "sobol", 32, ishigami)["warnings"]["warning"][0]
+
+
+def test_prcc_is_the_correlation_of_rank_residuals(tmp_path):
+    ranges = dict.fromkeys("abc", UNIT) | {"fixed": Distribution("uniform", 2, 2, {})}
+    source, frame = swept(
+        tmp_path, "lhs", 200, lambda a, b, c, _: np.maximum(a**3 - 0.3 * b + 0.1 * np.sin(40 * c), 0), ranges
+    )
+    found, ranks = pd.DataFrame(sensitivity_tables(source)["prcc"]), frame[["a", "b", "c", "R0"]].rank()
+    assert found["parameter"].tolist() == ["a", "b", "c"]
+    for row in found.itertuples():
+        others = ranks.drop(columns=[row.parameter, "R0"]).assign(one=1).to_numpy()
+        pair = ranks[[row.parameter, "R0"]].to_numpy()
+        r = stats.pearsonr(*(pair - others @ np.linalg.lstsq(others, pair)[0]).T).statistic
+        p = 2 * stats.t.sf(abs(r) * np.sqrt(196 / (1 - r * r)), 196)
+        assert (row.prcc, row.p_value, row.low) == pytest.approx((r, p, np.tanh(np.arctanh(r) - 1.959964 / 195**0.5)))
+
+
+def test_morris_recovers_linear_effects(tmp_path):
+    found = tables(tmp_path, "morris", 50, lambda a, b, c: 3 * a - b)["morris"]
+    np.testing.assert_allclose(found[["mu", "mu_star", "sigma"]].T, [[3, -1, 0], [3, 1, 0], [0, 0, 0]], atol=1e-12)
+
+
+def test_a_missing_chunk_is_an_error(tmp_path):
+    source, _ = swept(tmp_path, "lhs", 30, ishigami)
+    with pytest.raises(InputError, match="do not hold samples"):
+        SampleReader([tmp_path / "0.parquet", tmp_path / "2.parquet"], source.reader.rows)
+
+
+def test_the_summary_uses_only_independent_rows(tmp_path):
+    source, frame = swept(tmp_path, "sobol", 256, ishigami)
+    (row,), _ = summary(source, {})
+    r0 = frame["R0"][(frame["sample"] % 5).isin([0, 4])]
+    assert (row["rows"], row["rows_used"]) == (1280, 512)
+    assert [row[key] for key in ("mean", "sd", "q95", "share_R0_above_1")] == pytest.approx(
+        [r0.mean(), r0.std(), r0.quantile(0.95), (r0 > 1).mean()]
+    )
+    assert "mean" not in summary(swept(tmp_path, "morris", 16, ishigami)[0], {})[0][0]
+
+
+def test_the_rate_that_controls_95_percent_counts_samples_without_a_threshold(tmp_path):
+    def function(a, b, c):
+        return {"R0": 3 * a / (b + 1), "threshold_b": np.where(3 * a > 1, 3 * a - 1, np.nan)}
+
+    row = summary(swept(tmp_path, "lhs", 4000, function)[0], {})[0][1]
+    assert (row["controlled_when"], row["controls_95_percent"]) == ("above", pytest.approx(3 * 0.95 - 1, abs=0.002))
+
+
+@pytest.mark.parametrize("held", [10**6, 100, 0])
+def test_streamed_quantiles_are_exact(held):
+    generator = np.random.default_rng(0)
+    values = np.concatenate(
+        [generator.normal(size=5000), np.zeros(3000), 1 + generator.integers(3, size=2000) * 2.0**-52]
+    )
+    shares = [0, 0.025, 0.3, 0.5, 0.8, 0.85, 1]
+    np.testing.assert_allclose(
+        quantiles(lambda: np.array_split(values, 7), 10000, shares, held=held), np.quantile(values, shares), rtol=1e-15
+    )
