@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from age_groups import age_structured
 from scipy.optimize import brentq
-from support import SIR, build, described, load, scattered
+from support import build, described, load, scattered
 
 from tbsweep.derive.time_limit import within
 from tbsweep.inputs.expressions import evaluate, parse

@@ -83,7 +83,7 @@ def test_samples(out):
     query = (
         f"SELECT count(*) FROM read_parquet('{out}/samples/printed/grid/*.parquet') WHERE R0 IS NULL AND status <> 'ok'"
     )
-    assert duckdb.sql(query).fetchone() == (4,)
+    assert duckdb.sql(query).fetchall() == [(4,)]
     about = tbsweep.open_results(out).metadata("my model", "own")
     assert (about["format_version"], about["seed"], about["fixed"]) == (1, 0, {"gamma": 3, "mu": 0.1})
 
@@ -98,7 +98,8 @@ def test_tables(out):
         1,
         "below",
     ]
-    assert results.table("sobol", where="output == 'R0'")["ST"].tolist() == pytest.approx([1, 0, 0], abs=0.02)
+    sobol = results.table("sobol", where="output == 'R0'")
+    assert (sobol["ST_low"][0] < 1 < sobol["ST_high"][0], sobol["ST"][1:].tolist()) == (True, [0, 0])
     assert results.table("prcc", where="output == endemic_I")["note"].str.contains("missing on 100 of 500").all()
     assert results.table("summary", where="sweep == ranks")["share_R0_above_1"][0] == pytest.approx(0.8)
 

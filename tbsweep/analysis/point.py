@@ -107,6 +107,8 @@ class Point:
         for share in (1e-6, 1e-3):
             around = threshold + np.array([-share, share]) * (abs(threshold) or self.model.values[name] or 1)
             below, above = np.nan_to_num(self.kernel.evaluate({name: around}, 2, ["R0"])["R0"], nan=1) - 1
+            if min(below, above) >= 0 and threshold in self.model.parameters[name].bounds:
+                return None  # R0 only touches 1, at the edge of the bounds
             if abs(below - above) > 1e-13:
                 return "below" if below < above else "above"
         return None

@@ -38,7 +38,7 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
             return TimeCourse(*nothing, "A time course needs `initial`.")
         largest = start.argmax()
         start[b.infected], start[largest] = start[largest] * 1e-3 / len(b.infected), start[largest] * (1 - 1e-3)
-        note = "The model gives no `initial`, so the course starts from the disease-free state with 0.1% infected."
+        note = "The model has no initial state, so the course starts at the disease-free state with 0.1% infected."
     solution = _solve(kernel, start, horizon or _long_time(equilibria))
     if solution is None:
         return TimeCourse(

@@ -17,12 +17,25 @@ from tbsweep.inputs.expressions import Expr
 
 
 def check_equations(system: System, ledger: Ledger, new_infections: dict[str, Expr]) -> list[str]:
-    infectious = set().union(*(e.above for e in ledger.entries if e.compartment in new_infections and len(e.above) > 1))
-    warnings = [] if ledger.has_pools else [*_open_contacts(system, ledger), *_open_rates(system, ledger, infectious)]
+    meeting = set().union(*(e.above for e in ledger.entries if e.compartment in new_infections and len(e.above) > 1))
+    warnings = []
+    if not _is_reduced(system, new_infections):
+        warnings += [*_open_contacts(system, ledger), *_open_rates(system, ledger, meeting)]
     warnings += [*_negative(system), *_fed_by_uninfected(system), *_no_exit(system, ledger), *_unused(system)]
     if not new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
     return list(dict.fromkeys(warnings))
+
+
+def _is_reduced(system: System, new_infections: dict[str, Expr]) -> bool:
+    """Whether some susceptibles have no compartment, as in β·I·(N − I). Transfers then have only one side."""
+    expand, uninfected = Expansion(system), {system.names[i] for i in system.uninfected}
+    for term in (term for expr in new_infections.values() for term in expand(expr)):
+        above = [factor for factor, power in term.shape if power > 0]
+        own = any(system.compartments_in(factor) & uninfected and not expand.is_pool(factor) for factor in above)
+        if not own and (term.number < 0 or any(map(expand.is_pool, above))):
+            return True
+    return False
 
 
 def _transfer_warning(entries: list[Entry], gain: bool, source: str | None = None) -> str:
@@ -34,78 +47,83 @@ def _transfer_warning(entries: list[Entry], gain: bool, source: str | None = Non
 
 
 def _open_contacts(system: System, ledger: Ledger) -> Iterator[str]:
-    """A term in two compartments is a contact, which moves people, unless it is a death by crowding or a birth."""
-    crowding = {
-        (e.compartment, e.term.rate)
-        for e in ledger.entries
-        if dict(e.term.shape).get(Expr("name", text=e.compartment)) == 2
-    }
+    """A term in two compartments is a contact, which moves people, unless it is a birth or comes from crowding."""
+    infected = set(system.model.infected)
+    crowding = {e.term.rate for e in ledger.entries if (Expr("name", text=e.compartment), 2) in e.term.shape}
     for account in ledger.accounts:
         entries = [
             e
             for e in account.entries
-            if e in ledger.open and len(e.above) > 1 and (e.compartment, e.term.rate) not in crowding
-            and sum(power > 0 for _, power in e.term.shape) > 1 and not ledger.is_birth(e)
-        ]  # fmt: skip
-        if entries and entries[0].above.intersection(system.model.infected):
-            net = system.values([system.node(total(e.term.coefficient for e in entries))])[0]
-            gain = (net or entries[0].term.number) > 0
-            if gain or not all(ledger.named_death(e) and e.compartment in system.model.infected for e in entries):
-                yield _transfer_warning(entries, gain, account.source)
+            if e in ledger.open
+            and len(e.above) > 1
+            and sum(power > 0 for _, power in e.term.shape) > 1
+            and not (ledger.is_birth(e) or (e.term.rate in crowding and e.compartment in e.above))
+        ]
+        if not entries or entries[0].above.isdisjoint(infected):
+            continue
+        net = system.values([system.node(total(e.term.coefficient for e in entries))])[0]
+        gain, own = (net or entries[0].term.number) > 0, {e.compartment for e in entries}
+        breeding = gain and account.source is None and own <= entries[0].above - infected
+        used_up = not gain and own == entries[0].above and len(account.entries) > len(entries)  # a cell and a virion
+        dying = not gain and own <= infected and all(map(ledger.named_death, entries))
+        if not (breeding or used_up or dying):
+            yield _transfer_warning(entries, gain, account.source)
 
 
-def _open_rates(system: System, ledger: Ledger, infectious: set[str]) -> Iterator[str]:
-    """A term in one compartment may be a birth or a death, so only those that look like neither are named."""
+def _open_rates(system: System, ledger: Ledger, meeting: set[str]) -> Iterator[str]:
+    """A term in one compartment may be a birth or a death, so only those that look like neither are named.
+
+    `meeting` are the compartments that take part in new infections.
+    """
+    infected, transfers = set(system.model.infected), ledger.transfers()
     single = [
         e
         for a in ledger.accounts
         for e in a.entries
         if e in ledger.open and len(e.above) == 1 and not _is_split(e, a.entries)
     ]
-    losses = [e for e in single if e.term.number < 0 and e.compartment in e.above]
     gains = [e for e in single if e.term.number > 0]
-    all_losses = [e for e in ledger.entries if e.term.number < 0 and e.above == {e.compartment}]
-    spread = Counter(rate for rate, _ in {(e.parameters, e.compartment) for e in all_losses})
-    moved = {e.parameters for e in all_losses if e not in ledger.open and not ledger.is_birth(e)}
-
-    def is_natural_death(entry: Entry) -> bool:
-        named = ledger.named_death(entry)
-        return spread[entry.parameters] > 1 and (named or (named is None and entry.parameters not in moved))
-
-    mortal = {e.compartment for e in all_losses if is_natural_death(e)}
+    losses = [e for e in ledger.entries if e.term.number < 0 and e.above == {e.compartment}]
+    deaths = _natural_deaths(ledger, losses)
+    mortal = {e.compartment for e in deaths}
     doubtful: dict[str, list[Entry]] = defaultdict(list)
-    for entry in losses:
-        if not is_natural_death(entry):
+    for entry in (e for e in single if e.term.number < 0 and e not in deaths and not ledger.is_birth(e)):
+        if entry in losses:
             doubtful[entry.compartment].append(entry)
-    # A model may leave its recovered out altogether. The infectious then leave for good, by any number of ways.
-    infected, transfers = set(system.model.infected), ledger.transfers()
-    untracked = set(system.names) - infected <= infectious and not any(
+        else:  # in proportion to another compartment
+            yield _transfer_warning([entry], False)
+    # A model may leave its recovered out altogether. The infectious then leave for good, in any number of ways.
+    untracked = set(system.names) - infected <= meeting and not any(
         a in infected and b not in infected for a, b in transfers
     )
     for compartment, entries in doubtful.items():
-        if untracked and compartment in infectious & infected:
-            continue
-        rest = [e for e in entries if not ledger.named_death(e)]
+        infectious = compartment in meeting & infected
         # One unexplained loss is taken as death from the disease, or as the compartment's only death.
-        excused = len(entries) == 1 and (compartment in infectious or compartment not in mortal)
+        lone = (
+            len(entries) == 1 and (infectious or compartment not in mortal) and ledger.named_death(entries[0]) is None
+        )
         if not (
-            excused
-            and ledger.named_death(entries[0]) is None
-            and not any(g.parameters == entries[0].parameters for g in gains)
+            (untracked and infectious) or (lone and all(gain.parameters != entries[0].parameters for gain in gains))
         ):
-            yield from (_transfer_warning([entry], False) for entry in rest)
-    senders = {source for source, _ in transfers}
+            yield from (_transfer_warning([entry], False) for entry in entries if not ledger.named_death(entry))
+    people = mortal | {e.compartment for e in losses if e not in ledger.open}
     recruited = any(not e.term.shape and e.term.number > 0 for e in ledger.entries)
     for entry in gains:
-        twin = any(loss.parameters == entry.parameters and not is_natural_death(loss) for loss in losses)
-        reservoir = entry.compartment in system.model.infected and entry.compartment not in mortal | senders
-        offspring = (
-            entry.compartment not in system.model.infected
-            and not recruited
-            and entry.above <= {e.compartment for e in losses}
-        )
-        if twin or not (ledger.is_birth(entry) or reservoir or offspring or entry.compartment in entry.above):
+        own = entry.compartment
+        twin = any(loss.parameters == entry.parameters for entries in doubtful.values() for loss in entries)
+        reservoir = own not in people and any(loss.compartment == own for loss in losses)  # such as water, or the news
+        offspring = own not in infected and not recruited and entry.above <= mortal | set(doubtful)
+        growth = own in entry.above and not (ledger.named_death(entry) and entry.term.shape[0][1] == 1)
+        if twin or not (ledger.is_birth(entry) or reservoir or offspring or growth):
             yield _transfer_warning([entry], True)
+
+
+def _natural_deaths(ledger: Ledger, losses: list[Entry]) -> list[Entry]:
+    """The losses whose rate several compartments share, unless that rate also moves people."""
+    spread = Counter(rate for rate, _ in {(e.parameters, e.compartment) for e in losses})
+    moving = {e.parameters for e in losses if e not in ledger.open and not ledger.is_birth(e)}
+    shared = ((e, ledger.named_death(e)) for e in losses if spread[e.parameters] > 1)
+    return [e for e, named in shared if named or (named is None and e.parameters not in moving)]
 
 
 def _is_split(entry: Entry, account: list[Entry]) -> bool:

@@ -12,14 +12,27 @@ Weights = dict[int, Fraction]  # by compartment; the first is the one that the t
 
 def conserved_totals(system: System, members: list[int], rates: list[Node]) -> list[Weights]:
     """Those that hold at the model's values, such as with equal birth and death rates. `rates` are by compartment."""
-    order = ancestors(rates[i] for i in members)
     decimals = (system.graph.lift(Fraction(repr(value))) for value in system.model.values.values())
-    parameters = {p: value.fingerprint for p, value in zip(system.p, decimals, strict=True)}
+    values = {p: value.fingerprint for p, value in zip(system.p, decimals, strict=True)}
+    return [law for law in _totals(members, rates, values, system.x) if all(law.values())]
+
+
+def lasting_totals(system: System, members: list[int], rates: list[Node]) -> list[Weights]:
+    """Without those whose weights change with the parameters, such as δ·R − γ·D where both only collect from I."""
+    here = conserved_totals(system, members, rates)
+    if not here or len(here) > len(_totals(members, rates, {}, system.x)):
+        return here
+    return _totals(members, rates, {}, system.x + system.p)
+
+
+def _totals(members: list[int], rates: list[Node], parameters: dict[Node, int], varied: list[Node]) -> list[Weights]:
+    """A weight that is no small fraction comes out as 0."""
+    order = ancestors(rates[i] for i in members)
     generator = random.Random(0)
     columns = members[::-1]  # the free columns come last, so each total eliminates its earliest member
     echelon: dict[int, list[int]] = {}
     while len(echelon) < len(columns):
-        values = residues(order, parameters | {x: generator.randrange(PRIME) for x in system.x})
+        values = residues(order, parameters | {x: generator.randrange(PRIME) for x in varied})
         row = [values[rates[i]] for i in columns]
         for lead, other in echelon.items():
             row = _less(row, row[lead], other)
@@ -33,8 +46,7 @@ def conserved_totals(system: System, members: list[int], rates: list[Node]) -> l
     for free in reversed(range(len(columns))):
         if free not in echelon:
             weights = {columns[k]: _fraction(-row[free] % PRIME) for k, row in echelon.items() if row[free]}
-            if all(weights.values()):
-                totals.append({columns[free]: Fraction(1), **weights})
+            totals.append({columns[free]: Fraction(1), **weights})
     return totals
 
 

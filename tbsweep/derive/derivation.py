@@ -20,6 +20,9 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 
 
+_MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
+
+
 @dataclass
 class Formulas:
     """Expressions as text in the notation of model files. In F and V a compartment means its disease-free value."""
@@ -87,7 +90,7 @@ class Derivation:
     def formulas(self, blueprint: Blueprint, form: list[Node] | None) -> Formulas:
         """`form` is the one of the blueprint's disease-free forms at which R0 is taken."""
         system, names = self._system, user_names(self._system)
-        state = written(form, names) if form else None
+        state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
         f, v = (written_matrix(matrix, names) for matrix in blueprint.linearized())
         return Formulas(
             infected=[system.names[i] for i in system.infected],

@@ -9,7 +9,8 @@ from tbsweep.derive.terms import Term, merged
 from tbsweep.inputs.expressions import Expr
 
 Flow = tuple[str, str, str]  # source, target and rate for each person in the source; "" is the outside
-_MOST_LABELLED = 12  # terms
+_MOST_LABELLED = 14  # compartments
+_MOST_TERMS = 12
 
 
 def flows(system: System, ledger: Ledger) -> list[Flow]:
@@ -25,12 +26,12 @@ def flows(system: System, ledger: Ledger) -> list[Flow]:
                 arrows[source, own].append(entry.term)
                 if source and not _only_counts(system, account, entry):
                     arrows[source, ""].append(-entry.term)
-    result = []
+    result, labelled = [], len(system.names) <= _MOST_LABELLED
     for (source, target), terms in arrows.items():
         if system.graph.sum(system.node(term.expr) for term in terms):
             divisor = ((Expr("name", text=source), -1),) if source else ()
             each = [Term(t.number, t.rate, merged(t.shape + divisor)) for t in terms]
-            result.append((source, target, str(tidy_sum(each)) if len(terms) <= _MOST_LABELLED else ""))
+            result.append((source, target, str(tidy_sum(each)) if labelled and len(terms) <= _MOST_TERMS else ""))
     return result
 
 

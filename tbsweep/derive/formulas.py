@@ -43,7 +43,7 @@ def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | 
 def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
     """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
     f, v = blueprint.linearized()
-    if len(f) > _MOST_INFECTED:
+    if len(f) > _MOST_INFECTED or any(block.trace is None for block in next_generation_blocks(f, v)[0]):
         return None
     formula = _attempt(lambda: _r0(blueprint, f, v, form, names))
     return str(formula) if formula and len(str(formula)) <= _LONGEST else None

@@ -37,10 +37,10 @@ class Account:
 class Ledger:
     def __init__(self, system: System) -> None:
         self.system = system
-        self._expand = Expansion(system, split_rates=True)
+
         self._dynamic = {system.names[i] for i in system.dynamic}
         by_shape: dict[int, list[Entry]] = defaultdict(list)
-        for name, terms in zip(system.names, self._expand.equations(), strict=True):
+        for name, terms in zip(system.names, Expansion(system, split_rates=True).equations(), strict=True):
             for term in terms:
                 above = system.compartments_in(product(tuple(f for f in term.shape if f[1] > 0)))
                 entry = Entry(name, term, above, system.uses(term.coefficient))
@@ -48,7 +48,6 @@ class Ledger:
         self.accounts = [Account(product(found[0].term.shape), found, _source(found)) for found in by_shape.values()]
         self.entries = [entry for account in self.accounts for entry in account.entries]
         self.open = dict.fromkeys(entry for account in self.accounts for entry in self._unbalanced(account))
-        self.has_pools = any(self._is_people_pool(f) for e in self.entries for f, n in e.term.shape if n > 0)
         self._births = self._birth_rates()
 
     def is_birth(self, entry: Entry) -> bool:
@@ -81,16 +80,6 @@ class Ledger:
         return any(
             words.search(f"{name} {self.system.model.parameters[name].description}") for name in entry.parameters
         )
-
-    def _is_people_pool(self, factor: Expr) -> bool:
-        inside = self.system.compartments_in(factor)
-        linear = all(f.op == "name" for term in self._expand(factor) for f, _ in term.shape)
-        return self._expand.is_pool(factor) and linear and not self._susceptibles().intersection(inside)
-
-    def _susceptibles(self) -> set[str]:
-        infected = set(self.system.model.infected)
-        return {name for e in self.entries if e.compartment in infected and e.term.number > 0 and e.above & infected
-                for name in e.above - infected if Expr("name", text=name) in dict(e.term.shape)}  # fmt: skip
 
     def _unbalanced(self, account: Account) -> list[Entry]:
         """The entries whose rate does not cancel. An accumulator can receive a loss, or merely count a transfer."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tbsweep.algebra.blueprint import Law
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import irreducible_blocks
-from tbsweep.derive.conservation import Weights, conserved_totals
+from tbsweep.derive.conservation import Weights, conserved_totals, lasting_totals
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 
@@ -24,7 +24,7 @@ def open_sizes(system: System, transfers: list[tuple[str, str]]) -> Sizes:
     initial = [system.node(model.initial[name]) if name in model.initial else graph.zero for name in names]
     given = {names.index(name): system.node(expr) for name, expr in model.disease_free.items()}
     healthy = system.without(system.rates, system.infected)
-    whole = conserved_totals(system, system.uninfected + system.infected, system.rates)
+    whole = lasting_totals(system, system.uninfected + system.infected, system.rates)
     partial = conserved_totals(system, system.uninfected, healthy)
     start = [graph.zero] * len(names)
     pins: dict[int, Node] = {}

@@ -13,7 +13,6 @@ from tbsweep.figures.style import BLUE, GREY, RED
 from tbsweep.inputs.expressions import parse
 
 _STUB = np.array([0, 0.5])  # an arrow from or to the outside; lengths are in inches
-_MOST_LABELLED = 14  # compartments
 _LONGEST_LABEL = 60  # characters
 
 
@@ -72,7 +71,7 @@ def _glyphs(rate: str) -> int:
 
 def flow_diagram(names: list[str], infected: list[str], flows: list[list[str]]) -> Figure:
     links = [(a, b) for a, b, _ in flows if a and b]
-    labels = {(a, b): rate for a, b, rate in flows if len(names) <= _MOST_LABELLED and 0 < len(rate) <= _LONGEST_LABEL}
+    labels = {(a, b): rate for a, b, rate in flows if 0 < len(rate) <= _LONGEST_LABEL}
     longest = max(map(_glyphs, labels.values()), default=0)
     places = _places(names, links, np.array([max(1.6, 1.1 + 0.065 * longest), 1.45]))
     figure = Figure(dpi=200)

@@ -23,7 +23,7 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
         f"rows_{word}": n for word, n in source.statuses().items()
     }
     if sweep.design not in _INDEPENDENT:
-        note = f"the rows of a {sweep.design} design are not independent samples"
+        note = f"the rows of the {sweep.design} design are not independent samples"
         return [{"output": name, "rows_used": 0, "note": note} | common for name in outputs], None
     histogram = None
     if "R0" in source.results:

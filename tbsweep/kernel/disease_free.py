@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tbsweep.algebra.blueprint import Blueprint, Law
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.settling import Settling, disease_free_equations
 from tbsweep.kernel.stability import Stability, reduced
@@ -33,8 +33,13 @@ class DiseaseFree:
         self._start = Program(b.disease_free_start)
         equations = [*disease_free_equations(b).values(), *(rates[i] for i in b.absent)]
         self._accumulators = [i for i in range(len(rates)) if i not in b.dynamic]
+        divisors = {node.args[1] for node in ancestors(b.rates) if node.op == "div"}
+        sizes = b.without_disease(
+            sorted((d for d in divisors if not inputs_of([d]).isdisjoint(b.x)), key=lambda d: d.number)
+        )
         self._checks = Program(
             [
+                graph.fold("min", (rounding.absolute(size) for size in sizes if size), 1),
                 graph.fold("min", (b.y[i] for i in b.uninfected), 0),
                 graph.fold("max", rounding.excess(equations, 1e-11), 0),
                 drift(b, b.disease_free_laws, rates),
@@ -76,9 +81,10 @@ class DiseaseFree:
         """The status of a candidate, and whether it is stable and not merely marginal."""
         rows = state.shape[1]
         values = values | named("y", state)
-        lowest, misfit, drifting, *growth = self._checks(values, rows)
+        divisor, lowest, misfit, drifting, *growth = self._checks(values, rows)
         status = np.zeros(rows, np.int8)
         flag(status, drifting > 0, Status.not_conserved)
+        flag(status, (divisor == 0) & (lowest >= 0), Status.empty_population)
         flag(status, lowest < 0, Status.negative_disease_free_state)
         flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)
         if not status.any():
@@ -122,6 +128,7 @@ class DiseaseFree:
             Status.not_conserved,
             Status.no_disease_free_state,
             Status.unstable_without_disease,
+            Status.empty_population,
             Status.negative_disease_free_state,
         ):
             flag(status, (count == 0) & causes[cause], cause)

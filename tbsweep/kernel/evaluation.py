@@ -215,7 +215,7 @@ class Batch:
             case "n_endemic":
                 states, _, status = self.endemic
                 count = np.minimum(np.bincount(states.rows, minlength=self.rows), 127)
-                return np.where((status == 0) | (status == Status.endemic_not_found), count, NULL)
+                return np.where(status == 0, count, NULL)
         kind, _, subject = name.removeprefix("disease_").partition("_")
         if kind == "sens":
             return self.indices[b.parameters.index(subject)]

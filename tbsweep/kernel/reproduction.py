@@ -49,6 +49,7 @@ class Reproduction:
         r0 = leading[:, 0].max(axis=0, initial=0.0)
         status = np.zeros(rows, np.int8)
         flag(status, fed > 0, Status.fed_by_uninfected)
+        flag(status, np.full(rows, not any(self._blueprint.new_infections)), Status.no_new_infections)
         flag(status, lowest_flow < 0, Status.negative_rate)
         flag(status, lowest_pivot <= 0, Status.infected_never_leave)
         flag(status, ~np.isfinite(r0 + lowest_flow) | np.isnan(lowest_pivot), Status.not_finite)

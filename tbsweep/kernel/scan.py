@@ -19,7 +19,7 @@ def crossings(function: Function, centre: Floats, low: float, high: float) -> Fl
 
     rows = len(centre)
     grid = _grid(centre, low, high)
-    values = np.stack([_where_given(function, points) for points in grid])
+    values = _on_grid(function, grid, np.arange(rows))
     above, below = values > _FLAT, values < -_FLAT
     k, row = np.nonzero((above[:-1] & below[1:]) | (below[:-1] & above[1:]))
     brackets = [
@@ -55,10 +55,12 @@ def _grid(centre: Floats, low: float, high: float) -> Floats:
     return np.sort(grid, axis=0)
 
 
-def _where_given(function: Function, points: Floats) -> Floats:
-    values, given = np.full(len(points), np.nan), np.flatnonzero(~np.isnan(points))
-    values[given] = function(points[given], given)
-    return values
+def _on_grid(function: Function, grid: Floats, rows: Rows) -> Floats:
+    """`grid` is (points, rows). Few rows take few calls, and many rows no more memory than one point each."""
+    values, given = np.full(grid.size, np.nan), np.flatnonzero(~np.isnan(grid))
+    for part in np.array_split(given, min(len(grid), given.size // 512 + 1)):
+        values[part] = function(grid.flat[part], rows[part % max(len(rows), 1)])
+    return values.reshape(grid.shape)
 
 
 def _at_edges(function: Function, grid: Floats, values: Floats) -> Brackets:
@@ -69,14 +71,14 @@ def _at_edges(function: Function, grid: Floats, values: Floats) -> Brackets:
     sign, good, bad = np.sign(values[inside, row]), grid[inside, row], grid[outside, row]
     far = bad != 0  # the grid itself closes in on 0
     row, sign, good, bad = row[far], sign[far], good[far], bad[far]
-    crossed = np.zeros(len(row), bool)
-    for _ in range(30):
+    crossed, shares = np.zeros(len(row), bool), np.linspace(0, 1, 9)[:, None]
+    for _ in range(7):
         if not (live := np.flatnonzero(~crossed)).size:
             break
-        middle = (good[live] + bad[live]) / 2
-        value = function(middle, row[live]) * sign[live]
-        good[live], bad[live] = np.where(value > 0, middle, good[live]), np.where(value > 0, bad[live], middle)
-        crossed[live] = value <= 0
+        points, each = good[live] + shares * (bad[live] - good[live]), np.arange(live.size)
+        inner = np.vstack([_on_grid(function, points[1:-1], row[live]) * sign[live], np.full(live.size, np.nan)])
+        k = np.argmin(inner > 0, axis=0)  # the first point that is beyond the zero or the edge
+        good[live], bad[live], crossed[live] = points[k, each], points[k + 1, each], inner[k, each] <= 0
     return row[crossed], good[crossed], bad[crossed]
 
 

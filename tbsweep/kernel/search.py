@@ -33,7 +33,8 @@ class Search:
         rates = list(dict.fromkeys(rate for _, rate, _ in b.terms))
         self._rate_of_term = [rates.index(rate) for _, rate, _ in b.terms]
         self._rates = Program([b.rounding.cleaned(rate) for rate in rates])
-        self._supports = cache(Supports(b))
+        supports = Supports(b)
+        self._supports, self._is_lasting = cache(supports), cache(supports.is_lasting)
         self._newton = cache(lambda signs, support: Newton(b, signs, support))
         self._resistance = cache(self._make_resistance)
 
@@ -77,7 +78,10 @@ class Search:
             if bounded and (doubtful := np.flatnonzero(self._miscounted(values, rows, found, known))).size:
                 more = self._run(newton, values, doubtful, state, _MORE_SHARES, thorough=True)
                 found, loose = self._examined(newton, values, States.joined([runs, more], len(state)), state)
-                missing = self._miscounted(values, rows, found, known) & (healthy is not None)
+                lasting = healthy is not None and self._is_lasting(
+                    signs, healthy
+                )  # else extinction takes the place of a state
+                missing = self._miscounted(values, rows, found, known) & lasting
                 missing[loose] = False
                 flag(status, missing, Status.endemic_not_found)
             status[loose] = Status.endemic_not_isolated
@@ -131,8 +135,8 @@ class Search:
         count = np.bincount(states.rows, signs, rows)
         infected = frozenset(self._blueprint.infected)
         for smaller, others, other_signs in known:
-            if smaller & infected < support & infected:
-                resistance = self._resistance(tuple(sorted(infected & support - smaller)))
+            if smaller & infected <= support and support - smaller:
+                resistance = self._resistance(tuple(sorted(support - smaller)))
                 lowest = resistance(select(values, others.rows) | named("x", others.x), len(others.rows))[0]
                 resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
                 count = count + np.bincount(others.rows, other_signs * resists, rows)

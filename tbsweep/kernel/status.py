@@ -30,6 +30,8 @@ class Status(IntEnum):
     R0_is_zero = 14
     equal_eigenvalues = 15
     output_undefined = 16
+    empty_population = 17
+    no_new_infections = 18
 
     @property
     def reason(self) -> str:
@@ -53,6 +55,8 @@ _REASONS = {
     Status.endemic_not_isolated: "the endemic states form a continuum",
     Status.R0_is_zero: "R0 is 0, so its normalized indices are undefined",
     Status.equal_eigenvalues: "two dominant eigenvalues of F V⁻¹ are equal, so the indices of R0 are undefined",
+    Status.empty_population: "without disease the population dies out, and the equations divide by its size",
+    Status.no_new_infections: "no term is a new infection",
     Status.output_undefined: "an output has no finite value at the equilibrium",
 }
 

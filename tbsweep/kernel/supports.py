@@ -13,7 +13,7 @@ _MOST = 64
 class Supports:
     def __init__(self, blueprint: Blueprint) -> None:
         self._blueprint = blueprint
-        self._needs = {shape: self._alternatives(shape) for shape in {shape for _, _, shape in blueprint.terms}}
+        self._needs = {shape: self._compartments_in(shape) for shape in {shape for _, _, shape in blueprint.terms}}
         self._active = cache(self._evaluate)
 
     def is_active(self, shape: Node, filled: Support) -> bool:
@@ -27,10 +27,7 @@ class Supports:
         held = {i for _, weights, _ in b.laws for i, weight in enumerate(weights) if weight}
 
         def grown(seeds: Iterable[int]) -> Support:
-            filled = frozenset(seeds)
-            while new := {i for i, shape in gains if i not in filled and self.is_active(shape, filled)}:
-                filled |= new
-            return filled
+            return self._fed(gains, frozenset(seeds))
 
         def pruned(filled: Support) -> Support:
             while True:
@@ -40,15 +37,30 @@ class Supports:
                 filled -= empty
 
         base = pruned(frozenset(b.uninfected)) if healthy is None else healthy
-        singles = list(dict.fromkeys(grown(base | {i}) for i in b.infected))
-        found = list(dict.fromkeys([grown(base), *singles, grown(base | set(b.infected))]))
+        everyone = frozenset(b.dynamic)
+        # Such as immune cells or predators, which are absent without disease and can multiply with it.
+        breeding = {i for i, shape in gains if i not in base and not self.is_active(shape, everyone - {i})}
+        singles = list(dict.fromkeys(grown(base | {i}) for i in [*b.infected, *sorted(breeding)]))
+        found = list(dict.fromkeys([grown(base), *singles, grown(base | breeding | set(b.infected))]))
         for support in found:  # grows while it is read
             unions = (grown(support | single) for single in singles if not single <= support and len(found) < _MOST)
             found += [union for union in dict.fromkeys(unions) if union not in found]
         viable = dict.fromkeys(support for support in map(pruned, found) if support.intersection(b.infected))
         return sorted(viable, key=lambda support: (len(support), sorted(support)))
 
-    def _alternatives(self, shape: Node) -> Support:
+    def is_lasting(self, signs: Sequence[int], healthy: Support) -> bool:
+        """Whether a steady supply or a conserved total keeps these compartments from ever dying out."""
+        b = self._blueprint
+        filled = frozenset(i for _, weights, _ in b.laws for i, weight in enumerate(weights) if weight and i in healthy)
+        gains = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign > 0]
+        return healthy <= self._fed(gains, filled)
+
+    def _fed(self, gains: list[tuple[int, Node]], filled: Support) -> Support:
+        while new := {i for i, shape in gains if i not in filled and self.is_active(shape, filled)}:
+            filled |= new
+        return filled
+
+    def _compartments_in(self, shape: Node) -> Support:
         used = inputs_of([shape])
         return frozenset(i for i, x in enumerate(self._blueprint.x) if x in used)
 

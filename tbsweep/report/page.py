@@ -35,7 +35,9 @@ class Picture:
         """A data address, the width and the height. A palette makes the image a third of its size."""
         buffer = io.BytesIO()
         with Image.open(self.path) as image:
-            image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
+            small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+            small.putpalette([255 if level > 251 else level for level in small.getpalette() or []])  # white stays white
+            small.save(buffer, "png")
             return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
 
 

@@ -8,6 +8,7 @@ from tbsweep.errors import InputError
 from tbsweep.store import layout
 from tbsweep.store.metadata import read_metadata
 from tbsweep.store.tables import TABLES
+from tbsweep.workflow.receipts import stamp
 from tbsweep.workflow.tasks import Plan, log_of, manifest_of, receipt_of, spec_of, task_id
 
 _GENERATOR = b'<meta name="generator" content="tbsweep'
@@ -38,24 +39,22 @@ def _prune_task(root: Path, task: str, digest: str | None) -> None:
     entries = [fields for line in lines if len(fields := line.split("\t")) == 4]  # a crash can cut the last line
     old = (root / receipt_of(task)).with_suffix(".old")
     stale = [entry for entry in entries if entry[0] != digest]
-    sizes = _recorded_sizes(root / receipt_of(task), old) if stale else {}
+    stamps = _recorded_stamps(root / receipt_of(task), old) if stale else {}
     for _, _, draft, _ in entries:
         _remove(root, root / draft)
     for name in {entry[1] for entry in stale} - {entry[1] for entry in entries if entry[0] == digest}:
         path = root / name
-        if (
-            path.is_file() and sizes.get(name, path.stat().st_size) == path.stat().st_size
-        ):  # else the user has replaced it
+        if path.is_file() and stamps.get(name) in (None, stamp(path)):  # else the user has replaced it
             _remove(root, path)
     if len(stale) == len(entries):
         for path in (old, root / log_of(task), root / manifest_of(task)):
             _remove(root, path)
 
 
-def _recorded_sizes(*receipts: Path) -> dict[str, int]:
+def _recorded_stamps(*receipts: Path) -> dict[str, str]:
     for path in receipts:
         with contextlib.suppress(OSError, ValueError, KeyError):
-            return {name: stamp[0] for name, stamp in json.loads(path.read_bytes())["files"].items()}
+            return dict(json.loads(path.read_bytes())["files"])
     return {}
 
 

@@ -1,19 +1,30 @@
-"""What is done. Time stamps of inputs play no part: a task is done when its receipt has its digest and its files."""
+"""What is done. Time stamps play no part: a task is done when its receipt has its digest and its files."""
 
+import hashlib
 import os
 from pathlib import Path
 
 from tbsweep.store.files import Folder
 from tbsweep.workflow.tasks import Plan, manifest_of, receipt_of, spec_of
 
+_WINDOW, _WINDOWS = 2**14, 32
+
 
 class Superseded(Exception):
     """A later run has planned this task differently. A job of a killed run can live long enough to see that."""
 
 
-def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+def stamp(path: Path) -> str:
+    """The size, and a hash of a small file or of evenly spread parts of a large one. Snakemake resets time stamps."""
+    size = path.stat().st_size
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        if size <= _WINDOW * _WINDOWS:
+            digest.update(file.read())
+        for k in range(_WINDOWS) if size > _WINDOW * _WINDOWS else ():
+            file.seek(k * (size - _WINDOW) // (_WINDOWS - 1))
+            digest.update(file.read(_WINDOW))
+    return f"{size} {digest.hexdigest()[:24]}"
 
 
 class Job(Folder):
@@ -38,7 +49,7 @@ class Job(Folder):
             raise Superseded
 
     def finish(self) -> None:
-        files = {name.as_posix(): _stamp(self.root / name) for name in self._files}
+        files = {name.as_posix(): stamp(self.root / name) for name in self._files}
         self.write_json(receipt_of(self.task), {"digest": self.spec["digest"], "files": files})
 
 
@@ -55,7 +66,7 @@ def _is_done(folder: Folder, task: str, digest: str) -> bool:
     try:
         receipt = folder.read_json(receipt_of(task))
         return receipt["digest"] == digest and all(
-            _stamp(folder.root / name) == stamp for name, stamp in receipt["files"].items()
+            stamp(folder.root / name) == known for name, known in receipt["files"].items()
         )
     except (OSError, ValueError, KeyError):
         return False

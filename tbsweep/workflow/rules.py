@@ -5,15 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from snakemake.io import ancient
+
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
 from tbsweep.store.files import Folder
 from tbsweep.workflow.failures import causes
 from tbsweep.workflow.preparation import prepare
 from tbsweep.workflow.pruning import prune
-from tbsweep.workflow.tasks import Plan, Task, log_of, receipt_of, task_id
+from tbsweep.workflow.tasks import PLANNED, Plan, Task, log_of, receipt_of, task_id
 
-PLANNED = "planned_by_tbsweep_run"  # a key of Snakemake's config: the plan is made, and the results folder is the cwd
 _WILDCARDS = {"sample": 3, "aggregate": 2, "tables": 0, "report": 0}
 
 
@@ -48,7 +49,8 @@ class Rules:
         return self.path(log_of(_pattern(kind)))
 
     def needs(self, kind: str) -> Callable[[Any], list[str]]:
-        return lambda wildcards: [self.path(receipt_of(need)) for need in self._task(kind, wildcards).needs]
+        """Marked ancient, since the plan has decided what is out of date, and not by time stamps."""
+        return lambda wildcards: [ancient(self.path(receipt_of(need))) for need in self._task(kind, wildcards).needs]
 
     def command(self, kind: str) -> Callable[[Any], list[str]]:
         """-P keeps a file of the user's, such as numpy.py, from being imported."""

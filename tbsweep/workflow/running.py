@@ -19,8 +19,7 @@ from tbsweep.store import layout
 from tbsweep.workflow.failures import causes
 from tbsweep.workflow.preparation import prepare
 from tbsweep.workflow.pruning import prune
-from tbsweep.workflow.rules import PLANNED
-from tbsweep.workflow.tasks import receipt_of
+from tbsweep.workflow.tasks import PLANNED, receipt_of
 
 # With these, what Snakemake itself prints is what the user wants to see.
 _SPEAKING = re.compile(r"-[nplSh]|--(dry|dag|rulegraph|filegraph|list|summary|detailed|report|verbose|print|lint)")

@@ -8,13 +8,15 @@ from pathlib import Path
 from tbsweep.store import layout
 from tbsweep.store.files import Folder
 
+PLANNED = "planned_by_tbsweep_run"  # a key of Snakemake's config: the plan is made, and the results folder is the cwd
+
 
 def task_id(kind: str, model: str = "", sweep: str = "", chunk: str = "") -> str:
     return "/".join(filter(None, (kind, model, sweep, chunk)))
 
 
 def receipt_of(task: str) -> Path:
-    """Written last. It holds the task's digest and the size and time of each of its files."""
+    """Written last. It holds the task's digest and a stamp of each of its files."""
     return layout.WORK / "done" / f"{task}.json"
 
 
