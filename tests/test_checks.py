@@ -55,6 +55,8 @@ def test_the_papers_own_slips(name, expected):
         ("post_exposure", "- d*S", "- d*N", "S can go negative"),
         ("treatment", "nu*L - (d + r2)*I", "nu*L", "infected compartment I has no exit"),
         ("treatment", "  b: 0.02", "  b: 0.02\n  spare: 1", "parameter spare is never used"),
+        ("svir", "V: theta*S -", "V: -", "theta*S leaves S and enters no compartment"),
+        ("mseir", "- mu*I", "+ mu*I", "mu*I enters I"),
         ("treatment", "T: r1*L + ", "T: ", "r1*L leaves L and enters no compartment"),
     ],
 )

@@ -134,3 +134,72 @@ def test_time_course_of_a_stiff_model_matches_another_solver(name):
         lambda _, x: slope(model, model.values, x), (0, 50), start, "Radau", course.times, rtol=1e-9, atol=1e-12
     )
     np.testing.assert_allclose(course.states, other.y, rtol=1e-5, atol=1e-9)
+
+
+def test_an_uninfected_compartment_that_only_lives_with_the_disease():
+    """Immune cells, after Nowak and Bangham (1996). Their own equation fixes the infected at b/c."""
+    equations = {"x": "1 - 0.01*x - 0.01*x*y", "y": "0.01*x*y - 0.3*y - y*z", "z": "c*y*z - b*z"}
+    analysis = build({"equations": equations, "infected": ["y"], "parameters": {"b": 0.1, "c": 0.2}}).analyze()
+    assert [e.stability for e in analysis.equilibria] == ["unstable", "stable", "unstable"]
+    assert analysis.equilibria[1].state == pytest.approx({"x": 200 / 3, "y": 0.5, "z": 2 / 3 - 0.3})
+
+
+def test_a_pair_of_states_in_one_of_two_groups():
+    """Weakly coupled groups with reinfection. Integration from a large outbreak shows the stable state."""
+    equations, definitions = {}, {}
+    for own, other in ("12", "21"):
+        definitions[f"x{own}"] = f"I{own}/(S{own} + E{own} + I{own})"
+        definitions[f"f{own}"] = f"b{own}*(x{own} + e*x{other})"
+        group = {
+            "S": "L#- f#*S# - mu*S#",
+            "E": "f#*(S# - p*E#) - (mu + k)*E# + r*I#",
+            "I": "(p*f# + k)*E# - (mu + r + d)*I#",
+        }
+        equations |= {name + own: text.replace("#", own) for name, text in group.items()}
+    values = {
+        "L1": 773,
+        "L2": 242,
+        "mu": 0.0396,
+        "p": 0.535,
+        "k": 0.0019,
+        "r": 1.01,
+        "d": 0.043,
+        "b1": 3.96,
+        "b2": 1.92,
+        "e": 0.0069,
+    }
+    model = build(
+        {"equations": equations, "definitions": definitions, "infected": ["E1", "I1", "E2", "I2"], "parameters": values}
+    )
+    end = solve_ivp(
+        lambda _, x: slope(model._model, values, x), (0, 2000), [0, 5000, 5000, 6000, 0, 0], "LSODA", rtol=1e-9
+    ).y[:, -1]
+    row = model.evaluate(pd.DataFrame([values])).iloc[0]
+    assert (row["n_endemic"], row["endemic_I1"]) == (2, pytest.approx(end[2], rel=1e-6))
+
+
+def test_a_closed_model_with_deaths_can_be_swept():
+    equations = {"S": "-b*S*I/N", "I": "b*S*I/N - (g + d)*I", "R": "g*I", "D": "d*I"}
+    content = {
+        "equations": equations,
+        "definitions": {"N": "S + I + R + D"},
+        "infected": ["I"],
+        "initial": {"S": 99, "I": 1},
+    }
+    found = build(content | {"parameters": {"b": 1, "g": 0.2, "d": 0.05}}).evaluate(pd.DataFrame({"g": [0.2, 0.45]}))
+    assert found[["status", "R0", "n_endemic"]].values.tolist() == [
+        ["ok", pytest.approx(4), 0],
+        ["ok", pytest.approx(2), 0],
+    ]
+
+
+def test_a_population_that_dies_out_has_no_r0():
+    equations = {"S": "a*N*exp(-N) - b*S*I/N - mu*S", "I": "b*S*I/N - (1 + mu)*I"}
+    content = {
+        "equations": equations,
+        "definitions": {"N": "S + I"},
+        "infected": ["I"],
+        "parameters": {"a": 0.5, "b": 2, "mu": 0.1},
+    }
+    found = build(content).evaluate(pd.DataFrame({"mu": [0.1, 0.6]}), columns=["R0"])
+    assert (found["status"].tolist(), found["R0"].isna().tolist()) == (["ok", "empty_population"], [False, True])

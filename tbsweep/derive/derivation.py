@@ -19,7 +19,6 @@ from tbsweep.derive.terms import Expansion, Term, product
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 
-
 _MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbsweep.algebra.blueprint import Blueprint
 from tbsweep.algebra.program import Mask, Program, Values, named, select
-from tbsweep.kernel.disease_free import drift
+from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.roots import real_roots
 from tbsweep.kernel.search import Search
 from tbsweep.kernel.states import States
@@ -16,7 +16,8 @@ _RESIDUAL = 1e-9  # of the flows through a compartment
 
 
 class Endemic:
-    def __init__(self, blueprint: Blueprint) -> None:
+    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree) -> None:
+        self._disease_free = disease_free
         self._blueprint = b = blueprint
         graph, rounding = b.graph, b.rounding
         self._totals = Program([drift(b, b.laws, b.rates), graph.sum(total for _, _, total in b.laws)])
@@ -59,7 +60,7 @@ class Endemic:
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._blueprint)
+        return Search(self._blueprint, self._disease_free)
 
     def _exact(self, values: Values, rows: int) -> tuple[list[States], Mask]:
         main, *others = (program(values, rows) for program in self._polynomials)

@@ -37,7 +37,7 @@ class Kernel:
 
     @cached_property
     def endemic(self) -> Endemic:
-        return Endemic(self.blueprint)
+        return Endemic(self.blueprint, self.disease_free)
 
     @cached_property
     def stability(self) -> Stability:

@@ -6,6 +6,7 @@ the disease-free state, where inflow and outflow both vanish, is no solution.
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from tbsweep.kernel.supports import Support
 
 _LARGEST_TRACED = 12
 _MOST_STEPS = 60
-_BALANCING_STEPS = 8
 
 
 class Newton:
@@ -57,7 +57,7 @@ class Newton:
     def __call__(self, values: Values, rows: Rows, start: Floats, *, pivoting: bool) -> States:
         """One run for each column of `start`, (members, runs), which belongs to the row in `rows`."""
         found, x, scale = [], start, start.sum(axis=0)
-        here = select({name: values[name] for name in self._system.inputs if name[0] != "x"}, rows)
+        here = self._inputs(values, rows)
         for _ in range(_MOST_STEPS):
             results = self._step(here | self._named(x), len(rows), pivoting)
             x, (change, residual, lowest, highest) = results[:-4], results[-4:]
@@ -74,22 +74,35 @@ class Newton:
         whole[self.members] = x
         return States(rows, whole)
 
-    def balanced(self, values: Values, rows: Rows, start: Floats) -> Floats:
+    def balanced(self, values: Values, rows: Rows, start: Floats, steps: int) -> Floats:
         """Better starts: at the same total of infected, the uninfected are at rest and the infected grow alike.
 
         Newton's direction along that total means little while the proportions are wrong, and with fast cycles among
         the infected it can point away from the solution.
         """
-        size, x, here = len(self.members), start, select(values, rows)
-        bordered, total = np.zeros((len(rows), size + 1, size + 1)), start[self.ill].sum(axis=0)
-        bordered[:, :size, size] = self.ill
-        for _ in range(_BALANCING_STEPS):
-            parts, infected = self._system(here | self._named(x), len(rows)), x[self.ill].sum(axis=0)
-            bordered[:, :size, :size] = batched.stacked(parts[size:], size)
-            bordered[:, size, :size] = (x * self.ill[:, None] / infected).T
-            steps = batched.solve(bordered, np.vstack([parts[:size], np.log(total / infected)]))[:size]
-            x = x * np.exp(np.clip(np.nan_to_num(steps), -3, 3))
+        size, x = len(self.members), start
+        here = self._inputs(values, rows) | {"z": start[self.ill].sum(axis=0)}
+        for _ in range(steps):
+            if size <= _LARGEST_TRACED:
+                changes = self._bordered(here | self._named(x), len(rows))
+            else:
+                parts = self._bordered(here | self._named(x), len(rows))
+                changes = batched.solve(batched.stacked(parts[size + 1 :], size + 1), parts[: size + 1])[:size]
+            x = x * np.exp(np.fmax(np.fmin(changes, 4, out=changes), -4, out=changes), out=changes)
         return x
+
+    @cached_property
+    def _bordered(self) -> Program:
+        """One more unknown, the common growth of the infected, and one more equation, their total z."""
+        graph, ill = self._x[0].graph, self.ill.tolist()
+        total = graph.sum(compress(self._x, ill))
+        matrix = [[*row, graph.lift(int(sick))] for row, sick in zip(self._matrix, ill, strict=True)]
+        matrix.append([*(x / total * int(sick) for x, sick in zip(self._x, ill, strict=True)), graph.zero])
+        right = [*self._residuals, graph.apply("log", graph.input("z") / total)]
+        return Program(solve_vector(matrix, right)[:-1] if len(ill) <= _LARGEST_TRACED else [*right, *flat(matrix)])
+
+    def _inputs(self, values: Values, rows: Rows) -> Values:
+        return select({name: values[name] for name in self._system.inputs if name[0] != "x"}, rows)
 
     def examine(self, values: Values, states: States) -> tuple[Mask, Floats, Floats]:
         """Whether each state solves the equations, how much it magnifies an error, and the sign of det(−Jacobian)."""

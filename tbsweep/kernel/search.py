@@ -6,29 +6,29 @@ called exhaustive.
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from tbsweep.algebra.blueprint import Blueprint
 from tbsweep.algebra.matrices import pivots, submatrix
 from tbsweep.algebra.program import Floats, Program, Rows, Values, named, select
+from tbsweep.kernel.disease_free import DiseaseFree
 from tbsweep.kernel.newton import Newton
+from tbsweep.kernel.starts import FEW, LAST_RESORT, MANY, Effort, run_from_starts
 from tbsweep.kernel.states import States
 from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.kernel.supports import Support, Supports
 
-_SHARES = (0.5, 3e-2, 1e-3, 1e-7)  # of the population that is infected at the start
-_MORE_SHARES = tuple(10 ** np.linspace(1, -9, 31))
-_SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
-_RUNS = 2**21  # numbers in one batch of Newton's matrices
+_PROBES = 2**14  # rows times the square of the compartments, up to 256 rows
 
 Signs = tuple[int, ...]
 Found = tuple[Support, States, Floats]  # with the sign of each state
 
 
 class Search:
-    def __init__(self, blueprint: Blueprint) -> None:
+    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree) -> None:
+        self._disease_free = disease_free
         self._blueprint = b = blueprint
         rates = list(dict.fromkeys(rate for _, rate, _ in b.terms))
         self._rate_of_term = [rates.index(rate) for _, rate, _ in b.terms]
@@ -40,9 +40,24 @@ class Search:
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Codes]:
         """`values` hold the parameters and, as y, the disease-free state or NaN."""
+        return self._search(values, rows, self._effort)
+
+    @cached_property
+    def _effort(self) -> Effort:
+        """Few starts, unless many find more at seeded points around the model's values. No row has a say in this."""
+        b, generator = self._blueprint, np.random.default_rng(0)
+        rows = min(max(_PROBES // len(b.x) ** 2, 8), 256)
+        factors = 10 ** generator.uniform(-0.5, 0.5, (len(b.p), rows))
+        factors[:, 0] = 1
+        values = named("p", np.clip(factors * np.array(b.values)[:, None], *np.array(b.bounds).T[:, :, None]))
+        values |= named("y", self._disease_free(values, rows)[0])
+        few, many = (np.bincount(self._search(values, rows, e)[0].rows, minlength=rows) for e in (FEW, MANY))
+        return MANY if (many > few).any() else FEW
+
+    def _search(self, values: Values, rows: int, effort: Effort) -> tuple[States, Codes]:
         parts, status = [], np.zeros(rows, np.int8)
         for which, signs, healthy in self._groups(values, rows):
-            found, status[which] = self._in_group(select(values, which), which.size, signs, healthy)
+            found, status[which] = self._in_group(select(values, which), which.size, signs, healthy, effort)
             parts += [States(which[states.rows], states.x) for _, states, _ in found]
         return States.joined(parts, len(self._blueprint.x)), status
 
@@ -61,7 +76,9 @@ class Search:
                 healthy = frozenset(i for i, sign in zip(uninfected, filled, strict=True) if sign)
                 yield which, tuple(of_rates[k] for k in self._rate_of_term), None if 2 in filled else healthy
 
-    def _in_group(self, values: Values, rows: int, signs: Signs, healthy: Support | None) -> tuple[list[Found], Codes]:
+    def _in_group(
+        self, values: Values, rows: int, signs: Signs, healthy: Support | None, effort: Effort
+    ) -> tuple[list[Found], Codes]:
         b = self._blueprint
         status, everyone = np.zeros(rows, np.int8), np.arange(rows)
         state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(b.x))]))
@@ -73,10 +90,10 @@ class Search:
             newton = self._newton(signs, support)
             if not newton.is_possible:
                 continue
-            runs = self._run(newton, values, everyone, state, _SHARES, thorough=False)
+            runs = run_from_starts(newton, values, everyone, state, effort)
             found, loose = self._examined(newton, values, runs, state)
             if bounded and (doubtful := np.flatnonzero(self._miscounted(values, rows, found, known))).size:
-                more = self._run(newton, values, doubtful, state, _MORE_SHARES, thorough=True)
+                more = run_from_starts(newton, values, doubtful, state, LAST_RESORT)
                 found, loose = self._examined(newton, values, States.joined([runs, more], len(state)), state)
                 lasting = healthy is not None and self._is_lasting(
                     signs, healthy
@@ -87,36 +104,6 @@ class Search:
             status[loose] = Status.endemic_not_isolated
             known.append(found)
         return known[healthy is not None :], status
-
-    def _run(
-        self, newton: Newton, values: Values, rows: Rows, healthy: Floats, shares: tuple[float, ...], *, thorough: bool
-    ) -> States:
-        members, parts = newton.members, []
-        total = healthy.sum(axis=0)
-        ill = newton.ill[:, None]
-        generator = np.random.default_rng(0)
-        tries = [
-            (share, 10 ** generator.uniform(-1.5, 1.5, ill.shape) if thorough and k % 2 else 1.0)
-            for k, share in enumerate(shares)
-        ]
-        plans = [(rows[total[rows] > 0], 0.0, tries)] + [
-            (rows[total[rows] == 0], size, tries[:: 3 if thorough else 1]) for size in _SIZES
-        ]
-        for some, size, starts in plans:
-            for part in np.array_split(some, some.size * len(starts) * len(members) ** 2 // _RUNS + 1):
-                if not part.size:
-                    continue
-                own = healthy[members][:, part]
-                whole = (total[part] + size) / len(members)
-                start = [
-                    np.where(own > 0, own * max(1 - share, 0.1), whole * np.where(ill | (size == 0), share, 1)) * tilt
-                    for share, tilt in starts
-                ]
-                runs, x = np.tile(part, len(starts)), np.hstack(start)
-                if thorough:
-                    runs, x = np.tile(runs, 2), np.hstack([x, newton.balanced(values, runs, x)])
-                parts.append(newton(values, runs, x, pivoting=thorough))
-        return States.joined(parts, len(healthy))
 
     def _examined(self, newton: Newton, values: Values, runs: States, healthy: Floats) -> tuple[Found, Rows]:
         """The distinct solutions, and the rows that have a continuum of them."""
