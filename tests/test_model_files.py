@@ -37,6 +37,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         {"beta": "lambda", "gamma": "on", "mu": "no"},
         {"beta": "y", "gamma": "N", "mu": "pi"},
         {"  S:": "  S':", "  I:": "  dI/dt:"},
+        {"mu - beta*S*I - mu*S": "- beta*S*I - mu*S + mu"},
         {" - ": " − ", "beta*": "beta·", "mu*": "mu×"},
     ],
 )

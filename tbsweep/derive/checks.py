@@ -20,7 +20,7 @@ def check_equations(system: System, ledger: Ledger, new_infections: dict[str, Ex
     meeting = set().union(*(e.above for e in ledger.entries if e.compartment in new_infections and len(e.above) > 1))
     warnings = []
     if not _is_reduced(system, new_infections):
-        warnings += [*_open_contacts(system, ledger), *_open_rates(system, ledger, meeting)]
+        warnings += [*_open_contacts(system, ledger), *_open_rates(system, ledger, meeting, set(new_infections))]
     warnings += [*_negative(system), *_fed_by_uninfected(system), *_no_exit(system, ledger), *_unused(system)]
     if not new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
@@ -70,10 +70,10 @@ def _open_contacts(system: System, ledger: Ledger) -> Iterator[str]:
             yield _transfer_warning(entries, gain, account.source)
 
 
-def _open_rates(system: System, ledger: Ledger, meeting: set[str]) -> Iterator[str]:
+def _open_rates(system: System, ledger: Ledger, meeting: set[str], entered: set[str]) -> Iterator[str]:
     """A term in one compartment may be a birth or a death, so only those that look like neither are named.
 
-    `meeting` are the compartments that take part in new infections.
+    `meeting` are the compartments that take part in new infections, and `entered` those that receive them.
     """
     infected, transfers = set(system.model.infected), ledger.transfers()
     single = [
@@ -93,7 +93,7 @@ def _open_rates(system: System, ledger: Ledger, meeting: set[str]) -> Iterator[s
         else:  # in proportion to another compartment
             yield _transfer_warning([entry], False)
     # A model may leave its recovered out altogether. The infectious then leave for good, in any number of ways.
-    untracked = set(system.names) - infected <= meeting and not any(
+    untracked = set(system.names) <= meeting | entered and not any(
         a in infected and b not in infected for a, b in transfers
     )
     for compartment, entries in doubtful.items():

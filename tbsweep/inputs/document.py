@@ -54,6 +54,7 @@ class Document:
     def _compose(self) -> yaml.Node | None:
         text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", self.text)
         text = re.sub(r"(?<=\S)[ \t]*\t[ \t]*|(?<=\n)[ \t]+(?=\n)", " ", text)  # tabs other than indentation
+        text = re.sub(r"(?m)^( +[^\s:#]+: +-) +", r"\1", text)  # "S: - beta*S*I", which YAML takes for a broken list
         try:
             depth = 0
             for event in yaml.parse(text, yaml.BaseLoader):

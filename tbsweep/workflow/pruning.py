@@ -19,7 +19,7 @@ def prune(root: Path, plan: Plan) -> None:
     for manifest in sorted(manifests.rglob("*.txt")):
         task = manifest.relative_to(manifests).as_posix().removesuffix(".txt")
         _prune_task(root, task, plan.tasks[task].digest if task in plan.tasks else None)
-    for path in (root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}"):  # they say themselves who wrote them
+    for path in sorted((root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}")):  # they say who wrote them
         model, sweep = path.parent.parent.name, path.parent.name
         if task_id("sample", model, sweep, path.stem.removeprefix("part-")) not in plan.tasks:
             about = _about(path)
@@ -29,7 +29,7 @@ def prune(root: Path, plan: Plan) -> None:
         if path.stem not in plan.tables:
             path.unlink()
     wanted = {root / spec_of(task) for task in plan.tasks}
-    for path in (root / layout.WORK / "specs").rglob("*.json"):
+    for path in sorted((root / layout.WORK / "specs").rglob("*.json")):
         if path not in wanted:
             _remove(root, path)
 

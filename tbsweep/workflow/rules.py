@@ -5,8 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from snakemake.io import ancient
-
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
 from tbsweep.store.files import Folder
@@ -49,8 +47,7 @@ class Rules:
         return self.path(log_of(_pattern(kind)))
 
     def needs(self, kind: str) -> Callable[[Any], list[str]]:
-        """Marked ancient, since the plan has decided what is out of date, and not by time stamps."""
-        return lambda wildcards: [ancient(self.path(receipt_of(need))) for need in self._task(kind, wildcards).needs]
+        return lambda wildcards: [self.path(receipt_of(need)) for need in self._task(kind, wildcards).needs]
 
     def command(self, kind: str) -> Callable[[Any], list[str]]:
         """-P keeps a file of the user's, such as numpy.py, from being imported."""
