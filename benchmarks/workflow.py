@@ -35,7 +35,7 @@ def timed_run(rows: int, cores: int) -> tuple[float, float, float]:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 messages = process.communicate(timeout=0.2)[1]
                 break
-            with contextlib.suppress(psutil.Error, OSError, StopIteration):
+            with contextlib.suppress(psutil.Error, OSError):
                 peak = max(peak, *map(_peak_kilobytes, [process, *process.children(recursive=True)]))
         seconds = time.perf_counter() - start
         if process.returncode:
@@ -45,7 +45,7 @@ def timed_run(rows: int, cores: int) -> tuple[float, float, float]:
 
 def _peak_kilobytes(process: psutil.Process) -> int:
     lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
+    return next((int(line.split()[1]) for line in lines if line.startswith("VmHWM")), 0)
 
 
 def floor_seconds(rows: int = 2**20, columns: int = 45) -> float:

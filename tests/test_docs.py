@@ -1,0 +1,78 @@
+"""The manual's examples, run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, command, write
+
+from tbsweep.inputs.config import read_study
+from tbsweep.kernel.status import Status
+from tbsweep.store.tables import TABLES
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def shell(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_readmes_model(tmp_path):
+    write(tmp_path / "tb.yaml", blocks("README.md", "yaml")[0])
+    script = blocks("README.md", "sh")[-1].replace(". .venv/bin/activate", "")
+    printed = shell(script, tmp_path)
+    assert [words for words in re.search("# (R0 = .*), and (.*)", script).groups() if words not in printed] == []
+
+
+def test_the_tutorial(tmp_path):
+    name = "docs/tutorial.md"
+    first, *rest = blocks(name, "sh")
+    shell(first, tmp_path)
+    write(tmp_path / "study/models/reinfection.yaml", blocks(name, "yaml")[0])
+    printed = shell("".join(rest), tmp_path / "study")
+    assert blocks(name, "text")[0] in printed
+    assert f"R0 = {re.search('R0 is ([0-9.]+),', page(name))[1]}" in printed
+    files = re.findall(r"^\| `(\S+/\S+)` \|", page(name), re.MULTILINE)
+    assert [(tmp_path / "study/results" / file).is_file() for file in files] == [True] * 3
+
+
+def test_the_python_and_results_pages(tmp_path, monkeypatch):
+    command("run", "post_exposure", "--", "tables", cwd=tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(blocks("docs/results.md", "python") + blocks("docs/python.md", "python")), names)
+    assert f"{len(names['spreading']):,} of 8,192 rows" in shell(blocks("docs/results.md", "sh")[0], tmp_path)
+
+
+def test_the_configuration_of_the_sweeps_page(tmp_path):
+    study = read_study(write(tmp_path / "config.yaml", blocks("docs/sweeps.md", "yaml")[0]))
+    assert [sweep.rows for sweep in study.sweeps.values()] == [600, 4096 * 8, 10**6]
+
+
+def test_every_status_and_column_is_described():
+    names = [status.name for status in Status] + [
+        word.lstrip("$#?") for pair in TABLES.items() for word in " ".join(pair).split()
+    ]
+    assert {name for name in names if f"`{name}`" not in page("docs/results.md")} == {"rows_ok"}  # as rows_STATUS
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
+def test_links_lead_somewhere(path):
+    targets = re.findall(r'(?:\]\(|src=")([^)#"]+)', path.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
