@@ -21,7 +21,7 @@ def _blocks(samples: int) -> Iterator[np.ndarray]:
 
 def main() -> None:
     generator = np.random.default_rng(1)
-    sobol_indices(_blocks(2**20), _COUNT, pairs=True, generator=generator)
+    sobol_indices(_blocks(2**20), _COUNT, pairs=True, generator=None)
     print(f"2^20 base samples: peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f} MB")
     blocks = list(_blocks(2**16))
     own = best_seconds(lambda: sobol_indices(blocks, _COUNT, pairs=True, generator=generator))

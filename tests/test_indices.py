@@ -88,7 +88,8 @@ def test_estimates_and_intervals_equal_salibs(tmp_path):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
-def test_intervals_cover_at_about_their_rate():
+@pytest.mark.parametrize("resampling", [True, False])
+def test_intervals_cover_at_about_their_rate(resampling):
     """On independent random points, where the bootstrap is exact. On Sobol points it errs on the wide side."""
     generator, covered = np.random.default_rng(0), []
     for _ in range(150):
@@ -96,7 +97,9 @@ def test_intervals_cover_at_about_their_rate():
         y = np.column_stack(
             [ishigami(*rows.T) for rows in (a, *(np.where(np.arange(3) == k, b, a) for k in range(3)), b)]
         )
-        found = sobol_indices(np.split((y - y.mean()) / y.std(), 2), 3, pairs=False, generator=generator)
+        found = sobol_indices(
+            np.split((y - y.mean()) / y.std(), 2), 3, pairs=False, generator=generator if resampling else None
+        )
         covered += [np.abs(found.first[0] - FIRST) < found.first[1], np.abs(found.total[0] - TOTAL) < found.total[1]]
     assert 0.92 < np.mean(covered) < 0.975
 

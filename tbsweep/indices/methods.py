@@ -39,7 +39,7 @@ def _interval(name: str, estimate: float, half: float) -> Record:
 
 
 def _sobol(source: Source) -> Rows:
-    from tbsweep.indices.sobol import SobolIndices, block_sizes, sobol_indices  # SALib takes a second to import
+    from tbsweep.indices.sobol import MOST_RESAMPLED, SobolIndices, block_sizes, sobol_indices  # SALib is slow to load
 
     sweep, names, each = source.sweep, list(source.sweep.ranges), source.sweep.rows_per_sample
 
@@ -49,7 +49,8 @@ def _sobol(source: Source) -> Rows:
         blocks = (
             (b.reshape(-1, each) - moments.mean) / moments.deviation for b in source.reader.blocks([output], sizes)
         )
-        return sobol_indices(blocks, len(names), pairs=pairs, generator=np.random.default_rng(sweep.seed))
+        generator = np.random.default_rng(sweep.seed) if samples <= MOST_RESAMPLED else None
+        return sobol_indices(blocks, len(names), pairs=pairs, generator=generator)
 
     outputs: list[str] = []
     yield from _usable(source, "sobol", names, outputs)

@@ -1,5 +1,6 @@
 """The uncertainty of R0, the outputs and the thresholds, over the independent samples of a sweep."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from tbsweep.indices.source import Source, moments_of
 
 QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
 _INDEPENDENT = ("sobol", "lhs", "table")
-_HELD = 2**22  # rows that are read once and not once for each pass
+_HELD = 2**24  # rows that are read once and not once for each pass
 Record = dict[str, Any]
 
 
@@ -32,6 +33,7 @@ def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Reco
         if known:
             common["share_R0_above_1"] = above / known
             histogram = _histogram(read, int(known)) | {"share_above_1": above / known}
+        del read
     records = []
     for name in outputs:
         if name.startswith("threshold_") and name not in source.columns.outputs and "R0" in source.results:
@@ -77,26 +79,26 @@ def _threshold(source: Source, name: str, fixed: dict[str, float]) -> Record:
     parameter = name.removeprefix("threshold_")
     own = [source.columns.of_parameter(parameter)] if parameter in source.sweep.varied else []
 
-    def rows() -> Iterator[tuple[Floats, Floats, Any]]:
-        return ((b[0], b[1], b[2] if own else fixed[parameter]) for b in source.independent([name, "R0", *own]))
-
     tally = np.zeros(4, np.int64)
-    for threshold, r0, value in rows():
-        side = (threshold - value) * (r0 - 1)  # positive where a rise of the parameter lowers R0
-        none = np.isnan(threshold)
-        tally += [np.count_nonzero(case) for case in (side > 0, side < 0, none & (r0 >= 1), none & (r0 < 1))]
+
+    def marked() -> Iterator[Floats]:
+        """+∞ where no value controls the disease, and −∞ where every value does. It also fills the tally."""
+        tally[:] = 0
+        for threshold, r0, *value in source.independent([name, "R0", *own]):
+            side = (threshold - (value[0] if own else fixed[parameter])) * (r0 - 1)  # positive where a rise lowers R0
+            cases = [side > 0, side < 0, np.isnan(threshold) & (r0 >= 1), np.isnan(threshold) & (r0 < 1)]
+            tally[:] += np.count_nonzero(cases, axis=1)
+            yield np.select(cases[2:], [np.inf, -np.inf], threshold)
+
+    read = _held(source, marked)
+    deque(read(), maxlen=0)
     above, below, never, always = tally.tolist()
     sign = 1 if above > below else -1
     if bool(above) == bool(below):
-        record = _described(_held(source, lambda: (threshold for threshold, _, _ in rows())))
+        record = _described(lambda: (np.where(np.isinf(block), np.nan, block) for block in read()))
         cause = "R0 rises with it in some samples and falls in others" if above else "R0 crosses 1 in no sample"
         return {"output": name} | record | {"note": f"{cause}; {record['note']}" if above and record["note"] else cause}
-
-    def censored() -> Iterator[Floats]:
-        for threshold, r0, _ in rows():
-            yield np.where(np.isnan(threshold) & ~np.isnan(r0), np.where(r0 < 1, -sign, sign) * np.inf, threshold)
-
-    record = _described(_held(source, censored))
+    record = _described(lambda: (np.where(np.isinf(block), sign * block, block) for block in read()))
     notes = [
         record["note"],
         never and f"no value controls {never} samples",

@@ -37,7 +37,7 @@ def write_chunk(path: Path, tables: Iterable[pa.Table], about: dict[str, Any]) -
 
 def floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
     """NaN for null."""
-    array = column.cast(pa.float64(), safe=False).combine_chunks()
+    array = (column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()).cast(pa.float64(), safe=False)
     mask, data = array.buffers()
     values = np.frombuffer(data, np.float64, len(array), 8 * array.offset)
     if not array.null_count:
@@ -85,14 +85,15 @@ class SampleReader:
     def blocks(self, columns: Sequence[str], sizes: Iterable[int]) -> Iterator[NDArray[np.float64]]:
         """(columns, size) for each size in turn, so that sums over blocks do not depend on how the files are cut."""
         tables = self.tables(list(dict.fromkeys(columns)))
-        rest = np.empty((len(columns), 0))
+        rest = [np.empty(0)] * len(columns)
         for size in sizes:
             block, filled = np.empty((len(columns), size)), 0
             while filled < size:
-                if not rest.shape[1]:
+                if not len(rest[0]):
                     table = next(tables)
-                    rest = np.stack([floats(table[name]) for name in columns])
-                taken = min(size - filled, rest.shape[1])
-                block[:, filled : filled + taken], rest = rest[:, :taken], rest[:, taken:]
-                filled += taken
+                    rest = [floats(table[name]) for name in columns]
+                taken = min(size - filled, len(rest[0]))
+                for row, values in zip(block, rest, strict=True):
+                    row[filled : filled + taken] = values[:taken]
+                rest, filled = [values[taken:] for values in rest], filled + taken
             yield block

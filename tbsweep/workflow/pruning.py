@@ -47,7 +47,11 @@ def _prune_task(root: Path, task: str, digest: str | None) -> None:
         if path.is_file() and stamps.get(name) in (None, stamp(path)):  # else the user has replaced it
             _remove(root, path)
     if len(stale) == len(entries):
-        marks = {(root / entry[1]).parent / ".snakemake_timestamp" for entry in stale if entry[1].startswith(layout.WORK.name)}
+        marks = {
+            (root / entry[1]).parent / ".snakemake_timestamp"
+            for entry in stale
+            if entry[1].startswith(layout.WORK.name)
+        }
         for path in (*marks, old, root / log_of(task), root / manifest_of(task)):
             _remove(root, path)
 
