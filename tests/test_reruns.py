@@ -63,6 +63,13 @@ def test_an_edit_reruns_only_what_depends_on_it(study):
     assert rerun(study) == {"sample/one/b/00000", "sample/two/b/00000", "aggregate/one/b", "aggregate/two/b", "tables"}
 
 
+def test_a_dry_run_of_an_edit_costs_nothing(study):
+    configure(study, ["one"], a=SWEEPS["a"] | {"samples": 10})
+    command(*TABLES, "--dry-run", cwd=study)
+    configure(study)
+    assert "makes 0 rows" in command(*TABLES, "--dry-run", cwd=study).stderr
+
+
 def test_a_file_with_an_older_time_stamp_is_noticed(study, finished):
     os.utime(write(study / "two.yaml", SIR | {"parameters": SIR["parameters"] | {"gamma": 0.9}}), (1, 1))
     chunks = study / "results/samples/one/a"

@@ -38,13 +38,6 @@ def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
     return result
 
 
-def value_at(a: Polynomial, point: Node) -> Node:
-    result = point.graph.zero
-    for coefficient in reversed(a):
-        result = result * point + coefficient
-    return result
-
-
 def determinant(matrix: list[list[Polynomial]], most_minors: int = 2000) -> Polynomial:
     """By expansion in minors, which needs no division, so that the rounding error has a simple bound."""
     order = sorted(range(len(matrix)), key=lambda i: sum(map(bool, matrix[i])))  # sparse rows first: fewer minors

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 
 from tbsweep.algebra import polynomials
 from tbsweep.algebra.blueprint import Blueprint
-from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.algebra.graph import Node, same
 from tbsweep.algebra.matrices import affine, irreducible_blocks, solve_vector
 from tbsweep.algebra.polynomials import Polynomial, TooLarge
 
 _MOST_DEGREE = 8
 _MOST_COMPARTMENTS = 40
+Solution = tuple[list[Polynomial], dict[int, Node]]
 
 
 def eliminate(blueprint: Blueprint) -> tuple[list[Polynomial], list[Node]]:
@@ -38,45 +39,38 @@ def eliminate(blueprint: Blueprint) -> tuple[list[Polynomial], list[Node]]:
 def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], Node]]:
     """The right-hand sides where every non-linear term is z times a compartment, and the equation that defines z."""
     graph, state = b.graph, [b.x[i] for i in b.dynamic]
-    nonlinear = [
-        (i, rate, shape) for i, rate, shape in b.terms if i in b.dynamic and inputs_of([shape]) and shape not in state
-    ]
+    terms = [term for term in b.terms if term[0] in b.dynamic]
+    nonlinear = [(i, rate, shape) for i, rate, shape in terms if shape.op != "const" and shape not in state]
     first = next((i for i, _, _ in nonlinear if i in b.infected), None)
     for susceptible in (b.x[j] for j in b.uninfected):
-        own = [
-            (rate, shape)
-            for i, rate, shape in nonlinear
-            if i == first and not graph.substitute([shape], {susceptible: 0})[0]
-        ]
-        if not own:
+        contacts = [(r, shape) for i, r, shape in nonlinear if i == first and _vanishes(shape, susceptible)]
+        if not contacts:
             continue
-        unit = own[0][0] if len(own) > 1 else graph.one
-        force = (
-            graph.sum(rate * shape for rate, shape in own) / susceptible if len(own) > 1 else own[0][1] / susceptible
-        )
-        partners = {(own[0][1] / susceptible * x).fingerprint: x for x in state}
+        # One contact's rate stays outside z, so that z also serves where that rate is 0.
+        unit, leading = contacts[0] if len(contacts) > 1 else (graph.one, contacts[0][1])
+        force = (graph.sum(rate * shape for rate, shape in contacts) if len(contacts) > 1 else leading) / susceptible
+        partners = {(leading / susceptible * x).fingerprint: x for x in state}
         rates = dict.fromkeys(b.dynamic, graph.zero)
-        for term in b.terms:
-            i, rate, shape = term
-            if i in rates and shape.fingerprint in partners:
-                rates[i] = rates[i] + rate / unit * z * partners[shape.fingerprint]
-            elif i in rates and term not in nonlinear:
-                rates[i] = rates[i] + rate * shape
-        if all(
-            same(back, b.rates[i])
-            for i, back in zip(rates, graph.substitute(list(rates.values()), {z: force}), strict=True)
-        ):
-            divisor = own[0][1].args[1] if own[0][1].op == "div" else graph.one
-            if above := affine([force * divisor], state):
-                yield (
-                    rates,
-                    graph.sum(a * x for a, x in zip(above[0][0], state, strict=True)) + above[1][0] - z * divisor,
-                )
+        for i, rate, shape in terms:
+            if shape.fingerprint in partners:
+                rates[i] += rate / unit * z * partners[shape.fingerprint]
+            elif (i, rate, shape) not in nonlinear:
+                rates[i] += rate * shape
+        restored = graph.substitute(list(rates.values()), {z: force})
+        divisor = leading.args[1] if leading.op == "div" else graph.one
+        if all(map(same, restored, (b.rates[i] for i in rates))) and (above := affine([force * divisor], state)):
+            yield rates, _applied(above[0][0], state, above[1][0]) - z * divisor
 
 
-def _solved(
-    b: Blueprint, equations: list[Node], members: list[int], z: Node
-) -> tuple[list[Polynomial], dict[int, Node]] | None:
+def _vanishes(node: Node, *empty: Node) -> bool:
+    return not node.graph.substitute([node], dict.fromkeys(empty, 0))[0]
+
+
+def _applied(row: list[Node], state: list[Node], constant: Node) -> Node:
+    return constant.graph.sum(a * x for a, x in zip(row, state, strict=True)) + constant
+
+
+def _solved(b: Blueprint, equations: list[Node], members: list[int], z: Node) -> Solution | None:
     """`equations` are one for each member and one more."""
     linear = affine(equations, [b.x[i] for i in members])
     if linear is None:
@@ -90,16 +84,10 @@ def _solved(
         return None
     if not all(factors):
         return None
-    factors = [factor[next(k for k, c in enumerate(factor) if c) :] for factor in factors]  # z = 0 is free of disease
-    if len(factors[0]) > _MOST_DEGREE + 1:
+    main, *others = (factor[next(k for k, c in enumerate(factor) if c) :] for factor in factors)  # without z = 0
+    state = solve_vector([[-a for a in row] for row in matrix[:-1]], constants[:-1])
+    imported = not all(_vanishes(b.rates[i], *(b.x[j] for j in b.infected)) for i in b.infected)
+    # With imported infection, a state at z = 0 need not be free of disease.
+    if len(main) > _MOST_DEGREE + 1 or (imported and _vanishes(_applied(matrix[-1], state, constants[-1]), z)):
         return None
-    state = dict(zip(members, solve_vector([[-a for a in row] for row in matrix[:-1]], constants[:-1]), strict=True))
-    imported = any(b.graph.substitute([b.rates[i] for i in b.infected], {b.x[i]: 0 for i in b.infected}))
-    if (
-        imported
-        and not b.graph.substitute(
-            [b.graph.sum(a * state[i] for a, i in zip(matrix[-1], members, strict=True)) + constants[-1]], {z: 0}
-        )[0]
-    ):
-        return None  # an endemic state may have z = 0
-    return [factors[0], *(factor for factor in factors[1:] if len(factor) > 1)], state
+    return [main, *(factor for factor in others if len(factor) > 1)], dict(zip(members, state, strict=True))

@@ -1,7 +1,6 @@
 """F, V, the disease-free state and R0 as formulas for the reader. No number is computed from them."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import sympy
@@ -49,9 +48,7 @@ def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, E
     return str(formula) if formula and len(str(formula)) <= _LONGEST else None
 
 
-def _r0(
-    blueprint: Blueprint, f: list[list[Node]], v: list[list[Node]], form: list[Node] | None, names: dict[str, Expr]
-) -> Expr:
+def _r0(blueprint: Blueprint, f: Matrix, v: Matrix, form: list[Node] | None, names: dict[str, Expr]) -> Expr:
     """Each sum in an entry, such as a total rate of leaving, becomes one symbol while the matrices are multiplied."""
     graph, names = Graph(), dict(names)
     sums: dict[Any, Any] = {}
@@ -83,7 +80,7 @@ def _r0(
     if not all(pivots):
         raise NoForm
     names |= {symbol.name: to_expr(nested(expr), names) for expr, symbol in sums.items()}
-    radii = list(dict.fromkeys(map(partial(_radius, names=names), blocks)))
+    radii = list(dict.fromkeys(_radius(block, names) for block in blocks))
     return Expr("max", tuple(radii)) if len(radii) > 1 else total(radii)
 
 

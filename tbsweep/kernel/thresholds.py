@@ -45,10 +45,6 @@ class Threshold:
         except TooLarge:
             self._sources = None
 
-    @property
-    def is_exact(self) -> bool:
-        return self._sources is not None
-
     def r0(self, values: Values, points: Floats) -> Floats:
         """R0 with the parameter at these points, one for each row."""
         values = values | {self.key: points}

@@ -7,6 +7,7 @@ REPORT = Path("report.html")
 TABLES = Path("tables")
 SAMPLES = Path("samples")
 FIGURES = Path("figures")
+INPUTS = WORK / "inputs"
 PLAN = WORK / "plan.json"
 LOCK = WORK / "lock"
 CHUNK_PATTERN = "part-[0-9][0-9][0-9][0-9][0-9].parquet"
@@ -46,4 +47,4 @@ def gallery(model: str, part: str) -> Path:
 
 
 def sample_table(digest: str) -> Path:
-    return WORK / "inputs" / f"{digest}.parquet"
+    return INPUTS / f"{digest}.parquet"

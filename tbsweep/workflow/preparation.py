@@ -14,8 +14,8 @@ from tbsweep.store import layout
 from tbsweep.store.files import Folder
 from tbsweep.workflow.planning import Planner
 from tbsweep.workflow.pruning import refuse_foreign_files
-from tbsweep.workflow.receipts import open_tasks, withdraw
-from tbsweep.workflow.tasks import Plan, log_of, spec_of, task_id
+from tbsweep.workflow.receipts import open_tasks, settle
+from tbsweep.workflow.tasks import Plan, spec_of, task_id
 
 _BYTES_PER_MODEL = 10**7  # figures, tables and report
 
@@ -43,9 +43,7 @@ def prepare(config: str | Path, root: Path, overrides: Mapping[str, str] | None 
     refuse_foreign_files(root)
     lock = _locked(root)
     pending = open_tasks(folder, planner.plan)  # another run may have ended in between
-    for task in pending:
-        withdraw(folder, task)
-        (root / log_of(task)).unlink(missing_ok=True)
+    settle(folder, planner.plan, pending)
     for task, spec in planner.specs.items():
         if not (root / spec_of(task)).is_file() or _read(folder, spec_of(task)) != spec["digest"]:
             folder.write_json(spec_of(task), spec)

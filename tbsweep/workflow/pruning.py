@@ -1,21 +1,21 @@
 """Removing what an earlier run wrote and this one does not want. Nothing else is ever deleted."""
 
 import contextlib
-import json
 from pathlib import Path
 
 from tbsweep.errors import InputError
 from tbsweep.store import layout
+from tbsweep.store.files import Folder
 from tbsweep.store.metadata import read_metadata
 from tbsweep.store.tables import TABLES
-from tbsweep.workflow.receipts import stamp
-from tbsweep.workflow.tasks import Plan, log_of, manifest_of, receipt_of, spec_of, task_id
+from tbsweep.workflow.receipts import last_receipt, stamp
+from tbsweep.workflow.tasks import MANIFESTS, SPECS, Plan, log_of, manifest_of, spec_of, task_id, withdrawn_of
 
 _GENERATOR = b'<meta name="generator" content="tbsweep'
 
 
 def prune(root: Path, plan: Plan) -> None:
-    manifests = root / manifest_of("any").parent
+    manifests = root / MANIFESTS
     for manifest in sorted(manifests.rglob("*.txt")):
         task = manifest.relative_to(manifests).as_posix().removesuffix(".txt")
         _prune_task(root, task, plan.tasks[task].digest if task in plan.tasks else None)
@@ -25,11 +25,11 @@ def prune(root: Path, plan: Plan) -> None:
             about = _about(path)
             if about.get("model", {}).get("name") == model and about["sweep"]["name"] == sweep:
                 _remove(root, path)
-    for path in (root / layout.sample_table("any").parent).glob("*"):
+    for path in (root / layout.INPUTS).glob("*"):
         if path.stem not in plan.tables:
             path.unlink()
     wanted = {root / spec_of(task) for task in plan.tasks}
-    for path in sorted((root / layout.WORK / "specs").rglob("*.json")):
+    for path in sorted((root / SPECS).rglob("*.json")):
         if path not in wanted:
             _remove(root, path)
 
@@ -37,9 +37,8 @@ def prune(root: Path, plan: Plan) -> None:
 def _prune_task(root: Path, task: str, digest: str | None) -> None:
     lines = (root / manifest_of(task)).read_text(encoding="utf-8", errors="replace").split("\n")
     entries = [fields for line in lines if len(fields := line.split("\t")) == 4]  # a crash can cut the last line
-    old = (root / receipt_of(task)).with_suffix(".old")
     stale = [entry for entry in entries if entry[0] != digest]
-    stamps = _recorded_stamps(root / receipt_of(task), old) if stale else {}
+    stamps = last_receipt(Folder(root), task).get("files", {}) if stale else {}
     for _, _, draft, _ in entries:
         _remove(root, root / draft)
     for name in {entry[1] for entry in stale} - {entry[1] for entry in entries if entry[0] == digest}:
@@ -47,20 +46,10 @@ def _prune_task(root: Path, task: str, digest: str | None) -> None:
         if path.is_file() and stamps.get(name) in (None, stamp(path)):  # else the user has replaced it
             _remove(root, path)
     if len(stale) == len(entries):
-        marks = {
-            (root / entry[1]).parent / ".snakemake_timestamp"
-            for entry in stale
-            if entry[1].startswith(layout.WORK.name)
-        }
-        for path in (*marks, old, root / log_of(task), root / manifest_of(task)):
+        # Snakemake leaves a mark in each folder that a rule declares as its output.
+        marks = {(root / name).with_name(".snakemake_timestamp") for _, name, _, _ in stale}
+        for path in (*marks, root / withdrawn_of(task), root / log_of(task), root / manifest_of(task)):
             _remove(root, path)
-
-
-def _recorded_stamps(*receipts: Path) -> dict[str, str]:
-    for path in receipts:
-        with contextlib.suppress(OSError, ValueError, KeyError):
-            return dict(json.loads(path.read_bytes())["files"])
-    return {}
 
 
 def _remove(root: Path, path: Path) -> None:

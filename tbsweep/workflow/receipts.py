@@ -1,11 +1,12 @@
 """What is done. Time stamps play no part: a task is done when its receipt has its digest and its files."""
 
+import contextlib
 import hashlib
-import os
 from pathlib import Path
+from typing import Any
 
 from tbsweep.store.files import Folder
-from tbsweep.workflow.tasks import Plan, manifest_of, receipt_of, spec_of
+from tbsweep.workflow.tasks import Plan, log_of, manifest_of, receipt_of, spec_of, withdrawn_of
 
 _WINDOW, _WINDOWS = 2**14, 32
 
@@ -63,17 +64,30 @@ def open_tasks(folder: Folder, plan: Plan) -> list[str]:
 
 
 def _is_done(folder: Folder, task: str, digest: str) -> bool:
+    receipt = last_receipt(folder, task)
     try:
-        receipt = folder.read_json(receipt_of(task))
-        return receipt["digest"] == digest and all(
-            stamp(folder.root / name) == known for name, known in receipt["files"].items()
-        )
-    except (OSError, ValueError, KeyError):
+        files = receipt.get("files", {}).items()
+        return receipt.get("digest") == digest and all(stamp(folder.root / name) == known for name, known in files)
+    except OSError:
         return False
 
 
-def withdraw(folder: Folder, task: str) -> None:
-    """Snakemake runs a task whose receipt is missing. The old one is kept aside: it tells which files are unchanged."""
-    path = folder.root / receipt_of(task)
-    if path.exists():
-        os.replace(path, path.with_suffix(".old"))
+def last_receipt(folder: Folder, task: str) -> dict[str, Any]:
+    """The one in force, else the one that was withdrawn, else nothing."""
+    for name in (receipt_of(task), withdrawn_of(task)):
+        with contextlib.suppress(OSError, ValueError):
+            return dict(folder.read_json(name))
+    return {}
+
+
+def settle(folder: Folder, plan: Plan, pending: list[str]) -> None:
+    """Snakemake runs a task whose receipt is missing. It is kept aside, so that an edit can be undone at no cost."""
+    waiting = set(pending)
+    for task in plan.tasks:
+        receipt, aside = folder.root / receipt_of(task), folder.root / withdrawn_of(task)
+        if task in waiting:
+            (folder.root / log_of(task)).unlink(missing_ok=True)
+            if receipt.exists():
+                receipt.replace(aside)
+        elif not receipt.exists():
+            aside.replace(receipt)

@@ -8,6 +8,7 @@ from pathlib import Path
 from tbsweep.store import layout
 from tbsweep.store.files import Folder
 
+MANIFESTS, SPECS = layout.WORK / "written", layout.WORK / "specs"
 PLANNED = "planned_by_tbsweep_run"  # a key of Snakemake's config: the plan is made, and the results folder is the cwd
 
 
@@ -20,9 +21,13 @@ def receipt_of(task: str) -> Path:
     return layout.WORK / "done" / f"{task}.json"
 
 
+def withdrawn_of(task: str) -> Path:
+    return layout.WORK / "done" / f"{task}.old"
+
+
 def manifest_of(task: str) -> Path:
     """The task's digest, then each file that it has begun: all that tbsweep may ever delete."""
-    return layout.WORK / "written" / f"{task}.txt"
+    return MANIFESTS / f"{task}.txt"
 
 
 def log_of(task: str) -> Path:
@@ -31,7 +36,7 @@ def log_of(task: str) -> Path:
 
 def spec_of(task: str) -> Path:
     """All that a task's result depends on. The chunks of a sweep share one."""
-    return layout.WORK / "specs" / f"{'/'.join(task.split('/')[:3])}.json"
+    return SPECS / f"{'/'.join(task.split('/')[:3])}.json"
 
 
 @dataclass(frozen=True)
