@@ -89,13 +89,13 @@ def _solve(kernel: Kernel, start: Floats, end: float) -> Any:
 
 
 def _long_time(equilibria: list[Equilibrium]) -> float:
-    """Long enough for the slowest mode, but at most some dozens of oscillations."""
+    """Long enough for the slowest mode, but at most 20 oscillations."""
     roots = np.array([complex(*z) for e in equilibria for z in e.eigenvalues] or [1j / 10])
     rates = np.abs(roots.real)
     rates = rates[rates > 1e-7 * np.abs(roots).max()]
     end = 30 / rates.min() if rates.size else 1000.0
     lasting = np.abs(roots.imag[np.abs(roots.imag) > -20 * roots.real])
-    return float(min(end, 40 * 2 * np.pi / lasting.max())) if lasting.any() else float(end)
+    return float(min(end, 20 * 2 * np.pi / lasting.max())) if lasting.any() else float(end)
 
 
 def _settling_time(times: Floats, states: Floats) -> float:

@@ -12,6 +12,7 @@ from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED, Record
 _LINES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
 _POINTS = {"transcritical": "o", "fold": "s", "hopf": "^"}
 _MOST_PANELS = 12
+_MOST_LISTED = 10
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
 
 
@@ -61,9 +62,11 @@ def bellman_cooke(equilibrium: Record) -> Figure:
     close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
     y = np.unique(np.clip(np.concatenate([y, *close]), y[0], y[-1]))
     angle = np.angle(1j * y[:, None] - roots).sum(axis=1)
+    zeros = [(0.0, "G")]
     for values, colour, name, marker in ((np.cos(angle), BLUE, "$F(y)$", "o"), (np.sin(angle), ORANGE, "$G(y)$", "s")):
         curves.plot(y, values, color=colour, label=name)
         k = np.flatnonzero((values[:-1] * values[1:] < 0) & (np.abs(np.diff(values)) > 1e-9))
+        zeros += [(zero, name[1]) for zero in y[k]]
         curves.plot(
             (y[k] + y[k + 1]) / 2,
             np.zeros(len(k)),
@@ -72,6 +75,15 @@ def bellman_cooke(equilibrium: Record) -> Figure:
             markeredgecolor="black",
             markeredgewidth=0.5,
             zorder=3,
+        )
+    if len(zeros) <= _MOST_LISTED:  # they can lie too close to tell apart
+        curves.text(
+            0.02,
+            0.95,
+            f"Zeros in order: {' '.join(name for _, name in sorted(zeros))}",
+            transform=curves.transAxes,
+            va="center",
+            fontsize=9,
         )
     curves.axhline(0, color=GREY, linewidth=0.7)
     curves.set(
@@ -93,9 +105,13 @@ def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
     real = np.abs(roots.real[np.abs(roots.real) > 1e-12 * np.abs(roots).max()])
     reach = 2 * real.max(initial=0) or 1.0
     if real.size and real.max() > 50 * real.min():
-        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(real.min())))
-        axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+        low, high = np.floor(np.log10([real.min(), real.max()])).astype(int)
+        ticks = [
+            *(-(10.0**k) for k in sorted({high, (high + low) // 2 if high - low > 3 else high, low}, reverse=True)),
+            0,
+        ]
+        axes.set_xscale("symlog", linthresh=10.0**low, linscale=max(1, (high - low) / 3))
+        axes.set_xticks(ticks, [style.plain_number(tick) for tick in ticks])
         right = 3 * max(roots.real.max(), real.min())
     else:
         reach, right = 0.6 * reach, max(1.5 * roots.real.max(), 0.1 * reach)
@@ -123,6 +139,9 @@ def time_course(records: list[Record], infected: list[str], time_unit: str) -> F
     fast = (
         times[1] < times[-1] / 1000 and (np.ptp(early, axis=1) > 0.5 * np.ptp(values, axis=1))[values[:, 0] > 0].any()
     )
+    fast &= (
+        np.ptp(values[:, times > 0.9 * times[-1]], axis=1) <= 0.2 * np.ptp(values, axis=1)
+    ).all()  # no lasting cycle
     for k, (title, row, sick) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, k + 1)
         axes.plot(times[int(fast) :], row[int(fast) :], color=RED if sick else BLUE)

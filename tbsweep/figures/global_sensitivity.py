@@ -83,17 +83,23 @@ def morris_plane(rows: list[Record]) -> Figure:
 
 def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
     names = [row["parameter"] for row in _leading(totals, "ST", 12)]
-    pairs = {frozenset((row["parameter"], row["parameter_2"])): row["S2"] for row in rows}
-    values = np.array(
-        [
-            [pairs[frozenset((a, b))] if k < i else np.nan for k, b in enumerate(names[:-1])]
-            for i, a in enumerate(names)
-        ][1:]
+    clear = (row for row in rows if row["S2_low"] > 0 or row["S2_high"] < 0)
+    pairs, distinct = (
+        {frozenset((row["parameter"], row["parameter_2"])): row["S2"] for row in some} for some in (rows, clear)
+    )
+    values, colours = (
+        np.array(
+            [
+                [found.get(frozenset((a, b)), 0) if k < i else np.nan for k, b in enumerate(names[:-1])]
+                for i, a in enumerate(names)
+            ][1:]
+        )
+        for found in (pairs, distinct)
     )
     figure = style.canvas(2.4 + 0.36 * len(names), 1.4 + 0.36 * len(names))
     axes, reach = figure.subplots(), np.nanmax(np.abs(values)) or 1
     sns.heatmap(
-        values,
+        colours,
         vmin=-reach,
         vmax=reach,
         cmap="RdBu_r",

@@ -55,12 +55,17 @@ def bar_canvas(count: int, width: float = 5.0) -> Figure:
     return canvas(width, 1.1 + 0.23 * max(count, 4))
 
 
+def plain_number(value: float) -> str:
+    """For ticks, with no common factor set apart at the end of the axis."""
+    return f"{value:g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+
+
 def log_ticks(axis: Axis) -> None:
     """Plain numbers on a logarithmic axis, at 1, 2 and 5 where it is short."""
     low, high = sorted(axis.get_view_interval())
     steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
     axis.set_major_locator(LogLocator(subs=steps, numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e−").replace("e+0", "e")))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(value)))
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -6,7 +6,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from seaborn import color_palette
 
 from tbsweep.figures import style
@@ -92,6 +92,7 @@ def _over_controls(grid: Record, controls: list[Record], logs: list[str]) -> tup
     for control, axis, scale in zip(
         controls, (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True
     ):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: style.plain_number(value)))
         if control["parameter"] in logs:
             scale("log")
             style.log_ticks(axis)

@@ -1,7 +1,7 @@
 """Tables as LaTeX fragments that need only the booktabs package."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -11,9 +11,10 @@ from tbsweep.inputs.names import GREEK_NAMES, typeset
 
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ they would be its argument
+    **{sign: f"{{{sign}}}" for sign in "[]"},  # after \\ they would be its argument
     **{letter: f"$\\{name}$" for letter, name in GREEK_NAMES.items()},
     **{sign: f"${sign}$" for sign in "<>|"},
+    "*": r"{*}\allowbreak{}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -40,7 +41,11 @@ _SIGNS = {
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
 _NAME_COLUMNS = ("parameter", "parameter_2", "compartment")
-_ROWS, _COLUMNS, _WRAPPED, _LONGEST_CELL, _TIMES = 36, 8, 28, 600, 11
+_ROWS, _TIMES = 48, 11
+_LINE, _WRAPPED, _LONGEST_CELL = 118, 24, 600  # characters
+_COMPACT = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+_RAGGED = r"\rightskip=0pt plus 1fil\relax "  # \raggedright would redefine the end of the row
+Records = list[dict[str, Any]]
 
 
 def escaped(text: str) -> str:
@@ -114,20 +119,37 @@ def whole_table(name: str, table: pa.Table) -> str:
     elif name == "time_course":
         series = (list(rows) for _, rows in groupby(records, lambda r: (r["model"], r["compartment"])))
         records = [rows[k * (len(rows) - 1) // (_TIMES - 1)] for rows in series for k in range(_TIMES)]
-    columns = [c for c in columns if not records or any(r[c] is not None for r in records)]
+    columns = [c for c in columns if c != "computed_number" and (not records or any(r[c] is not None for r in records))]
+    pieces = [piece for shown in _side_by_side(records, columns) for piece in _pieces(records, shown)]
+    body = "\n\\par\\medskip\\noindent\n".join(pieces)
+    return f"% Needs \\usepackage{{booktabs}}.\n{{{_COMPACT}\\noindent\n{body}\n\\par}}\n"
+
+
+def _text_length(records: Records, column: str) -> int:
+    return max((len(r[column]) for r in records if isinstance(r[column], str)), default=0)
+
+
+def _side_by_side(records: Records, columns: list[str]) -> list[list[str]]:
+    """Groups of columns that fit the width of a page, each led by those that name a row."""
+    widths = {c: max(min(_text_length(records, c) or 11, _WRAPPED), len(c)) + 2 for c in columns}
     keys = [c for c in columns[:4] if c in ("model", "sweep", "output", "parameter", "where", "quantity")]
-    others = [c for c in columns if c not in keys]
-    pieces = []
-    for first in range(0, len(others) or 1, _COLUMNS - len(keys)):
-        shown = keys + others[first : first + _COLUMNS - len(keys)]
-        texts = {c: max((len(r[c]) for r in records if isinstance(r[c], str)), default=0) for c in shown}
-        width = 9 if len(shown) < 4 else 3.5
-        alignment = "".join(f"p{{{width}cm}}" if size > _WRAPPED else "l" if size else "r" for size in texts.values())
-        step = _ROWS // (3 if max(texts.values()) > _WRAPPED else 1)
-        for start in range(0, len(records) or 1, step):
-            rows = [[_cell(r[c], c) for c in shown] for r in records[start : start + step]]
-            pieces.append(_tabular(alignment, [escaped(c) for c in shown], rows))
-    return "% Needs \\usepackage{booktabs}.\n\\noindent\n" + "\n\\par\\medskip\\noindent\n".join(pieces) + "\n"
+    groups = [list(keys)]
+    for column in (c for c in columns if c not in keys):
+        if groups[-1] != keys and sum(widths[c] for c in (*groups[-1], column)) > _LINE:
+            groups.append(list(keys))
+        groups[-1].append(column)
+    return groups
+
+
+def _pieces(records: Records, columns: list[str]) -> Iterator[str]:
+    lengths = {c: _text_length(records, c) for c in columns}
+    wrapped = [c for c in columns if lengths[c] > _WRAPPED]
+    width = "8cm" if len(columns) < 4 else "3.2cm"
+    alignment = "".join(f"p{{{width}}}" if c in wrapped else "l" if lengths[c] else "r" for c in columns)
+    step = _ROWS // (4 if wrapped else 1)
+    for start in range(0, len(records) or 1, step):
+        rows = [[_RAGGED * (c in wrapped) + _cell(r[c], c) for c in columns] for r in records[start : start + step]]
+        yield _tabular(alignment, [escaped(c) for c in columns], rows)
 
 
 def sensitivity_table(dossier: dict[str, Any]) -> str:
@@ -142,7 +164,7 @@ def sensitivity_table(dossier: dict[str, Any]) -> str:
         rows.append(
             [
                 symbol(name),
-                *[escaped(p["description"])] * described,
+                *[_RAGGED + escaped(p["description"])] * described,
                 number(p["value"], ".6g") + r"$^{\dagger}$" * p["assumed"],
                 *(
                     "--" if index is None else number(index, "+.4g" if abs(index) > 1e-12 else ".0f")
@@ -171,7 +193,7 @@ def sensitivity_table(dossier: dict[str, Any]) -> str:
         [
             r"% Needs \usepackage{booktabs}.",
             r"\begin{table}",
-            r"\centering\small",
+            r"\centering" + _COMPACT,
             f"\\caption{{{caption}}}",
             body,
             r"\end{table}",

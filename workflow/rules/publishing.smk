@@ -4,7 +4,10 @@ rule tables:
         steps.needs("tables"),
     output:
         [steps.path(layout.table(name, suffix)) for name in TABLES for suffix in ("parquet", "tex")],
-        [report(steps.path(layout.table(name, "csv")), caption="../report/table.rst", category="Tables") for name in TABLES],
+        [
+            report(steps.path(layout.table(name, "csv")), caption="../report/table.rst", category="Tables")
+            for name in TABLES
+        ],
         steps.receipt("tables"),
     log:
         steps.log("tables"),

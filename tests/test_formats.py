@@ -1,0 +1,32 @@
+"""Files made with a released version open in this one."""
+
+import json
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from support import ROOT
+
+import tbsweep
+from tbsweep.inputs.config import read_study
+
+STUDY = ROOT / "tests" / "format_1"
+
+
+def test_format_1():
+    assert read_study(STUDY / "config.yaml").sweeps["sis", "line"].rows == 4
+    results = tbsweep.open_results(STUDY / "results")
+    assert results.table("thresholds")["threshold"].tolist() == [1, 2]
+    assert results.metadata("sis", "line")["fixed"] == {"gamma": 1.25}
+    stored = results.samples("sis", "line")
+    fresh = tbsweep.load_model(STUDY / "sis.yaml").evaluate(stored[["beta"]].assign(gamma=1.25))
+    assert set(stored) - {"sample"} <= set(fresh)
+    assert stored["prevalence"].tolist() == pytest.approx(fresh["prevalence"].tolist())
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "tables").mkdir()
+    about = {"tbsweep": json.dumps({"format_version": 2, "package_version": "9"})}
+    pq.write_table(pa.table({"model": ["a"]}, metadata=about), tmp_path / "tables/baseline.parquet")
+    with pytest.raises(tbsweep.InputError, match="written in format 2"):
+        tbsweep.open_results(tmp_path).table("baseline")
