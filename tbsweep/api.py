@@ -17,7 +17,6 @@ from tbsweep.errors import InputError
 from tbsweep.inputs import model as described
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import find_model, read_model
-from tbsweep.inputs.names import resolve
 from tbsweep.inputs.sample_table import match_headers
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.store import rows
@@ -51,7 +50,9 @@ class Model:
     def analyze(self, values: Mapping[str, float] | None = None, /, **more: float) -> Analysis:
         """R0, indices, thresholds, equilibria and bifurcations, with these values in place of the model's."""
         try:
-            model = self._model.with_values({**(values or {}), **more})
+            if values is not None and not hasattr(values, "keys"):
+                raise InputError("give the values by name, as in analyze(beta=2).")
+            model = self._model.with_values({**({} if values is None else values), **more})
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
         derivation = Derivation(model)
@@ -59,6 +60,8 @@ class Model:
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
+        if not hasattr(samples, "iloc") or samples.ndim != 2:
+            raise InputError("evaluate takes a pandas DataFrame with a column for each parameter that varies.")
         names = self._model.columns
         headers = [str(header) for header in samples.columns]
         matched, remarks = match_headers(headers, self._model)
@@ -73,7 +76,7 @@ class Model:
             except (TypeError, ValueError) as error:
                 raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
         wanted = (
-            [resolve(name, names.available, "column") for name in columns]
+            names.chosen([columns] if isinstance(columns, str) else columns, self.name)
             if columns
             else names.default(self._kernel.controls())
         )

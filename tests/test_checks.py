@@ -57,6 +57,7 @@ def test_the_papers_own_slips(name, expected):
         ("treatment", "  b: 0.02", "  b: 0.02\n  spare: 1", "parameter spare is never used"),
         ("svir", "V: theta*S -", "V: -", "theta*S leaves S and enters no compartment"),
         ("mseir", "- mu*I", "+ mu*I", "mu*I enters I"),
+        ("quadratic_incidence", "  I: a*I**2*S\n", "  I: a*I*S\n", "which is not in its equation"),
         ("treatment", "T: r1*L + ", "T: ", "r1*L leaves L and enters no compartment"),
     ],
 )

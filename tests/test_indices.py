@@ -118,6 +118,11 @@ def test_missing_and_constant_outputs_get_no_indices(tmp_path, design, table):
         assert found["note"].str.match(note).tolist() == [True] * 3
 
 
+def test_efast_with_shared_frequencies_gives_no_indices(tmp_path):
+    found = tables(tmp_path, "efast", 128, ishigami)["efast"]
+    assert "S1" not in found and found["note"].str.contains("need 129 samples").all()
+
+
 def test_too_few_samples_get_a_warning(tmp_path):
     assert "too wide to rank" in tables(tmp_path, "sobol", 32, ishigami)["warnings"]["warning"][0]
 

@@ -53,7 +53,8 @@ def make_study(folder, **more):
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = make_study(tmp_path_factory.mktemp("a study"))
-    assert re.search(r"makes 1,447 rows in \d+ jobs, and writes at most .* GB", command("run", cwd=folder).stderr)
+    said = command("run", cwd=folder).stderr
+    assert re.search(r"(?s)makes 1,447 rows in \d+ jobs, and writes at most .* GB.*printed: There is no R0", said)
     return folder / "results"
 
 

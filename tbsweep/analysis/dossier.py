@@ -33,6 +33,7 @@ def dossier(point: Point) -> dict[str, Any]:
         "control_map": curves.control_map(point),
         "log_axes": [name for name, parameter in model.parameters.items() if parameter.range.kind == "loguniform"],
         "branches": {name: curves.branch_lines(path) for name, path in point.paths.items()},
+        "branch_points": [asdict(found) for found in point.bifurcations],
         "time_course_note": course.note,
         "tables": {
             "baseline": [_baseline(point)],

@@ -12,6 +12,7 @@ from tbsweep.analysis.direction import Direction
 from tbsweep.analysis.equilibria import Equilibrium, Spectra, number
 from tbsweep.analysis.output_indices import output_indices
 from tbsweep.derive.derivation import Derivation
+from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Axis
 from tbsweep.kernel.evaluation import Kernel
@@ -66,10 +67,11 @@ class Point:
         self._thresholds = {name: self._crossings(name) for name in b.parameters}
         self._sides = {name: [self._side(name, t) for t in found] for name, found in self._thresholds.items()}
         self._direction = Direction(kernel)
-        points = 401 if len(b.x) <= 12 else 101
-        self.paths = {name: branches.follow(kernel, name, control_axis(model, name, points)) for name in self.controls}
         first = self.nearest_threshold(self.controls[0])
         eradication = self._eradication()
+        self.paths = {name: branches.follow(kernel, name, self._axis(name, eradication)) for name in self.controls}
+        self.bifurcations = [point for name, path in self.paths.items() for point in self._bifurcations(name, path)]
+        spans = {name: model.parameters[name].span() for name in self.controls}
         self.analysis = Analysis(
             model=model.name,
             parameters=model.values,
@@ -89,7 +91,7 @@ class Point:
                 for name, row in zip(b.outputs, output_indices(batch), strict=True)
             },
             bifurcation=None if first is None else self._direction(self.controls[0], first),
-            bifurcations=[point for name, path in self.paths.items() for point in self._bifurcations(name, path)],
+            bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
             eradication_thresholds=eradication,
             warnings=[*derivation.warnings(), *self._state_warnings(), *self._status_warnings()],
         )
@@ -102,6 +104,18 @@ class Point:
         found = np.sort(self.kernel.threshold(name)(self._batch.values, 1)[:, 0])
         found = found[np.isfinite(found)]
         return found[np.diff(found, prepend=-np.inf) > 1e-9 * np.abs(found)].tolist()
+
+    def _axis(self, name: str, eradication: dict[str, float | None]) -> np.ndarray:
+        """The control's range. A default range is extended to the thresholds, so that the diagram shows them."""
+        parameter = self.model.parameters[name]
+        axis = control_axis(self.model, name, 401 if len(self.model.equations) <= LARGE_MODEL else 101)
+        marks = [mark for mark in (self.nearest_threshold(name), eradication.get(name)) if mark is not None]
+        if parameter.given_range or all(axis[0] <= mark <= axis[-1] for mark in marks):
+            return axis
+        low, high = min(axis[0], *marks), max(axis[-1], *marks)
+        margin = min((high - low) / 5, low / 2 if low > 0 else np.inf), (high - low) / 5
+        wider = np.clip(np.linspace(low - margin[0], high + margin[1], len(axis) // 2), *parameter.bounds)
+        return np.union1d(axis, wider[(wider < axis[0]) | (wider > axis[-1])])
 
     def _side(self, name: str, threshold: float) -> str | None:
         for share in (1e-6, 1e-3):

@@ -34,11 +34,16 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
         start, note = Program(b.initial).at(b.baseline), ""
     else:
         start = np.nan_to_num(kernel.batch({}, 1).disease_free[:, 0])
-        if not start.any():
-            return TimeCourse(*nothing, "A time course needs `initial`.")
-        largest = start.argmax()
-        start[b.infected], start[largest] = start[largest] * 1e-3 / len(b.infected), start[largest] * (1 - 1e-3)
-        note = "The model has no initial state, so the course starts at the disease-free state with 0.1% infected."
+        if start.any():
+            largest = start.argmax()
+            start[b.infected] = start[largest] * 1e-3 / len(b.infected)
+            start[largest] *= 1 - 1e-3
+            note = "The model has no initial state, so the course starts at the disease-free state with 0.1% infected."
+        elif equilibria and equilibria[-1].kind == "endemic":  # the susceptibles have no compartment
+            start = 1e-3 * np.array([value or 0.0 for value in equilibria[-1].state.values()])
+            note = "The model has no initial state, so the course starts at 0.1% of the endemic state."
+        else:
+            return TimeCourse(*nothing, "A time course of this model needs an initial state.")
     solution = _solve(kernel, start, horizon or _long_time(equilibria))
     if solution is None:
         return TimeCourse(

@@ -71,7 +71,10 @@ def run(
     own = [word for word in (config, *context.args) if word is not None]
     own = own[: len(own) - len(passed)]
     if len(own) > 1:
-        raise InputError(f"one file is expected, and '{own[1]}' is a second. List several models in a configuration.")
+        raise InputError(
+            f"one file is expected, and '{own[1]}' is a second. "
+            "List several models in a configuration, and put Snakemake's arguments after --."
+        )
     found = [*own, *(name for name in ("config.yaml", "config/config.yaml") if Path(name).is_file())]
     if not found:
         raise InputError("no config.yaml is here. Name a configuration or a model, or start with `tbsweep init DIR`.")

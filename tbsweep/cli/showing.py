@@ -83,11 +83,12 @@ def _table(results: Results, name: str, request: Request) -> None:
     elif table.num_rows:
         table = table.select([column for column in table.column_names if table[column].null_count < table.num_rows])
     limit = 200 if request.limit is None else request.limit
+    if not table.num_rows:
+        print("No row matches." if request.where or request.model or request.sweep else "The table has no rows.")
+        return
     _print(table.slice(0, limit))
-    if table.num_rows > limit or not table.num_rows:
-        print(
-            f"{min(limit, table.num_rows)} of {table.num_rows:,} rows." + " --limit prints more." * bool(table.num_rows)
-        )
+    if table.num_rows > limit:
+        print(f"{limit} of {table.num_rows:,} rows. --limit prints more.")
 
 
 def _samples(results: Results, name: str, request: Request) -> None:

@@ -39,7 +39,7 @@ def print_summary(analysis: dict[str, Any], title: str) -> None:
         print("\nWarnings")
         for warning in analysis["warnings"]:
             paragraph(f"- {warning}", "  ")
-    print("\nNew infections")
+    print("\nNew infections" + ": none" * (not analysis["new_infections"]))
     for name, term in analysis["new_infections"].items():
         paragraph(f"{name}: {term}", "  ")
     _parameters(analysis)
@@ -55,7 +55,11 @@ def _parameters(analysis: dict[str, Any]) -> None:
             name,
             value,
             *(found[name] and round(found[name], 12) for found in indices.values()),
-            words.threshold_sentence(analysis, name).replace("{}", name) if analysis["thresholds"][name] else "none",
+            words.threshold_sentence(analysis, name).replace("{}", name)
+            if analysis["thresholds"][name]
+            else None
+            if analysis["R0"] is None
+            else "none",
         ]
         for name, value in analysis["parameters"].items()
     ]
@@ -74,6 +78,8 @@ def _equilibria(analysis: dict[str, Any]) -> None:
     labels = {"stability": "stability", "bc_J": "Bellman–Cooke J", "max_real_eigenvalue": "largest real part"}
     rows += [[label, *(e[key] for e in equilibria)] for key, label in labels.items()]
     print_table(["", *(e["kind"].replace("_", "-") for e in equilibria)], rows, indent="  ")
+    if any(e["stability"] == "marginal" for e in equilibria):
+        print("  Marginal: an eigenvalue has real part 0, as at R0 = 1, or in a population without births.")
     for name, value in analysis["outputs"].items():
         print(f"  {name} = {words.figure(value, 6)}")
 

@@ -12,7 +12,7 @@ from tbsweep.algebra.program import Program, named
 from tbsweep.derive.ledger import Entry, Ledger
 from tbsweep.derive.symbolic import tidy_sum
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, summands, total
+from tbsweep.derive.terms import Expansion, product, summands, total
 from tbsweep.inputs.expressions import Expr
 
 
@@ -22,6 +22,7 @@ def check_equations(system: System, ledger: Ledger, new_infections: dict[str, Ex
     if not _is_reduced(system, new_infections):
         warnings += [*_open_contacts(system, ledger), *_open_rates(system, ledger, meeting, set(new_infections))]
     warnings += [*_negative(system), *_fed_by_uninfected(system), *_no_exit(system, ledger), *_unused(system)]
+    warnings += _foreign_infections(system)
     if not new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
     return list(dict.fromkeys(warnings))
@@ -203,6 +204,15 @@ def _no_exit(system: System, ledger: Ledger) -> Iterator[str]:
             yield f"The infected compartment {name} has no exit. It only accumulates, and is left out of R0."
         elif leaves.isdisjoint(compress(infected, row)) and (name not in draining or row.sum() > 1):
             yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
+
+
+def _foreign_infections(system: System) -> Iterator[str]:
+    expand = Expansion(system, split_pools=True)
+    for name, expr in system.model.new_infections.items():
+        shapes = {system.node(product(term.shape)).fingerprint for term in expand(system.model.equations[name])}
+        for term in expand(expr):
+            if system.node(product(term.shape)).fingerprint not in shapes:
+                yield f"`new_infections` gives {name} the term {term.expr}, which is not in its equation."
 
 
 def _unused(system: System) -> Iterator[str]:

@@ -41,7 +41,7 @@ def open_sizes(system: System, transfers: list[tuple[str, str]]) -> Sizes:
         elif own_partial:
             first = names[next(iter(own_partial[0]))]
             raise InputError(
-                f"disease_free: the equations do not fix the size of {first} without disease. "
+                f"disease_free: the equations do not fix the size of {first} without disease, at these values. "
                 f"Give it, as in `disease_free: {{{first}: 1000}}`, or give `initial`."
             )
     laws, disease_free_laws = [], []

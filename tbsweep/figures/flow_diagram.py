@@ -73,7 +73,7 @@ def flow_diagram(names: list[str], infected: list[str], flows: list[list[str]]) 
     links = [(a, b) for a, b, _ in flows if a and b]
     labels = {(a, b): rate for a, b, rate in flows if 0 < len(rate) <= _LONGEST_LABEL}
     longest = max(map(_glyphs, labels.values()), default=0)
-    places = _places(names, links, np.array([max(1.6, 1.1 + 0.065 * longest), 1.45]))
+    places = _places(names, links, np.array([max(1.6, 1.1 + 0.08 * longest), 1.45]))
     figure = Figure(dpi=200)
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
     boxes = {name: _box(axes, place, name, name in infected) for name, place in places.items()}
@@ -83,6 +83,7 @@ def flow_diagram(names: list[str], infected: list[str], flows: list[list[str]]) 
             bend, colour = _route(source, target, places, taken, straight=(target, source) not in links), "black"
             points = _curve(places[source], places[target], bend)
             spot = max(points[[10, 8, 12, 6, 14]], key=lambda point: _clearance(point, taken, (0.7, 0.25)))
+            spot = spot + _STUB * 0.28 * (not bend and points[0][1] == points[-1][1])  # above a level arrow
         else:  # births come from above, and deaths leave below
             bend, colour, here = 0.0, GREY, places[source or target]
             points = np.array([here, here - _STUB] if source else [here + _STUB, here])

@@ -36,7 +36,7 @@ def model_figures(dossier: Record) -> Iterator[Drawing]:
         yield "regime_map", "", thresholds.regime_map(grid, controls, logs)
     for name, lines in dossier["branches"].items():
         if lines:
-            points = [point for point in analysis["bifurcations"] if point["parameter"] == name]
+            points = [point for point in dossier["branch_points"] if point["parameter"] == name]
             yield "bifurcation", name, dynamics.bifurcation_diagram(lines, points, parameters[name], log=name in logs)
     for number, equilibrium in enumerate(analysis["equilibria"][:_MOST_EQUILIBRIA]):
         if equilibrium["eigenvalues"]:

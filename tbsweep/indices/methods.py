@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tbsweep.indices.source import Source
+from tbsweep.inputs.sweep import EFAST_HARMONICS
 from tbsweep.sampling import whole
 
 Record = dict[str, Any]
@@ -63,10 +64,8 @@ def _sobol(source: Source) -> Rows:
                 record = {"output": output, "parameter": name} | _interval("S1", *first) | _interval("ST", *total)
                 yield "convergence", record | {"samples": samples}
                 if found is final:
-                    yield (
-                        "sobol",
-                        record | {"note": "" if np.isfinite(total[0]) else "constant on the independent rows"},
-                    )
+                    note = "not varied" if sweep.ranges[name].low == sweep.ranges[name].high else ""
+                    yield "sobol", record | {"note": note if np.isfinite(total[0]) else "constant on the rows A and B"}
         for (a, b), pair in zip(combinations(names, 2), final.pairs.T, strict=False):
             yield (
                 "sobol_pairs",
@@ -143,18 +142,18 @@ def _efast(source: Source) -> Rows:
     sweep, names = source.sweep, list(source.sweep.ranges)
     outputs: list[str] = []
     yield from _usable(source, "efast", names, outputs)
-    if sweep.samples < (needed := 4 * whole.HARMONICS**2 * (len(names) - 1) + 1):
-        yield "warnings", {
-            "warning": f"Sweep {sweep.name}: below {needed} samples some of the {len(names)} parameters share a "
-            "frequency, which biases eFAST. Raise `samples`."
-        }  # fmt: skip
-    frequency = (sweep.samples - 1) // (2 * whole.HARMONICS)
+    if sweep.samples < sweep.least_efast_samples:
+        note = f"{len(names)} parameters need {sweep.least_efast_samples} samples, or they share a frequency"
+        yield from (("efast", {"output": o, "parameter": name, "note": note}) for o in outputs for name in names)
+        yield "warnings", {"warning": f"Sweep {sweep.name} has no indices: {note}. Raise `samples`."}
+        return
+    frequency = (sweep.samples - 1) // (2 * EFAST_HARMONICS)
     for output in outputs:
         curves = source.first([output], sweep.rows).reshape(len(names), sweep.samples)
         for name, curve in zip(names, curves, strict=True):
             record = {"output": output, "parameter": name, "note": "constant along this parameter's curve"}
             if np.ptp(curve) > 1e-11 * np.abs(curve).max():
-                first, total = compute_orders(curve - curve.mean(), sweep.samples, whole.HARMONICS, frequency)
+                first, total = compute_orders(curve - curve.mean(), sweep.samples, EFAST_HARMONICS, frequency)
                 record |= {"S1": first, "ST": total, "note": ""}
             yield "efast", record
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from tbsweep.inputs.names import resolve
+
 WORD_COLUMNS = ("dfe_stability", "endemic_stability")
 
 
@@ -34,6 +36,11 @@ class Columns:
     @cached_property
     def reserved(self) -> frozenset[str]:
         return frozenset({"model", "sample", "status", "R0_formula", "bifurcation", *self.available})
+
+    def chosen(self, given: Sequence[str], model: str) -> list[str]:
+        """The result columns among these names. The others may be those that every row has."""
+        always = {"sample", "status", *map(self.of_parameter, self.parameters)}
+        return [resolve(name, self.available, f"column of {model}") for name in given if name not in always]
 
     def of_parameter(self, name: str) -> str:
         """People do call a parameter R0; its column is then param_R0."""

@@ -11,14 +11,15 @@ from tbsweep.inputs import limits
 from tbsweep.inputs.columns import WORD_COLUMNS
 from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.document import Document, Key
+from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model, Parameter
 from tbsweep.inputs.model_file import check_file_name, find_model, read_model
 from tbsweep.inputs.names import resolve
 from tbsweep.inputs.sample_table import SampleTable, read_sample_table
 from tbsweep.inputs.schema import AxisEntry, ConfigFile, DistributionEntry, SweepEntry, distribution_of, validate
 from tbsweep.inputs.sweep import Axis, Sweep
+from tbsweep.inputs.text import require_file
 
-LARGE_MODEL = 12  # compartments, above which a row costs a hundred times more and the defaults are smaller
 _DEFAULT_SAMPLES = {"sobol": 4096, "lhs": 8192, "morris": 256, "efast": 4096}
 _ONLY_FOR = {
     "samples": tuple(_DEFAULT_SAMPLES),
@@ -103,7 +104,11 @@ class _SweepReader:
                 raise self.document.error((*self.key, "models"), cause)
         table = self._table() if entry.design == "table" else None
         for name in entry.models or study.models:
-            study.sweeps[name, self.name] = self._sweep(study.models[name], table)
+            try:
+                study.sweeps[name, self.name] = self._sweep(study.models[name], table)
+            except InputError as error:
+                shared = not entry.models and len(study.models) > 1 and "unknown" in str(error)
+                raise InputError(f"{error}{' To sweep only some models, list them under `models`.' * shared}") from None
         if entry.design == "sobol" and (count := entry.samples) and count & (count - 1):
             study.warnings.append(
                 f"Sweep {self.name}: {count} samples is not a power of two, so the Sobol points lose their balance. "
@@ -114,7 +119,10 @@ class _SweepReader:
         if not self.entry.file:
             raise self.document.error(self.key, "a table design needs `file`.")
         known = {name for model in self.study.models.values() for name in model.parameters}
-        table = read_sample_table(self.document.path.parent / self.entry.file.replace("\\", "/"), known)
+        path = self.document.path.parent / self.entry.file.replace("\\", "/")
+        with self.document.at(*self.key, "file"):
+            require_file(path)
+        table = read_sample_table(path, known)
         return self.study.tables.setdefault(table.digest, table)
 
     def _sweep(self, model: Model, table: SampleTable | None) -> Sweep:
@@ -123,8 +131,7 @@ class _SweepReader:
             fixed = model.checked_values(entry.set)
         available = model.columns.available
         with at(*self.key, "columns"):
-            always = {"sample", "status", *map(model.columns.of_parameter, model.parameters)}
-            columns = [resolve(c, available, f"column of {model.name}") for c in entry.columns if c not in always]
+            columns = model.columns.chosen(entry.columns, model.name)
         with at(*self.key, "outputs"):
             numeric = [c for c in available if c not in (*WORD_COLUMNS, "exhaustive")]
             outputs = [resolve(name, numeric, f"output of {model.name}") for name in entry.outputs]
@@ -180,11 +187,20 @@ class _SweepReader:
         ranges = ranges or {name: p.range for name, p in model.parameters.items() if name not in sweep.fixed}
         samples = entry.samples or _DEFAULT_SAMPLES[entry.design] // (1 if len(model.equations) <= LARGE_MODEL else 16)
         sweep = replace(sweep, samples=samples, ranges=ranges, second_order=entry.second_order, levels=entry.levels)
+        if entry.design == "efast" and not entry.samples:
+            sweep = replace(sweep, samples=max(samples, sweep.least_efast_samples))
+        self.study.warnings += [
+            f"{model.name}: {name} is not varied, as its range is the single value {law.low:g}. Give it a `range`."
+            for name, law in ranges.items()
+            if law.low == law.high
+        ]
         with self.document.at(*self.key):
             if not ranges:
                 raise InputError("every parameter is set, so nothing is left to vary.")
             if entry.design == "efast" and samples <= 64:
-                raise InputError("an eFAST design needs more than 64 samples.")
+                raise InputError(
+                    f"an eFAST design of {len(ranges)} parameters needs {sweep.least_efast_samples} samples."
+                )
             if entry.design == "sobol" and samples > 2**30:
                 raise InputError("a Sobol design is limited to 2^30 base samples.")
             if entry.design in ("morris", "efast") and sweep.rows * len(ranges) > limits.WHOLE_DESIGN_VALUES:

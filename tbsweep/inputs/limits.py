@@ -13,3 +13,4 @@ PARAMETERS = 2000
 NAME_LENGTH = 64
 WHOLE_DESIGN_VALUES = 20_000_000  # rows × parameters of a Morris or eFAST design, which SALib makes whole
 JOBS = 5000
+LARGE_MODEL = 12  # compartments, above which a row costs a hundred times more and the defaults are smaller

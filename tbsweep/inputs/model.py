@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.expressions import Expr, evaluate
+from tbsweep.inputs.expressions import Expr, evaluate, parse_number
 from tbsweep.inputs.names import resolve
 
 
@@ -79,13 +80,17 @@ class Model:
 
     def checked_values(self, values: Mapping[str, float]) -> dict[str, float]:
         """The same values under their declared names, each inside its bounds."""
-        checked = {}
+        checked: dict[str, float] = {}
         for given, value in values.items():
-            name = resolve(given, self.parameters, "parameter")
+            name = resolve(str(given), self.parameters, "parameter")
             if name in checked:
                 raise InputError(f"{name} is given twice.")
             try:
-                checked[name] = self.parameters[name].check(float(value))
+                if not isinstance(value, str | Real):
+                    raise InputError(f"a number is needed, not {type(value).__name__}.")
+                checked[name] = self.parameters[name].check(
+                    parse_number(value) if isinstance(value, str) else float(value)
+                )
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         return checked

@@ -23,15 +23,20 @@ _DERIVATIVE = re.compile(r"d\s*(.+?)(?:\(t\))?\s*/\s*dt|(.+?)\s*['′’](?:\(t\
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
     """A path relative to `folder`, or the name of a shipped model."""
     path = folder / name
+    if path.suffix in (".xml", ".sbml"):
+        raise InputError(f"{name}: an SBML file needs `tbsweep import` first, which makes a model file of it.")
     if path.is_file() or path.suffix or len(Path(name).parts) > 1:
         return path
     shipped = shipped_models()
     if str(name) not in shipped:
-        raise InputError(f"{name}: no such file or shipped model.{suggestion(str(name), shipped)}")
+        known = [*(found.name for found in folder.glob("*.yaml") if found.stem == str(name))] or list(shipped)
+        raise InputError(f"{name}: no such file or shipped model.{suggestion(str(name), known)}")
     return shipped[str(name)]
 
 
 def read_model(document: Document) -> Model:
+    if "models" in document.data and "equations" not in document.data:
+        raise InputError(f"{document.path}: this is a configuration, and a model file is needed.")
     return _Reader(document).model()
 
 
@@ -107,7 +112,9 @@ class _Reader:
         if not names.matches(name, known):
             if name in ("t", "time"):
                 raise InputError(f"'{name}' is an explicit time, which is not supported yet.")
-            if len(name) <= 6 and all(letter in known for letter in name):
+            if name in self.file.outputs:
+                raise InputError(f"'{name}' is an output. To use it in an expression, put it under `definitions` too.")
+            if 1 < len(set(name)) <= len(name) <= 6 and all(letter in known for letter in name):
                 raise InputError(f"unknown name '{name}'. For a product, write {'*'.join(name)}.")
         return names.resolve(name, known)
 
@@ -183,6 +190,8 @@ class _Reader:
             with self.document.at("outputs", name):
                 if names.check_name(name) in taken:
                     raise InputError(f"'{name}' is already a result column. Choose another name.")
+                if name in self.file.parameters:
+                    raise InputError(f"'{name}' is already a parameter. Choose another name.")
         return {name: self._expression(text, "outputs", name) for name, text in self.file.outputs.items()}
 
     def _require_parameters_only(self, expr: Expr) -> None:

@@ -40,7 +40,7 @@ class SampleTable:
                     raise InputError(f"the column '{header}' holds {kind}, and numbers are needed.")
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-        return matched, [f"{self.path}: {warning}" for warning in warnings]
+        return matched, [f"{self.path.name}: {warning}" for warning in warnings]
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         if self.content is not None:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from tbsweep.inputs.distributions import Distribution, Floats
 
+EFAST_HARMONICS = 4
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -71,6 +73,11 @@ class Sweep:
     @property
     def varied(self) -> list[str]:
         return [*self.axes, *self.ranges, *self.table_parameters]
+
+    @property
+    def least_efast_samples(self) -> int:
+        """With fewer, parameters share a frequency, and the indices are wrong (Saltelli, Tarantola and Chan 1999)."""
+        return 4 * EFAST_HARMONICS**2 * max(len(self.ranges) - 1, 1) + 1
 
     @property
     def rows_per_sample(self) -> int:

@@ -26,7 +26,7 @@ def threshold_sentence(analysis: dict[str, Any], name: str, digits: int = 6) -> 
     found, sides = analysis["thresholds"][name], analysis["controlled_when"][name]
     if not found:
         if analysis["R0"] is None:
-            return "no value of {} gives R0 = 1"
+            return "without R0, {} has no threshold"
         if abs(analysis["R0"] - 1) < 1e-9:
             return "R0 stays at 1 whatever {} is"
         return "no value of {} alone brings R0 below 1" if analysis["R0"] > 1 else "R0 < 1 at every value of {}"

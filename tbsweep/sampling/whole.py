@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from tbsweep.algebra.program import Floats
-from tbsweep.inputs.sweep import Sweep
-
-HARMONICS = 4  # eFAST's interference factor M
+from tbsweep.inputs.sweep import EFAST_HARMONICS, Sweep
 
 
 def unit_problem(count: int) -> dict[str, Any]:
@@ -25,4 +23,4 @@ def efast_design(sweep: Sweep) -> Floats:
     from SALib.sample import fast_sampler
 
     generator = np.random.default_rng(sweep.seed)
-    return fast_sampler.sample(unit_problem(len(sweep.ranges)), sweep.samples, M=HARMONICS, seed=generator)
+    return fast_sampler.sample(unit_problem(len(sweep.ranges)), sweep.samples, M=EFAST_HARMONICS, seed=generator)

@@ -45,7 +45,8 @@ class Results:
         self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None
     ) -> pd.DataFrame:
         """Only the rows and columns asked for are ever held together."""
-        return pa.concat_tables(scan_samples(self, model, sweep, where, columns)).to_pandas()
+        names = [columns] if isinstance(columns, str) else columns
+        return pa.concat_tables(scan_samples(self, model, sweep, where, names)).to_pandas()
 
     def metadata(self, model: str, sweep: str) -> dict[str, Any]:
         """The model, the fixed values, the sweep, the seed and the versions that made these samples."""

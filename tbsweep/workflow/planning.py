@@ -8,7 +8,8 @@ from typing import Any
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.config import LARGE_MODEL, Study
+from tbsweep.inputs.config import Study
+from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.workflow.code_digest import code_digest
@@ -48,7 +49,7 @@ class Planner:
             "seed": study.seed,
             "models": {name: model.mathematics() for name, model in study.models.items()},
             "sweeps": sweeps,
-            "warnings": [warning for warning in study.warnings if warning.startswith("Sweep")],
+            "warnings": list(dict.fromkeys(study.warnings)),
         }
         self._add("tables", about, everything, memory_mb=2000)
         self._add(

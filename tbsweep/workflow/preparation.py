@@ -50,10 +50,18 @@ def prepare(config: str | Path, root: Path, overrides: Mapping[str, str] | None 
     _copy_tables(study, folder)
     planner.plan.save(folder)
     messages = [f"Warning: {warning}" for warning in dict.fromkeys(study.warnings)]
+    sweeps = (path.relative_to(root / layout.SAMPLES) for path in sorted((root / layout.SAMPLES).glob("*/*")))
+    gone = [
+        s.as_posix()
+        for s in sweeps
+        if s.parts not in study.sweeps and (root / layout.chunk(s.parent.name, s.name, 0)).exists()
+    ]
+    if gone:
+        messages.append(f"This configuration lacks {', '.join(gone)}, so their results are removed from {root}.")
     if pending:
         rows = sum(planner.plan.tasks[task].rows for task in pending)
-        jobs = f"{len(pending):,} job{'s' * (len(pending) > 1)}"
-        messages.append(f"This run makes {rows:,} rows in {jobs}, and writes at most {max(size / 1e9, 0.01):.2f} GB.")
+        work = f"{rows:,} row{'s' * (rows != 1)} in {len(pending):,} job{'s' * (len(pending) != 1)}"
+        messages.append(f"This run makes {work}, and writes at most {max(size / 1e9, 0.01):.2f} GB.")
     return Prepared(planner.plan, pending, messages, lock)
 
 

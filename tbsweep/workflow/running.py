@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import TextIO
 
+import pyarrow.parquet as pq
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
@@ -21,6 +22,7 @@ from tbsweep.workflow.preparation import prepare
 from tbsweep.workflow.pruning import prune
 from tbsweep.workflow.tasks import PLANNED, receipt_of
 
+_MOST_WARNINGS = 12
 # With these, what Snakemake itself prints is what the user wants to see.
 _SPEAKING = re.compile(r"-[nplSh]|--(dry|dag|rulegraph|filegraph|list|summary|detailed|report|verbose|print|lint)")
 
@@ -44,11 +46,29 @@ def run(config: str | Path, out: Path, arguments: Sequence[str]) -> bool:
         receipts = [out.absolute() / receipt_of(task) for task in prepared.open_tasks]
         with _output_to(log) as terminal, _progress(receipts, terminal):
             succeeded = call()
-        if not succeeded:
-            own = log.read_text(encoding="utf-8", errors="replace").strip().splitlines()[-15:]
-            print(*causes(out, prepared.open_tasks) or own, sep="\n", file=sys.stderr)
-            print("The run stopped. What is finished is kept, and the same command carries on.", file=sys.stderr)
+        if succeeded:
+            _print_warnings(out)
+        elif failed := causes(out, prepared.open_tasks):
+            print(
+                *failed,
+                "The run stopped. What is finished is kept, and the same command carries on.",
+                sep="\n",
+                file=sys.stderr,
+            )
+        else:
+            said = log.read_text(encoding="utf-8", errors="replace").partition("Building DAG of jobs...")
+            print("Snakemake stopped:", *(said[2] or said[0]).strip().splitlines()[-15:], sep="\n", file=sys.stderr)
         return succeeded
+
+
+def _print_warnings(out: Path) -> None:
+    if not (path := out / layout.table("warnings")).is_file():
+        return
+    rows = [row for row in pq.ParquetFile(path).read().to_pylist() if row["model"]]  # the others came before the run
+    for row in rows[:_MOST_WARNINGS]:
+        print(f"Warning: {row['model']}: {row['warning']}", file=sys.stderr)
+    if len(rows) > _MOST_WARNINGS:
+        print(f"`tbsweep show warnings` prints {len(rows) - _MOST_WARNINGS} more.", file=sys.stderr)
 
 
 def _split_config(arguments: Sequence[str]) -> tuple[dict[str, str], list[str]]:

@@ -1,0 +1,34 @@
+import pandas as pd
+import pytest
+from support import SIR, build
+
+from tbsweep import InputError
+
+
+def test_values_come_in_any_usual_form():
+    model = build(SIR)
+    found = [model.analyze(pd.Series({"beta": 5.5})), model.analyze(beta="11/2"), model.analyze({"β": 5.5})]
+    assert [analysis.R0 for analysis in found] == pytest.approx([5] * 3)
+
+
+def test_evaluate_keeps_the_index_and_the_users_columns():
+    samples = pd.DataFrame({"beta": [1.1, 2.2], "R0": ["a", "b"]}, index=["x", "x"])
+    for columns in ("R0", ["beta", "R0"]):
+        found = build(SIR).evaluate(samples, columns=columns)
+        assert (list(found), list(found.index)) == (["beta", "input_R0", "status", "R0"], ["x", "x"])
+        assert found["R0"].tolist() == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model: model.analyze(beta=None),
+        lambda model: model.analyze(beta=float("nan")),
+        lambda model: model.analyze(3),
+        lambda model: model.evaluate({"beta": [1]}),
+        lambda model: model.evaluate(pd.DataFrame({"beta": ["many"]})),
+    ],
+)
+def test_mistakes_raise_input_error(call):
+    with pytest.raises(InputError):
+        call(build(SIR))
