@@ -64,6 +64,10 @@ class Blueprint:
         return [i for i in self.dynamic if i not in self.infected]
 
     @property
+    def accumulators(self) -> list[int]:
+        return [i for i in range(len(self.compartments)) if i not in self.dynamic]
+
+    @property
     def baseline(self) -> dict[str, float]:
         return {f"p{i}": value for i, value in enumerate(self.values)}
 
@@ -97,6 +101,7 @@ class Blueprint:
         """Functions of y as functions of p alone."""
         return self.graph.substitute(nodes, dict(zip(self.y, form, strict=True)))
 
+    @cached_property
     def linearized(self) -> tuple[Matrix, Matrix]:
         """F and V, in p and y."""
         gains = self.graph.jacobian(self.new_infections, [self.x[i] for i in self.infected])

@@ -8,7 +8,7 @@ from tbsweep.analysis.branches import Section
 from tbsweep.analysis.equilibria import Spectra
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.inputs.limits import LARGE_MODEL
-from tbsweep.kernel.status import MARGINAL, STABLE
+from tbsweep.kernel.status import MARGINAL, STABILITY, STABLE
 
 MOST_CURVES = 40
 Columns = dict[str, Any]
@@ -86,7 +86,7 @@ def branch_lines(path: list[Section]) -> list[Columns]:
                 break
             key = (filled[k], filled.count(filled[k]), filled[:k].count(filled[k]), state.verdict)
             if key not in current:
-                lines.append({"stable": ("stable", "marginal", "unstable")[state.verdict], "value": [], "infected": []})
+                lines.append({"stable": STABILITY[state.verdict], "value": [], "infected": []})
             line = continued[key] = current.get(key) or lines[-1]
             line["value"].append(section.value)
             line["infected"].append(state.infected)

@@ -12,8 +12,8 @@ from tbsweep.algebra.program import Program, named
 from tbsweep.derive.ledger import Entry, Ledger
 from tbsweep.derive.symbolic import tidy_sum
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, product, summands, total
-from tbsweep.inputs.expressions import Expr
+from tbsweep.derive.terms import Expansion, product
+from tbsweep.inputs.expressions import Expr, factors_of, summands, total
 
 
 def check_equations(system: System, ledger: Ledger, new_infections: dict[str, Expr]) -> list[str]:
@@ -146,7 +146,7 @@ def _negative(system: System) -> Iterator[str]:
     """A pool, such as (N − I), is negative only in states that the model does not reach, so its terms are left out."""
     expand = Expansion(system)
     for i, (name, equation) in enumerate(system.model.equations.items()):
-        parts = [part for part in summands(equation) if not any(map(expand.is_pool, _factors(part)))]
+        parts = [part for part in summands(equation) if not any(map(expand.is_pool, factors_of(part)))]
         terms = [term for part in parts for term in expand(part)]
         values = _probe(system, [system.node(term.expr) for term in terms], [i])
         with np.errstate(all="ignore"):
@@ -159,10 +159,6 @@ def _negative(system: System) -> Iterator[str]:
         if culprits:
             term = total(t.expr for t in culprits[:3])
             yield f"{name} can go negative: the term {term} does not vanish when {name} is 0."
-
-
-def _factors(part: Expr) -> tuple[Expr, ...]:
-    return part.args if part.op == "mul" else (part,)
 
 
 def _fed_by_uninfected(system: System) -> Iterator[str]:

@@ -15,7 +15,7 @@ from tbsweep.derive.ledger import Ledger
 from tbsweep.derive.populations import open_sizes
 from tbsweep.derive.symbolic import user_names
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, Term, product
+from tbsweep.derive.terms import Expansion, product
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 
@@ -90,7 +90,7 @@ class Derivation:
         """`form` is the one of the blueprint's disease-free forms at which R0 is taken."""
         system, names = self._system, user_names(self._system)
         state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
-        f, v = (written_matrix(matrix, names) for matrix in blueprint.linearized())
+        f, v = (written_matrix(matrix, names) for matrix in blueprint.linearized)
         return Formulas(
             infected=[system.names[i] for i in system.infected],
             new_infections={name: str(expr) for name, expr in self._new.items()},
@@ -104,13 +104,12 @@ class Derivation:
 
 def _signed_terms(system: System) -> list[tuple[int, Node, Node]]:
     graph = system.graph
-    signed = {p for p, entry in zip(system.p, system.model.parameters.values(), strict=True) if entry.bounds[0] < 0}
-    rounding = Rounding(signed)
+    rounding = Rounding(system.signed)
     shapes: dict[int, Node] = {}
     rates: dict[tuple[int, Node], Node] = {}
     for i, terms in enumerate(Expansion(system, split_pools=True).equations()):
         for term in terms:
-            shape, rate = system.node(product(term.shape)), system.node(Term(term.number, term.rate).expr)
+            shape, rate = system.node(product(term.shape)), system.node(term.coefficient)
             shape = shapes.setdefault(shape.fingerprint, shape)
             parts = [(shape, rate)]
             if not rounding.is_non_negative(shape):

@@ -31,13 +31,10 @@ def disease_free_forms(system: System, sizes: Sizes) -> tuple[list[list[Node]], 
 
 
 def _nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:
-    signed = {
-        p for p, parameter in zip(system.p, system.model.parameters.values(), strict=True) if parameter.bounds[0] < 0
-    }
     symbols = to_sympy(unknowns)
     forms: dict[tuple[int, ...], list[Node]] = {}
     try:
-        for solution in _branches(to_sympy(equations), symbols, set(to_sympy(list(signed)))):
+        for solution in _branches(to_sympy(equations), symbols, set(to_sympy(list(system.signed)))):
             form = [to_node(solution[symbol], system.graph) for symbol in symbols]
             forms[tuple(node.fingerprint for node in form)] = form
             if len(forms) > _MOST_FORMS:

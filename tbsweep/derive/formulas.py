@@ -10,9 +10,8 @@ from tbsweep.algebra.graph import Graph, Node, inputs_of
 from tbsweep.algebra.matrices import Matrix, flat
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
 from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy
-from tbsweep.derive.terms import total
 from tbsweep.derive.time_limit import within
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.expressions import Expr, total
 
 _SECONDS = 3.0
 _LONGEST = 3000  # characters
@@ -41,7 +40,7 @@ def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | 
 
 def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
     """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
-    f, v = blueprint.linearized()
+    f, v = blueprint.linearized
     if len(f) > _MOST_INFECTED or any(block.trace is None for block in next_generation_blocks(f, v)[0]):
         return None
     formula = _attempt(lambda: _r0(blueprint, f, v, form, names))

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from tbsweep.algebra.graph import same
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, Term, product, summands, total
-from tbsweep.inputs.expressions import Expr
+from tbsweep.derive.terms import Expansion, Term, product
+from tbsweep.inputs.expressions import Expr, summands, total
 
 
 @dataclass(frozen=True, eq=False)

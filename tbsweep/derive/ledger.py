@@ -7,7 +7,6 @@ from fractions import Fraction
 
 from tbsweep.derive.system import System
 from tbsweep.derive.terms import Expansion, Term, product
-from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.names import typeset
 
 _BIRTH = re.compile(r"birth|born|recruit|fertil|fecund|egg|ovipos|immigra|growth|shed|excret|vertical", re.IGNORECASE)
@@ -29,7 +28,6 @@ class Entry:
 class Account:
     """All the terms with one shape."""
 
-    shape: Expr
     entries: list[Entry]
     source: str | None  # the compartment that the people come from
 
@@ -45,7 +43,7 @@ class Ledger:
                 above = system.compartments_in(product(tuple(f for f in term.shape if f[1] > 0)))
                 entry = Entry(name, term, above, system.uses(term.coefficient))
                 by_shape[system.node(product(term.shape)).fingerprint].append(entry)
-        self.accounts = [Account(product(found[0].term.shape), found, _source(found)) for found in by_shape.values()]
+        self.accounts = [Account(found, _source(found)) for found in by_shape.values()]
         self.entries = [entry for account in self.accounts for entry in account.entries]
         self.open = dict.fromkeys(entry for account in self.accounts for entry in self._unbalanced(account))
         self._births = self._birth_rates()

@@ -14,8 +14,8 @@ import sympy
 
 from tbsweep.algebra.graph import Graph, Node, ancestors
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Term, total
-from tbsweep.inputs.expressions import Expr
+from tbsweep.derive.terms import Term
+from tbsweep.inputs.expressions import Expr, total
 
 # Left opaque, because SymPy's own Min and Max try to order their arguments, which can take minutes.
 _OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step")}

@@ -16,6 +16,7 @@ class System:
         self.names = list(model.equations)
         self.p = graph.inputs("p", len(model.parameters))
         self.x = graph.inputs("x", len(self.names))
+        self.signed = {p for p, entry in zip(self.p, model.parameters.values(), strict=True) if entry.bounds[0] < 0}
         self.baseline = named("p", list(model.values.values()))
         self._symbols = dict(zip([*model.parameters, *self.names], [*self.p, *self.x], strict=True))
         self._uses = {name: frozenset([name]) for name in self._symbols}

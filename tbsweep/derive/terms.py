@@ -8,10 +8,9 @@ from fractions import Fraction
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.expressions import ONE, Expr
 
 Factors = tuple[tuple[Expr, int], ...]  # each with its power
-ONE = Expr("number", text="1")
 _MOST_RATES = 64  # a rate with more terms than this stays whole
 
 
@@ -26,9 +25,6 @@ class Term:
 
     def __neg__(self) -> "Term":
         return Term(-self.number, self.rate, self.shape)
-
-    def __abs__(self) -> "Term":
-        return -self if self.number < 0 else self
 
     @property
     def coefficient(self) -> Expr:
@@ -58,15 +54,6 @@ def product(factors: Factors) -> Expr:
     args = [f for f, n in raised if n > 0] or [ONE]
     args += [Expr("inv", (f,)) for f, n in raised if n < 0]
     return args[0] if len(args) == 1 else Expr("mul", tuple(args))
-
-
-def total(parts: Iterable[Expr]) -> Expr:
-    args = tuple(parts)
-    return Expr("add", args) if len(args) > 1 else args[0] if args else Expr("number", text="0")
-
-
-def summands(expr: Expr) -> tuple[Expr, ...]:
-    return expr.args if expr.op == "add" else (expr,)
 
 
 class Expansion:

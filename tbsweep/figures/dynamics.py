@@ -45,9 +45,7 @@ def bifurcation_diagram(lines: list[Record], points: list[Record], parameter: Re
     if log:
         style.log_x(axes)
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    axes.legend(
-        entries.values(), entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3, fontsize=9
-    )
+    style.legend_above(axes, entries.values(), entries, fontsize=9)
     return figure
 
 

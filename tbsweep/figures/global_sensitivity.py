@@ -2,7 +2,6 @@
 
 import numpy as np
 import seaborn as sns
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tbsweep.figures import style
@@ -20,12 +19,6 @@ def _column(rows: list[Record], key: str) -> np.ndarray:
     return np.array([row[key] for row in rows], float)
 
 
-def _names(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), [symbol(name) for name in names])
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.axvline(0, color="black", linewidth=0.8)
-
-
 def variance_bars(rows: list[Record], method: str) -> Figure:
     rows = _leading(rows, "ST")
     figure = style.bar_canvas(len(rows) + 3)
@@ -36,7 +29,7 @@ def variance_bars(rows: list[Record], method: str) -> Figure:
         axes.barh(
             np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS
         )
-    _names(axes, [row["parameter"] for row in rows])
+    style.label_bars(axes, [row["parameter"] for row in rows])
     axes.set_xlabel(f"{method} index of {symbol(rows[0]['output'])}")
     axes.legend(loc="lower right")
     return figure
@@ -50,7 +43,7 @@ def prcc_bars(rows: list[Record]) -> Figure:
     axes.barh(
         range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS
     )
-    _names(axes, [row["parameter"] for row in rows])
+    style.label_bars(axes, [row["parameter"] for row in rows])
     axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0]['output'])}")
     return figure
 
@@ -160,7 +153,7 @@ def rankings(measures: dict[str, dict[str, float]]) -> Figure:
         sizes = np.abs(values).round(9)
         bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
         axes.bar_label(bars, [str(1 + (sizes > size).sum()) if size else "" for size in sizes], padding=2, fontsize=8.5)
-        _names(axes, names)
+        style.label_bars(axes, names)
         axes.margins(x=0.15)
         axes.set_xlabel(label)
     return figure

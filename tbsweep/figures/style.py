@@ -11,6 +11,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from tbsweep.figures.labels import symbol
+
 Drawing = tuple[str, str, Figure]  # its kind, its subject and itself
 Record = dict[str, Any]
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -53,6 +55,17 @@ def canvas(width: float = 5.0, height: float = 3.4) -> Figure:
 
 def bar_canvas(count: int, width: float = 5.0) -> Figure:
     return canvas(width, 1.1 + 0.23 * max(count, 4))
+
+
+def label_bars(axes: Axes, names: list[str]) -> None:
+    """For horizontal bars at 0, 1, 2, …, with the first on top."""
+    axes.set_yticks(range(len(names)), [symbol(name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.axvline(0, color="black", linewidth=0.8)
+
+
+def legend_above(axes: Axes, *entries: Any, ncols: int = 2, **options: Any) -> None:
+    axes.legend(*entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=ncols, borderaxespad=0.3, **options)
 
 
 def plain_number(value: float) -> str:

@@ -55,15 +55,7 @@ def r0_against(curve: Record, parameter: Record, r0: float | None, thresholds: l
     else:
         axes.set_ylim(0, top * 1.06)
     axes.fill_between(x, 0, 1, where=y < 1, transform=axes.get_xaxis_transform(), color=GREEN, alpha=0.08, linewidth=0)
-    axes.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=2,
-        borderaxespad=0.3,
-        columnspacing=0.5,
-        handletextpad=0,
-        fontsize=9,
-    )
+    style.legend_above(axes, columnspacing=0.5, handletextpad=0, fontsize=9)
     return figure
 
 
@@ -75,12 +67,9 @@ def tornado(indices: dict[str, float], output: str) -> Figure:
     axes.bar_label(
         bars, [f"{v:+.3g}".replace("-", "−") if abs(v) > 1e-12 else "0" for v in values], padding=3, fontsize=9
     )
-    axes.axvline(0, color="black", linewidth=0.8)
+    style.label_bars(axes, [name for name, _ in shown])
     reach = 1.3 * (np.abs(values).max() or 1)
-    axes.set_yticks(range(len(shown)), [symbol(name) for name, _ in shown])
-    axes.set(
-        xlim=(-reach, reach), ylim=(len(shown) - 0.4, -0.6), xlabel=f"Normalized sensitivity index of {symbol(output)}"
-    )
+    axes.set(xlim=(-reach, reach), xlabel=f"Normalized sensitivity index of {symbol(output)}")
     return figure
 
 
@@ -137,7 +126,7 @@ def r0_map(grid: Record, controls: list[Record], logs: list[str]) -> Figure:
     )
     figure.colorbar(filled, label=R0, ticks=levels, format="%g")
     if keys:
-        axes.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3)
+        style.legend_above(axes, handles=keys)
     return figure
 
 
@@ -148,13 +137,5 @@ def regime_map(grid: Record, controls: list[Record], logs: list[str]) -> Figure:
     colours = ListedColormap(list(_REGIMES.values()))
     axes.pcolormesh(grid["x"], grid["y"], codes, cmap=colours, vmin=-0.5, vmax=len(_REGIMES) - 0.5, rasterized=True)
     patches = [Patch(color=colour, label=name) for name, colour in _REGIMES.items() if (regimes == name).any()]
-    axes.legend(
-        handles=[*patches, *keys],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=3,
-        borderaxespad=0.3,
-        columnspacing=1,
-        fontsize=9,
-    )
+    style.legend_above(axes, handles=[*patches, *keys], ncols=3, columnspacing=1, fontsize=9)
     return figure

@@ -25,14 +25,16 @@ def sensitivity_tables(source: Source) -> dict[str, list[Record]]:
     return tables
 
 
-def _usable(source: Source, table: str, names: list[str], outputs: list[str]) -> Rows:
-    """Yields the rows of the outputs that have no indices, and puts the others into `outputs`."""
+def _usable(source: Source) -> list[str]:
+    return [output for output in source.sweep.outputs if not source.obstacle(output)]
+
+
+def _obstructed(source: Source, table: str, names: list[str]) -> Rows:
+    """The rows of the outputs that have no indices."""
     for output in source.sweep.outputs:
         if note := source.obstacle(output):
             yield from ((table, {"output": output, "parameter": name, "note": note}) for name in names)
             yield "warnings", {"warning": f"Sweep {source.sweep.name}: {output} has no indices, as it is {note}."}
-        else:
-            outputs.append(output)
 
 
 def _interval(name: str, estimate: float, half: float) -> Record:
@@ -53,8 +55,8 @@ def _sobol(source: Source) -> Rows:
         generator = np.random.default_rng(sweep.seed) if samples <= MOST_RESAMPLED else None
         return sobol_indices(blocks, len(names), pairs=pairs, generator=generator)
 
-    outputs: list[str] = []
-    yield from _usable(source, "sobol", names, outputs)
+    yield from _obstructed(source, "sobol", names)
+    outputs = _usable(source)
     for output in outputs:
         final = estimate(output, sweep.samples, sweep.second_order)
         fewer = [count for count in _CONVERGENCE_SAMPLES if count < sweep.samples]
@@ -77,8 +79,7 @@ def _sobol(source: Source) -> Rows:
                 f"{' and '.join(unranked)} for {output}. Raise `samples`."
             }  # fmt: skip
     for output in sweep.outputs if sweep.second_order else ():
-        if output not in outputs:
-            note = source.obstacle(output)
+        if note := source.obstacle(output):
             yield from (
                 ("sobol_pairs", {"output": output, "parameter": a, "parameter_2": b, "note": note})
                 for a, b in combinations(names, 2)
@@ -99,8 +100,8 @@ def _prcc(source: Source) -> Rows:
 
     names = [name for name, law in source.sweep.ranges.items() if law.low < law.high]
     rows = min(source.reader.rows, 2**20, _PRCC_VALUES // max(len(names), 1))
-    outputs: list[str] = []
-    yield from _usable(source, "prcc", names, outputs)
+    yield from _obstructed(source, "prcc", names)
+    outputs = _usable(source)
     if not outputs or not names:
         return
     if rows < len(names) + 3:
@@ -125,8 +126,8 @@ def _morris(source: Source) -> Rows:
     from SALib.analyze import morris
 
     sweep, names = source.sweep, list(source.sweep.ranges)
-    outputs: list[str] = []
-    yield from _usable(source, "morris", names, outputs)
+    yield from _obstructed(source, "morris", names)
+    outputs = _usable(source)
     design = whole.morris_design(sweep)
     for output in outputs:
         values, generator = source.first([output], sweep.rows)[0], np.random.default_rng(sweep.seed)
@@ -140,8 +141,8 @@ def _efast(source: Source) -> Rows:
     from SALib.analyze.fast import compute_orders
 
     sweep, names = source.sweep, list(source.sweep.ranges)
-    outputs: list[str] = []
-    yield from _usable(source, "efast", names, outputs)
+    yield from _obstructed(source, "efast", names)
+    outputs = _usable(source)
     if sweep.samples < sweep.least_efast_samples:
         note = f"{len(names)} parameters need {sweep.least_efast_samples} samples, or they share a frequency"
         yield from (("efast", {"output": o, "parameter": name, "note": note}) for o in outputs for name in names)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pyarrow as pa
 
 from tbsweep.algebra.program import Floats
 from tbsweep.inputs.columns import Columns
@@ -28,7 +29,7 @@ class Moments:
 class Source:
     def __init__(self, reader: SampleReader, sweep: Sweep, columns: Columns, results: list[str]) -> None:
         self.reader, self.sweep, self.columns, self.results = reader, sweep, columns, results
-        self.moments = cache(self._moments)
+        self.moments, self.obstacle = cache(self._moments), cache(self._obstacle)
 
     def blocks(self, names: Sequence[str]) -> Iterator[Floats]:
         """(names, rows), each of whole base samples."""
@@ -50,12 +51,12 @@ class Source:
         counts: Counter[str] = Counter()
         for table in self.reader.tables(["status", *filter(None, [lacking])], words=["status"]):
             status = table["status"].combine_chunks()
-            codes = floats(table.from_arrays([status.indices], ["code"])["code"]).astype(np.intp)
+            codes = floats(pa.chunked_array([status.indices])).astype(np.intp)
             found = np.bincount(codes[np.isnan(floats(table[lacking]))] if lacking else codes)
             counts.update({word: int(n) for word, n in zip(status.dictionary.to_pylist(), found, strict=False) if n})
         return counts
 
-    def obstacle(self, output: str) -> str:
+    def _obstacle(self, output: str) -> str:
         """Why an output can have no indices, or nothing."""
         moments = self.moments(output)
         if moments.missing:

@@ -129,6 +129,7 @@ class Distribution:
             a, b = f["alpha"], f["beta"]
         if min(a, b, width) <= 0:
             raise InputError("no beta distribution has these values. Lower sd, or give low and high around the mean.")
-        return lambda x: special.betainc(
-            a, b, (x - start) / width
-        ), lambda u: start + width * special.betaincinv(a, b, u)
+        return (
+            lambda x: special.betainc(a, b, (x - start) / width),
+            lambda u: start + width * special.betaincinv(a, b, u),
+        )

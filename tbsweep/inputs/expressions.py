@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from tbsweep.errors import InputError, suggestion
@@ -66,6 +66,22 @@ class Expr(NamedTuple):
         if self.op == "pow":
             return f"{_inside(self.args[0], 4)}**{_inside(self.args[1], 4)}"
         return f"{self.op}({', '.join(map(str, self.args))})"
+
+
+ONE = Expr("number", text="1")
+
+
+def total(parts: Iterable[Expr]) -> Expr:
+    args = tuple(parts)
+    return Expr("add", args) if len(args) > 1 else args[0] if args else Expr("number", text="0")
+
+
+def summands(expr: Expr) -> tuple[Expr, ...]:
+    return expr.args if expr.op == "add" else (expr,)
+
+
+def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    return expr.args if expr.op == "mul" else (expr,)
 
 
 def binding(expr: Expr) -> int:

@@ -32,7 +32,7 @@ class DiseaseFree:
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in b.disease_free_forms]
         self._start = Program(b.disease_free_start)
         equations = [*disease_free_equations(b).values(), *(rates[i] for i in b.absent)]
-        self._accumulators = [i for i in range(len(rates)) if i not in b.dynamic]
+        self._accumulators = b.accumulators
         divisors = {node.args[1] for node in ancestors(b.rates) if node.op == "div"}
         sizes = b.without_disease(
             sorted((d for d in divisors if not inputs_of([d]).isdisjoint(b.x)), key=lambda d: d.number)

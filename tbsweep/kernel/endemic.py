@@ -21,7 +21,7 @@ class Endemic:
         self._blueprint = b = blueprint
         graph, rounding = b.graph, b.rounding
         self._totals = Program([drift(b, b.laws, b.rates), graph.sum(total for _, _, total in b.laws)])
-        self._accumulators = [i for i in range(len(b.x)) if i not in b.dynamic]
+        self._accumulators = b.accumulators
         self._growth = Program(
             [node for i in self._accumulators for node in (rounding.cleaned(b.rates[i]), b.disease_free_start[i])]
         )

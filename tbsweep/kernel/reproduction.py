@@ -22,7 +22,7 @@ class Reproduction:
     def __init__(self, blueprint: Blueprint) -> None:
         self._blueprint = b = blueprint
         graph, cleaned = b.graph, b.rounding.cleaned
-        f, v = ([self._placed(row) for row in matrix] for matrix in b.linearized())
+        f, v = ([self._placed(row) for row in matrix] for matrix in b.linearized)
         self.blocks, pivots = next_generation_blocks(f, v)
         self._eigenvalues = [block.eigenvalues() for block in self.blocks]
         self._matrices = [Program(flat(block.matrix)) for block in self.blocks]
@@ -41,7 +41,7 @@ class Reproduction:
         """R0, the reason where it is NaN, and the two leading eigenvalues of each block as (blocks, 2, rows)."""
         results = self._program(values, rows)
         fed, lowest_pivot, lowest_flow = results[:3]
-        leading = results[3:].reshape(-1 if rows else sum(map(bool, self._eigenvalues)), 2, rows)
+        leading = results[3:].reshape(sum(map(bool, self._eigenvalues)), 2, rows)
         for number, pair in enumerate(self._eigenvalues):
             if pair is None:
                 roots = np.sort(batched.eigenvalues(self._matrix(number, values, rows)).real, axis=1)

@@ -82,7 +82,7 @@ class Search:
         b = self._blueprint
         status, everyone = np.zeros(rows, np.int8), np.arange(rows)
         state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(b.x))]))
-        state[[i for i in range(len(b.x)) if i not in b.dynamic]] = 0
+        state[b.accumulators] = 0
         known: list[Found] = [] if healthy is None else [(healthy, States(everyone, state), np.ones(rows))]
         # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
         bounded = len(b.disease_free_laws) == len(b.laws)

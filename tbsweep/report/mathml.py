@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from markupsafe import Markup, escape
 
-from tbsweep.inputs.expressions import Expr, binding, parse
+from tbsweep.inputs.expressions import Expr, binding, parse, summands
 from tbsweep.inputs.names import typeset
 
 
@@ -44,8 +44,7 @@ def _row(expr: Expr, needed: int) -> str:
         case "name":
             return _name(expr.text)
         case "add" | "neg":
-            terms = expr.args if expr.op == "add" else (expr,)
-            return f"<mrow>{''.join(_signed(term, not k) for k, term in enumerate(terms))}</mrow>"
+            return f"<mrow>{''.join(_signed(term, not k) for k, term in enumerate(summands(expr)))}</mrow>"
         case "mul":
             above, below = [a for a in expr.args if a.op != "inv"], [a.args[0] for a in expr.args if a.op == "inv"]
             return f"<mfrac>{_product(above)}{_product(below)}</mfrac>" if below else _product(above)
@@ -71,7 +70,6 @@ def derivative(name: str) -> Markup:
 
 def formula(text: str) -> Markup:
     """Each term of a sum is its own element, so that a line can break between terms."""
-    expr = parse(text)
-    terms = expr.args if expr.op == "add" else (expr,)
+    terms = summands(parse(text))
     pieces = (_math("<mrow></mrow>" * bool(k) + _signed(term, not k)) for k, term in enumerate(terms))
     return Markup("<wbr>").join(pieces)

@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import Expr, evaluate
-from tbsweep.sbml.formulas import ONE, Translator, number, over, plus, times
+from tbsweep.inputs.expressions import ONE, Expr, evaluate
+from tbsweep.sbml.formulas import Translator, number, over, plus, times
 
 _LONGEST_INLINE = 60  # characters of a rate law, above which it becomes a definition
 

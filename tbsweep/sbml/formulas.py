@@ -10,9 +10,8 @@ import libsbml as sbml
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.expressions import ONE, Expr, factors_of, summands, total
 
-ONE = Expr("number", text="1")
 _SIMPLE = {
     sbml.AST_FUNCTION_EXP: "exp",
     sbml.AST_FUNCTION_LN: "log",
@@ -42,16 +41,14 @@ def number(value: float) -> Expr:
 
 
 def times(*factors: Expr) -> Expr:
-    flat = [
-        part for f in factors for part in (f.args if f.op == "mul" else (f,)) if part not in (ONE, Expr("inv", (ONE,)))
-    ]
+    flat = [part for f in factors for part in factors_of(f) if part not in (ONE, Expr("inv", (ONE,)))]
     if not flat or flat[0].op == "inv":
         flat.insert(0, ONE)
     return flat[0] if len(flat) == 1 else Expr("mul", tuple(flat))
 
 
 def over(above: Expr, below: Expr) -> Expr:
-    factors = list(above.args) if above.op == "mul" else [above]
+    factors = list(factors_of(above))
     if below in factors:  # a compartment's size, in the rate law and again in the concentration
         factors.remove(below)
         return times(*factors)
@@ -59,8 +56,7 @@ def over(above: Expr, below: Expr) -> Expr:
 
 
 def plus(*terms: Expr) -> Expr:
-    flat = [part for term in terms for part in (term.args if term.op == "add" else (term,))]
-    return Expr("add", tuple(flat)) if len(flat) > 1 else flat[0] if flat else number(0)
+    return total(part for term in terms for part in summands(term))
 
 
 class Translator:

@@ -15,7 +15,7 @@ from tbsweep.store.files import Folder
 from tbsweep.workflow.planning import Planner
 from tbsweep.workflow.pruning import refuse_foreign_files
 from tbsweep.workflow.receipts import open_tasks, settle
-from tbsweep.workflow.tasks import Plan, spec_of, task_id
+from tbsweep.workflow.tasks import Plan, chunks_on_disk, spec_of, task_id
 
 _BYTES_PER_MODEL = 10**7  # figures, tables and report
 
@@ -93,8 +93,7 @@ def _check_disk(study: Study, plan: Plan, pending: list[str], root: Path) -> int
             size += plan.tasks[task].rows * (8 * (len(results) + given) + 2)
     free = shutil.disk_usage(next(path for path in (root.absolute(), *root.absolute().parents) if path.exists())).free
     if size > free:
-        for path in (root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}"):  # those that the run replaces
-            task = task_id("sample", path.parent.parent.name, path.parent.name, path.stem.removeprefix("part-"))
+        for path, task in chunks_on_disk(root).items():  # those that the run replaces
             free += path.stat().st_size * (task not in plan.tasks or task in pending)
     if size > free:
         raise InputError(

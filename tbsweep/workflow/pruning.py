@@ -9,7 +9,7 @@ from tbsweep.store.files import Folder
 from tbsweep.store.metadata import read_metadata
 from tbsweep.store.tables import TABLES
 from tbsweep.workflow.receipts import last_receipt, stamp
-from tbsweep.workflow.tasks import MANIFESTS, SPECS, Plan, log_of, manifest_of, spec_of, task_id, withdrawn_of
+from tbsweep.workflow.tasks import MANIFESTS, SPECS, Plan, chunks_on_disk, log_of, manifest_of, spec_of, withdrawn_of
 
 _GENERATOR = b'<meta name="generator" content="tbsweep'
 
@@ -19,9 +19,9 @@ def prune(root: Path, plan: Plan) -> None:
     for manifest in sorted(manifests.rglob("*.txt")):
         task = manifest.relative_to(manifests).as_posix().removesuffix(".txt")
         _prune_task(root, task, plan.tasks[task].digest if task in plan.tasks else None)
-    for path in sorted((root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}")):  # they say who wrote them
+    for path, task in chunks_on_disk(root).items():  # they say who wrote them
         model, sweep = path.parent.parent.name, path.parent.name
-        if task_id("sample", model, sweep, path.stem.removeprefix("part-")) not in plan.tasks:
+        if task not in plan.tasks:
             about = _about(path)
             if about.get("model", {}).get("name") == model and about["sweep"]["name"] == sweep:
                 _remove(root, path)

@@ -16,6 +16,12 @@ def task_id(kind: str, model: str = "", sweep: str = "", chunk: str = "") -> str
     return "/".join(filter(None, (kind, model, sweep, chunk)))
 
 
+def chunks_on_disk(root: Path) -> dict[Path, str]:
+    """Each file that is named like a chunk, and the task that writes a file of that name."""
+    paths = sorted((root / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}"))
+    return {p: task_id("sample", p.parent.parent.name, p.parent.name, p.stem.removeprefix("part-")) for p in paths}
+
+
 def receipt_of(task: str) -> Path:
     """Written last. It holds the task's digest and a stamp of each of its files."""
     return layout.WORK / "done" / f"{task}.json"
