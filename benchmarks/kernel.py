@@ -14,7 +14,7 @@ from tbsweep.kernel.evaluation import Kernel
 
 
 def kernel_seconds(case: Case, rows: int) -> float:
-    kernel = Kernel(Derivation(case.model).blueprint())
+    kernel = Kernel(Derivation(case.model).equations())
     given = {name: column.to_numpy().copy() for name, column in case.samples(rows).items()}
     columns = case.model.columns.default(kernel.controls())
     return best_seconds(lambda: kernel.evaluate(given, rows, columns), 5) / rows

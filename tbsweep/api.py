@@ -56,7 +56,7 @@ class Model:
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
         derivation = Derivation(model)
-        return Point(model, derivation, Kernel(derivation.blueprint())).analysis
+        return Point(model, derivation, Kernel(derivation.equations())).analysis
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
@@ -91,7 +91,7 @@ class Model:
 
     @cached_property
     def _kernel(self) -> Kernel:
-        return Kernel(Derivation(self._model).blueprint())
+        return Kernel(Derivation(self._model).equations())
 
 
 def load_model(source: str | Path) -> Model:

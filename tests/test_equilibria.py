@@ -47,11 +47,11 @@ def test_verdicts_and_j_match_eigenvalues_on_random_rows(name):
 
 @pytest.mark.parametrize("name", [*POLYNOMIAL, "leaky_vaccine", "quadratic_incidence"])
 def test_the_numeric_search_finds_what_elimination_finds(name):
-    blueprint, rows = Derivation(described(name)).blueprint(), scattered(name, 3000, 1)
-    columns = ["n_endemic", "exhaustive", *(f"endemic_{x}" for x in blueprint.compartments)]
+    equations, rows = Derivation(described(name)).equations(), scattered(name, 3000, 1)
+    columns = ["n_endemic", "exhaustive", *(f"endemic_{x}" for x in equations.compartments)]
     given = {key: rows[key].to_numpy() for key in rows}
     exact, numeric = (
-        Kernel(b).evaluate(given, len(rows), columns) for b in (blueprint, replace(blueprint, endemic_polynomials=[]))
+        Kernel(b).evaluate(given, len(rows), columns) for b in (equations, replace(equations, endemic_polynomials=[]))
     )
     assert exact.pop("exhaustive").mean() > 0.99
     assert not numeric.pop("exhaustive").any()
@@ -127,7 +127,7 @@ def test_one_point_and_a_sweep_give_the_same_digits():
 @pytest.mark.parametrize("name", ["vsir", "post_exposure"])
 def test_time_course_of_a_stiff_model_matches_another_solver(name):
     model = described(name)
-    course = time_course(Kernel(Derivation(model).blueprint()), load(name).analyze().equilibria, 50)
+    course = time_course(Kernel(Derivation(model).equations()), load(name).analyze().equilibria, 50)
     start = course.states[:, 0]
     assert dict(zip(model.equations, start, strict=True)) == model.state_values("initial")
     other = solve_ivp(

@@ -23,7 +23,7 @@ VERDICTS = {
 @pytest.mark.parametrize("name", VERDICTS)
 def test_verdicts(name):
     model = described(name)
-    kernel = Kernel(Derivation(model).blueprint())
+    kernel = Kernel(Derivation(model).equations())
     findings = [check_claim(model, kernel, claim) for claim in model.claims]
     assert "".join(finding.verdict[0] for finding in findings) == VERDICTS[name].replace(" ", "")
     assert all(finding.reason for finding in findings if finding.verdict == "undefined")

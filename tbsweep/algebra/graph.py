@@ -78,6 +78,10 @@ class Node:
 Operand = Node | int | float | Fraction
 
 
+class Part:
+    """The base of a dataclass that holds nodes and is stored with a model's equations."""
+
+
 class Graph:
     def __init__(self) -> None:
         self.size = 0
@@ -197,6 +201,14 @@ class Graph:
                 return adjoint * self.apply("exp", a)
             case "log", _:
                 return adjoint / a
+            case "sin", _:
+                return adjoint * self.apply("cos", a)
+            case "cos", _:
+                return -(adjoint * self.apply("sin", a))
+            case "tanh", _:
+                return adjoint * (1 - node * node)
+            case "abs", _:
+                return adjoint * (2 * self.apply("step", a) - 1)
             case "sqrt", _:
                 return adjoint / (2 * node)
             case "min" | "max", _:
@@ -225,8 +237,10 @@ def _fingerprint(op: str, a: int, b: int) -> int:
             return a * pow(b, -1, PRIME) % PRIME
         case "sqrt" | "abs" if a in (0, 1):
             return a
-        case "exp" if a == 0:
+        case "exp" | "cos" | "step" if a == 0:
             return 1
+        case "sin" | "tanh" if a == 0:
+            return 0
         case "expm1":
             return (_fingerprint("exp", a, a) - 1) % PRIME
         case "log" if a == 1:

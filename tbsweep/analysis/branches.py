@@ -45,13 +45,13 @@ class Section:
 
 
 def sections(kernel: Kernel, parameter: str, values: Floats) -> list[Section]:
-    b, batch = kernel.blueprint, kernel.batch({parameter: values}, len(values))
+    eq, batch = kernel.equations, kernel.batch({parameter: values}, len(values))
     spectra = Spectra.of(batch)
     result = [Section(float(value), float(r0), []) for value, r0 in zip(values, batch.column("R0"), strict=True)]
     for row, x, verdict, roots in zip(spectra.rows, spectra.x.T, spectra.verdicts, spectra.eigenvalues, strict=True):
         unstable = int((roots.real > 1e-14 * np.abs(roots).max(initial=0)).sum())
         turning = bool(roots.size and roots[np.abs(roots.real).argmin()].imag)
-        result[row].states.append(State(x[b.dynamic], float(x[b.infected].sum()), int(verdict), unstable, turning))
+        result[row].states.append(State(x[eq.dynamic], float(x[eq.infected].sum()), int(verdict), unstable, turning))
     return result
 
 

@@ -40,7 +40,7 @@ def control_map(point: Point) -> Columns | None:
     """R0 and the regime over the first two controls, row by row of the second."""
     if len(point.controls) < 2:
         return None
-    side = 25 if len(point.model.equations) > LARGE_MODEL else 121 if point.kernel.blueprint.endemic_form else 81
+    side = 25 if len(point.model.equations) > LARGE_MODEL else 121 if point.kernel.equations.endemic_form else 81
     first, second = (control_axis(point.model, name, side) for name in point.controls[:2])
     grid = dict(zip(point.controls, (axis.ravel() for axis in np.meshgrid(first, second)), strict=False))
     batch = point.kernel.batch(grid, side * side)

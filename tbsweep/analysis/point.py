@@ -57,14 +57,14 @@ class Point:
 
     def __init__(self, model: Model, derivation: Derivation, kernel: Kernel) -> None:
         self.model, self.kernel = model, kernel
-        b, batch = kernel.blueprint, kernel.batch({}, 1)
+        eq, batch = kernel.equations, kernel.batch({}, 1)
         self._batch = batch
         self.controls = kernel.controls()
         with np.errstate(all="ignore"):
-            self.formulas = derivation.formulas(b, kernel.disease_free.form_at(b.baseline))
+            self.formulas = derivation.formulas(eq, kernel.disease_free.form_at(eq.baseline))
         self.row = dict(batch.columns(model.columns.default(self.controls)))
         r0, status = number(self.row["R0"][0]), Status(self.row["status"][0])
-        self._thresholds = {name: self._crossings(name) for name in b.parameters}
+        self._thresholds = {name: self._crossings(name) for name in eq.parameters}
         self._sides = {name: [self._side(name, t) for t in found] for name, found in self._thresholds.items()}
         self._direction = Direction(kernel)
         first = self.nearest_threshold(self.controls[0])
@@ -80,15 +80,15 @@ class Point:
             R0_formula=None if r0 is None else self.formulas.R0,
             new_infections=self.formulas.new_infections,
             controls=self.controls,
-            sensitivity={name: number(self.row[f"sens_{name}"][0]) for name in b.parameters},
+            sensitivity={name: number(self.row[f"sens_{name}"][0]) for name in eq.parameters},
             thresholds=self._thresholds,
             controlled_when=self._sides,
-            equilibria=Spectra.of(batch).equilibria(b.compartments),
+            equilibria=Spectra.of(batch).equilibria(eq.compartments),
             exhaustive=bool(self.row["exhaustive"][0]),
-            outputs={name: number(self.row[name][0]) for name in b.outputs},
+            outputs={name: number(self.row[name][0]) for name in eq.outputs},
             output_sensitivity={
-                name: dict(zip(b.parameters, map(number, row), strict=True))
-                for name, row in zip(b.outputs, output_indices(batch), strict=True)
+                name: dict(zip(eq.parameters, map(number, row), strict=True))
+                for name, row in zip(eq.outputs, output_indices(batch), strict=True)
             },
             bifurcation=None if first is None else self._direction(self.controls[0], first),
             bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
@@ -162,23 +162,23 @@ class Point:
         ]
 
     def _negative_compartment(self) -> str:
-        b = self.kernel.blueprint
-        if not b.disease_free_is_linear:
+        eq = self.kernel.equations
+        if not eq.disease_free_is_linear:
             return ""
-        state = Program(b.disease_free_forms[0]).at(b.baseline)
-        return "".join(f" ({b.compartments[i]} = {state[i]:.4g})" for i in b.uninfected if state[i] < 0)
+        state = Program(eq.disease_free_forms[0]).at(eq.baseline)
+        return "".join(f" ({eq.compartments[i]} = {state[i]:.4g})" for i in eq.uninfected if state[i] < 0)
 
     @np.errstate(all="ignore")
     def _state_warnings(self) -> list[str]:
-        b, state = self.kernel.blueprint, self._batch.disease_free[:, 0]
+        eq, state = self.kernel.equations, self._batch.disease_free[:, 0]
 
         def described(x: np.ndarray) -> str:
-            return ", ".join(f"{b.compartments[i]} = {x[i]:.6g}" for i in b.uninfected)
+            return ", ".join(f"{eq.compartments[i]} = {x[i]:.6g}" for i in eq.uninfected)
 
         warnings = []
-        if not b.disease_free_is_linear:
-            stable = self.kernel.disease_free.stable_states(b.baseline)
-            if others := [x for x in stable if not np.allclose(x[b.uninfected], state[b.uninfected], 1e-6, 0)]:
+        if not eq.disease_free_is_linear:
+            stable = self.kernel.disease_free.stable_states(eq.baseline)
+            if others := [x for x in stable if not np.allclose(x[eq.uninfected], state[eq.uninfected], 1e-6, 0)]:
                 taken = (
                     f"R0 is taken at {described(state)}. Also"
                     if not self._batch.disease_free_status[0]
@@ -188,7 +188,7 @@ class Point:
                 warnings.append(f"Several disease-free states are stable. {taken} stable without disease: {listed}.")
         given = self.model.state_values("disease_free")
         for name, value in given.items():
-            if abs((found := state[b.compartments.index(name)]) - value) > 1e-6 * max(
+            if abs((found := state[eq.compartments.index(name)]) - value) > 1e-6 * max(
                 abs(value), 1e-9 * np.nansum(state)
             ):
                 warnings.append(

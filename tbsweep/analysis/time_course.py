@@ -28,15 +28,15 @@ class _TooLong(Exception):
 
 @np.errstate(all="ignore")
 def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | None) -> TimeCourse:
-    b = kernel.blueprint
-    nothing = np.empty(0), np.empty((len(b.x), 0))
-    if b.initial:
-        start, note = Program(b.initial).at(b.baseline), ""
+    eq = kernel.equations
+    nothing = np.empty(0), np.empty((len(eq.x), 0))
+    if eq.initial:
+        start, note = Program(eq.initial).at(eq.baseline), ""
     else:
         start = np.nan_to_num(kernel.batch({}, 1).disease_free[:, 0])
         if start.any():
             largest = start.argmax()
-            start[b.infected] = start[largest] * 1e-3 / len(b.infected)
+            start[eq.infected] = start[largest] * 1e-3 / len(eq.infected)
             start[largest] *= 1 - 1e-3
             note = "The model has no initial state, so the course starts at the disease-free state with 0.1% infected."
         elif equilibria and equilibria[-1].kind == "endemic":  # the susceptibles have no compartment
@@ -49,7 +49,7 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
         return TimeCourse(
             *nothing, "The solver could not follow the equations to the end. A shorter `horizon` may help."
         )
-    end = horizon or _settling_time(solution.t, solution.y[b.dynamic])
+    end = horizon or _settling_time(solution.t, solution.y[eq.dynamic])
     # Times on a log scale as well, so that a fast start is not stepped over.
     moved = np.abs(solution.y - start[:, None]).max(axis=0) > 1e-3 * np.abs(solution.y).max()
     early = solution.t[moved.argmax()] if moved.any() else end
@@ -63,8 +63,8 @@ def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | 
 def _solve(kernel: Kernel, start: Floats, end: float) -> Any:
     from scipy.integrate import solve_ivp  # `analyze` does without
 
-    b = kernel.blueprint
-    rates, jacobian, baseline = Program(b.rates), Program(flat(b.jacobian)), b.baseline
+    eq = kernel.equations
+    rates, jacobian, baseline = Program(eq.rates), Program(flat(eq.jacobian)), eq.baseline
     # The first absolute tolerance is tiny, because an outbreak can return from a very deep trough.
     for method, floor in (("LSODA", 1e-40), ("Radau", 1e-14)):
         calls = count()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.checks import check_equations
@@ -52,11 +52,11 @@ class Derivation:
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
 
-    def blueprint(self) -> Blueprint:
+    def equations(self) -> Equations:
         system, sizes, model = self._system, self._sizes, self._system.model
         infected = [system.names[i] for i in system.infected]
         forms, linear = disease_free_forms(system, sizes)
-        blueprint = Blueprint(
+        equations = Equations(
             graph=system.graph,
             parameters=list(model.parameters),
             values=list(model.values.values()),
@@ -79,25 +79,25 @@ class Derivation:
             disease_free_forms=forms,
             disease_free_is_linear=linear,
         )
-        blueprint.endemic_polynomials, blueprint.endemic_form = eliminate(blueprint)
+        equations.endemic_polynomials, equations.endemic_form = eliminate(equations)
         # As a job will read it, with its operations in the same order, so that every path gives the same digits.
-        return Blueprint.from_json(blueprint.to_json())
+        return Equations.from_json(equations.to_json())
 
     def warnings(self) -> list[str]:
         return check_equations(self._system, self._ledger, self._new) + self._sizes.warnings
 
-    def formulas(self, blueprint: Blueprint, form: list[Node] | None) -> Formulas:
-        """`form` is the one of the blueprint's disease-free forms at which R0 is taken."""
+    def formulas(self, equations: Equations, form: list[Node] | None) -> Formulas:
+        """`form` is the one of the equations' disease-free forms at which R0 is taken."""
         system, names = self._system, user_names(self._system)
         state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
-        f, v = (written_matrix(matrix, names) for matrix in blueprint.linearized)
+        f, v = (written_matrix(matrix, names) for matrix in equations.linearized)
         return Formulas(
             infected=[system.names[i] for i in system.infected],
             new_infections={name: str(expr) for name, expr in self._new.items()},
             disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
             F=f,
             V=v,
-            R0=r0_formula(blueprint, form, names),
+            R0=r0_formula(equations, form, names),
             flows=flows(system, self._ledger),
         )
 

@@ -8,7 +8,7 @@ vanishes.
 from collections.abc import Iterator
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node, same
 from tbsweep.algebra.matrices import affine, irreducible_blocks, solve_vector
 from tbsweep.algebra.polynomials import Polynomial, TooLarge
@@ -18,31 +18,31 @@ _MOST_COMPARTMENTS = 40
 Solution = tuple[list[Polynomial], dict[int, Node]]
 
 
-def eliminate(blueprint: Blueprint) -> tuple[list[Polynomial], list[Node]]:
-    """The polynomials and the state in z, as Blueprint describes them; both empty where no z will do."""
-    b, z = blueprint, blueprint.graph.input("z")
-    if len(b.dynamic) > _MOST_COMPARTMENTS:
+def eliminate(equations: Equations) -> tuple[list[Polynomial], list[Node]]:
+    """The polynomials and the state in z, as Equations describes them; both empty where no z will do."""
+    eq, z = equations, equations.graph.input("z")
+    if len(eq.dynamic) > _MOST_COMPARTMENTS:
         return [], []
-    steady = b.steady_state_equations()
-    totals = {pivot: steady[pivot] for pivot, _, _ in b.laws}
-    for rates, closure in _with_fixed_force(b, z):
-        if found := _solved(b, [totals.get(i, rates[i]) for i in b.dynamic] + [closure], b.dynamic, z):
-            return found[0], [found[1].get(i, b.graph.zero) for i in range(len(b.x))]
-    for k in b.infected:
-        others = [i for i in b.dynamic if i != k]
-        equations = b.graph.substitute([steady[i] for i in [*others, k]], {b.x[k]: z})
-        if found := _solved(b, equations, others, z):
-            return found[0], [(found[1] | {k: z}).get(i, b.graph.zero) for i in range(len(b.x))]
+    steady = eq.steady_state_equations()
+    totals = {pivot: steady[pivot] for pivot, _, _ in eq.laws}
+    for rates, closure in _with_fixed_force(eq, z):
+        if found := _solved(eq, [totals.get(i, rates[i]) for i in eq.dynamic] + [closure], eq.dynamic, z):
+            return found[0], [found[1].get(i, eq.graph.zero) for i in range(len(eq.x))]
+    for k in eq.infected:
+        others = [i for i in eq.dynamic if i != k]
+        balances = eq.graph.substitute([steady[i] for i in [*others, k]], {eq.x[k]: z})
+        if found := _solved(eq, balances, others, z):
+            return found[0], [(found[1] | {k: z}).get(i, eq.graph.zero) for i in range(len(eq.x))]
     return [], []
 
 
-def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], Node]]:
+def _with_fixed_force(eq: Equations, z: Node) -> Iterator[tuple[dict[int, Node], Node]]:
     """The right-hand sides where every non-linear term is z times a compartment, and the equation that defines z."""
-    graph, state = b.graph, [b.x[i] for i in b.dynamic]
-    terms = [term for term in b.terms if term[0] in b.dynamic]
+    graph, state = eq.graph, [eq.x[i] for i in eq.dynamic]
+    terms = [term for term in eq.terms if term[0] in eq.dynamic]
     nonlinear = [(i, rate, shape) for i, rate, shape in terms if shape.op != "const" and shape not in state]
-    first = next((i for i, _, _ in nonlinear if i in b.infected), None)
-    for susceptible in (b.x[j] for j in b.uninfected):
+    first = next((i for i, _, _ in nonlinear if i in eq.infected), None)
+    for susceptible in (eq.x[j] for j in eq.uninfected):
         contacts = [(r, shape) for i, r, shape in nonlinear if i == first and _vanishes(shape, susceptible)]
         if not contacts:
             continue
@@ -50,7 +50,7 @@ def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], 
         unit, leading = contacts[0] if len(contacts) > 1 else (graph.one, contacts[0][1])
         force = (graph.sum(rate * shape for rate, shape in contacts) if len(contacts) > 1 else leading) / susceptible
         partners = {(leading / susceptible * x).fingerprint: x for x in state}
-        rates = dict.fromkeys(b.dynamic, graph.zero)
+        rates = dict.fromkeys(eq.dynamic, graph.zero)
         for i, rate, shape in terms:
             if shape.fingerprint in partners:
                 rates[i] += rate / unit * z * partners[shape.fingerprint]
@@ -58,7 +58,7 @@ def _with_fixed_force(b: Blueprint, z: Node) -> Iterator[tuple[dict[int, Node], 
                 rates[i] += rate * shape
         restored = graph.substitute(list(rates.values()), {z: force})
         divisor = leading.args[1] if leading.op == "div" else graph.one
-        if all(map(same, restored, (b.rates[i] for i in rates))) and (above := affine([force * divisor], state)):
+        if all(map(same, restored, (eq.rates[i] for i in rates))) and (above := affine([force * divisor], state)):
             yield rates, _applied(above[0][0], state, above[1][0]) - z * divisor
 
 
@@ -70,9 +70,9 @@ def _applied(row: list[Node], state: list[Node], constant: Node) -> Node:
     return constant.graph.sum(a * x for a, x in zip(row, state, strict=True)) + constant
 
 
-def _solved(b: Blueprint, equations: list[Node], members: list[int], z: Node) -> Solution | None:
-    """`equations` are one for each member and one more."""
-    linear = affine(equations, [b.x[i] for i in members])
+def _solved(eq: Equations, balances: list[Node], members: list[int], z: Node) -> Solution | None:
+    """`balances` are one for each member and one more."""
+    linear = affine(balances, [eq.x[i] for i in members])
     if linear is None:
         return None
     matrix, constants = linear
@@ -86,7 +86,7 @@ def _solved(b: Blueprint, equations: list[Node], members: list[int], z: Node) ->
         return None
     main, *others = (factor[next(k for k, c in enumerate(factor) if c) :] for factor in factors)  # without z = 0
     state = solve_vector([[-a for a in row] for row in matrix[:-1]], constants[:-1])
-    imported = not all(_vanishes(b.rates[i], *(b.x[j] for j in b.infected)) for i in b.infected)
+    imported = not all(_vanishes(eq.rates[i], *(eq.x[j] for j in eq.infected)) for i in eq.infected)
     # With imported infection, a state at z = 0 need not be free of disease.
     if len(main) > _MOST_DEGREE + 1 or (imported and _vanishes(_applied(matrix[-1], state, constants[-1]), z)):
         return None

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Graph, Node, inputs_of
 from tbsweep.algebra.matrices import Matrix, flat
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
@@ -38,23 +38,23 @@ def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | 
     return [entries[i : i + size] for i in range(0, size * size, size)] if entries else None
 
 
-def r0_formula(blueprint: Blueprint, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
+def r0_formula(equations: Equations, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
     """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
-    f, v = blueprint.linearized
+    f, v = equations.linearized
     if len(f) > _MOST_INFECTED or any(block.trace is None for block in next_generation_blocks(f, v)[0]):
         return None
-    formula = _attempt(lambda: _r0(blueprint, f, v, form, names))
+    formula = _attempt(lambda: _r0(equations, f, v, form, names))
     return str(formula) if formula and len(str(formula)) <= _LONGEST else None
 
 
-def _r0(blueprint: Blueprint, f: Matrix, v: Matrix, form: list[Node] | None, names: dict[str, Expr]) -> Expr:
+def _r0(equations: Equations, f: Matrix, v: Matrix, form: list[Node] | None, names: dict[str, Expr]) -> Expr:
     """Each sum in an entry, such as a total rate of leaving, becomes one symbol while the matrices are multiplied."""
     graph, names = Graph(), dict(names)
     sums: dict[Any, Any] = {}
     state = {}
     if form:
         used = inputs_of(entry for row in f + v for entry in row)
-        pairs = [(y, value) for y, value in zip(blueprint.y, form, strict=True) if y in used]
+        pairs = [(y, value) for y, value in zip(equations.y, form, strict=True) if y in used]
         state = {to_sympy([y])[0]: factored(to_sympy([value])[0]) for y, value in pairs}
 
     def lumped(expr: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tbsweep.algebra.blueprint import Law
+from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import irreducible_blocks
 from tbsweep.derive.conservation import Weights, conserved_totals, lasting_totals

@@ -1,1 +1,1 @@
-"""From a blueprint and rows of parameter values to the sample columns, with NumPy alone."""
+"""From a equations and rows of parameter values to the sample columns, with NumPy alone."""

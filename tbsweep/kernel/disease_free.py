@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint, Law
+from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.settling import Settling, disease_free_equations
@@ -14,42 +14,42 @@ from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, fla
 _TRIAL_SIZES = (1e-6, 1e12)
 
 
-def drift(blueprint: Blueprint, laws: list[Law], rates: list[Node]) -> Node:
+def drift(equations: Equations, laws: list[Law], rates: list[Node]) -> Node:
     """0 where the totals are indeed constant. Most are for all values; some need, say, equal births and deaths."""
-    graph = blueprint.graph
+    graph = equations.graph
     changes = [graph.sum(w * rate for w, rate in zip(weights, rates, strict=True)) for _, weights, _ in laws]
-    somewhere = {v: 1 + 1 / (3 + i) for state in (blueprint.x, blueprint.y) for i, v in enumerate(state)}
-    return graph.sum(abs(blueprint.rounding.cleaned(c)) for c in graph.substitute(changes, somewhere))
+    somewhere = {v: 1 + 1 / (3 + i) for state in (equations.x, equations.y) for i, v in enumerate(state)}
+    return graph.sum(abs(equations.rounding.cleaned(c)) for c in graph.substitute(changes, somewhere))
 
 
 class DiseaseFree:
-    def __init__(self, blueprint: Blueprint) -> None:
-        self._blueprint = b = blueprint
-        graph, rounding = b.graph, b.rounding
-        rates = b.without_disease(b.rates)
-        subsystem = [b.without_disease(row) for row in reduced(b.jacobian, b.uninfected, b.disease_free_laws)]
+    def __init__(self, equations: Equations) -> None:
+        self._equations = eq = equations
+        graph, rounding = eq.graph, eq.rounding
+        rates = eq.without_disease(eq.rates)
+        subsystem = [eq.without_disease(row) for row in reduced(eq.jacobian, eq.uninfected, eq.disease_free_laws)]
         self._stability = Stability(subsystem, graph, rounding)
-        self._forms = [Program([rounding.cleaned(node) for node in form]) for form in b.disease_free_forms]
-        self._start = Program(b.disease_free_start)
-        equations = [*disease_free_equations(b).values(), *(rates[i] for i in b.absent)]
-        self._accumulators = b.accumulators
-        divisors = {node.args[1] for node in ancestors(b.rates) if node.op == "div"}
-        sizes = b.without_disease(
-            sorted((d for d in divisors if not inputs_of([d]).isdisjoint(b.x)), key=lambda d: d.number)
+        self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
+        self._start = Program(eq.disease_free_start)
+        balances = [*disease_free_equations(eq).values(), *(rates[i] for i in eq.absent)]
+        self._accumulators = eq.accumulators
+        divisors = {node.args[1] for node in ancestors(eq.rates) if node.op == "div"}
+        sizes = eq.without_disease(
+            sorted((d for d in divisors if not inputs_of([d]).isdisjoint(eq.x)), key=lambda d: d.number)
         )
         self._checks = Program(
             [
                 graph.fold("min", (rounding.absolute(size) for size in sizes if size), 1),
-                graph.fold("min", (b.y[i] for i in b.uninfected), 0),
-                graph.fold("max", rounding.excess(equations, 1e-11), 0),
-                drift(b, b.disease_free_laws, rates),
+                graph.fold("min", (eq.y[i] for i in eq.uninfected), 0),
+                graph.fold("max", rounding.excess(balances, 1e-11), 0),
+                drift(eq, eq.disease_free_laws, rates),
                 *(rounding.cleaned(rates[i]) for i in self._accumulators),
             ]
         )
 
     def __call__(self, values: Values, rows: int) -> tuple[Floats, Codes]:
         """The state, (compartments, rows), and the reason where it is NaN. An accumulator that grows is NaN too."""
-        if self._blueprint.disease_free_is_linear:
+        if self._equations.disease_free_is_linear:
             state = self._forms[0](values, rows)
             status, _ = self._judge(values, state)
         else:
@@ -70,11 +70,11 @@ class DiseaseFree:
 
     def form_at(self, values: Values) -> list[Node] | None:
         """The closed form of the state that one point has."""
-        b = self._blueprint
-        if b.disease_free_is_linear:
-            return b.disease_free_forms[0]
+        eq = self._equations
+        if eq.disease_free_is_linear:
+            return eq.disease_free_forms[0]
         state, _ = self(values, 1)
-        pairs = zip(b.disease_free_forms, self._forms, strict=True)
+        pairs = zip(eq.disease_free_forms, self._forms, strict=True)
         return next((form for form, program in pairs if self._alike(program(values, 1), state)[0]), None)
 
     def _judge(self, values: Values, state: Floats) -> tuple[Codes, Mask]:
@@ -100,7 +100,7 @@ class DiseaseFree:
 
     def _choose(self, values: Values, rows: int) -> tuple[Floats, Codes]:
         state, status, count = self._best(values, [form(values, rows) for form in self._forms], rows)
-        has_start = bool(self._blueprint.initial) or any(self._blueprint.disease_free_start)
+        has_start = bool(self._equations.initial) or any(self._equations.disease_free_start)
         # A closed form fails where a leading coefficient is 0 or its digits cancel.
         open_rows = np.flatnonzero((status == Status.no_disease_free_state) | ((count > 1) & has_start))
         if open_rows.size:
@@ -111,8 +111,8 @@ class DiseaseFree:
 
     def _best(self, values: Values, candidates: list[Floats], rows: int) -> tuple[Floats, Codes, Codes]:
         """Also the number of admissible states. An empty population yields to one that is filled."""
-        members = self._blueprint.uninfected
-        best = np.full((len(self._blueprint.x), rows), np.nan)
+        members = self._equations.uninfected
+        best = np.full((len(self._equations.x), rows), np.nan)
         merit, count, rivals = np.full(rows, -1), np.zeros(rows, np.int8), np.zeros(rows, bool)
         causes = np.zeros((len(Status), rows), bool)
         for state in candidates:
@@ -136,18 +136,18 @@ class DiseaseFree:
         return best, status, count
 
     def _alike(self, a: Floats, b: Floats) -> Mask:
-        members = self._blueprint.uninfected
+        members = self._equations.uninfected
         return np.asarray((np.abs(a[members] - b[members]) <= 1e-7 * np.abs(a[members])).all(axis=0))
 
     @cached_property
     def _settling(self) -> Settling:
-        return Settling(self._blueprint)
+        return Settling(self._equations)
 
     def _settled(self, values: Values, rows: int, size: float | None) -> Floats:
         """The end of the flow from the model's own start, or from compartments of this size."""
         state, members = self._start(values, rows), self._settling.members
         start = state[members] if size is None else np.full((len(members), rows), size)
-        state[self._blueprint.absent] = 0
+        state[self._equations.absent] = 0
         if members:
             state[members] = self._settling(values, start)
         return state

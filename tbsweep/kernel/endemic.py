@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.program import Mask, Program, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.roots import real_roots
@@ -16,31 +16,33 @@ _RESIDUAL = 1e-9  # of the flows through a compartment
 
 
 class Endemic:
-    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree) -> None:
+    def __init__(self, equations: Equations, disease_free: DiseaseFree) -> None:
         self._disease_free = disease_free
-        self._blueprint = b = blueprint
-        graph, rounding = b.graph, b.rounding
-        self._totals = Program([drift(b, b.laws, b.rates), graph.sum(total for _, _, total in b.laws)])
-        self._accumulators = b.accumulators
+        self._equations = eq = equations
+        graph, rounding = eq.graph, eq.rounding
+        self._totals = Program([drift(eq, eq.laws, eq.rates), graph.sum(total for _, _, total in eq.laws)])
+        self._accumulators = eq.accumulators
         self._growth = Program(
-            [node for i in self._accumulators for node in (rounding.cleaned(b.rates[i]), b.disease_free_start[i])]
+            [node for i in self._accumulators for node in (rounding.cleaned(eq.rates[i]), eq.disease_free_start[i])]
         )
-        self._polynomials = [Program([rounding.cleaned(c) for c in polynomial]) for polynomial in b.endemic_polynomials]
-        self._form = Program(b.endemic_form)
-        state = [b.x[i] for i in b.dynamic]
+        self._polynomials = [
+            Program([rounding.cleaned(c) for c in polynomial]) for polynomial in eq.endemic_polynomials
+        ]
+        self._form = Program(eq.endemic_form)
+        state = [eq.x[i] for i in eq.dynamic]
         self._checks = Program(
             [
                 graph.fold("min", state, 0) / graph.sum(map(abs, state)),
-                graph.sum(b.x[i] for i in b.infected),
-                graph.fold("max", rounding.excess((b.rates[i] for i in b.dynamic), _RESIDUAL), 0),
+                graph.sum(eq.x[i] for i in eq.infected),
+                graph.fold("max", rounding.excess((eq.rates[i] for i in eq.dynamic), _RESIDUAL), 0),
             ]
         )
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Mask, Codes]:
         """The states by row and rising total of infected, whether each row's list is complete, and its status."""
-        b = self._blueprint
+        eq = self._equations
         status = np.zeros(rows, np.int8)
-        if b.laws:
+        if eq.laws:
             drifting, total = self._totals(values, rows)
             flag(status, drifting > 0, Status.not_conserved)
             flag(status, ~np.isfinite(total), Status.no_disease_free_state)
@@ -51,8 +53,8 @@ class Endemic:
             if (rest := np.flatnonzero(~exhaustive & (status == 0))).size:
                 found, status[rest] = self._search(select(values, rest), rest.size)
                 parts.append(States(rest[found.rows], found.x))
-        states = States.joined(parts, len(b.x))
-        states = states.ordered(states.x[b.infected].sum(axis=0))
+        states = States.joined(parts, len(eq.x))
+        states = states.ordered(states.x[eq.infected].sum(axis=0))
         if self._accumulators:
             results = self._growth(select(values, states.rows) | named("x", states.x), len(states.rows))
             states.x[self._accumulators] = np.where(results[0::2] == 0, results[1::2], np.nan)
@@ -60,7 +62,7 @@ class Endemic:
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._blueprint, self._disease_free)
+        return Search(self._equations, self._disease_free)
 
     def _exact(self, values: Values, rows: int) -> tuple[list[States], Mask]:
         main, *others = (program(values, rows) for program in self._polynomials)

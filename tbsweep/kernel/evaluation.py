@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.endemic import Endemic
@@ -25,51 +25,51 @@ Table = dict[str, NDArray[Any]]
 class Kernel:
     """Each part is generated when a column first needs it."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint = blueprint
-        self.disease_free = DiseaseFree(blueprint)
-        self.threshold = cache(lambda name: Threshold(blueprint, self.disease_free, self.reproduction, name))
-        self.block_rows = max(min(2**14, 2**22 // (len(blueprint.x) ** 2 + len(blueprint.p))), 64)
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.disease_free = DiseaseFree(equations)
+        self.threshold = cache(lambda name: Threshold(equations, self.disease_free, self.reproduction, name))
+        self.block_rows = max(min(2**14, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
 
     @cached_property
     def reproduction(self) -> Reproduction:
-        return Reproduction(self.blueprint)
+        return Reproduction(self.equations)
 
     @cached_property
     def endemic(self) -> Endemic:
-        return Endemic(self.blueprint, self.disease_free)
+        return Endemic(self.equations, self.disease_free)
 
     @cached_property
     def stability(self) -> Stability:
-        b = self.blueprint
-        return Stability(reduced(b.jacobian, b.dynamic, b.laws), b.graph, b.rounding)
+        eq = self.equations
+        return Stability(reduced(eq.jacobian, eq.dynamic, eq.laws), eq.graph, eq.rounding)
 
     @cached_property
     def disease_free_stability(self) -> Stability:
-        b = self.blueprint
+        eq = self.equations
         return Stability(
-            [b.without_disease(row) for row in reduced(b.jacobian, b.dynamic, b.laws)], b.graph, b.rounding
+            [eq.without_disease(row) for row in reduced(eq.jacobian, eq.dynamic, eq.laws)], eq.graph, eq.rounding
         )
 
     @cached_property
     def outputs(self) -> Program:
-        return Program([self.blueprint.rounding.cleaned(output) for output in self.blueprint.outputs.values()])
+        return Program([self.equations.rounding.cleaned(output) for output in self.equations.outputs.values()])
 
     @cached_property
     def drift(self) -> Program:
-        return Program([drift(self.blueprint, self.blueprint.laws, self.blueprint.rates)])
+        return Program([drift(self.equations, self.equations.laws, self.equations.rates)])
 
     def controls(self) -> list[str]:
         """The model's own, else the two parameters with the largest absolute index, the earlier of equal ones first."""
-        b = self.blueprint
-        if b.controls:
-            return b.controls
+        eq = self.equations
+        if eq.controls:
+            return eq.controls
         sizes = np.nan_to_num(np.abs(self.batch({}, 1).indices[:, 0])).round(9)
-        return [b.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
+        return [eq.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
 
     def values(self, given: Mapping[str, Any]) -> Values:
         """The kernel's inputs from parameters by name; the others keep the model's values."""
-        return self.blueprint.baseline | {self.blueprint.key(name): value for name, value in given.items()}
+        return self.equations.baseline | {self.equations.key(name): value for name, value in given.items()}
 
     def batch(self, given: Mapping[str, Any], rows: int) -> "Batch":
         return Batch(self, self.values(given), rows)
@@ -96,7 +96,7 @@ class Kernel:
 
     def _screened(self, values: Values, rows: int) -> Codes:
         status = np.zeros(rows, np.int8)
-        for value, (low, high) in zip(values.values(), self.blueprint.bounds, strict=True):
+        for value, (low, high) in zip(values.values(), self.equations.bounds, strict=True):
             if not (low <= np.min(value) and (top := np.max(value)) <= high and top < np.inf):
                 value = np.broadcast_to(value, rows)
                 flag(status, np.isnan(value), Status.missing_value)
@@ -157,7 +157,7 @@ class Batch:
     def disease_free_stability(self) -> Codes:
         codes, _ = self.kernel.disease_free_stability(self.values, self.rows)
         status = self.causes[0] = self.disease_free_status.copy()
-        if self.kernel.blueprint.laws:
+        if self.kernel.equations.laws:
             flag(status, self.kernel.drift(self.values, self.rows)[0] > 0, Status.not_conserved)
         flag(status, codes == NULL, Status.not_finite)
         codes[status != 0] = NULL
@@ -200,9 +200,9 @@ class Batch:
 
     @np.errstate(all="ignore")
     def column(self, name: str) -> NDArray[Any]:
-        b = self.kernel.blueprint
-        if name in b.outputs:
-            return self._outputs[list(b.outputs).index(name)]
+        eq = self.kernel.equations
+        if name in eq.outputs:
+            return self._outputs[list(eq.outputs).index(name)]
         match name:
             case "R0":
                 return self.reproduction[0]
@@ -218,11 +218,11 @@ class Batch:
                 return np.where(status == 0, count, NULL)
         kind, _, subject = name.removeprefix("disease_").partition("_")
         if kind == "sens":
-            return self.indices[b.parameters.index(subject)]
+            return self.indices[eq.parameters.index(subject)]
         if kind == "threshold":
             self.causes[6] = self.disease_free_status
             return self.kernel.threshold(subject).nearest(self.values, self.rows)
         if kind == "endemic":
-            return self._spread(self.most_infected.x[b.compartments.index(subject)], np.nan)
+            return self._spread(self.most_infected.x[eq.compartments.index(subject)], np.nan)
         self.causes[6] = self.disease_free_status
-        return self.disease_free[b.compartments.index(subject)]
+        return self.disease_free[eq.compartments.index(subject)]

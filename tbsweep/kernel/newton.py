@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import flat, solve_vector
 from tbsweep.algebra.program import Floats, Mask, Program, Rows, Values, select
@@ -23,23 +23,23 @@ _MOST_STEPS = 60
 
 
 class Newton:
-    def __init__(self, blueprint: Blueprint, signs: Sequence[int], support: Support) -> None:
-        b, graph = blueprint, blueprint.graph
-        self.members, self._count = sorted(support), len(b.x)
-        self._x = [b.x[i] for i in self.members]
-        self.ill = np.isin(self.members, b.infected)
-        empty = {x: 0 for i, x in enumerate(b.x) if i not in support}
-        shapes = graph.substitute([shape for _, _, shape in b.terms], empty)
+    def __init__(self, equations: Equations, signs: Sequence[int], support: Support) -> None:
+        eq, graph = equations, equations.graph
+        self.members, self._count = sorted(support), len(eq.x)
+        self._x = [eq.x[i] for i in self.members]
+        self.ill = np.isin(self.members, eq.infected)
+        empty = {x: 0 for i, x in enumerate(eq.x) if i not in support}
+        shapes = graph.substitute([shape for _, _, shape in eq.terms], empty)
         sides = {i: [graph.zero, graph.zero] for i in self.members}  # inflow and outflow
-        for (i, rate, _), shape, sign in zip(b.terms, shapes, signs, strict=True):
+        for (i, rate, _), shape, sign in zip(eq.terms, shapes, signs, strict=True):
             if i in support and sign:
                 sides[i][sign < 0] += (rate if sign > 0 else -rate) * shape
         replaced: set[int] = set()
-        for pivot, weights, total in b.laws:
+        for pivot, weights, total in eq.laws:
             for i in [j for j in [pivot, *self.members] if weights[j] and j in support - replaced][:1]:
                 replaced.add(i)
                 held = [
-                    graph.sum(abs(w.value) * b.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0)
+                    graph.sum(abs(w.value) * eq.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0)
                     for s in (1, -1)
                 ]
                 sides[i] = [total + held[1], held[0]]

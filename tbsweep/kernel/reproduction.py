@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import flat
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
@@ -19,20 +19,20 @@ _TIE = 1e-9  # eigenvalues closer than this share are equal
 class Reproduction:
     """`values` hold the parameters and, as y, the disease-free state."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        self._blueprint = b = blueprint
-        graph, cleaned = b.graph, b.rounding.cleaned
-        f, v = ([self._placed(row) for row in matrix] for matrix in b.linearized)
+    def __init__(self, equations: Equations) -> None:
+        self._equations = eq = equations
+        graph, cleaned = eq.graph, eq.rounding.cleaned
+        f, v = ([self._placed(row) for row in matrix] for matrix in eq.linearized)
         self.blocks, pivots = next_generation_blocks(f, v)
         self._eigenvalues = [block.eigenvalues() for block in self.blocks]
         self._matrices = [Program(flat(block.matrix)) for block in self.blocks]
-        feeds = self._placed(b.without_disease([b.jacobian[i][j] for i in b.infected for j in b.uninfected]))
+        feeds = self._placed(eq.without_disease([eq.jacobian[i][j] for i in eq.infected for j in eq.uninfected]))
         flows = [*flat(f), *(-a for i, row in enumerate(v) for j, a in enumerate(row) if i != j)]
         self._program = Program(
             [
                 graph.sum(abs(cleaned(entry)) for entry in feeds),
                 graph.fold("min", map(cleaned, pivots), 1),
-                graph.fold("min", (cleaned(a) for a in flows if not b.rounding.is_non_negative(a)), 0),
+                graph.fold("min", (cleaned(a) for a in flows if not eq.rounding.is_non_negative(a)), 0),
                 *(value for pair in self._eigenvalues if pair for value in pair),
             ]
         )
@@ -49,7 +49,7 @@ class Reproduction:
         r0 = leading[:, 0].max(axis=0, initial=0.0)
         status = np.zeros(rows, np.int8)
         flag(status, fed > 0, Status.fed_by_uninfected)
-        flag(status, np.full(rows, not any(self._blueprint.new_infections)), Status.no_new_infections)
+        flag(status, np.full(rows, not any(self._equations.new_infections)), Status.no_new_infections)
         flag(status, lowest_flow < 0, Status.negative_rate)
         flag(status, lowest_pivot <= 0, Status.infected_never_leave)
         flag(status, ~np.isfinite(r0 + lowest_flow) | np.isnan(lowest_pivot), Status.not_finite)
@@ -65,7 +65,7 @@ class Reproduction:
         if len(self.blocks) == 1:
             result = self._block_indices(0, values | {"R": r0}, rows)
         else:
-            result = np.full((len(self._blueprint.p), rows), np.nan)
+            result = np.full((len(self._equations.p), rows), np.nan)
             for number in range(len(self.blocks)):
                 own = np.flatnonzero(leading[number, 0] == r0)
                 result[:, own] = self._block_indices(number, select(values | {"R": r0}, own), own.size)
@@ -76,15 +76,15 @@ class Reproduction:
         return result, status
 
     def _placed(self, nodes: list[Node]) -> list[Node]:
-        b = self._blueprint
-        return b.at_form(nodes, b.disease_free_forms[0]) if b.disease_free_is_linear else nodes
+        eq = self._equations
+        return eq.at_form(nodes, eq.disease_free_forms[0]) if eq.disease_free_is_linear else nodes
 
     def _matrix(self, number: int, values: Values, rows: int) -> Floats:
         return batched.stacked(self._matrices[number](values, rows), len(self.blocks[number].matrix))
 
     @cached_property
     def _gradients(self) -> list["_Indices"]:
-        return [_Indices(self._blueprint, block) for block in self.blocks]
+        return [_Indices(self._equations, block) for block in self.blocks]
 
     def _block_indices(self, number: int, values: Values, rows: int) -> Floats:
         if self._eigenvalues[number] is None:
@@ -105,22 +105,22 @@ def _eigenvectors(matrices: Floats, radius: Floats) -> Values:
 class _Indices:
     """(p/R0) dR0/dp of one block. Where y has no single closed form, its shift comes from the adjoint equation."""
 
-    def __init__(self, blueprint: Blueprint, block: Block) -> None:
-        b, graph = blueprint, blueprint.graph
+    def __init__(self, equations: Equations, block: Block) -> None:
+        eq, graph = equations, equations.graph
         if pair := block.eigenvalues():
             radius = divisor = pair[0]
         else:
             left, right = (graph.inputs(name, len(block.matrix)) for name in "uv")
             images = (graph.sum(k * v for k, v in zip(row, right, strict=True)) for row in block.matrix)
             radius, divisor = graph.sum(u * image for u, image in zip(left, images, strict=True)), graph.input("R")
-        equations = {} if b.disease_free_is_linear else disease_free_equations(b)
-        unknowns, self._size = [b.y[i] for i in equations], len(equations)
-        jacobian = graph.jacobian(list(equations.values()), unknowns)
+        balances = {} if eq.disease_free_is_linear else disease_free_equations(eq)
+        unknowns, self._size = [eq.y[i] for i in balances], len(balances)
+        jacobian = graph.jacobian(list(balances.values()), unknowns)
         self._adjoint = Program([*graph.gradient(radius, unknowns), *flat(jacobian)])
-        pulls = zip(graph.inputs("a", self._size), equations.values(), strict=True)
-        slopes = graph.gradient(radius - graph.sum(a * equation for a, equation in pulls), b.p)
+        pulls = zip(graph.inputs("a", self._size), balances.values(), strict=True)
+        slopes = graph.gradient(radius - graph.sum(a * equation for a, equation in pulls), eq.p)
         inverse = 1 / divisor
-        self._program = Program([slope * p * inverse for slope, p in zip(slopes, b.p, strict=True)])
+        self._program = Program([slope * p * inverse for slope, p in zip(slopes, eq.p, strict=True)])
 
     def __call__(self, values: Values, rows: int) -> Floats:
         if size := self._size:

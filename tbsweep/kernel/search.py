@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.matrices import pivots, submatrix
 from tbsweep.algebra.program import Floats, Program, Rows, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree
@@ -27,15 +27,15 @@ Found = tuple[Support, States, Floats]  # with the sign of each state
 
 
 class Search:
-    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree) -> None:
+    def __init__(self, equations: Equations, disease_free: DiseaseFree) -> None:
         self._disease_free = disease_free
-        self._blueprint = b = blueprint
-        rates = list(dict.fromkeys(rate for _, rate, _ in b.terms))
-        self._rate_of_term = [rates.index(rate) for _, rate, _ in b.terms]
-        self._rates = Program([b.rounding.cleaned(rate) for rate in rates])
-        supports = Supports(b)
+        self._equations = eq = equations
+        rates = list(dict.fromkeys(rate for _, rate, _ in eq.terms))
+        self._rate_of_term = [rates.index(rate) for _, rate, _ in eq.terms]
+        self._rates = Program([eq.rounding.cleaned(rate) for rate in rates])
+        supports = Supports(eq)
         self._supports, self._is_lasting = cache(supports), cache(supports.is_lasting)
-        self._newton = cache(lambda signs, support: Newton(b, signs, support))
+        self._newton = cache(lambda signs, support: Newton(eq, signs, support))
         self._resistance = cache(self._make_resistance)
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Codes]:
@@ -45,11 +45,11 @@ class Search:
     @cached_property
     def _effort(self) -> Effort:
         """Few starts, unless many find more at seeded points around the model's values. No row has a say in this."""
-        b, generator = self._blueprint, np.random.default_rng(0)
-        rows = min(max(_PROBES // len(b.x) ** 2, 8), 256)
-        factors = 10 ** generator.uniform(-0.5, 0.5, (len(b.p), rows))
+        eq, generator = self._equations, np.random.default_rng(0)
+        rows = min(max(_PROBES // len(eq.x) ** 2, 8), 256)
+        factors = 10 ** generator.uniform(-0.5, 0.5, (len(eq.p), rows))
         factors[:, 0] = 1
-        values = named("p", np.clip(factors * np.array(b.values)[:, None], *np.array(b.bounds).T[:, :, None]))
+        values = named("p", np.clip(factors * np.array(eq.values)[:, None], *np.array(eq.bounds).T[:, :, None]))
         values |= named("y", self._disease_free(values, rows)[0])
         few, many = (np.bincount(self._search(values, rows, e)[0].rows, minlength=rows) for e in (FEW, MANY))
         return MANY if (many > few).any() else FEW
@@ -59,11 +59,11 @@ class Search:
         for which, signs, healthy in self._groups(values, rows):
             found, status[which] = self._in_group(select(values, which), which.size, signs, healthy, effort)
             parts += [States(which[states.rows], states.x) for _, states, _ in found]
-        return States.joined(parts, len(self._blueprint.x)), status
+        return States.joined(parts, len(self._equations.x)), status
 
     def _groups(self, values: Values, rows: int) -> Iterator[tuple[Rows, Signs, Support | None]]:
         """The rows in which the same terms are gains and the same compartments are filled without disease."""
-        uninfected = self._blueprint.uninfected
+        uninfected = self._equations.uninfected
         signs = np.vstack([np.sign(self._rates(values, rows)), *(np.sign(values[f"y{i}"]) for i in uninfected)])
         signs = np.nan_to_num(signs, nan=2).astype(np.int8)
         varying = signs[(signs != signs[:, :1]).any(axis=1)]
@@ -79,13 +79,13 @@ class Search:
     def _in_group(
         self, values: Values, rows: int, signs: Signs, healthy: Support | None, effort: Effort
     ) -> tuple[list[Found], Codes]:
-        b = self._blueprint
+        eq = self._equations
         status, everyone = np.zeros(rows, np.int8), np.arange(rows)
-        state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(b.x))]))
-        state[b.accumulators] = 0
+        state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(eq.x))]))
+        state[eq.accumulators] = 0
         known: list[Found] = [] if healthy is None else [(healthy, States(everyone, state), np.ones(rows))]
         # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
-        bounded = len(b.disease_free_laws) == len(b.laws)
+        bounded = len(eq.disease_free_laws) == len(eq.laws)
         for support in self._supports(signs, healthy):
             newton = self._newton(signs, support)
             if not newton.is_possible:
@@ -120,7 +120,7 @@ class Search:
     def _miscounted(self, values: Values, rows: int, found: Found, known: list[Found]) -> np.ndarray:
         support, states, signs = found
         count = np.bincount(states.rows, signs, rows)
-        infected = frozenset(self._blueprint.infected)
+        infected = frozenset(self._equations.infected)
         for smaller, others, other_signs in known:
             if smaller & infected <= support and support - smaller:
                 resistance = self._resistance(tuple(sorted(support - smaller)))
@@ -131,9 +131,10 @@ class Search:
 
     def _make_resistance(self, absent: tuple[int, ...]) -> Program:
         """Positive where these compartments, once seeded, empty again: minus their Jacobian is then an M-matrix."""
-        b = self._blueprint
+        eq = self._equations
         block = [
-            b.graph.substitute([-a for a in row], {b.x[i]: 0 for i in absent}) for row in submatrix(b.jacobian, absent)
+            eq.graph.substitute([-a for a in row], {eq.x[i]: 0 for i in absent})
+            for row in submatrix(eq.jacobian, absent)
         ]
-        sizes = [b.rounding.magnitude(row[k]) for k, row in enumerate(block)]
-        return Program([b.graph.fold("min", (p / size for p, size in zip(pivots(block), sizes, strict=True)), 1)])
+        sizes = [eq.rounding.magnitude(row[k]) for k, row in enumerate(block)]
+        return Program([eq.graph.fold("min", (p / size for p, size in zip(pivots(block), sizes, strict=True)), 1)])

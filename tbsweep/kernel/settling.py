@@ -5,7 +5,7 @@ Linearly implicit Euler steps follow the flow, and become Newton's method as the
 
 import numpy as np
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import flat
 from tbsweep.algebra.program import Floats, Program, Values, select
@@ -14,23 +14,23 @@ from tbsweep.kernel import batched
 _MOST_STEPS = 600
 
 
-def disease_free_equations(blueprint: Blueprint) -> dict[int, Node]:
+def disease_free_equations(equations: Equations) -> dict[int, Node]:
     """In p and y, for each uninfected compartment that can be filled."""
-    b = blueprint
-    replaced = {pivot: equation for pivot, _, equation in b.disease_free_laws}
-    members = [i for i in b.uninfected if i not in b.absent]
-    return dict(zip(members, b.without_disease([replaced.get(i, b.rates[i]) for i in members]), strict=True))
+    eq = equations
+    replaced = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
+    members = [i for i in eq.uninfected if i not in eq.absent]
+    return dict(zip(members, eq.without_disease([replaced.get(i, eq.rates[i]) for i in members]), strict=True))
 
 
 class Settling:
-    def __init__(self, blueprint: Blueprint) -> None:
-        equations = disease_free_equations(blueprint)
-        self.members = list(equations)
-        rates = list(equations.values())
-        jacobian = blueprint.graph.jacobian(rates, [blueprint.y[i] for i in self.members])
+    def __init__(self, equations: Equations) -> None:
+        balances = disease_free_equations(equations)
+        self.members = list(balances)
+        rates = list(balances.values())
+        jacobian = equations.graph.jacobian(rates, [equations.y[i] for i in self.members])
         self._rates = Program(rates)
-        self._linear = Program([*rates, *map(blueprint.rounding.magnitude, rates), *flat(jacobian)])
-        fixed = {pivot for pivot, _, _ in blueprint.disease_free_laws}
+        self._linear = Program([*rates, *map(equations.rounding.magnitude, rates), *flat(jacobian)])
+        fixed = {pivot for pivot, _, _ in equations.disease_free_laws}
         self._moves = np.array([float(i not in fixed) for i in self.members])
 
     def __call__(self, values: Values, start: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.blueprint import Law
+from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Graph, Node
 from tbsweep.algebra.matrices import Matrix, flat, irreducible_blocks, submatrix
 from tbsweep.algebra.polynomials import Polynomial, TooLarge

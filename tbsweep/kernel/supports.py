@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues
 
 Support = frozenset[int]
@@ -11,9 +11,9 @@ _MOST = 64
 
 
 class Supports:
-    def __init__(self, blueprint: Blueprint) -> None:
-        self._blueprint = blueprint
-        self._needs = {shape: self._compartments_in(shape) for shape in {shape for _, _, shape in blueprint.terms}}
+    def __init__(self, equations: Equations) -> None:
+        self._equations = equations
+        self._needs = {shape: self._compartments_in(shape) for shape in {shape for _, _, shape in equations.terms}}
         self._active = cache(self._evaluate)
 
     def is_active(self, shape: Node, filled: Support) -> bool:
@@ -21,10 +21,12 @@ class Supports:
 
     def __call__(self, signs: Sequence[int], healthy: Support | None) -> list[Support]:
         """Smallest first. `signs` are those of the terms' rates; `healthy` is filled at the disease-free state."""
-        b = self._blueprint
-        gains = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign > 0 and i in b.dynamic]
-        losses = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign < 0]
-        held = {i for _, weights, _ in b.laws for i, weight in enumerate(weights) if weight}
+        eq = self._equations
+        gains = [
+            (i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign > 0 and i in eq.dynamic
+        ]
+        losses = [(i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign < 0]
+        held = {i for _, weights, _ in eq.laws for i, weight in enumerate(weights) if weight}
 
         def grown(seeds: Iterable[int]) -> Support:
             return self._fed(gains, frozenset(seeds))
@@ -36,23 +38,25 @@ class Supports:
                     return filled
                 filled -= empty
 
-        base = pruned(frozenset(b.uninfected)) if healthy is None else healthy
-        everyone = frozenset(b.dynamic)
+        base = pruned(frozenset(eq.uninfected)) if healthy is None else healthy
+        everyone = frozenset(eq.dynamic)
         # Such as immune cells or predators, which are absent without disease and can multiply with it.
         breeding = {i for i, shape in gains if i not in base and not self.is_active(shape, everyone - {i})}
-        singles = list(dict.fromkeys(grown(base | {i}) for i in [*b.infected, *sorted(breeding)]))
-        found = list(dict.fromkeys([grown(base), *singles, grown(base | breeding | set(b.infected))]))
+        singles = list(dict.fromkeys(grown(base | {i}) for i in [*eq.infected, *sorted(breeding)]))
+        found = list(dict.fromkeys([grown(base), *singles, grown(base | breeding | set(eq.infected))]))
         for support in found:  # grows while it is read
             unions = (grown(support | single) for single in singles if not single <= support and len(found) < _MOST)
             found += [union for union in dict.fromkeys(unions) if union not in found]
-        viable = dict.fromkeys(support for support in map(pruned, found) if support.intersection(b.infected))
+        viable = dict.fromkeys(support for support in map(pruned, found) if support.intersection(eq.infected))
         return sorted(viable, key=lambda support: (len(support), sorted(support)))
 
     def is_lasting(self, signs: Sequence[int], healthy: Support) -> bool:
         """Whether a steady supply or a conserved total keeps these compartments from ever dying out."""
-        b = self._blueprint
-        filled = frozenset(i for _, weights, _ in b.laws for i, weight in enumerate(weights) if weight and i in healthy)
-        gains = [(i, shape) for (i, _, shape), sign in zip(b.terms, signs, strict=True) if sign > 0]
+        eq = self._equations
+        filled = frozenset(
+            i for _, weights, _ in eq.laws for i, weight in enumerate(weights) if weight and i in healthy
+        )
+        gains = [(i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign > 0]
         return healthy <= self._fed(gains, filled)
 
     def _fed(self, gains: list[tuple[int, Node]], filled: Support) -> Support:
@@ -62,8 +66,8 @@ class Supports:
 
     def _compartments_in(self, shape: Node) -> Support:
         used = inputs_of([shape])
-        return frozenset(i for i, x in enumerate(self._blueprint.x) if x in used)
+        return frozenset(i for i, x in enumerate(self._equations.x) if x in used)
 
     def _evaluate(self, shape: Node, filled: Support) -> bool:
-        x = self._blueprint.x
+        x = self._equations.x
         return bool(residues(ancestors([shape]), {x[i]: 0 for i in self._needs[shape] - filled})[shape])

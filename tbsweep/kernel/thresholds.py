@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.blueprint import Blueprint
+from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
 from tbsweep.algebra.matrices import flat
 from tbsweep.algebra.next_generation import Block
@@ -28,14 +28,14 @@ Candidates = Callable[[Values, int], Floats]
 
 
 class Threshold:
-    def __init__(self, blueprint: Blueprint, disease_free: DiseaseFree, reproduction: Reproduction, name: str) -> None:
-        self._blueprint, self._disease_free, self._reproduction = blueprint, disease_free, reproduction
-        self.key = blueprint.key(name)
-        self._parameter = blueprint.graph.input(self.key)
-        self._number = blueprint.parameters.index(name)
+    def __init__(self, equations: Equations, disease_free: DiseaseFree, reproduction: Reproduction, name: str) -> None:
+        self._equations, self._disease_free, self._reproduction = equations, disease_free, reproduction
+        self.key = equations.key(name)
+        self._parameter = equations.graph.input(self.key)
+        self._number = equations.parameters.index(name)
         state = [
-            *disease_free_equations(blueprint).values(),
-            *blueprint.without_disease([blueprint.rates[i] for i in blueprint.absent]),
+            *disease_free_equations(equations).values(),
+            *equations.without_disease([equations.rates[i] for i in equations.absent]),
         ]
         self._moves_state = self._parameter in inputs_of(state)
         try:
@@ -51,16 +51,16 @@ class Threshold:
         if self._moves_state:
             values |= named("y", self._disease_free(values, len(points))[0])
         r0 = self._reproduction(values, len(points))[0]
-        for i in self._blueprint.uninfected[:1]:
+        for i in self._equations.uninfected[:1]:
             r0[np.isnan(values[f"y{i}"])] = np.nan
         return r0
 
     def __call__(self, values: Values, rows: int) -> Floats:
         """Every crossing, as (any number, rows) filled up with NaN."""
-        low, high = self._blueprint.bounds[self._number]
+        low, high = self._equations.bounds[self._number]
         if self._sources is None:
             own = np.broadcast_to(values[self.key], rows)
-            centre = np.where(own != 0, np.abs(own), abs(self._blueprint.values[self._number]) or 1.0)
+            centre = np.where(own != 0, np.abs(own), abs(self._equations.values[self._number]) or 1.0)
             return crossings(lambda points, which: self.r0(select(values, which), points) - 1, centre, low, high)
         found = [source(values, rows) for source in self._sources]
         candidates = found[0] if len(found) == 1 else np.vstack([np.empty((0, rows)), *found])
@@ -81,9 +81,9 @@ class Threshold:
         return found[distance.argmin(axis=0), np.arange(rows)]
 
     def _candidates(self, block: Block) -> list[Candidates]:
-        b, entries = self._blueprint, flat(block.matrix)
-        through_state = self._moves_state and not b.disease_free_is_linear and not inputs_of(entries).isdisjoint(b.y)
-        if self._moves_state and not b.disease_free_is_linear and not b.disease_free_forms:
+        eq, entries = self._equations, flat(block.matrix)
+        through_state = self._moves_state and not eq.disease_free_is_linear and not inputs_of(entries).isdisjoint(eq.y)
+        if self._moves_state and not eq.disease_free_is_linear and not eq.disease_free_forms:
             if through_state or self._parameter in inputs_of(entries):
                 raise TooLarge
             return []
@@ -96,12 +96,14 @@ class Threshold:
                 [polynomials.trimmed([int(i == j) - k]) for j, k in enumerate(row)]
                 for i, row in enumerate(block.matrix)
             ]
-            function = b.graph.sum(polynomials.determinant(gaps))
+            function = eq.graph.sum(polynomials.determinant(gaps))
         else:
             raise TooLarge
-        forms = [b.at_form([function], form)[0] for form in b.disease_free_forms] if through_state else [function]
+        forms = [eq.at_form([function], form)[0] for form in eq.disease_free_forms] if through_state else [function]
         found = (polynomials.numerator(form, self._parameter, _MOST_DEGREE) for form in forms)
-        programs = [Program([b.rounding.cleaned(c) for c in polynomial]) for polynomial in found if len(polynomial) > 1]
+        programs = [
+            Program([eq.rounding.cleaned(c) for c in polynomial]) for polynomial in found if len(polynomial) > 1
+        ]
         return [lambda values, rows, program=program: real_roots(program(values, rows)) for program in programs]  # type: ignore[misc]
 
     def _power(self, entries: list[Node]) -> int | None:

@@ -152,9 +152,9 @@ def _pieces(records: Records, columns: list[str]) -> Iterator[str]:
         yield _tabular(alignment, [escaped(c) for c in columns], rows)
 
 
-def sensitivity_table(dossier: dict[str, Any]) -> str:
+def sensitivity_table(baseline: dict[str, Any]) -> str:
     """One model's indices and thresholds, the strongest first, ready for a paper."""
-    analysis, parameters = dossier["analysis"], dossier["tables"]["parameters"]
+    analysis, parameters = baseline["analysis"], baseline["tables"]["parameters"]
     outputs = {name: found for name, found in analysis["output_sensitivity"].items() if any(found.values())}
     described = any(p["description"] for p in parameters)
     rows = []
@@ -186,7 +186,7 @@ def sensitivity_table(dossier: dict[str, Any]) -> str:
         if analysis["R0"] is None
         else f"At these values $R_0={analysis['R0']:.5g}$."
     )
-    caption = f"Normalized sensitivity indices and thresholds: {escaped(dossier['title'])}. {r0}"
+    caption = f"Normalized sensitivity indices and thresholds: {escaped(baseline['title'])}. {r0}"
     caption += r" $^{\dagger}$Assumed." * any(p["assumed"] for p in parameters)
     body = _tabular("l" + "p{4cm}" * described + "r" * (3 + len(outputs)), head, rows)
     return "\n".join(

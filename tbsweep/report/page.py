@@ -43,18 +43,18 @@ class Picture:
 
 @dataclass(frozen=True)
 class Chapter:
-    dossier: Record
+    baseline: Record
     aggregates: list[Record]
     pictures: list[Picture]
 
     @property
     def tally(self) -> list[tuple[str, int]]:
-        counts = Counter(claim["verdict"] for claim in self.dossier["tables"]["claims"])
+        counts = Counter(claim["verdict"] for claim in self.baseline["tables"]["claims"])
         return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
 
     @property
     def warnings(self) -> list[str]:
-        parts = (self.dossier, *self.aggregates)
+        parts = (self.baseline, *self.aggregates)
         return [row["warning"] for part in parts for row in part["tables"].get("warnings", [])]
 
     def of_kind(self, *kinds: str) -> list[Picture]:

@@ -25,12 +25,12 @@ def figure(model: str, name: str, suffix: str = "png") -> Path:
     return FIGURES / model / f"{name}.{suffix}"
 
 
-def blueprint(model: str) -> Path:
-    return WORK / "blueprints" / f"{model}.jsonl"
+def equations(model: str) -> Path:
+    return WORK / "equations" / f"{model}.jsonl"
 
 
-def dossier(model: str) -> Path:
-    return WORK / "dossiers" / f"{model}.json"
+def baseline(model: str) -> Path:
+    return WORK / "baselines" / f"{model}.json"
 
 
 def aggregate(model: str, sweep: str) -> Path:

@@ -17,8 +17,8 @@ _GROUP_VALUES = 2**22  # in a row group
 
 
 def columns_of(kernel: Kernel) -> Columns:
-    b = kernel.blueprint
-    return Columns(b.parameters, b.compartments, list(b.outputs))
+    eq = kernel.equations
+    return Columns(eq.parameters, eq.compartments, list(eq.outputs))
 
 
 def result_names(kernel: Kernel, sweep: Sweep) -> list[str]:
@@ -26,7 +26,7 @@ def result_names(kernel: Kernel, sweep: Sweep) -> list[str]:
 
 
 def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
-    values = dict(zip(kernel.blueprint.parameters, kernel.blueprint.values, strict=True)) | sweep.fixed
+    values = dict(zip(kernel.equations.parameters, kernel.equations.values, strict=True)) | sweep.fixed
     return {name: value for name, value in values.items() if name not in sweep.varied}
 
 

@@ -1,9 +1,9 @@
 rule derive:
-    """Turn the equations into a blueprint for the kernel."""
+    """Turn the equations into expression graphs for the kernel."""
     input:
         steps.needs("derive"),
     output:
-        steps.path(layout.blueprint("{model}")),
+        steps.path(layout.equations("{model}")),
         steps.receipt("derive"),
     log:
         steps.log("derive"),
@@ -22,7 +22,7 @@ rule analyse:
     input:
         steps.needs("analyse"),
     output:
-        steps.path(layout.dossier("{model}")),
+        steps.path(layout.baseline("{model}")),
         steps.receipt("analyse"),
     log:
         steps.log("analyse"),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tbsweep.analysis.dossier import dossier
+from tbsweep.analysis.baseline import baseline
 from tbsweep.analysis.point import Point
 from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.document import Document
@@ -14,4 +14,4 @@ from tbsweep.workflow.receipts import Job
 
 def run(job: Job) -> None:
     model = read_model(Document(job.spec["text"], Path(f"{job.model}.yaml")))
-    job.write_json(layout.dossier(job.model), dossier(Point(model, Derivation(model), kernel_of(job))))
+    job.write_json(layout.baseline(job.model), baseline(Point(model, Derivation(model), kernel_of(job))))

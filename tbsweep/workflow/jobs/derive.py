@@ -1,4 +1,4 @@
-"""A model's blueprint, from its mathematics alone."""
+"""a model's equations, from its mathematics alone."""
 
 import json
 from pathlib import Path
@@ -13,6 +13,6 @@ from tbsweep.workflow.receipts import Job
 
 def run(job: Job) -> None:
     text = json.dumps(job.spec["mathematics"], ensure_ascii=False, indent=1)
-    blueprint = Derivation(read_model(Document(text, Path(f"{job.model}.yaml")))).blueprint()
-    blueprint.controls = Kernel(blueprint).controls()
-    job.write_text(layout.blueprint(job.model), blueprint.to_json())
+    equations = Derivation(read_model(Document(text, Path(f"{job.model}.yaml")))).equations()
+    equations.controls = Kernel(equations).controls()
+    job.write_text(layout.equations(job.model), equations.to_json())

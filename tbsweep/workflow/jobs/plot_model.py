@@ -7,4 +7,4 @@ from tbsweep.workflow.receipts import Job
 
 
 def run(job: Job) -> None:
-    save_all(job, "model", model_figures(job.read_json(layout.dossier(job.model))))
+    save_all(job, "model", model_figures(job.read_json(layout.baseline(job.model))))

@@ -9,6 +9,6 @@ from tbsweep.workflow.receipts import Job
 
 def run(job: Job) -> None:
     kernel = kernel_of(job)
-    local = dict(zip(kernel.blueprint.parameters, kernel.batch({}, 1).indices[:, 0], strict=True))
+    local = dict(zip(kernel.equations.parameters, kernel.batch({}, 1).indices[:, 0], strict=True))
     aggregates = [job.read_json(layout.aggregate(job.model, sweep)) for sweep in job.spec["sweeps"]]
     save_all(job, "sweeps", sweep_figures(aggregates, local))

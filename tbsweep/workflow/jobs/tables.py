@@ -16,12 +16,12 @@ def run(job: Job) -> None:
     records: dict[str, list[dict[str, Any]]] = defaultdict(list)
     records["warnings"] += [{"warning": warning} for warning in job.spec["warnings"]]
     for model, sweeps in job.spec["sweeps"].items():
-        dossier = job.read_json(layout.dossier(model))
-        parts = [({}, dossier), *(({"sweep": name}, job.read_json(layout.aggregate(model, name))) for name in sweeps)]
+        baseline = job.read_json(layout.baseline(model))
+        parts = [({}, baseline), *(({"sweep": name}, job.read_json(layout.aggregate(model, name))) for name in sweeps)]
         for keys, part in parts:
             for table, rows in part["tables"].items():
                 records[table] += [{"model": model} | keys | row for row in rows]
-        job.write_text(layout.table(f"sensitivity_{model}", "tex"), latex.sensitivity_table(dossier))
+        job.write_text(layout.table(f"sensitivity_{model}", "tex"), latex.sensitivity_table(baseline))
     about = {key: job.spec[key] for key in ("seed", "models", "sweeps")}
     for name in TABLES:
         table = as_table(name, records[name], about)

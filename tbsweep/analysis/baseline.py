@@ -14,7 +14,7 @@ from tbsweep.kernel.status import NULL, STABILITY, Status
 Records = list[dict[str, Any]]
 
 
-def dossier(point: Point) -> dict[str, Any]:
+def baseline(point: Point) -> dict[str, Any]:
     model, analysis = point.model, point.analysis
     course = time_course(point.kernel, analysis.equilibria, model.horizon)
     return {

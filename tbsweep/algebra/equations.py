@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from tbsweep.algebra.graph import Graph, Node, ancestors
+from tbsweep.algebra.graph import Graph, Node, Part, ancestors
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.polynomials import Polynomial
 from tbsweep.algebra.rounding import Rounding
@@ -21,7 +21,7 @@ Law = tuple[int, list[Node], Node]
 
 
 @dataclass
-class Blueprint:
+class Equations:
     graph: Graph
     parameters: list[str]
     values: list[float]
@@ -87,10 +87,10 @@ class Blueprint:
 
     def steady_state_equations(self) -> dict[int, Node]:
         """For each dynamic compartment its right-hand side, or the conserved total that eliminates it."""
-        equations = {i: self.rates[i] for i in self.dynamic}
+        balances = {i: self.rates[i] for i in self.dynamic}
         for pivot, weights, total in self.laws:
-            equations[pivot] = total - self.graph.sum(w * x for w, x in zip(weights, self.x, strict=True))
-        return equations
+            balances[pivot] = total - self.graph.sum(w * x for w, x in zip(weights, self.x, strict=True))
+        return balances
 
     def without_disease(self, nodes: Sequence[Node]) -> list[Node]:
         """Functions of x as functions of y."""
@@ -114,16 +114,18 @@ class Blueprint:
     def to_json(self) -> str:
         used: list[Node] = []
 
-        def refer(node: Node) -> dict[str, int]:
-            used.append(node)
-            return {"#": node.number}
+        def refer(part: Any) -> dict[str, Any]:
+            if not isinstance(part, Node):
+                return {"@": type(part).__name__} | {f.name: getattr(part, f.name) for f in fields(part)}
+            used.append(part)
+            return {"#": part.number}
 
         content = json.dumps({f.name: getattr(self, f.name) for f in fields(self)[1:]}, default=refer)
         nodes = [[n.number, n.op, [a.number for a in n.args] or str(n.value)] for n in ancestors(used)]
         return f"{json.dumps(nodes)}\n{content}\n"
 
     @classmethod
-    def from_json(cls, text: str) -> "Blueprint":
+    def from_json(cls, text: str) -> "Equations":
         listing, content = text.splitlines()
         graph = Graph()
         nodes: dict[int, Node] = {}
@@ -133,7 +135,11 @@ class Blueprint:
             else:
                 nodes[number] = graph.apply(op, *(nodes[arg] for arg in args))
 
+        parts = {part.__name__: part for part in Part.__subclasses__()}
+
         def restore(entry: dict[str, Any]) -> Any:
+            if "@" in entry:
+                return parts[entry.pop("@")](**entry)
             return nodes[entry["#"]] if "#" in entry else entry
 
         return cls(graph, **json.loads(content, object_hook=restore))
