@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import reachable
 from tbsweep.algebra.program import Program, named
 from tbsweep.derive.ledger import Entry, Ledger
@@ -213,8 +213,9 @@ def _foreign_infections(system: System) -> Iterator[str]:
 
 def _unused(system: System) -> Iterator[str]:
     model = system.model
-    sections = (model.equations, model.initial, model.disease_free, model.outputs)
-    used = inputs_of([system.node(expr) for section in sections for expr in section.values()])
-    for name, node in zip(model.parameters, system.p, strict=True):
-        if node not in used:
+    scenarios, series = getattr(model, "scenarios", {}), getattr(model, "series", {})
+    sections = (model.equations, model.initial, model.disease_free, model.outputs, series, *scenarios.values())
+    used = set().union(*(system.uses(expr) for section in sections for expr in section.values()))
+    for name in model.parameters:
+        if name not in used:
             yield f"The parameter {name} is never used."

@@ -14,7 +14,7 @@ from tbsweep.derive.infections import split_equations
 from tbsweep.derive.ledger import Ledger
 from tbsweep.derive.populations import open_sizes
 from tbsweep.derive.symbolic import user_names
-from tbsweep.derive.system import System
+from tbsweep.derive.system import OVER_TIME, System, holds
 from tbsweep.derive.terms import Expansion, product
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
@@ -71,7 +71,7 @@ class Derivation:
                 system.node(self._new[name]) if name in self._new else system.graph.zero for name in infected
             ],
             transitions=[-system.node(self._rest[name]) for name in infected],
-            outputs={name: system.node(expr) for name, expr in model.outputs.items()},
+            outputs={name: system.node(expr) for name, expr in model.outputs.items() if not holds(expr, *OVER_TIME)},
             initial=sizes.initial,
             laws=sizes.laws,
             disease_free_laws=sizes.disease_free_laws,

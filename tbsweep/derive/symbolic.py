@@ -17,8 +17,8 @@ from tbsweep.derive.system import System
 from tbsweep.derive.terms import Term
 from tbsweep.inputs.expressions import Expr, total
 
-# Left opaque, because SymPy's own Min and Max try to order their arguments, which can take minutes.
-_OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step")}
+# Left opaque, because SymPy's own, such as Min and Max, reason about their arguments, which can take minutes.
+_OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step", "abs", "sin", "cos", "tanh")}
 _OPERATIONS: dict[str, Callable[..., Any]] = _OPAQUE | {
     "add": operator.add,
     "sub": operator.sub,
@@ -89,7 +89,7 @@ def to_expr(expr: Any, names: Mapping[str, Expr]) -> Expr:
         return Expr("sqrt" if root else "pow", tuple(to_expr(arg, names) for arg in expr.args[: 1 if root else 2]))
     if expr == sympy.E:
         return Expr("exp", (to_expr(sympy.S.One, names),))
-    if not expr.is_Function or expr.func.__name__ not in ("exp", "log", "min", "max"):
+    if not expr.is_Function or expr.func.__name__ not in ("exp", "log", *_OPAQUE):
         raise NoForm
     return Expr(expr.func.__name__, tuple(to_expr(arg, names) for arg in expr.args))
 

@@ -1,12 +1,20 @@
 """A model's expressions as graph nodes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from tbsweep.algebra.graph import Graph, Node, inputs_of
+from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.algebra.program import Program, named
+from tbsweep.derive.reading import Reading
 from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model import Model
+
+Replaced = tuple[tuple[str, Node], ...]
+OVER_TIME = ("at", "integral", "peak", "peak_time", "under")  # an output with one of these is no function of a state
+
+
+def holds(expr: Expr, *ops: str) -> bool:
+    return expr.op in ops or any(holds(arg, *ops) for arg in expr.args)
 
 
 class System:
@@ -18,28 +26,48 @@ class System:
         self.x = graph.inputs("x", len(self.names))
         self.signed = {p for p, entry in zip(self.p, model.parameters.values(), strict=True) if entry.bounds[0] < 0}
         self.baseline = named("p", list(model.values.values()))
+        self.t = graph.input("t")
+        self.delays: list[Node] = []  # in p; those of the equations come first
         self._symbols = dict(zip([*model.parameters, *self.names], [*self.p, *self.x], strict=True))
         self._uses = {name: frozenset([name]) for name in self._symbols}
         for name, expr in model.definitions.items():
-            self._symbols[name], self._uses[name] = self.node(expr), self.uses(expr)
+            self._uses[name] = self.uses(expr)
+        start = getattr(model, "start", None)
+        self._held = Reading(model.definitions, self._symbols, graph.lift(Fraction(repr(start.time)) if start else 0))
+        self._readings: dict[tuple[int, Replaced], Reading] = {}
+        if any(holds(expr, "lag") for expr in (*model.equations.values(), *model.definitions.values())):
+            for expr in model.equations.values():
+                self.timed(expr)
         self.rates = [self.node(expr) for expr in model.equations.values()]
         self.dynamic = self._dynamic()
         self.infected = [i for i in self.dynamic if self.names[i] in model.infected]
         self.uninfected = [i for i in self.dynamic if i not in self.infected]
 
     def node(self, expr: Expr) -> Node:
-        graph = self.graph
-        if not expr.args:
-            return graph.lift(Fraction(expr.text)) if expr.op == "number" else self._symbols[expr.text]
-        if expr.op == "mul":
-            result = graph.one
-            for arg in expr.args:
-                result = result / self.node(arg.args[0]) if arg.op == "inv" else result * self.node(arg)
-            return result
-        args = [self.node(arg) for arg in expr.args]
-        if expr.op == "pow":
-            return args[0] ** args[1]
-        return graph.fold(expr.op, args, 0) if expr.op in ("add", "min", "max") else graph.apply(expr.op, *args)
+        """With time held at the start, and lagged values at the present."""
+        return self._held(expr)
+
+    def timed(self, expr: Expr, replaced: Mapping[str, Node] | None = None) -> Node:
+        """In the input t and the lagged compartments. `replaced` gives parameters as nodes in p and t."""
+        return self._reading(self.graph.zero, tuple((replaced or {}).items()))(expr)
+
+    def lagged(self, k: int) -> list[Node]:
+        """The compartments at the time t − delays[k]."""
+        return self.graph.inputs(f"x{k}_", len(self.names))
+
+    def _reading(self, delay: Node, replaced: Replaced) -> Reading:
+        if (delay.fingerprint, replaced) not in self._readings:
+            symbols, time = dict(self._symbols), self.t - delay
+            if delay:
+                if not any(same(delay, other) for other in self.delays):
+                    self.delays.append(delay)
+                k = next(k for k, other in enumerate(self.delays) if same(delay, other))
+                symbols |= zip(self.names, self.lagged(k), strict=True)
+            symbols |= {name: self.graph.substitute([node], {self.t: time})[0] for name, node in replaced}
+            self._readings[delay.fingerprint, replaced] = Reading(
+                self.model.definitions, symbols, time, lambda more: self._reading(delay + self.node(more), replaced)
+            )
+        return self._readings[delay.fingerprint, replaced]
 
     def uses(self, expr: Expr) -> frozenset[str]:
         """The parameters and compartments in an expression, with its definitions written out."""
