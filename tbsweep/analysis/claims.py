@@ -6,12 +6,12 @@ from decimal import Decimal
 import numpy as np
 
 from tbsweep.analysis.equilibria import number
-from tbsweep.inputs.columns import WORD_COLUMNS
+from tbsweep.inputs.columns import Column, Kind, Role
 from tbsweep.inputs.expressions import Expr, evaluate
 from tbsweep.inputs.model import Claim, Model
 from tbsweep.inputs.printed import printed_number
-from tbsweep.kernel.evaluation import INTEGER_COLUMNS, Kernel, Table
-from tbsweep.kernel.status import NULL, STABILITY, Status
+from tbsweep.kernel.evaluation import Kernel, Table
+from tbsweep.kernel.status import NULL, Status
 
 _DRAWS = 512
 _LEAST_DRAWS = 5
@@ -32,15 +32,16 @@ class Finding:
 
 
 def check_claim(model: Model, kernel: Kernel, claim: Claim) -> Finding:
-    row = kernel.evaluate(claim.set, 1, [claim.quantity])
-    value = _floats(row, claim.quantity)[0]
-    computed = None if np.isnan(value) else STABILITY[int(value)] if claim.quantity in WORD_COLUMNS else f"{value:.10g}"
+    column = kernel.columns[claim.quantity]
+    row = kernel.evaluate(claim.set, 1, [column])
+    value = _floats(row, column)[0]
+    computed = None if np.isnan(value) else column.words[int(value)] if column.words else f"{value:.10g}"
     reason = ""
     if claim.formula:
         verdict, reason = _formula(model, kernel, claim, claim.formula)
     elif computed is None:
-        verdict, reason = "undefined", _absence(claim.quantity, Status(row["status"][0]))
-    elif claim.quantity in WORD_COLUMNS:
+        verdict, reason = "undefined", _absence(column, Status(row["status"][0]))
+    elif column.words:
         verdict = "reproduced" if computed == claim.printed.lower() else "differs"
     else:
         verdict = _digits(value, printed_number(claim.printed))
@@ -50,23 +51,20 @@ def check_claim(model: Model, kernel: Kernel, claim: Claim) -> Finding:
         set=", ".join(f"{name} = {value:.10g}" for name, value in claim.set.items()),
         printed=claim.printed,
         computed=computed,
-        computed_number=None if claim.quantity in WORD_COLUMNS else number(value),
+        computed_number=None if column.words else number(value),
         verdict=verdict,
         reason=reason,
         note=claim.note,
     )
 
 
-def _floats(table: Table, column: str) -> np.ndarray:
-    return np.where(table[column] == NULL, np.nan, table[column]) if column in INTEGER_COLUMNS else table[column]
+def _floats(table: Table, column: Column) -> np.ndarray:
+    values = table[column.name]
+    return values if column.kind is Kind.NUMBER else np.where(values == NULL, np.nan, values)
 
 
-def _absence(quantity: str, status: Status) -> str:
-    if status:
-        return status.reason
-    if quantity.startswith("threshold_"):
-        return "R0 does not cross 1 within the parameter's bounds"
-    return "no endemic state exists there" if quantity.startswith(("endemic_", "bc_J")) else "it has no finite value"
+def _absence(column: Column, status: Status) -> str:
+    return status.reason if status else column.absent
 
 
 def _digits(value: float, printed: Decimal) -> str:
@@ -94,18 +92,19 @@ def _draws(model: Model, claim: Claim) -> dict[str, np.ndarray]:
 
 def _formula(model: Model, kernel: Kernel, claim: Claim, formula: Expr) -> tuple[str, str]:
     declared = {*model.parameters, *model.definitions}
-    columns = list(dict.fromkeys(name for name in formula.names() if name not in declared))
+    column = kernel.columns[claim.quantity]
+    used = [kernel.columns[name] for name in dict.fromkeys(formula.names()) if name not in declared]
     draws = _draws(model, claim)
-    table = kernel.evaluate(draws, _DRAWS, list(dict.fromkeys([claim.quantity, *columns])))
-    truth = _floats(table, claim.quantity)
-    known = np.flatnonzero(np.isfinite(truth + sum(_floats(table, name) for name in columns)))
+    table = kernel.evaluate(draws, _DRAWS, [column, *used])
+    truth = _floats(table, column)
+    known = np.flatnonzero(np.isfinite(truth + sum(_floats(table, other) for other in used)))
     if known.size < _LEAST_DRAWS:
-        cause = _absence(claim.quantity, Status(int(np.bincount(table["status"]).argmax())))
+        cause = _absence(column, Status(int(np.bincount(table["status"]).argmax())))
         return "undefined", f"{cause}, at {_DRAWS - known.size} of {_DRAWS} random points"
-    inputs = draws | {name: _floats(table, name) for name in columns}
-    points = ({name: float(column[row]) for name, column in inputs.items()} for row in known)
+    inputs = draws | {other.name: _floats(table, other) for other in used}
+    points = ({name: float(values[row]) for name, values in inputs.items()} for row in known)
     given = np.array([evaluate(formula, model.with_definitions(point)) for point in points])
-    floor = 1e-6 if claim.quantity.startswith("sens_") else 1e-300
+    floor = 1e-6 if column.role is Role.INDEX else 1e-300
     errors = np.nan_to_num(np.abs(given - truth[known]) / np.maximum(np.abs(truth[known]), floor), nan=np.inf)
     if errors.max() < 1e-7:
         return "reproduced", f"equal at {known.size} random points"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.algebra.program import Floats, Rows
-from tbsweep.kernel.evaluation import Batch
+from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.status import NULL, STABILITY, Codes
 
 

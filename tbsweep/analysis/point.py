@@ -1,7 +1,7 @@
 """Everything about one model at its own values."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from tbsweep.analysis.branches import Bifurcation, Section
 from tbsweep.analysis.direction import Direction
 from tbsweep.analysis.equilibria import Equilibrium, Spectra, number
 from tbsweep.analysis.output_indices import output_indices
-from tbsweep.derive.derivation import Derivation
+from tbsweep.inputs.columns import REGIMES
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Axis
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import Status
+from tbsweep.kernel.status import NULL, Status
+
+if TYPE_CHECKING:
+    from tbsweep.derive.derivation import Derivation
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Analysis:
     controlled_when: dict[str, list[str | None]]  # for each threshold, the side on which R0 < 1
     equilibria: list[Equilibrium]
     exhaustive: bool
+    regime: str | None
+    outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     outputs: dict[str, float | None]
     output_sensitivity: dict[str, dict[str, float | None]]
     bifurcation: str | None
@@ -55,7 +60,7 @@ def control_axis(model: Model, name: str, points: int) -> np.ndarray:
 class Point:
     """Holds the parts that the tables and figures need beyond the Analysis."""
 
-    def __init__(self, model: Model, derivation: Derivation, kernel: Kernel) -> None:
+    def __init__(self, model: Model, derivation: "Derivation", kernel: Kernel) -> None:
         self.model, self.kernel = model, kernel
         eq, batch = kernel.equations, kernel.batch({}, 1)
         self._batch = batch
@@ -85,6 +90,8 @@ class Point:
             controlled_when=self._sides,
             equilibria=Spectra.of(batch).equilibria(eq.compartments),
             exhaustive=bool(self.row["exhaustive"][0]),
+            regime=None if batch.regime[0] == NULL else REGIMES[batch.regime[0]],
+            outputs_at=self._outputs_at(),
             outputs={name: number(self.row[name][0]) for name in eq.outputs},
             output_sensitivity={
                 name: dict(zip(eq.parameters, map(number, row), strict=True))
@@ -95,6 +102,12 @@ class Point:
             eradication_thresholds=eradication,
             warnings=[*derivation.warnings(), *self._state_warnings(), *self._status_warnings()],
         )
+
+    def _outputs_at(self) -> int | None:
+        found = self._batch.long_run
+        if found.at_endemic[0]:
+            return int(found.described[0]) + int(self._batch.disease_free_stability[0] != NULL)
+        return 0 if found.at_disease_free[0] else None
 
     def nearest_threshold(self, name: str) -> float | None:
         return min(self._thresholds[name], key=lambda t: abs(t - self.model.values[name]), default=None)

@@ -1,46 +1,166 @@
-"""The names of the columns of a sample row."""
+"""The columns of a sample row. To add one, add it to `Columns._built_in`.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+A column's function is given the attributes of the kernel's `Batch` that its `needs` name, and nothing else is computed.
+So the herd immunity threshold would be `Column("herd_immunity", ("r0",), lambda r0: 1 - 1 / r0)`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
 
 from tbsweep.inputs.names import resolve
 
+if TYPE_CHECKING:
+    from tbsweep.inputs.model import Model
+
 WORD_COLUMNS = ("dfe_stability", "endemic_stability")
+STABILITY = ("stable", "marginal", "unstable")
+REGIMES = ("disease_free", "endemic", "multistable", "no_stable_state")
+_NO_ENDEMIC = "no endemic state exists"
+
+
+class Kind(Enum):
+    """The kernel gives a number as a float, NaN where null, and the others as small integers, -1 where null."""
+
+    NUMBER = auto()
+    COUNT = auto()
+    FLAG = auto()
+    WORD = auto()
+
+
+class Role(Enum):
+    """For the stages that treat some columns in their own way."""
+
+    OTHER = auto()
+    R0 = auto()
+    INDEX = auto()
+    THRESHOLD = auto()
+    REGIME = auto()
+    OUTPUT = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    needs: tuple[str, ...]
+    function: Callable[..., Any] = lambda values: values
+    kind: Kind = Kind.NUMBER
+    words: tuple[str, ...] = ()  # by code
+    role: Role = Role.OTHER
+    subject: str = ""  # the parameter, compartment or output that it is about
+    absent: str = "it has no finite value"  # why a row with the status `ok` lacks it
+    default: bool = True  # whether a sweep holds it unasked
+    reserved: bool = False  # whether it keeps its name against the user's; otherwise it takes an underscore
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in (Kind.NUMBER, Kind.COUNT)
+
+    def cell(self, value: Any) -> float | int | bool | str | None:
+        """One of the kernel's values as a table shows it."""
+        if self.kind is Kind.NUMBER:
+            return float(value) + 0.0 if abs(value) < float("inf") else None
+        if value < 0:
+            return None
+        return self.words[value] if self.words else bool(value) if self.kind is Kind.FLAG else int(value)
 
 
 @dataclass(frozen=True)
 class Columns:
+    """Those of one model, by name."""
+
     parameters: Sequence[str]
     compartments: Sequence[str]
     outputs: Sequence[str]
+    carried: Sequence[str] = ()  # the headers of a sample table
 
-    def default(self, controls: Sequence[str]) -> list[str]:
-        """What a sweep holds after `sample`, the varied parameters and `status`, unless it names its columns."""
-        return [
-            "R0",
-            *(f"sens_{name}" for name in self.parameters),
-            *(f"threshold_{name}" for name in controls),
-            *WORD_COLUMNS,
-            "n_endemic",
-            "exhaustive",
-            "bc_J",
-            *(f"endemic_{name}" for name in self.compartments),
-            *self.outputs,
-        ]
+    @classmethod
+    def of(cls, model: Model) -> Columns:
+        return cls(list(model.parameters), list(model.equations), list(model.outputs))
+
+    def _built_in(self) -> Iterator[Column]:
+        reserved = partial(Column, reserved=True)
+        yield reserved("R0", ("r0",), role=Role.R0)
+        for k, name in enumerate(self.parameters):
+            yield reserved(f"sens_{name}", ("indices",), itemgetter(k), role=Role.INDEX, subject=name)
+        for name in self.parameters:
+            yield reserved(
+                f"threshold_{name}",
+                ("thresholds",),
+                itemgetter(name),
+                role=Role.THRESHOLD,
+                subject=name,
+                absent="R0 does not cross 1 within the parameter's bounds",
+                default=False,
+            )
+        yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME, default=False)
+        yield reserved("dfe_stability", ("disease_free_stability",), kind=Kind.WORD, words=STABILITY)
+        yield reserved("endemic_stability", ("endemic_stability",), kind=Kind.WORD, words=STABILITY, absent=_NO_ENDEMIC)
+        yield reserved("n_endemic", ("endemic_count",), kind=Kind.COUNT)
+        yield reserved("exhaustive", ("exhaustive",), kind=Kind.FLAG)
+        yield reserved("bc_J", ("endemic_j",), absent=_NO_ENDEMIC)
+        for k, name in enumerate(self.compartments):
+            yield reserved(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name, absent=_NO_ENDEMIC)
+        for name in self.outputs:
+            yield reserved(name, ("outputs",), itemgetter(name), role=Role.OUTPUT, subject=name)
+        for k, name in enumerate(self.compartments):
+            yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        columns = list(self._built_in())
+        taken = {*self.parameters, *self.carried, *(column.name for column in columns if column.reserved)}
+        named = {}
+        for column in columns:
+            name = column.name
+            while not column.reserved and (name in taken or name in named):
+                name += "_"
+            named[name] = column if name == column.name else replace(column, name=name)
+        return named
+
+    def __getitem__(self, name: str) -> Column:
+        return self._by_name[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_name
+
+    def __iter__(self) -> Iterator[Column]:
+        return iter(self._by_name.values())
 
     @cached_property
     def available(self) -> list[str]:
-        return [*self.default(self.parameters), *(f"disease_free_{name}" for name in self.compartments)]
+        return list(self._by_name)
+
+    @cached_property
+    def regime(self) -> Column:
+        return next(column for column in self if column.role is Role.REGIME)
 
     @cached_property
     def reserved(self) -> frozenset[str]:
-        return frozenset({"model", "sample", "status", "R0_formula", "bifurcation", *self.available})
+        """The names that no output may have, and that a parameter's or a carried column gives way to."""
+        own = (column.name for column in self if column.reserved)
+        return frozenset({"model", "sample", "status", "R0_formula", "bifurcation", *own})
+
+    def beside(self, headers: Collection[str]) -> Columns:
+        """For the rows of a sample table. One that has a `status` holds earlier results, which claim no names."""
+        return self if "status" in headers else replace(self, carried=list(headers))
+
+    def default(self, controls: Sequence[str]) -> list[str]:
+        """What a sweep holds after `sample`, the varied parameters and `status`, unless it names its columns."""
+        thresholds = {column.subject: column.name for column in self if column.role is Role.THRESHOLD}
+        names = [column.name for column in self if column.default]
+        end = max(k for k, name in enumerate(names, 1) if self[name].role in (Role.R0, Role.INDEX))
+        return [*names[:end], *(thresholds.get(name, name) for name in controls), *names[end:]]
 
     def chosen(self, given: Sequence[str], model: str) -> list[str]:
         """The result columns among these names. The others may be those that every row has."""
         always = {"sample", "status", *map(self.of_parameter, self.parameters)}
-        return [resolve(name, self.available, f"column of {model}") for name in given if name not in always]
+        return [resolve(name, self._by_name, f"column of {model}") for name in given if name not in always]
 
     def of_parameter(self, name: str) -> str:
         """People do call a parameter R0; its column is then param_R0."""

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.algebra.program import Mask
+from tbsweep.inputs.columns import STABILITY as STABILITY
+from tbsweep.inputs.columns import Column, Kind
 
 Codes = NDArray[np.int8]
-STABILITY = ("stable", "marginal", "unstable")  # by code; -1 is null
-STABLE, MARGINAL, UNSTABLE, NULL = 0, 1, 2, -1
+STABLE, MARGINAL, UNSTABLE, NULL = 0, 1, 2, -1  # the codes of STABILITY
 
 
 class Status(IntEnum):
@@ -32,6 +33,10 @@ class Status(IntEnum):
     output_undefined = 16
     empty_population = 17
     no_new_infections = 18
+    no_long_run_state = 19
+    hosts_die_out = 20
+    unbounded_growth = 21
+    depends_on_size = 22
 
     @property
     def reason(self) -> str:
@@ -49,7 +54,7 @@ _REASONS = {
     Status.several_disease_free_states: "several disease-free states are stable, and no `initial` chooses one",
     Status.fed_by_uninfected: "an uninfected compartment feeds the infected ones",
     Status.infected_never_leave: "the infected never leave, or multiply without new infections",
-    Status.negative_rate: "a rate of infection or of transfer between infected compartments is negative",
+    Status.negative_rate: "a flow between compartments is negative",
     Status.not_finite: "the equations divide by zero or overflow at these values",
     Status.endemic_not_found: "the search found fewer endemic states than a bounded population must have",
     Status.endemic_not_isolated: "the endemic states form a continuum",
@@ -58,7 +63,12 @@ _REASONS = {
     Status.empty_population: "without disease the population dies out, and the equations divide by its size",
     Status.no_new_infections: "no term is a new infection",
     Status.output_undefined: "an output has no finite value at the equilibrium",
+    Status.no_long_run_state: "the disease spreads but has no endemic state, so the outputs have no long-run value",
+    Status.hosts_die_out: "the disease drives its hosts to extinction",
+    Status.unbounded_growth: "a compartment grows without bound",
+    Status.depends_on_size: "an output depends on the size of a population that grows or shrinks for ever",
 }
+STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))
 
 
 def flag(codes: Codes, where: Mask, cause: Status | Codes) -> None:

@@ -1,0 +1,232 @@
+"""What the kernel finds for some rows. A column names the attributes of `Batch` that it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum, auto
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbsweep.algebra.program import Floats, Mask, Values, named, select
+from tbsweep.inputs.columns import Column
+from tbsweep.kernel.long_run import LongRun, long_run
+from tbsweep.kernel.states import States
+from tbsweep.kernel.status import NULL, Codes, Status, flag
+
+if TYPE_CHECKING:
+    from tbsweep.kernel.evaluation import Kernel
+
+T = TypeVar("T")
+
+
+class Cause(IntEnum):
+    """The stages that can give a row its status, by precedence."""
+
+    DISEASE_FREE_STABILITY = auto()
+    REPRODUCTION = auto()
+    SEARCH = auto()
+    ENDEMIC_STABILITY = auto()
+    INDICES = auto()
+    REGIME = auto()
+    OUTPUTS = auto()
+    DISEASE_FREE = auto()
+
+
+class _OnDemand(dict[str, Floats]):
+    def __init__(self, compute: Callable[[str], Floats]) -> None:
+        self._compute = compute
+
+    def __missing__(self, key: str) -> Floats:
+        return self.setdefault(key, self._compute(key))
+
+
+class stage(Generic[T]):
+    """An attribute that is computed on first use, in which NaN is an answer and no cause for a warning."""
+
+    def __init__(self, compute: Callable[[Batch], T]) -> None:
+        self._compute = compute
+
+    def __get__(self, batch: Batch, owner: type) -> T:
+        with np.errstate(all="ignore"):
+            found = vars(batch)[self._compute.__name__] = self._compute(batch)
+        return found
+
+
+class Batch:
+    """Rows inside their bounds. The last axis of every array is the rows, unless it belongs to `States`."""
+
+    def __init__(self, kernel: Kernel, values: Values, rows: int) -> None:
+        self.kernel, self.rows = kernel, rows
+        with np.errstate(all="ignore"):
+            self.disease_free, self.disease_free_status = kernel.disease_free(values, rows)
+        self.values = values | named("y", self.disease_free)
+        self.causes: dict[Cause, Codes] = {}
+        self._needs: set[str] = set()
+
+    def columns(self, names: Sequence[str | Column]) -> Iterator[tuple[str, NDArray[Any]]]:
+        """These, then `status`."""
+        wanted = list(map(self.kernel.column, names))
+        self._needs.update(need for column in wanted for need in column.needs)
+        yield from ((column.name, self.column(column)) for column in wanted)
+        yield "status", self.status
+
+    @np.errstate(all="ignore")
+    def column(self, name: str | Column) -> NDArray[Any]:
+        column = self.kernel.column(name)
+        return np.asarray(column.function(*(getattr(self, need) for need in column.needs)))
+
+    @property
+    def status(self) -> Codes:
+        """Of the stages that have run."""
+        status = np.zeros(self.rows, np.int8)
+        for _, codes in sorted(self.causes.items()):
+            flag(status, codes != 0, codes)
+        return status
+
+    def at(self, states: States) -> Values:
+        return select(self.values, states.rows) | named("x", states.x)
+
+    # Without disease
+
+    @stage
+    def disease_free_state(self) -> Floats:
+        self.causes[Cause.DISEASE_FREE] = self.disease_free_status
+        return self.disease_free
+
+    @stage
+    def _disease_free_verdicts(self) -> tuple[Codes, Codes]:
+        codes, _ = self.kernel.disease_free_stability(self.values, self.rows)
+        status = self.disease_free_status.copy()
+        if self.kernel.equations.laws:
+            flag(status, self.kernel.drift(self.values, self.rows)[0] > 0, Status.not_conserved)
+        flag(status, codes == NULL, Status.not_finite)
+        codes[status != 0] = NULL
+        return codes, status
+
+    @stage
+    def disease_free_stability(self) -> Codes:
+        codes, self.causes[Cause.DISEASE_FREE_STABILITY] = self._disease_free_verdicts
+        return codes
+
+    @stage
+    def reproduction(self) -> tuple[Floats, Codes, Floats]:
+        r0, status, leading = self.kernel.reproduction(self.values, self.rows)
+        if (missing := self.disease_free_status != 0).any():
+            r0[missing], status[missing] = np.nan, self.disease_free_status[missing]
+        self.causes[Cause.REPRODUCTION] = status
+        return r0, status, leading
+
+    @property
+    def r0(self) -> Floats:
+        return self.reproduction[0]
+
+    @stage
+    def indices(self) -> Floats:
+        r0, _, leading = self.reproduction
+        indices, self.causes[Cause.INDICES] = self.kernel.reproduction.indices(self.values, r0, leading)
+        return indices
+
+    @stage
+    def thresholds(self) -> dict[str, Floats]:
+        """By parameter, the crossing of R0 = 1 nearest to the row's value."""
+        self.causes[Cause.DISEASE_FREE] = self.disease_free_status
+        kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
+        return _OnDemand(lambda name: kernel.threshold(name).nearest(values, rows))
+
+    # With disease
+
+    @stage
+    def endemic(self) -> tuple[States, Mask, Codes]:
+        states, exhaustive, status = self.kernel.endemic(self.values, self.rows)
+        self.causes[Cause.SEARCH] = status
+        return states, exhaustive, status
+
+    @property
+    def exhaustive(self) -> Mask:
+        return self.endemic[1]
+
+    @stage
+    def endemic_count(self) -> NDArray[np.intp]:
+        states, _, status = self.endemic
+        return np.where(status == 0, np.minimum(np.bincount(states.rows, minlength=self.rows), 127), NULL)
+
+    @stage
+    def _judged_with_j(self) -> tuple[Codes, Floats]:
+        states = self.endemic[0]
+        return self.kernel.stability(self.at(states), len(states.rows), with_j=True)
+
+    @stage
+    def verdicts(self) -> Codes:
+        """On each of the endemic states."""
+        if "endemic_j" in self._needs:
+            return self._judged_with_j[0]
+        states = self.endemic[0]
+        return self.kernel.stability(self.at(states), len(states.rows))[0]
+
+    # In the long run
+
+    @stage
+    def long_run(self) -> LongRun:
+        states, _, status = self.endemic
+        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status)
+
+    @stage
+    def regime(self) -> Codes:
+        self.causes[Cause.REGIME] = self.long_run.status * (self.long_run.regime == NULL)
+        return self.long_run.regime
+
+    @stage
+    def endemic_state(self) -> Floats:
+        """The most infected stable endemic state; without one, the most infected endemic state."""
+        return self._described(self.endemic[0].x, np.nan)
+
+    @stage
+    def endemic_stability(self) -> Codes:
+        self._flag_described(self.verdicts == NULL)
+        return self._described(self.verdicts, NULL)
+
+    @stage
+    def endemic_j(self) -> Floats:
+        j = self._judged_with_j[1]
+        self._flag_described(~np.isfinite(j))
+        return self._described(j, np.nan)
+
+    @stage
+    def long_run_state(self) -> Floats:
+        """Where the outputs are taken; NaN where there is no such state."""
+        found = self.long_run
+        state = np.where(found.at_endemic, self.endemic_state, self.disease_free)
+        state[:, np.flatnonzero(~(found.at_endemic | found.at_disease_free))] = np.nan
+        return state
+
+    @stage
+    def outputs(self) -> dict[str, Floats]:
+        kernel, found = self.kernel, self.long_run
+        results = kernel.outputs(self.values | named("x", self.long_run_state), self.rows)
+        stateless = ~(found.at_endemic | found.at_disease_free)
+        results[np.ix_(kernel.outputs_of_state, np.flatnonzero(stateless))] = np.nan
+        status = self.causes[Cause.OUTPUTS] = np.zeros(self.rows, np.int8)
+        if (undefined := ~np.isfinite(results.sum(axis=0))).any():
+            results[~np.isfinite(results)] = np.nan
+            flag(status, undefined & stateless, found.status)
+            flag(status, undefined, Status.output_undefined)
+        return dict(zip(kernel.equations.outputs, results, strict=True))
+
+    def _described(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
+        """From a value for each endemic state to that of each row's described state."""
+        owners, described = self.endemic[0].rows, self.long_run.described
+        if len(described) < len(owners):
+            owners, of_states = owners[described], of_states[..., described]
+        if len(owners) == self.rows:
+            return of_states
+        place = np.full(self.rows, -1)
+        place[owners] = np.arange(len(owners))
+        padded = np.concatenate([of_states, np.full((*of_states.shape[:-1], 1), null, of_states.dtype)], axis=-1)
+        return padded.take(place, axis=-1)
+
+    def _flag_described(self, undefined: Mask) -> None:
+        status = self.causes.setdefault(Cause.ENDEMIC_STABILITY, np.zeros(self.rows, np.int8))
+        if undefined.any():
+            flag(status, self._described(undefined, False), Status.not_finite)
