@@ -8,10 +8,10 @@ class InputError(ValueError):
     """A mistake in a file or an argument. The message names the place and the cause."""
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence that offers the nearest known word, or lists them, to append to a message."""
     words = list(known)
-    close = [w for w in words if w.casefold() == word.casefold()] or get_close_matches(word[:80], words, n=1)
+    close = [w for w in words if w.casefold() == word.casefold()] or get_close_matches(word[:80], words, 1, cutoff)
     if close:
         return f" Did you mean '{close[0]}'?"
     if not words:

@@ -6,7 +6,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tbsweep import InputError
-from tbsweep.inputs.expressions import evaluate, parse, parse_number
+from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.parser import parse, parse_number
 
 VALUES = {"a": 1.5, "lambda": 0.25, "β₁": 3.0, "I": 7.0}
 atoms = st.sampled_from([*VALUES.items(), ("2", 2.0), ("1e-3", 0.001), (".5", 0.5)])
@@ -17,7 +18,7 @@ def combined(inner):
     return st.one_of(
         pair.map(lambda p: (f"({p[0][0]} + {p[1][0]})", p[0][1] + p[1][1])),
         pair.map(lambda p: (f"({p[0][0]} − {p[1][0]})", p[0][1] - p[1][1])),
-        pair.map(lambda p: (f"({p[0][0]}·{p[1][0]})", p[0][1] * p[1][1])),
+        pair.map(lambda p: (f"({p[0][0]} · {p[1][0]})", p[0][1] * p[1][1])),
         pair.filter(lambda p: p[1][1]).map(lambda p: (f"({p[0][0]}/{p[1][0]})", p[0][1] / p[1][1])),
         pair.map(lambda p: (f"max({p[0][0]}, {p[1][0]})", max(p[0][1], p[1][1]))),
         inner.map(lambda p: (f"(-{p[0]})", -p[1])),
@@ -64,11 +65,11 @@ def test_precedence_and_numbers(text, value):
     [
         ("beta S I", "operator is missing"),
         ("0,5*S", "ambiguous"),
-        ("I(t - tau)", "delay"),
+        ("I(t + tau)", "delay"),
         ("__import__('os').system('x')", "unexpected"),
         ("9**9**9", "limit"),
         ("(" * 500 + "1" + ")" * 500, "nested"),
-        ("sin(x)", "not a function"),
+        ("sinh(x)", "not a function"),
         ("1/0", "zero"),
     ],
 )

@@ -59,7 +59,7 @@ def test_files_as_people_write_them(changes):
         ("beta: 2", "beta: {value: 2, range: [3, 1]}", "reversed"),
         ("beta: 2", "beta: {value: 2, range: [0,5, 3]}", "ambiguous"),
         ("beta: 2", "beta: 0,5", "ambiguous"),
-        ("- mu*S", "- mu*S*t", "explicit time"),
+        ("- mu*S", "- mu*S*time", "Time is written t"),
         ("[I]", "[X]", "unknown compartment 'X'"),
         ("title: Modèle", "title: !!python/object/apply:os.getcwd []", "tags"),
         ("title: Modèle", "title: " + "[" * 200 + "]" * 200, "nested"),

@@ -5,7 +5,8 @@ import re
 import pyarrow as pa
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import NUMBER, PASTED_SIGNS, parse_number
+from tbsweep.inputs.parser import parse_number
+from tbsweep.inputs.pasted import NUMBER, PASTED_SIGNS
 
 _EMPTY = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-"})
 _PLAIN = re.compile(rf"[-+]?{NUMBER}")

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.expressions import Expr, evaluate, parse_number
+from tbsweep.inputs.expressions import COURSE_OPS, Expr, evaluate
 from tbsweep.inputs.names import resolve
+from tbsweep.inputs.parser import parse_number
+from tbsweep.inputs.strata import Strata
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,12 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Start:
+    time: float = 0.0
+    state: Literal["initial", "endemic"] = "initial"
+
+
+@dataclass(frozen=True)
 class Model:
     name: str
     path: str
@@ -67,12 +76,44 @@ class Model:
     horizon: float | None
     parameters: dict[str, Parameter]
     controls: list[str]
-    outputs: dict[str, Expr]
+    outputs: dict[str, Expr]  # with the outputs and series that they use written out
     claims: list[Claim]
+    start: Start = Start()
+    scenarios: dict[str, dict[str, Expr]] = field(default_factory=dict)  # by scenario, then by parameter
+    series: dict[str, Expr] = field(default_factory=dict)
+    period: Expr | None = None
+    strata: Strata | None = None
+    files: tuple[str, ...] = ()  # of matrices; `text` holds their numbers
+
+    def holds(self, op: str, *exprs: Expr) -> bool:
+        """Whether `op`, such as time or lag, is in these expressions or their definitions. Default: the equations."""
+        holders: set[str] = set()
+
+        def has(expr: Expr) -> bool:
+            return expr.holds(op) or not holders.isdisjoint(expr.names())
+
+        for name, expr in self.definitions.items():
+            if has(expr):
+                holders.add(name)
+        return any(map(has, exprs or self.equations.values()))
 
     @property
+    def time_outputs(self) -> list[str]:
+        """The outputs that need a time course."""
+        return [name for name, expr in self.outputs.items() if expr.holds(*COURSE_OPS)]
+
+    @property
+    def factors(self) -> list[str]:
+        """What default designs vary: of a stratified parameter its multiplier, or its levels if they have ranges."""
+        left_out: set[str] = set()
+        for family in self.strata.parameters.values() if self.strata else ():
+            levels = family.members.values()
+            left_out.update([family.multiplier] if any(self.parameters[n].given_range for n in levels) else levels)
+        return [name for name in self.parameters if name not in left_out]
+
+    @cached_property
     def columns(self) -> Columns:
-        return Columns(list(self.parameters), list(self.equations), list(self.outputs))
+        return Columns.of(self)
 
     @property
     def values(self) -> dict[str, float]:
@@ -100,23 +141,31 @@ class Model:
         return replace(self, parameters=self.parameters | changed)
 
     def with_definitions(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters' values, and those of the definitions that hold no compartment."""
+        """The parameters' values, and those of the definitions that hold no compartment, at the start."""
         known = dict(values)
         for name, expr in self.definitions.items():
             if all(used in known for used in expr.names()):
-                known[name] = evaluate(expr, known)
+                known[name] = evaluate(expr, known, self.start.time)
         return known
 
     def state_values(self, section: str) -> dict[str, float]:
         """`initial` or `disease_free` as numbers."""
         values = self.with_definitions(self.values)
-        return {name: evaluate(expr, values) for name, expr in getattr(self, section).items()}
+        return {name: evaluate(expr, values, self.start.time) for name, expr in getattr(self, section).items()}
 
     def mathematics(self) -> dict[str, Any]:
         """All that the numbers depend on, as a model file's content: no descriptions, ranges or claims."""
         sections = ("equations", "definitions", "new_infections", "disease_free", "initial", "outputs")
+        timed = {
+            "start": asdict(self.start) if self.start != Start() else None,
+            "horizon": self.horizon if self.scenarios or self.series or self.time_outputs else None,
+            "scenarios": {name: _texts(replaced) for name, replaced in self.scenarios.items()},
+            "series": _texts(self.series),
+            "period": self.period and str(self.period),
+        }
         return {
-            **{key: {name: str(expr) for name, expr in getattr(self, key).items()} for key in sections},
+            **{key: _texts(getattr(self, key)) for key in sections},
+            **{key: value for key, value in timed.items() if value not in (None, {})},
             "infected": self.infected,
             "parameters": {
                 name: {"value": p.value, "bounds": [str(bound) for bound in p.bounds]}
@@ -124,3 +173,7 @@ class Model:
             },
             "controls": self.controls,
         }
+
+
+def _texts(section: Mapping[str, Expr]) -> dict[str, str]:
+    return {name: str(expr) for name, expr in section.items()}

@@ -4,18 +4,19 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs import limits, names
-from tbsweep.inputs.columns import WORD_COLUMNS, Columns
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import Expr, evaluate, parse
+from tbsweep.inputs.expressions import Expr, evaluate
 from tbsweep.inputs.model import Claim, Model, Parameter
+from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.printed import printed_number
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry, distribution_of, validate
+from tbsweep.inputs.scope import Scope
+from tbsweep.inputs.timeline import with_time
 
 _DERIVATIVE = re.compile(r"d\s*(.+?)(?:\(t\))?\s*/\s*dt|(.+?)\s*['′’](?:\(t\))?")
 
@@ -54,14 +55,13 @@ class _Reader:
                      for key in self.file.equations}  # fmt: skip
         self.compartments = list(self.keys.values())
         self.declared = self._declare()
-        self.size: dict[str, tuple[int, float, int]] = {}
-        self.state_dependent = set(self.compartments)
+        self.scope = Scope(document, self.declared, self.file.outputs)
 
     def model(self) -> Model:
         file, at = self.file, self.document.at
         with at():
             check_file_name(self.document.path.stem, "model")
-        definitions = self._definitions()
+        definitions = self.scope.definitions(file.definitions)
         infected = self._list("infected", file.infected, self.compartments, "compartment")
         if not infected:
             raise self.document.error(("infected",), "name at least one compartment.")
@@ -73,7 +73,7 @@ class _Reader:
             source=file.source,
             description=file.description,
             time_unit=file.time_unit,
-            equations={self.keys[k]: self._expression(text, "equations", k) for k, text in file.equations.items()},
+            equations={self.keys[k]: self.scope.read(text, "equations", k) for k, text in file.equations.items()},
             definitions=definitions,
             infected=infected,
             new_infections=self._by_compartment("new_infections", infected, "infected compartment"),
@@ -82,9 +82,10 @@ class _Reader:
             horizon=file.horizon,
             parameters={name: self._parameter(name, entry) for name, entry in file.parameters.items()},
             controls=self._list("controls", file.controls, file.parameters, "parameter"),
-            outputs=self._outputs(),
+            outputs={},
             claims=[],
         )
+        model = with_outputs(with_time(model, file, self.scope), file, self.scope)
         self._check_states(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
 
@@ -103,59 +104,10 @@ class _Reader:
                     name = names.check_name(self.keys[key] if section == "equations" else key)
                     if (glyphs := names.same_glyphs(name)) in seen:
                         raise InputError(f"duplicate name: '{name}' is already declared in {seen[glyphs]}. Rename one.")
-                    if section == "equations" and f"endemic_{name}" in WORD_COLUMNS:
+                    if section == "equations" and name == "stability":
                         raise InputError(f"endemic_{name} is a result column. Rename the compartment.")
                 declared[name] = seen[glyphs] = section
         return declared
-
-    def _resolve(self, name: str, known: Collection[str]) -> str:
-        if not names.matches(name, known):
-            if name in ("t", "time"):
-                raise InputError(f"'{name}' is an explicit time, which is not supported yet.")
-            if name in self.file.outputs:
-                raise InputError(f"'{name}' is an output. To use it in an expression, put it under `definitions` too.")
-            if 1 < len(set(name)) <= len(name) <= 6 and all(letter in known for letter in name):
-                raise InputError(f"unknown name '{name}'. For a product, write {'*'.join(name)}.")
-        return names.resolve(name, known)
-
-    def _expression(self, text: str, *key: str | int) -> Expr:
-        with self.document.at(*key):
-            expr = parse(text).renamed(lambda name: self._resolve(name, self.declared))
-            self._measure(expr)
-        return expr
-
-    def _measure(self, expr: Expr) -> tuple[int, float, int]:
-        """The size, the highest power and the depth of an expression with its definitions written out."""
-        if not expr.args:
-            return self.size.get(expr.text, (1, 1.0, 0))
-        sizes, powers, depths = zip(*map(self._measure, expr.args), strict=True)
-        size, power, depth = 1 + sum(sizes), max(powers), 1 + max(depths)
-        if expr.op == "pow" and not any(expr.args[1].names()):
-            power = powers[0] * max(abs(evaluate(expr.args[1], {})), 1)
-        if power > limits.EXPONENT:
-            raise InputError(f"nested exponents multiply to more than the limit of {limits.EXPONENT}.")
-        if size > limits.EXPRESSION_SIZE or depth > 2 * limits.NESTING:
-            raise InputError(
-                f"with its definitions written out this is beyond the limits of {limits.EXPRESSION_SIZE:,} operations "
-                f"and {2 * limits.NESTING} levels."
-            )
-        return size, power, depth
-
-    def _definitions(self) -> dict[str, Expr]:
-        parsed = {name: self._expression(text, "definitions", name) for name, text in self.file.definitions.items()}
-        uses = {name: [used for used in expr.names() if used in parsed] for name, expr in parsed.items()}
-        try:
-            order = list(TopologicalSorter(uses).static_order())
-        except CycleError as error:
-            cycle = error.args[1][::-1]
-            cause = f"circular definitions: {' uses '.join(cycle[:12])}. Write one of them without the other."
-            raise self.document.error(("definitions", cycle[0]), cause) from None
-        for name in order:
-            with self.document.at("definitions", name):
-                self.size[name] = self._measure(parsed[name])
-            if self.state_dependent.intersection(parsed[name].names()):
-                self.state_dependent.add(name)
-        return {name: parsed[name] for name in order}
 
     def _list(self, section: str, given: Iterable[str], known: Collection[str], kind: str) -> list[str]:
         with self.document.at(section):
@@ -167,7 +119,7 @@ class _Reader:
     def _by_compartment(self, section: str, known: Collection[str], kind: str) -> dict[str, Expr]:
         given: dict[str, str] = getattr(self.file, section)
         resolved = self._list(section, given, known, kind)
-        return {name: self._expression(given[key], section, key) for name, key in zip(resolved, given, strict=True)}
+        return {name: self.scope.read(given[key], section, key) for name, key in zip(resolved, given, strict=True)}
 
     def _parameter(self, name: str, entry: float | ParameterEntry) -> Parameter:
         if not isinstance(entry, ParameterEntry):
@@ -184,27 +136,13 @@ class _Reader:
             parameter.check(entry.value)
         return parameter
 
-    def _outputs(self) -> dict[str, Expr]:
-        taken = Columns(list(self.file.parameters), self.compartments, []).reserved
-        for name in self.file.outputs:
-            with self.document.at("outputs", name):
-                if names.check_name(name) in taken:
-                    raise InputError(f"'{name}' is already a result column. Choose another name.")
-                if name in self.file.parameters:
-                    raise InputError(f"'{name}' is already a parameter. Choose another name.")
-        return {name: self._expression(text, "outputs", name) for name, text in self.file.outputs.items()}
-
-    def _require_parameters_only(self, expr: Expr) -> None:
-        if used := [name for name in expr.names() if name in self.state_dependent]:
-            raise InputError(f"'{used[0]}' depends on the state. Only numbers and parameters can stand here.")
-
     def _check_states(self, model: Model) -> None:
         values = model.with_definitions(model.values)
         for section in ("initial", "disease_free"):
             for name, expr in getattr(model, section).items():
                 with self.document.at(section, name):
-                    self._require_parameters_only(expr)
-                    value = evaluate(expr, values)
+                    self.scope.require_parameters_only(expr, time=True)
+                    value = evaluate(expr, values, model.start.time)
                     if not value >= 0 and (section == "initial" or not any(expr.names())):
                         raise InputError(f"a compartment cannot hold {value:g}. Give a value of 0 or more.")
                     if section == "disease_free" and name in model.infected and value != 0:
@@ -216,18 +154,17 @@ class _Reader:
             quantity = names.resolve(entry.quantity, model.columns.available, "quantity")
         with at("claims", number, "set"):
             values = model.checked_values(entry.set)
-        formula, words = None, ("stable", "unstable", "marginal")
+        formula, words = None, model.columns[quantity].words
         with at("claims", number):
             if (entry.printed is None) == (entry.formula is None):
                 raise InputError("give either `printed` or `formula`.")
-            if quantity in WORD_COLUMNS:
+            if words:
                 if (entry.printed or "").lower() not in words:
                     raise InputError(f"{quantity} is a word.{suggestion(entry.printed or '', words)}")
             elif entry.printed is not None:
                 printed_number(entry.printed)
             else:
-                known = [*self.declared, *(c for c in model.columns.available if c not in WORD_COLUMNS)]
-                formula = parse(entry.formula or "").renamed(lambda name: self._resolve(name, known))
-                self._measure(formula)
-                self._require_parameters_only(formula)
+                known = [*self.declared, *(column.name for column in model.columns if not column.words)]
+                formula = self.scope.parsed(entry.formula or "", known)
+                self.scope.require_parameters_only(formula)
         return Claim(entry.where, quantity, entry.printed or entry.formula or "", formula, values, entry.note)

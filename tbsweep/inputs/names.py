@@ -40,6 +40,8 @@ def matches(name: str, declared: Collection[str]) -> list[str]:
     """The declared names that `name` can mean: itself, or else another way to write its Greek and subscripts."""
     if name in declared:
         return [name]
+    if indexed := re.fullmatch(r"([^][]+)\[([^][]+)\]", name):  # a level, as in contact[child, adult]
+        return matches("_".join(part.strip() for part in (indexed[1], *indexed[2].split(","))), declared)
     alike = [d for d in declared if same_glyphs(d) == same_glyphs(name)]
     return alike or [d for d in declared if not (d + name).isascii() and _spelled_out(d) == _spelled_out(name)]
 
@@ -51,6 +53,21 @@ def resolve(name: str, declared: Collection[str], kind: str = "name") -> str:
     if not found:
         raise InputError(f"unknown {kind} '{name[:80]}'.{suggestion(name, declared)}")
     return found[0]
+
+
+def run_together(name: str, declared: Collection[str]) -> list[str]:
+    """The declared names whose product a paper prints as `name`, such as βSI; none if there are no such names."""
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(name), limits.NAME_LENGTH) + 1):
+        for start in [start for start in splits if start < end]:
+            if (
+                end not in splits
+                and "_" not in (name[start], name[end - 1])
+                and (found := matches(name[start:end], declared))
+            ):
+                splits[end] = [*splits[start], found[0]]
+    factors = splits.get(len(name), [])
+    return factors if len(set(factors)) > 1 else []
 
 
 def typeset(name: str) -> tuple[str, str]:

@@ -19,7 +19,7 @@ from pydantic import (
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.distributions import FIELDS, Distribution
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import parse_number
+from tbsweep.inputs.parser import parse_number
 
 
 def _number(value: Any) -> float:
@@ -49,6 +49,10 @@ def _pair(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+def _named_after_themselves(value: Any) -> Any:
+    return {str(name): name for name in value} if isinstance(value, list) else value
 
 
 def _shape(value: Any) -> str:
@@ -151,6 +155,13 @@ class ClaimEntry(Section):
     note: Text = ""
 
 
+class StartEntry(Section):
+    """With the state `endemic`, each row starts at its own stable endemic state."""
+
+    time: Number = 0.0
+    state: Literal["initial", "endemic"] = "initial"
+
+
 class ModelFile(Section):
     """A tbsweep model."""
 
@@ -164,7 +175,15 @@ class ModelFile(Section):
     new_infections: dict[str, Text] = Field({}, description="Inferred when left out.")
     disease_free: dict[str, Text] = Field({}, description="Needed only where the equations and initial do not fix it.")
     initial: dict[str, Text] = Field({}, description="Compartments left out start at 0.")
-    horizon: Number | None = Field(None, gt=0, description="The end of the time course.")
+    start: StartEntry = StartEntry()
+    horizon: Number | None = Field(None, description="The end of the time course, on the clock of `start`.")
+    period: Text | None = Field(None, description="The time after which the equations repeat.")
+    scenarios: dict[str, dict[str, Text]] = Field({}, description="Name: {parameter: what replaces it}.")
+    series: Annotated[
+        dict[str, Text],
+        BeforeValidator(_named_after_themselves),
+        WithJsonSchema({"type": ["object", "array"], "additionalProperties": {"type": ["number", "string"]}}),
+    ] = Field({}, description="What is drawn over time. Default: the compartments and the rate of new infections.")
     parameters: dict[
         str,
         Annotated[
