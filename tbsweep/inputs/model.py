@@ -84,6 +84,7 @@ class Model:
     period: Expr | None = None
     strata: Strata | None = None
     files: tuple[str, ...] = ()  # of matrices; `text` holds their numbers
+    warnings: list[str] = field(default_factory=list)  # about how the file was read
 
     def holds(self, op: str, *exprs: Expr) -> bool:
         """Whether `op`, such as time or lag, is in these expressions or their definitions. Default: the equations."""

@@ -11,10 +11,11 @@ from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs import limits, names
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.expressions import Expr, evaluate
+from tbsweep.inputs.fields import validate
 from tbsweep.inputs.model import Claim, Model, Parameter
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.printed import printed_number
-from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry, distribution_of, validate
+from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry, distribution_of
 from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.timeline import with_time
 

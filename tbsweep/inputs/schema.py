@@ -1,100 +1,30 @@
 """The shape of model files and configurations. The published JSON Schemas are made from these classes."""
 
-import math
-import re
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
     Tag,
-    ValidationError,
     WithJsonSchema,
-    model_validator,
 )
 
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.distributions import FIELDS, Distribution
-from tbsweep.inputs.document import Document
-from tbsweep.inputs.parser import parse_number
-
-
-def _number(value: Any) -> float:
-    if not isinstance(value, str):
-        raise InputError("a number is needed here.")
-    return parse_number(value)
-
-
-def _bound(value: Any) -> float:
-    infinite = re.fullmatch(r"([-−+]?)(\.?inf|infinity|∞)", str(value), re.IGNORECASE)
-    return (math.inf if infinite[1] in ("", "+") else -math.inf) if infinite else _number(value)
-
-
-def _whole(value: Any) -> int:
-    if isinstance(value, str) and re.fullmatch("[0-9]{1,30}", value):
-        return int(value)
-    if (number := _number(value)) != int(number):
-        raise InputError(f"{value} is not a whole number.")
-    return int(number)
-
-
-def _pair(value: Any) -> Any:
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError("give two numbers, as [low, high], with decimal points and not commas.")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
-
-
-def _named_after_themselves(value: Any) -> Any:
-    return {str(name): name for name in value} if isinstance(value, list) else value
-
-
-def _shape(value: Any) -> str:
-    return "<list>" if isinstance(value, list) else "<mapping>" if isinstance(value, dict) else "<scalar>"
-
-
-def _either(message: str) -> Discriminator:
-    return Discriminator(_shape, custom_error_type="shape", custom_error_message=message)
-
-
-_SCALAR = WithJsonSchema({"type": ["number", "string"]})
-Number = Annotated[float, BeforeValidator(_number), _SCALAR]
-Bound = Annotated[float, BeforeValidator(_bound), _SCALAR]
-Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
-Text = Annotated[str, _SCALAR]
-Names = Annotated[
-    list[str],
-    BeforeValidator(_listed),
-    WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
-]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key, value in data.items():
-            if key not in known:
-                advice = " Put text that holds a comma in quotes." if value is None else ""
-                raise _UnknownKey(key, f"unknown key.{advice}{suggestion(key, known)}")
-        return {key: value for key, value in data.items() if value is not None}
-
-
-class _UnknownKey(InputError):
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
+from tbsweep.inputs.fields import (
+    Bound,
+    Names,
+    Number,
+    Section,
+    Text,
+    Whole,
+    either,
+    named_after_themselves,
+    pair,
+    shape,
+)
+from tbsweep.inputs.fields import validate as validate
 
 
 class DistributionEntry(Section):
@@ -117,9 +47,9 @@ class DistributionEntry(Section):
 
 
 RangeEntry = Annotated[
-    Annotated[tuple[Number, Number], BeforeValidator(_pair), Tag("<list>")]
+    Annotated[tuple[Number, Number], BeforeValidator(pair), Tag("<list>")]
     | Annotated[DistributionEntry, Tag("<mapping>")],
-    _either("give [low, high], or a distribution such as {distribution: normal, mean: 1, sd: 0.1}"),
+    either("give [low, high], or a distribution such as {distribution: normal, mean: 1, sd: 0.1}"),
 ]
 
 
@@ -135,7 +65,7 @@ def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tupl
 
 class ParameterEntry(Section):
     value: Number
-    bounds: Annotated[tuple[Bound, Bound], BeforeValidator(_pair)] | None = Field(
+    bounds: Annotated[tuple[Bound, Bound], BeforeValidator(pair)] | None = Field(
         None, description="Where the parameter has meaning and thresholds are sought. Default: 0 to infinity."
     )
     range: RangeEntry | None = Field(None, description="Where it is sampled. Default: the value ±25%.")
@@ -181,14 +111,14 @@ class ModelFile(Section):
     scenarios: dict[str, dict[str, Text]] = Field({}, description="Name: {parameter: what replaces it}.")
     series: Annotated[
         dict[str, Text],
-        BeforeValidator(_named_after_themselves),
+        BeforeValidator(named_after_themselves),
         WithJsonSchema({"type": ["object", "array"], "additionalProperties": {"type": ["number", "string"]}}),
     ] = Field({}, description="What is drawn over time. Default: the compartments and the rate of new infections.")
     parameters: dict[
         str,
         Annotated[
             Annotated[Number, Tag("<scalar>")] | Annotated[ParameterEntry, Tag("<mapping>")],
-            _either("give a number, or {value: …, range: [low, high]}"),
+            either("give a number, or {value: …, range: [low, high]}"),
         ],
     ]
     controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
@@ -206,7 +136,7 @@ class AxisEntry(Section):
 
 
 def _axis_or_range(value: Any) -> str:
-    return "<axis>" if isinstance(value, dict) and {"from", "to", "points", "log"} & set(value) else _shape(value)
+    return "<axis>" if isinstance(value, dict) and {"from", "to", "points", "log"} & set(value) else shape(value)
 
 
 Varied = Annotated[
@@ -226,7 +156,7 @@ class SweepEntry(Section):
             Annotated[list[str], Tag("<list>")]
             | Annotated[dict[str, Varied], Tag("<mapping>")]
             | Annotated[Names, Tag("<scalar>")],
-            Discriminator(_shape),
+            Discriminator(shape),
         ]
         | None
     ) = Field(None, description="Default: the controls for a grid, else every parameter.")
@@ -252,33 +182,3 @@ class ConfigFile(Section):
     sweeps: dict[str, SweepEntry] | None = Field(None, description="Default: a grid, a Sobol and an LHS sweep.")
     chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
     max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")
-
-
-SectionT = TypeVar("SectionT", bound=Section)
-_CAUSES = {
-    "missing": "this key is required.",
-    "dict_type": "'name: value' entries are needed here.",
-    "model_type": "'key: value' entries are needed here.",
-    "list_type": "a list is needed here, such as [a, b].",
-    "string_type": "text is needed here. Put it in quotes if it starts with a bracket or holds ': '.",
-    "bool_parsing": "write true or false.",
-    "too_short": "the list is empty.",
-}
-
-
-def validate(document: Document, kind: type[SectionT]) -> SectionT:
-    try:
-        return kind.model_validate(document.data)
-    except ValidationError as errors:
-        error = errors.errors()[0]
-    key = tuple(part for part in error["loc"] if not re.fullmatch("<[a-z]+>", str(part)))
-    context = error.get("ctx", {})
-    if isinstance(context.get("error"), _UnknownKey):
-        raise document.error((*key, context["error"].key), str(context["error"]))
-    if error["input"] is None:
-        raise document.error(key, "the value is missing.")
-    if error["type"] == "literal_error":
-        choices = re.findall(r"'(\w+)'", context["expected"])
-        raise document.error(key, f"unknown choice '{error['input']}'.{suggestion(str(error['input']), choices)}")
-    fallback = error["msg"].replace("Input", "the value") + "."
-    raise document.error(key, str(context.get("error", _CAUSES.get(error["type"], fallback))))
