@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tbsweep.inputs.columns import WORD_COLUMNS, Columns
-from tbsweep.kernel.status import NULL, STABILITY, Status
+from tbsweep.inputs.columns import Column, Columns, Kind
+from tbsweep.kernel.evaluation import STATUS
+from tbsweep.kernel.status import NULL
 
 
 def numbers(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
@@ -23,14 +24,12 @@ def _words(codes: NDArray[np.int8], words: Sequence[str]) -> pa.Array:
     return dictionary.take(numbers(codes, codes != NULL))
 
 
-def result_column(name: str, values: NDArray[Any]) -> pa.Array:
-    if name == "status":
-        return _words(values, [status.name for status in Status])
-    if name in WORD_COLUMNS:
-        return _words(values, STABILITY)
-    if name == "exhaustive":
+def result_array(column: Column, values: NDArray[Any]) -> pa.Array:
+    if column.kind is Kind.WORD:
+        return _words(values, column.words)
+    if column.kind is Kind.FLAG:
         return numbers(values, values != NULL).cast(pa.bool_())
-    if name == "n_endemic":
+    if column.kind is Kind.COUNT:
         return numbers(values.astype(np.int32), values != NULL)
     return numbers(values, np.isfinite(values))
 
@@ -41,3 +40,9 @@ def carried_name(header: str, columns: Columns, taken: Sequence[str]) -> str:
     while name in columns.reserved or name in taken:
         name = f"input_{name}"
     return name
+
+
+def result_column(name: str, values: NDArray[Any]) -> pa.Array:
+    built_in = Columns([], [], [])
+    known = STATUS if name == STATUS.name else built_in[name] if name in built_in else Column(name, ())
+    return result_array(known if values.dtype.kind == "i" else Column(name, ()), values)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.sweep import Sweep
@@ -16,13 +17,15 @@ from tbsweep.store.samples import floats, rows_between
 _GROUP_VALUES = 2**22  # in a row group
 
 
-def columns_of(kernel: Kernel) -> Columns:
-    eq = kernel.equations
-    return Columns(eq.parameters, eq.compartments, list(eq.outputs))
+def columns_of(kernel: Kernel, stored: Path | None) -> Columns:
+    """`stored` holds the rows of a design that does not make them from the seed."""
+    return kernel.columns.beside(pq.read_schema(stored).names) if stored else kernel.columns
 
 
-def result_names(kernel: Kernel, sweep: Sweep) -> list[str]:
-    return sweep.columns or columns_of(kernel).default(kernel.controls())
+def result_names(kernel: Kernel, sweep: Sweep, columns: Columns) -> list[str]:
+    """A sweep names its columns as the model does, and a table of samples may have taken such a name."""
+    renamed = dict(zip(kernel.columns.available, columns.available, strict=True))
+    return [renamed[name] for name in sweep.columns or kernel.columns.default(kernel.controls())]
 
 
 def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
@@ -32,7 +35,8 @@ def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
 
 def sample_tables(kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Path) -> Iterator[pa.Table]:
     """Rows `start` to `stop`, in pieces of bounded size."""
-    columns, wanted = columns_of(kernel), result_names(kernel, sweep)
+    columns = columns_of(kernel, root / layout.sample_table(sweep.table) if sweep.table else None)
+    wanted = [kernel.column("status"), *(columns[name] for name in result_names(kernel, sweep, columns))]
     design = None if sweep.design == "table" else design_of(sweep)
     step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), 2**18) // 1024, 1) * 1024
     for first in range(start, stop, step):
@@ -43,12 +47,12 @@ def sample_tables(kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Pat
             given = rows_between(root / layout.sample_table(sweep.table), first, last)
             values = {name: floats(given[header]) for name, header in sweep.table_parameters.items()}
             carried = {h: given[h] for h in given.column_names if h not in sweep.table_parameters.values()}
-        results = kernel.evaluate(sweep.fixed | values, last - first, wanted)
+        results = kernel.evaluate(sweep.fixed | values, last - first, wanted[1:])
         table = {"sample": rows.numbers(np.arange(first, last))}
         table |= {
             columns.of_parameter(name): rows.numbers(v, None if design else ~np.isnan(v)) for name, v in values.items()
         }
-        table |= {name: rows.result_column(name, column) for name, column in results.items()}
+        table |= {column.name: rows.result_array(column, results[column.name]) for column in wanted}
         for header, column in carried.items():
             table[rows.carried_name(header, columns, list(table))] = column
         yield pa.Table.from_arrays(list(table.values()), list(table))

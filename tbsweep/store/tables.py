@@ -37,9 +37,14 @@ def as_table(name: str, records: list[dict[str, Any]], about: dict[str, Any]) ->
     types = {word.lstrip("$#?"): _TYPES.get(word[0], pa.float64()) for word in f"$model {TABLES[name]}".split()}
     extra = [key for key in dict.fromkeys(key for record in records for key in record) if key not in types]
     counts = extra if name == "summary" else []
-    types |= {key: pa.int64() if counts else pa.float64() for key in extra}
+    types |= {key: pa.int64() if counts else _type_of([record.get(key) for record in records]) for key in extra}
     columns = {key: [_cell(record.get(key, 0 if key in counts else None)) for record in records] for key in types}
     return pa.table(columns, pa.schema(types, metadata.encoded({"table": name, **about})))
+
+
+def _type_of(values: list[Any]) -> pa.DataType:
+    known = next((value for value in values if value is not None), 0.0)
+    return {str: pa.string(), bool: pa.bool_()}.get(type(known), pa.float64())
 
 
 def _cell(value: Any) -> Any:

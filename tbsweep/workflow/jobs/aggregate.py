@@ -16,7 +16,8 @@ def run(job: Job) -> None:
     sweep = Sweep.from_json(job.spec["sweep"]).with_controls(kernel.controls())
     chunks = range(-(-sweep.rows // job.spec["chunk_rows"]))
     reader = SampleReader([job.root / layout.chunk(job.model, job.sweep, k) for k in chunks], sweep.rows)
-    source = Source(reader, sweep, columns_of(kernel), result_names(kernel, sweep))
+    columns = columns_of(kernel, job.root / layout.sample_table(sweep.table) if sweep.table else None)
+    source = Source(reader, sweep, columns, result_names(kernel, sweep, columns))
     records, histogram = summary(source, fixed_values(kernel, sweep))
     content = {
         "sweep": sweep.name,
