@@ -1,0 +1,48 @@
+"""A model's seasons, and the check that its equations do repeat."""
+
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
+from tbsweep.algebra.seasons import Seasons
+from tbsweep.derive.system import System
+from tbsweep.errors import InputError
+from tbsweep.inputs.expressions import Expr
+
+
+def seasons(system: System, new: dict[str, Expr]) -> Seasons | None:
+    """`new` holds the new infections by compartment. None without a period, or where no rate depends on time."""
+    model, graph = system.model, system.graph
+    if model.period is None:
+        return None
+
+    def timed(expr: Expr) -> Node:
+        node = system.timed(expr)
+        lagged = (zip(system.lagged(k), system.x, strict=True) for k in range(len(system.delays)))
+        return graph.substitute([node], {old: x for pairs in lagged for old, x in pairs})[0]
+
+    rates = [timed(expr) for expr in model.equations.values()]
+    if system.t not in inputs_of(rates):
+        return None
+    infected = [system.names[i] for i in system.infected]
+    found = Seasons(
+        start=model.start.time,
+        period=system.node(model.period),
+        rates=rates,
+        new_infections=[timed(new[name]) if name in new else graph.zero for name in infected],
+        cycles=system.t in inputs_of(system.without([rates[i] for i in system.uninfected], system.infected)),
+    )
+    _check(system, found)
+    return found
+
+
+def _check(system: System, found: Seasons) -> None:
+    waves = {n: system.graph.input(f"wave{n.number}") for n in ancestors(found.rates) if n.op in ("sin", "cos")}
+    for name, rate in zip(system.names, system.graph.substitute(found.rates, waves), strict=True):
+        if system.t in inputs_of([rate]):
+            raise InputError(
+                f"period: the equation of {name} holds t outside sin and cos, so it does not repeat. "
+                "Put a change that happens once into `scenarios`, or leave `period` out."
+            )
+    if not found.repeats(system.baseline, 1)[0]:
+        raise InputError(
+            f"period: the equations do not repeat after {found.periods(system.baseline, 1)[0]:.6g}. "
+            "A wave of period T is cos(2*pi*t/T); a number in place of pi needs five digits."
+        )
