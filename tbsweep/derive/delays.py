@@ -1,7 +1,7 @@
 """A model's delays, and what they add to its conserved totals.
 
-Where a weighted sum of the rates is Σ b(x(t − τ)) − b(x(t)), the weighted total alone is not constant. It is so together
-with Σ ∫ b(x) over the last τ: those in transit. At rest, and in a constant history, they number Σ τ·b(x).
+Where a weighted sum of the rates is Σ b(x(t − τ)) − b(x(t)), the weighted total alone is not constant. It is so
+together with Σ ∫ b(x) over the last τ: those in transit. At rest, and in a constant history, they number Σ τ·b(x).
 """
 
 from dataclasses import replace
