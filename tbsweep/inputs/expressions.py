@@ -39,9 +39,9 @@ class Expr(NamedTuple):
     """A node of a parsed expression.
 
     `op` is number or name (with `text`); add or mul (any number of `args`); neg; inv (a divisor inside a mul); pow; one
-    of FUNCTIONS; time; lag (of a name, by a delay); and in outputs COURSE_OPS and under (of the scenario `text`).
-    Until strata are expanded there are also index (`text` with subscripts) and sum (of a term, over a dimension, with
-    `text` as the index).
+    of FUNCTIONS; time; lag (of a name, by a delay); in outputs COURSE_OPS, under (the scenario `text`)
+    and R0. Until strata are expanded there are also index (`text` with subscripts) and sum (of a term, over a
+    dimension, with `text` as the index).
     """
 
     op: str
@@ -81,8 +81,8 @@ class Expr(NamedTuple):
             return f"-{_inside(self.args[0], 2)}"
         if self.op == "pow":
             return f"{_inside(self.args[0], 4)}**{_inside(self.args[1], 4)}"
-        if self.op == "time":
-            return "t"
+        if not self.args:
+            return "t" if self.op == "time" else self.op
         if self.op == "lag":
             return f"{self.args[0]}(t - {_inside(self.args[1], 2)})"
         if self.op == "sum":

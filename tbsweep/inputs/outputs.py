@@ -76,7 +76,8 @@ class _Reader:
                 self.model.definitions.get(x.text),
             ):
                 raise self._two_meanings(x.text, "series")
-            return expr._replace(args=tuple(self._with_series(arg, output, True) for arg in expr.args))
+            times = (self._with_series(time, output) for time in expr.args[1:])
+            return expr._replace(args=(self._with_series(x, output, True), *times))
         if expr.op != "name":
             return expr._replace(args=tuple(self._with_series(arg, output, along) for arg in expr.args))
         other_output = name in self.file.outputs and name != output and not along
@@ -93,11 +94,8 @@ class _Reader:
 
     def _checked(self, expr: Expr) -> Expr:
         if expr.op in COURSE_OPS:
-            if any(arg.holds(*COURSE_OPS, "under") for arg in expr.args):
-                raise InputError(
-                    f"{expr.op}(…) cannot hold under(…), at(…) or the like. Put those outside it, "
-                    "as in under(SCENARIO, integral(x, from, to))/at(x, time)."
-                )
+            if self.model.start.state == "initial" and not self.model.initial:
+                raise InputError(f"{expr.op}(…) needs a start. Give `initial`, or `start: {{state: endemic}}`.")
             self._check_window(expr)
         elif expr.op == "under":
             if expr.args[0].holds("under"):
@@ -108,14 +106,15 @@ class _Reader:
         return expr._replace(args=tuple(map(self._checked, expr.args)))
 
     def _check_window(self, expr: Expr) -> None:
-        for time in expr.args[1:]:
+        fixed = [time for time in expr.args[1:] if not time.holds(*COURSE_OPS, "under", "R0")]
+        for time in fixed:
             self.scope.require_parameters_only(time)
-        times, start = [evaluate(time, self.values) for time in expr.args[1:]], self.model.start.time
-        if not times[0] >= start:
+        times, start = [evaluate(time, self.values) for time in fixed], self.model.start.time
+        if times and not times[0] >= start:
             raise InputError(
                 f"the time {times[0]:g} lies before the start, {start:g}. Times are on the clock of `start`."
             )
-        if not times[-1] >= times[0]:
+        if times and not times[-1] >= times[0]:
             raise InputError(f"{expr.op}(…) runs backwards, from {times[0]:g} to {times[-1]:g}. Give x, from, to.")
 
 

@@ -90,7 +90,7 @@ class Scope:
                     f"with its definitions written out this is beyond the limits of {limits.EXPRESSION_SIZE:,} "
                     f"operations and {2 * limits.NESTING} levels."
                 )
-        if expr.op == "pow" and not expr.args[1].holds("name", "time"):
+        if expr.op == "pow" and not expr.args[1].holds("name", "time", "R0"):
             power *= max(abs(evaluate(expr.args[1], {})), 1)
         if power > limits.EXPONENT:
             raise InputError(f"nested exponents multiply to more than the limit of {limits.EXPONENT}.")
@@ -98,6 +98,8 @@ class Scope:
 
     def _resolved(self, expr: Expr, known: Collection[str], output: bool, angle: bool = False) -> Expr:
         if expr.op == "name":
+            if output and expr.text in ("R0", "R_0", "R₀") and not names.matches(expr.text, known):
+                return Expr("R0")
             return expr if expr.text in known else self._name(expr.text, known, angle)
         if expr.op == "index":
             raise InputError(f"{expr} has an index, and there are no `strata`. To multiply, write {expr.text}*[…].")

@@ -68,6 +68,8 @@ def _scenario(model: Model, name: str, given: dict[str, str], scope: Scope) -> d
             check_times(expr, values, scope)
             if not expr.holds("name", "time"):
                 model.parameters[parameter].check(evaluate(expr, {}))
+            if scope.depends_on_time(expr) and model.horizon is None:
+                raise InputError("a scenario that changes over time needs `horizon`, where its R0 is taken.")
             if scope.depends_on_time(expr) and parameter in _in_delays(model):
                 raise InputError(f"{parameter} is part of a delay, and a time-dependent delay is not supported.")
     return replaced
