@@ -1,0 +1,150 @@
+"""Scenarios, series and outputs over time, as graphs."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.derive.system import System
+from tbsweep.errors import InputError
+from tbsweep.inputs.expressions import COURSE_OPS, Expr, total
+
+_MEASURED = (*COURSE_OPS, "under", "R0")
+
+
+def course(system: System, new: dict[str, Expr]) -> Course:
+    """`new` are the new infections of each infected compartment."""
+    model = system.model
+    if model.time_outputs and model.start.state == "initial" and not model.initial:
+        raise InputError(f"outputs: {model.time_outputs[0]} needs `initial`, or `start: {{state: endemic}}`.")
+    series = model.series or {name: Expr("name", text=name) for name in model.equations}
+    if not model.series and new:
+        series["new_infections" + "_" * ("new_infections" in series)] = total(new.values())
+    reader = _Reader(system, series)
+    outputs = {BASELINE: {name: expr for name, expr in model.outputs.items() if expr.holds(*_MEASURED)}}
+    plain = {name: expr for name, expr in model.outputs.items() if not expr.holds("under")}
+    outputs |= {name: {"R0": Expr("R0")} | plain for name in model.scenarios}
+    nodes = {s: {name: reader.number(expr, s) for name, expr in exprs.items()} for s, exprs in outputs.items()}
+    return Course(
+        start=model.start.time,
+        from_endemic=model.start.state == "endemic",
+        horizon=model.horizon,
+        delays=list(system.delays),
+        scenarios=reader.scenarios,
+        measures=reader.measures,
+        outputs=nodes,
+        order=list(model.outputs),
+    )
+
+
+class _Reader:
+    """Turns outputs into functions of measures, and collects those."""
+
+    def __init__(self, system: System, series: dict[str, Expr]) -> None:
+        self._system, self._graph = system, system.graph
+        self._as_own = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
+        self._changing: dict[str, dict[str, Node]] = {}
+        self.measures: list[Measure] = []
+        given = {BASELINE: {}} | system.model.scenarios
+        self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
+
+    def _scenario(self, name: str, values: dict[str, Expr], series: dict[str, Expr]) -> Scenario:
+        system, graph, model = self._system, self._graph, self._system.model
+        nodes = {parameter: system.timed(expr) for parameter, expr in values.items()}
+        changing = self._changing[name] = {
+            parameter: graph.substitute([node], self._as_own)[0]
+            for parameter, node in nodes.items()
+            if system.t in inputs_of([node])
+        }
+        if changing and model.horizon is None:
+            raise InputError(f"scenarios: {name} changes in time, so the model needs a `horizon`.")
+        keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
+        final = graph.substitute(list(nodes.values()), {system.t: Fraction(repr(model.horizon or 0))})
+        return Scenario(
+            constant={keys[parameter]: node for parameter, node in nodes.items() if parameter not in changing},
+            replaced={keys[parameter]: node for parameter, node in nodes.items()},
+            final={keys[parameter]: node for parameter, node in zip(nodes, final, strict=True)},
+            rates=[system.timed(expr, changing) for expr in model.equations.values()],
+            series={label: system.timed(expr, changing) for label, expr in series.items()},
+        )
+
+    def number(self, expr: Expr, scenario: str) -> Node:
+        """One number for each row. Outside at, integral and peak, a compartment is at its long-run state."""
+        if expr.op == "under":
+            return self.number(expr.args[0], expr.text)
+        if expr.op == "R0":
+            return self._measure("R0", scenario, self._graph.zero, [])
+        if expr.op in COURSE_OPS:
+            return self._over_time(expr, scenario)
+        if expr.holds(*_MEASURED):
+            parts: dict[str, Node] = {}
+            rest = _cut(expr, lambda part: self.number(part, scenario), parts, lambda part: part.op != "inv")
+            return self._system.timed(rest, parts)
+        node = self._system.node(expr)
+        if inputs_of([node]).intersection(self._system.x):
+            return self._measure("settled", scenario, node, [])
+        return self._replaced(node, self.scenarios[scenario].final)
+
+    def _over_time(self, expr: Expr, scenario: str) -> Node:
+        """An `under` inside it, as in integral(onset - under(screening, onset), …), is moved outside."""
+        times = [self.number(time, scenario) for time in expr.args[1:]]
+        elsewhere: dict[Node, Expr] = {}
+        quantity = self._along(expr.args[0], scenario, elsewhere)
+        if expr.op == "at":
+            values = {
+                u: self._measure("at", e.text, self._along(e.args[0], e.text), times) for u, e in elsewhere.items()
+            }
+            return self._measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
+        weights = self._graph.gradient(quantity, list(elsewhere))
+        of_state = {u for u in inputs_of(weights) if u in elsewhere or u.value.startswith("x")}
+        if elsewhere and (expr.op != "integral" or of_state):
+            raise InputError(f"outputs: {expr} mixes two courses. Write `under` outside {expr.op}.")
+        result = self._measure(
+            expr.op, scenario, self._graph.substitute([quantity], dict.fromkeys(elsewhere, 0))[0], times
+        )
+        for weight, other in zip(weights, elsewhere.values(), strict=True):
+            own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._as_own)[0]
+            result += self._measure("integral", other.text, own * self._along(other.args[0], other.text), times)
+        return result
+
+    def _along(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr] | None = None) -> Node:
+        """A function of the time and the state. Each part that follows another course is an input in `elsewhere`."""
+
+        def read(part: Expr) -> Node:
+            if part.op != "under" or not _follows_course(part):
+                return self.number(part, scenario)
+            if elsewhere is None:
+                raise InputError(f"outputs: {part} stands inside another `under`.")
+            elsewhere[placeholder := self._graph.input(f"u{len(elsewhere)}")] = part
+            return placeholder
+
+        parts: dict[str, Node] = {}
+        rest = _cut(Expr("add", (expr,)), read, parts, lambda part: part.op in _MEASURED)
+        return self._system.timed(rest, self._changing[scenario] | parts)
+
+    def _replaced(self, node: Node, values: dict[str, Node]) -> Node:
+        return self._graph.substitute([node], {self._graph.input(key): value for key, value in values.items()})[0]
+
+    def _measure(self, kind: str, scenario: str, quantity: Node, times: list[Node]) -> Node:
+        used = (int(node.value[1:]) for node in inputs_of([quantity, *times]) if node.value.startswith("m"))
+        measure = Measure(kind, scenario, quantity, times, max((self.measures[k].level + 1 for k in used), default=0))
+        if measure not in self.measures:
+            self.measures.append(measure)
+        return self._graph.input(f"m{self.measures.index(measure)}")
+
+
+def _cut(expr: Expr, read: Callable[[Expr], Node], parts: dict[str, Node], wanted: Callable[[Expr], bool]) -> Expr:
+    """The expression with a new name for each outermost wanted part below it. `parts` gets their nodes."""
+    args = []
+    for arg in expr.args:
+        if wanted(arg):
+            parts[name := f"#{len(parts)}"] = read(arg)
+        args.append(Expr("name", text=name) if wanted(arg) else _cut(arg, read, parts, wanted))
+    return Expr(expr.op, tuple(args), expr.text)
+
+
+def _follows_course(expr: Expr) -> bool:
+    """Whether it holds a name or the time outside at, integral and peak."""
+    if expr.op in COURSE_OPS:
+        return False
+    return expr.op in ("name", "time") or any(_follows_course(arg) for arg in expr.args)

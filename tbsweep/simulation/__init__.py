@@ -1,0 +1,1 @@
+"""Time courses: the compiled integrator, and what is read from its results."""
