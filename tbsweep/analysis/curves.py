@@ -1,26 +1,51 @@
-"""The numbers behind a model's figures, as columns."""
+"""The numbers behind a model's figures."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from tbsweep.algebra.program import Floats
 from tbsweep.analysis.branches import Section
-from tbsweep.analysis.equilibria import Spectra
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.inputs.limits import LARGE_MODEL
-from tbsweep.kernel.status import MARGINAL, STABILITY, STABLE
+from tbsweep.kernel.status import MARGINAL, STABILITY, Codes
 
 MOST_CURVES = 40
-Columns = dict[str, Any]
 
 
-def r0_curves(point: Point) -> dict[str, Columns]:
+@dataclass(frozen=True)
+class Curve:
+    parameter: str
+    values: Floats
+    r0: Floats
+    log: bool  # the values lie on a log axis
+
+
+@dataclass(frozen=True)
+class ControlMap:
+    controls: list[str]  # along x and along y
+    x: Floats
+    y: Floats
+    r0: Floats  # (y, x)
+    regime: Codes  # (y, x)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A run of one equilibrium with one verdict along a control."""
+
+    stability: str
+    values: list[float]
+    infected: list[float]  # the total
+
+
+def r0_curves(point: Point) -> list[Curve]:
     """R0 against each parameter, on an axis that holds its range, its value and its nearest threshold."""
     analysis = point.analysis
     ranked = sorted(
         analysis.sensitivity, key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0))
     )
-    curves = {}
+    curves = []
     for name in ranked[:MOST_CURVES]:
         parameter, threshold = point.model.parameters[name], point.nearest_threshold(name)
         marks = [*parameter.span(), parameter.value, *([] if threshold is None else [threshold])]
@@ -32,47 +57,24 @@ def r0_curves(point: Point) -> dict[str, Columns]:
         values = (np.geomspace if log else np.linspace)(low, high, 201)
         r0 = point.kernel.evaluate({name: values}, len(values), ["R0"])["R0"]
         if np.isfinite(r0).any() and (analysis.R0 is not None or threshold is not None):
-            curves[name] = {"value": values, "R0": r0, "log": log}
+            curves.append(Curve(name, values, r0, log))
     return curves
 
 
-def control_map(point: Point) -> Columns | None:
-    """R0 and the regime over the first two controls, row by row of the second."""
+def control_map(point: Point) -> ControlMap | None:
+    """R0 and the regime over the first two controls."""
     if len(point.controls) < 2:
         return None
     side = 25 if len(point.model.equations) > LARGE_MODEL else 121 if point.kernel.equations.endemic_form else 81
     first, second = (control_axis(point.model, name, side) for name in point.controls[:2])
     grid = dict(zip(point.controls, (axis.ravel() for axis in np.meshgrid(first, second)), strict=False))
     batch = point.kernel.batch(grid, side * side)
-    spectra = Spectra.of(batch)
-
-    def count(which: np.ndarray) -> np.ndarray:
-        return np.bincount(spectra.rows[which], minlength=side * side)
-
-    free = count(~spectra.endemic & np.isin(spectra.verdicts, (STABLE, MARGINAL)))
-    stable, endemic = count(spectra.endemic & (spectra.verdicts == STABLE)), count(spectra.endemic)
-    circling = count(spectra.endemic & ((spectra.eigenvalues.real > 0) & (spectra.eigenvalues.imag != 0)).any(axis=1))
-    regimes = {
-        "undefined": batch.endemic[2] != 0,
-        "bistable": free + stable > 1,
-        "endemic": stable > 0,
-        "oscillating": (circling > 0) & (free == 0),
-        "disease-free, unstable endemic states": (free > 0) & (endemic > 0),
-        "disease-free": free > 0,
-        "outbreak, then no endemic state": (endemic == 0) & (batch.column("R0") > 1),
-    }
-    return {
-        "x": first,
-        "y": second,
-        "R0": batch.column("R0"),
-        "regime": np.select(list(regimes.values()), list(regimes), "undefined"),
-    }
+    return ControlMap(point.controls[:2], first, second, batch.r0.reshape(side, side), batch.regime.reshape(side, side))
 
 
-def branch_lines(path: list[Section]) -> list[Columns]:
-    """Runs of one equilibrium with one verdict, as the parameter's value against the total of infected."""
-    lines: list[Columns] = []
-    current: dict[tuple[Any, ...], Columns] = {}
+def branches(path: list[Section]) -> list[Branch]:
+    lines: list[Branch] = []
+    current: dict[tuple[object, ...], Branch] = {}
     for section in path:
         filled = [tuple(state.x > 0) if state.infected else () for state in section.states]
         continued = {}
@@ -80,15 +82,15 @@ def branch_lines(path: list[Section]) -> list[Columns]:
             if (
                 state.verdict == MARGINAL
                 and section is not path[0]
-                and any(line["stable"] != "marginal" for line in current.values())
+                and any(line.stability != "marginal" for line in current.values())
             ):
                 continued = current
                 break
             key = (filled[k], filled.count(filled[k]), filled[:k].count(filled[k]), state.verdict)
             if key not in current:
-                lines.append({"stable": STABILITY[state.verdict], "value": [], "infected": []})
+                lines.append(Branch(STABILITY[state.verdict], [], []))
             line = continued[key] = current.get(key) or lines[-1]
-            line["value"].append(section.value)
-            line["infected"].append(state.infected)
+            line.values.append(section.value)
+            line.infected.append(state.infected)
         current = continued
-    return [line for line in lines if len(line["value"]) > 1]
+    return [line for line in lines if len(line.values) > 1]

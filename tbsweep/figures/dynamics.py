@@ -1,59 +1,87 @@
 """Equilibria along a control, their stability, and the course in time."""
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.equilibria import Equilibrium
 from tbsweep.figures import style
 from tbsweep.figures.labels import axis_label, symbol, text
-from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED, Record
+from tbsweep.figures.plot import Plot
+from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED
 
 _LINES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
 _POINTS = {"transcritical": "o", "fold": "s", "hopf": "^"}
+_MOST_EQUILIBRIA = 6
 _MOST_PANELS = 12
 _MOST_LISTED = 10
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
 
 
-def bifurcation_diagram(lines: list[Record], points: list[Record], parameter: Record, *, log: bool) -> Figure:
+def plots(baseline: Baseline) -> Iterator[Plot]:
+    for name, lines in baseline.branches.items():
+        if lines:
+            caption = "The equilibria along one control: stable ones solid, unstable ones dashed."
+            yield Plot(f"bifurcation_{name}", "bifurcations", caption, partial(bifurcation_diagram, baseline, name))
+    for number, equilibrium in enumerate(baseline.analysis.equilibria[:_MOST_EQUILIBRIA]):
+        if equilibrium.eigenvalues:
+            caption = (
+                "An equilibrium is stable when the zeros of F and G are real and alternate and J > 0, "
+                "which is when every eigenvalue lies left of the imaginary axis. F and G are divided by |F + iG|."
+            )
+            yield Plot(f"bellman_cooke_{number}", "stability", caption, partial(bellman_cooke, equilibrium))
+    if baseline.course.times.size:
+        yield Plot("time_course", "course", "The solution from the initial state.", partial(time_course, baseline))
+
+
+def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:
+    lines, parameter = baseline.branches[name], baseline.model.parameters[name]
+    points = [point for point in baseline.branch_points if point.parameter == name]
     figure = style.canvas(5.0, 3.7)
     axes = figure.subplots()
     for line in lines:
-        colour, dashes = _LINES[line["stable"]]
-        axes.plot(line["value"], line["infected"], dashes, color=colour, linewidth=1.8, label=line["stable"])
+        colour, dashes = _LINES[line.stability]
+        axes.plot(line.values, line.infected, dashes, color=colour, linewidth=1.8, label=line.stability)
     for k, point in enumerate(points):
-        kind = " ".join(filter(None, (point["direction"], point["kind"].replace("hopf", "Hopf"))))
-        label = f"{kind} at {point['value']:.6g}"
+        kind = " ".join(filter(None, (point.direction, point.kind.replace("hopf", "Hopf"))))
+        label = f"{kind} at {point.value:.6g}"
         axes.plot(
-            point["value"],
-            point["infected"],
-            _POINTS[point["kind"]],
+            point.value,
+            point.infected,
+            _POINTS[point.kind],
             color="black",
             markerfacecolor=["white", "black", ORANGE, GREEN][k % 4],
             zorder=3,
             label=label,
         )
-    low, high = min(line["value"][0] for line in lines), max(line["value"][-1] for line in lines)
-    if low <= parameter["value"] <= high:
-        axes.axvline(parameter["value"], color=GREY, linewidth=0.7, label="baseline")
-    top = max(max(line["infected"]) for line in lines) or 1
+    low, high = min(line.values[0] for line in lines), max(line.values[-1] for line in lines)
+    if low <= parameter.value <= high:
+        axes.axvline(parameter.value, color=GREY, linewidth=0.7, label="baseline")
+    top = max(max(line.infected) for line in lines) or 1
     axes.set(
-        xlabel=axis_label(parameter), ylabel="Infected at equilibrium", xlim=(low, high), ylim=(-0.04 * top, 1.05 * top)
+        xlabel=axis_label(name, parameter),
+        ylabel="Infected at equilibrium",
+        xlim=(low, high),
+        ylim=(-0.04 * top, 1.05 * top),
     )
     axes.yaxis.set_major_formatter(_PLAIN)
-    if log:
+    if parameter.range.kind == "loguniform":
         style.log_x(axes)
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     style.legend_above(axes, entries.values(), entries, fontsize=9)
     return figure
 
 
-def bellman_cooke(equilibrium: Record) -> Figure:
+def bellman_cooke(equilibrium: Equilibrium) -> Figure:
     """H(iy) = F(y) + iG(y), drawn as the cosine and the sine of its argument, which have the same zeros."""
     figure = style.canvas(7.5, 3.2)
     curves, plane = figure.subplots(1, 2, width_ratios=(3, 2))
-    roots = np.array([complex(*z) for z in equilibrium["eigenvalues"]])
+    roots = np.array([complex(*z) for z in equilibrium.eigenvalues])
     sizes = np.abs(roots[np.abs(roots) > 1e-12 * np.abs(roots).max()]) if roots.any() else np.ones(1)
     y = np.geomspace(sizes.min() / 30, sizes.max() * 30, 800)
     # A root near the axis turns the argument by π within a narrow band.
@@ -93,8 +121,8 @@ def bellman_cooke(equilibrium: Record) -> Figure:
     )
     style.log_x(curves)
     curves.legend(loc="upper right", ncols=2, borderaxespad=0)
-    j = "" if equilibrium["bc_J"] is None else f", $J$ = {equilibrium['bc_J']:.4g}"
-    curves.set_title(f"{equilibrium['kind'].replace('_', '-').capitalize()} state: {equilibrium['stability']}{j}")
+    j = "" if equilibrium.bc_J is None else f", $J$ = {equilibrium.bc_J:.4g}"
+    curves.set_title(f"{equilibrium.kind.replace('_', '-').capitalize()} state: {equilibrium.stability}{j}")
     _eigenvalues(plane, roots)
     return figure
 
@@ -120,12 +148,11 @@ def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
     axes.set_title("Eigenvalues")
 
 
-def time_course(records: list[Record], infected: list[str], time_unit: str) -> Figure:
+def time_course(baseline: Baseline) -> Figure:
     """One panel a compartment; for a large model, the infected and the uninfected together."""
-    names = list(dict.fromkeys(record["compartment"] for record in records))
-    values = np.array([record["value"] for record in records]).reshape(len(names), -1)
-    times = np.array([record["time"] for record in records[: values.shape[1]]])
-    ill = np.isin(names, infected)
+    names, time_unit = list(baseline.model.equations), baseline.model.time_unit
+    times, values = baseline.course.times, baseline.course.states
+    ill = np.isin(names, baseline.model.infected)
     panels = [(symbol(name), row, sick) for name, row, sick in zip(names, values, ill, strict=True)]
     if len(panels) > _MOST_PANELS:
         panels = [("All uninfected", values[~ill].sum(axis=0), False), ("All infected", values[ill].sum(axis=0), True)]

@@ -3,6 +3,7 @@
 import textwrap
 
 from tbsweep.inputs.expressions import Expr, binding
+from tbsweep.inputs.model import Parameter
 from tbsweep.inputs.names import GREEK_NAMES, typeset
 
 R0 = "$R_0$"
@@ -25,12 +26,11 @@ def symbol(name: str) -> str:
     return f"${_math(name)}$" if len(base) <= 3 and ordinary else name
 
 
-def axis_label(parameter: dict) -> str:
-    """From a row of the `parameters` table."""
-    label = symbol(parameter["parameter"])
-    if parameter["description"]:
-        label += f", {text(parameter['description'], 42)}"
-    return f"{label} ({text(parameter['unit'], 28)})" if parameter["unit"] else label
+def axis_label(name: str, parameter: Parameter) -> str:
+    label = symbol(name)
+    if parameter.description:
+        label += f", {text(parameter.description, 42)}"
+    return f"{label} ({text(parameter.unit, 28)})" if parameter.unit else label
 
 
 def formula(expr: Expr) -> str:

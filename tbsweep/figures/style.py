@@ -1,11 +1,9 @@
-"""The look that all figures share, and how they are saved."""
+"""The look that all figures share."""
 
-import warnings
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -29,23 +27,33 @@ COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000"]
 MOST_BARS = 24
 
 mpl.rcdefaults()  # a user's own settings, such as text.usetex, must not reach these figures
-sns.set_theme(
-    "paper",
-    "ticks",
-    COLOURS,
-    font_scale=1.12,
-    rc={
+mpl.rcParams.update(
+    {
         # STIX ships with matplotlib, and goes into a PDF several times faster than the default, which fills its gaps.
         "font.family": ["STIXGeneral", "DejaVu Sans"],
         "mathtext.fontset": "stix",
+        "pdf.fonttype": 42,  # journals refuse the default, Type 3
+        **dict.fromkeys(("font.size", "axes.titlesize"), 10.75),
+        **dict.fromkeys(("legend.fontsize", "xtick.labelsize", "ytick.labelsize"), 9.85),
+        **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), ".15"),
+        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
+        **dict.fromkeys(("patch.linewidth", "xtick.minor.width", "ytick.minor.width"), 0.8),
+        **dict.fromkeys(("lines.markersize", "xtick.major.size", "ytick.major.size"), 4.8),
+        **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.2),
+        "axes.prop_cycle": f"cycler(color={COLOURS})",
+        "axes.axisbelow": True,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlelocation": "left",
+        "axes.titley": 1.0,  # or the axes are measured again to place each title
         "axes.formatter.useoffset": False,
         "axes.formatter.limits": (-4, 6),
         "legend.frameon": False,
-        "pdf.fonttype": 42,  # journals refuse the default, Type 3
-    },
+        "lines.linewidth": 1.2,
+        "lines.solid_capstyle": "round",
+        "patch.edgecolor": "white",
+        "patch.force_edgecolor": True,
+    }
 )
 
 
@@ -87,11 +95,19 @@ def log_x(axes: Axes) -> None:
     log_ticks(axes.xaxis)
 
 
-def save(figure: Figure, png: Path, pdf: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        if engine := figure.get_layout_engine():  # once, and not in a trial drawing for each format
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+def heat_map(
+    axes: Axes, values: np.ndarray, rows: list[str], columns: list[str], label: str, written: np.ndarray | None = None
+) -> None:
+    """Red above 0 and blue below, with the first row on top. NaN stays blank. `written` are numbers for the cells."""
+    reach = np.nanmax(np.abs(values if written is None else written)) or 1
+    cells = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="white", linewidth=0.5)
+    axes.figure.colorbar(cells, label=label).ax.spines[:].set_visible(False)
+    axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
+    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
+    axes.invert_yaxis()
+    axes.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(np.empty((0, 0)) if written is None else written):
+        if np.isfinite(value):
+            colour = "white" if abs(values[row, column]) > 0.6 * reach else ".15"
+            shown = f"{round(value, 3) + 0.0:.3f}".replace("-", "−")
+            axes.text(column + 0.5, row + 0.5, shown, ha="center", va="center", fontsize=7.5, color=colour)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from tbsweep.analysis.baseline import Baseline
 from tbsweep.inputs.names import GREEK_NAMES, typeset
 
 _SIGNS = {
@@ -152,25 +153,29 @@ def _pieces(records: Records, columns: list[str]) -> Iterator[str]:
         yield _tabular(alignment, [escaped(c) for c in columns], rows)
 
 
-def sensitivity_table(baseline: dict[str, Any]) -> str:
+def model_tables(baseline: Baseline) -> dict[str, str]:
+    return {"sensitivity": sensitivity_table(baseline), "working": ""}
+
+
+def sensitivity_table(baseline: Baseline) -> str:
     """One model's indices and thresholds, the strongest first, ready for a paper."""
-    analysis, parameters = baseline["analysis"], baseline["tables"]["parameters"]
-    outputs = {name: found for name, found in analysis["output_sensitivity"].items() if any(found.values())}
-    described = any(p["description"] for p in parameters)
+    analysis, parameters = baseline.analysis, baseline.model.parameters
+    outputs = {name: found for name, found in analysis.output_sensitivity.items() if any(found.values())}
+    described = any(p.description for p in parameters.values())
     rows = []
-    for p in sorted(parameters, key=lambda p: -round(abs(analysis["sensitivity"][p["parameter"]] or 0), 9)):
-        name = p["parameter"]
-        indices = [found[name] for found in (analysis["sensitivity"], *outputs.values())]
+    for name in sorted(parameters, key=lambda name: -round(abs(analysis.sensitivity[name] or 0), 9)):
+        p = parameters[name]
+        indices = [found[name] for found in (analysis.sensitivity, *outputs.values())]
         rows.append(
             [
                 symbol(name),
-                *[_RAGGED + escaped(p["description"])] * described,
-                number(p["value"], ".6g") + r"$^{\dagger}$" * p["assumed"],
+                *[_RAGGED + escaped(p.description)] * described,
+                number(p.value, ".6g") + r"$^{\dagger}$" * p.assumed,
                 *(
                     "--" if index is None else number(index, "+.4g" if abs(index) > 1e-12 else ".0f")
                     for index in indices
                 ),
-                ", ".join(number(t, ".6g") for t in analysis["thresholds"][name]) or "--",
+                ", ".join(number(t, ".6g") for t in analysis.thresholds[name]) or "--",
             ]
         )
     head = [
@@ -183,11 +188,11 @@ def sensitivity_table(baseline: dict[str, Any]) -> str:
     ]
     r0 = (
         "The model has no $R_0$ at these values."
-        if analysis["R0"] is None
-        else f"At these values $R_0={analysis['R0']:.5g}$."
+        if analysis.R0 is None
+        else f"At these values $R_0={analysis.R0:.5g}$."
     )
-    caption = f"Normalized sensitivity indices and thresholds: {escaped(baseline['title'])}. {r0}"
-    caption += r" $^{\dagger}$Assumed." * any(p["assumed"] for p in parameters)
+    caption = f"Normalized sensitivity indices and thresholds: {escaped(baseline.title)}. {r0}"
+    caption += r" $^{\dagger}$Assumed." * any(p.assumed for p in parameters.values())
     body = _tabular("l" + "p{4cm}" * described + "r" * (3 + len(outputs)), head, rows)
     return "\n".join(
         [

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from markupsafe import Markup, escape
 
-from tbsweep.inputs.expressions import Expr, binding, parse, summands
+from tbsweep.inputs.expressions import Expr, binding, summands
 from tbsweep.inputs.names import typeset
+from tbsweep.inputs.parser import parse
 
 
 def _identifier(text: str) -> str:
@@ -68,8 +69,8 @@ def derivative(name: str) -> Markup:
     return _math(f"<mfrac><mrow>{d}{_name(name)}</mrow><mrow>{d}<mi>t</mi></mrow></mfrac>")
 
 
-def formula(text: str) -> Markup:
+def formula(expression: Expr | str) -> Markup:
     """Each term of a sum is its own element, so that a line can break between terms."""
-    terms = summands(parse(text))
+    terms = summands(parse(expression) if isinstance(expression, str) else expression)
     pieces = (_math("<mrow></mrow>" * bool(k) + _signed(term, not k)) for k, term in enumerate(terms))
     return Markup("<wbr>").join(pieces)

@@ -12,53 +12,42 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 from PIL import Image
 
-from tbsweep.figures.captions import CAPTIONS
-from tbsweep.report import mathml, words
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.figures.plot import Saved
+from tbsweep.report import mathml, sentences
 from tbsweep.version import FORMAT_VERSION, __version__
 
-Record = dict[str, Any]
 _VERDICTS = ("reproduced", "close", "differs", "undefined")
 
 
 @dataclass(frozen=True)
-class Picture:
-    name: str
-    kind: str
-    subject: str
-    path: Path
-
-    @property
-    def caption(self) -> str:
-        return CAPTIONS[self.kind]
-
-    def embedded(self) -> tuple[str, int, int]:
-        """A data address, the width and the height. A palette makes the image a third of its size."""
-        buffer = io.BytesIO()
-        with Image.open(self.path) as image:
-            small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-            small.putpalette([255 if level > 251 else level for level in small.getpalette() or []])  # white stays white
-            small.save(buffer, "png")
-            return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
-
-
-@dataclass(frozen=True)
 class Chapter:
-    baseline: Record
-    aggregates: list[Record]
-    pictures: list[Picture]
+    baseline: Baseline
+    aggregates: list[Any]
+    figures: list[Saved]
 
     @property
     def tally(self) -> list[tuple[str, int]]:
-        counts = Counter(claim["verdict"] for claim in self.baseline["tables"]["claims"])
+        counts = Counter(claim.verdict for claim in self.baseline.claims)
         return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
 
     @property
     def warnings(self) -> list[str]:
-        parts = (self.baseline, *self.aggregates)
-        return [row["warning"] for part in parts for row in part["tables"].get("warnings", [])]
+        of_sweeps = [row["warning"] for part in self.aggregates for row in part["tables"].get("warnings", [])]
+        return self.baseline.analysis.warnings + of_sweeps
 
-    def of_kind(self, *kinds: str) -> list[Picture]:
-        return [picture for kind in kinds for picture in self.pictures if picture.kind == kind]
+    def figures_at(self, *places: str) -> list[Saved]:
+        return [figure for place in places for figure in self.figures if figure.place == place]
+
+
+def _embedded(png: Path) -> tuple[str, int, int]:
+    """A data address, the width and the height. A palette makes the image a third of its size."""
+    buffer = io.BytesIO()
+    with Image.open(png) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        small.putpalette([255 if level > 251 else level for level in small.getpalette() or []])  # white stays white
+        small.save(buffer, "png")
+        return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
 
 
 def _sentence(text: str, name: str | None = None) -> Markup:
@@ -81,11 +70,13 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "derivative": mathml.derivative,
         "formula": mathml.formula,
         "sentence": _sentence,
-        "figure": lambda value, digits=4: words.figure(value, digits).replace("-", "−"),
+        "embedded": _embedded,
+        "figure": lambda value, digits=4: sentences.figure(value, digits).replace("-", "−"),
     }
+    environment.globals["sentences"] = sentences
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }
     return environment.get_template("page.html").render(
-        chapters=chapters, seed=seed, warnings=warnings, words=words, versions=versions, format_version=FORMAT_VERSION
+        chapters=chapters, seed=seed, warnings=warnings, versions=versions, format_version=FORMAT_VERSION
     )

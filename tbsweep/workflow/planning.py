@@ -71,7 +71,7 @@ class Planner:
         self._add(task_id("plot_model", name), {}, [analysed])
         sweeps = [sweep for (owner, _), sweep in self.study.sweeps.items() if owner == name]
         aggregated = [self._sweep(model, sweep, derived) for sweep in sweeps]
-        self._add(task_id("plot_sweeps", name), {"sweeps": [sweep.name for sweep in sweeps]}, [derived, *aggregated])
+        self._add(task_id("plot_sweeps", name), {"sweeps": [sweep.name for sweep in sweeps]}, [analysed, *aggregated])
 
     def _sweep(self, model: Model, sweep: Sweep, derived: str) -> str:
         size = chunk_size(model, sweep, self.study.chunk_rows[sweep.name])

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from tbsweep.report import latex
 from tbsweep.report.spreadsheet import as_csv
-from tbsweep.store import layout
+from tbsweep.store import layout, typed_json
 from tbsweep.store.tables import TABLES, as_table
 from tbsweep.workflow.receipts import Job
 
@@ -16,8 +16,11 @@ def run(job: Job) -> None:
     records: dict[str, list[dict[str, Any]]] = defaultdict(list)
     records["warnings"] += [{"warning": warning} for warning in job.spec["warnings"]]
     for model, sweeps in job.spec["sweeps"].items():
-        baseline = job.read_json(layout.baseline(model))
-        parts = [({}, baseline), *(({"sweep": name}, job.read_json(layout.aggregate(model, name))) for name in sweeps)]
+        baseline = typed_json.loads((job.root / layout.baseline(model)).read_bytes())
+        parts = [
+            ({}, {"tables": baseline.tables()}),
+            *(({"sweep": name}, job.read_json(layout.aggregate(model, name))) for name in sweeps),
+        ]
         for keys, part in parts:
             for table, rows in part["tables"].items():
                 records[table] += [{"model": model} | keys | row for row in rows]
