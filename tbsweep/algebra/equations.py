@@ -6,7 +6,7 @@ and y0, y1, … the compartments at the disease-free state.
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,23 @@ from tbsweep.algebra.rounding import Rounding
 
 # A conserved total Σ weight·x: the compartment that it eliminates, whose weight is 1; the weights; and a node.
 Law = tuple[int, list[Node], Node]
+
+
+@dataclass
+class Shares(Part):
+    """The equations are those of each compartment's share of its population, which grows or shrinks for ever."""
+
+    growth: Node  # of the total for each head, in x and p; of the first population where there are several
+    sizes: list[Node]  # for each compartment, what turns its share into a number at the start; in p
+    sized_outputs: list[str]  # those that depend on the size, and so have no value in the long run
+
+
+@dataclass
+class Elsewhere(Part):
+    """The equations count on a total that is constant only at some values, as with a waning rate of 0."""
+
+    imbalance: Node  # in p; 0 at those values and positive at all others
+    fields: dict[str, Any]  # what takes the place of the equations' own at the others
 
 
 @dataclass
@@ -46,6 +63,14 @@ class Equations:
     # the other polynomials have no such root. Both are empty where the model has no such form.
     endemic_polynomials: list[Polynomial] = field(default_factory=list)
     endemic_form: list[Node] = field(default_factory=list)
+    flow_rates: list[Node] = field(default_factory=list)  # in p; where one is negative, a flow runs backwards
+    shares: Shares | None = None
+    elsewhere: Elsewhere | None = None
+
+    @cached_property
+    def general(self) -> "Equations":
+        """The equations for the rows in which `elsewhere.imbalance` is positive."""
+        return replace(self, elsewhere=None, **self.elsewhere.fields) if self.elsewhere else self
 
     @property
     def p(self) -> list[Node]:

@@ -1,6 +1,6 @@
 """The derivation of one model, from start to end."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
@@ -8,11 +8,12 @@ from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.checks import check_equations
 from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.elimination import eliminate
-from tbsweep.derive.flows import Flow, flows
+from tbsweep.derive.flows import flows
 from tbsweep.derive.formulas import r0_formula, written, written_matrix
 from tbsweep.derive.infections import split_equations
 from tbsweep.derive.ledger import Ledger
 from tbsweep.derive.populations import open_sizes
+from tbsweep.derive.printed import Formulas
 from tbsweep.derive.symbolic import user_names
 from tbsweep.derive.system import OVER_TIME, System, holds
 from tbsweep.derive.terms import Expansion, product
@@ -20,19 +21,6 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 
 _MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
-
-
-@dataclass
-class Formulas:
-    """Expressions as text in the notation of model files. In F and V a compartment means its disease-free value."""
-
-    infected: list[str]
-    new_infections: dict[str, str]
-    disease_free: dict[str, str] | None
-    F: list[list[str]] | None
-    V: list[list[str]] | None
-    R0: str | None
-    flows: list[Flow]
 
 
 class Derivation:
@@ -83,10 +71,16 @@ class Derivation:
         # As a job will read it, with its operations in the same order, so that every path gives the same digits.
         return Equations.from_json(equations.to_json())
 
-    def warnings(self) -> list[str]:
+    def serves(self, values: Mapping[str, float]) -> bool:
+        """Whether a derivation at these values, which are all the parameters', would give the same graphs."""
+        return values == self._system.model.values
+
+    def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
         return check_equations(self._system, self._ledger, self._new) + self._sizes.warnings
 
-    def formulas(self, equations: Equations, form: list[Node] | None) -> Formulas:
+    def formulas(
+        self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
+    ) -> Formulas:
         """`form` is the one of the equations' disease-free forms at which R0 is taken."""
         system, names = self._system, user_names(self._system)
         state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
