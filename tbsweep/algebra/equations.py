@@ -11,10 +11,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from tbsweep.algebra.course import Course
+from tbsweep.algebra.delays import Delays
 from tbsweep.algebra.graph import Graph, Node, Part, ancestors
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.polynomials import Polynomial
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.algebra.seasons import Seasons
 
 # A conserved total Σ weight·x: the compartment that it eliminates, whose weight is 1; the weights; and a node.
 Law = tuple[int, list[Node], Node]
@@ -59,11 +62,16 @@ class Equations:
     disease_free_start: list[Node]  # from `disease_free` or `initial`; else zeros
     disease_free_forms: list[list[Node]]  # every candidate in closed form, or none
     disease_free_is_linear: bool
+    course: Course
     # Exact elimination. Each endemic state is `endemic_form` at a positive root z of the first polynomial, as long as
     # the other polynomials have no such root. Both are empty where the model has no such form.
     endemic_polynomials: list[Polynomial] = field(default_factory=list)
     endemic_form: list[Node] = field(default_factory=list)
     flow_rates: list[Node] = field(default_factory=list)  # in p; where one is negative, a flow runs backwards
+    delays: Delays | None = None
+    # With delays, by compartment: how many are on their way, beside the total that eliminates it; in x and p.
+    in_transit: list[Node] = field(default_factory=list)
+    seasons: Seasons | None = None
     shares: Shares | None = None
     elsewhere: Elsewhere | None = None
 
@@ -115,7 +123,12 @@ class Equations:
         balances = {i: self.rates[i] for i in self.dynamic}
         for pivot, weights, total in self.laws:
             balances[pivot] = total - self.graph.sum(w * x for w, x in zip(weights, self.x, strict=True))
+            balances[pivot] -= self.in_transit[pivot] if self.in_transit else 0
         return balances
+
+    def at_rest(self, i: int) -> Node:
+        """The value of an accumulator that does not grow."""
+        return self.disease_free_start[i] - (self.in_transit[i] if self.in_transit else 0)
 
     def without_disease(self, nodes: Sequence[Node]) -> list[Node]:
         """Functions of x as functions of y."""

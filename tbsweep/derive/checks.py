@@ -213,8 +213,14 @@ def _foreign_infections(system: System) -> Iterator[str]:
 
 def _unused(system: System) -> Iterator[str]:
     model = system.model
-    scenarios, series = getattr(model, "scenarios", {}), getattr(model, "series", {})
-    sections = (model.equations, model.initial, model.disease_free, model.outputs, series, *scenarios.values())
+    sections = (
+        model.equations,
+        model.initial,
+        model.disease_free,
+        model.outputs,
+        model.series,
+        *model.scenarios.values(),
+    )
     used = set().union(*(system.uses(expr) for section in sections for expr in section.values()))
     for name in model.parameters:
         if name not in used:

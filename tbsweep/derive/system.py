@@ -10,11 +10,6 @@ from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model import Model
 
 Replaced = tuple[tuple[str, Node], ...]
-OVER_TIME = ("at", "integral", "peak", "peak_time", "under")  # an output with one of these is no function of a state
-
-
-def holds(expr: Expr, *ops: str) -> bool:
-    return expr.op in ops or any(holds(arg, *ops) for arg in expr.args)
 
 
 class System:
@@ -32,16 +27,17 @@ class System:
         self._uses = {name: frozenset([name]) for name in self._symbols}
         for name, expr in model.definitions.items():
             self._uses[name] = self.uses(expr)
-        start = getattr(model, "start", None)
-        self._held = Reading(model.definitions, self._symbols, graph.lift(Fraction(repr(start.time)) if start else 0))
+        self._held = Reading(model.definitions, self._symbols, graph.lift(Fraction(repr(model.start.time))))
         self._readings: dict[tuple[int, Replaced], Reading] = {}
-        if any(holds(expr, "lag") for expr in (*model.equations.values(), *model.definitions.values())):
+        if model.holds("lag"):
             for expr in model.equations.values():
                 self.timed(expr)
         self.rates = [self.node(expr) for expr in model.equations.values()]
         self.dynamic = self._dynamic()
-        self.infected = [i for i in self.dynamic if self.names[i] in model.infected]
-        self.uninfected = [i for i in self.dynamic if i not in self.infected]
+        # A stage of fixed length without deaths has no rate at rest. Its size follows from those who enter it.
+        named_ill = set(model.infected)
+        self.infected = [i for i in self.dynamic if self.names[i] in named_ill and (self.rates[i] or not self.delays)]
+        self.uninfected = sorted(set(self.dynamic) - set(self.infected))
 
     def node(self, expr: Expr) -> Node:
         """With time held at the start, and lagged values at the present."""
@@ -86,8 +82,11 @@ class System:
     def _dynamic(self) -> list[int]:
         """Without the compartments that only accumulate: those that no right-hand side depends on."""
         kept = list(range(len(self.names)))
+        rates = [self.timed(expr) for expr in self.model.equations.values()] if self.model.period else self.rates
+        states = [self.x, *map(self.lagged, range(len(self.delays)))]
         while True:
-            used = inputs_of([self.rates[i] for i in kept])
-            if all(self.x[i] in used for i in kept):
+            used = inputs_of([rates[i] for i in kept])
+            needed = [i for i in kept if any(state[i] in used for state in states)]
+            if needed == kept:
                 return kept
-            kept = [i for i in kept if self.x[i] in used]
+            kept = needed
