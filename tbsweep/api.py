@@ -19,6 +19,7 @@ from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.inputs.sample_table import match_headers
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.status import STATUS
 from tbsweep.store import rows
 from tbsweep.store.results import Results
 
@@ -62,8 +63,8 @@ class Model:
         """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
         if not hasattr(samples, "iloc") or samples.ndim != 2:
             raise InputError("evaluate takes a pandas DataFrame with a column for each parameter that varies.")
-        names = self._model.columns
         headers = [str(header) for header in samples.columns]
+        names = self._kernel.columns.beside(headers)
         matched, remarks = match_headers(headers, self._model)
         for remark in remarks:
             warnings.warn(remark, stacklevel=2)
@@ -80,12 +81,13 @@ class Model:
             if columns
             else names.default(self._kernel.controls())
         )
-        results = self._kernel.evaluate(given, len(samples), wanted)
-        table = pa.table({name: rows.result_column(name, column) for name, column in results.items()}).to_pandas()
+        results = self._kernel.evaluate(given, len(samples), [names[name] for name in wanted])
+        found = [STATUS, *(names[name] for name in wanted)]
+        table = pa.table({c.name: rows.result_array(c, results[c.name]) for c in found}).to_pandas()
         own = {header: names.of_parameter(name) for name, header in matched.items()}
         labels: list[str] = []
         for header in headers:
-            labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values()]))
+            labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values(), *wanted]))
         frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(table)
         return frame.set_axis(samples.index)
 

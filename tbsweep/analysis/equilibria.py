@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats, Rows
-from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.status import NULL, STABILITY, Codes
+from tbsweep.algebra.program import Floats, Rows, Values, select
+from tbsweep.kernel.batch import Batch, representable
+from tbsweep.kernel.stability import Stability
+from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes
 
 
 def number(value: float) -> float | None:
@@ -26,6 +27,66 @@ class Equilibrium:
     bc_J: float | None
     max_real_eigenvalue: float | None
     eigenvalues: list[tuple[float, float]]  # real and imaginary part
+    unstable_roots: int | None  # those with a positive real part
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """The states of one kind, by row and by rising total of infected."""
+
+    kind: str
+    rows: Rows
+    x: Floats  # (compartments, states)
+    verdicts: Codes
+    values: Values  # at each state
+    stability: Stability
+
+    @np.errstate(all="ignore")
+    def unstable_roots(self) -> NDArray[np.intp]:
+        counts, unstable = np.zeros(len(self.rows), np.intp), np.flatnonzero(self.verdicts == UNSTABLE)
+        if unstable.size:
+            roots = self.stability.eigenvalues(select(self.values, unstable), unstable.size)
+            found = (roots.real > 1e-14 * np.abs(roots).max(axis=1, keepdims=True)).sum(axis=1)
+            counts[unstable] = np.maximum(found, 1)
+        return counts
+
+    @np.errstate(all="ignore")
+    def eigenvalues(self, state: int) -> NDArray[np.complex128]:
+        """From the right to the left."""
+        roots = self.stability.eigenvalues(select(self.values, np.array([state])), 1)[0]
+        return np.sort(roots[np.isfinite(roots)])[::-1]
+
+
+def equilibria(batch: Batch) -> tuple[Equilibria, Equilibria]:
+    """The disease-free states, where there are any, and the endemic ones."""
+    kernel, states, verdicts = batch.kernel, batch.endemic[0], batch.disease_free_stability
+    rows = np.flatnonzero(verdicts != NULL)
+    free = batch.disease_free[:, rows], verdicts[rows], select(batch.values, rows), kernel.disease_free_stability
+    return (
+        Equilibria("disease_free", rows, *free),
+        Equilibria("endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.stability),
+    )
+
+
+@np.errstate(all="ignore")
+def listed(batch: Batch) -> list[Equilibrium]:
+    """For a batch of one row."""
+    found, names = [], batch.kernel.equations.compartments
+    for group in equilibria(batch):
+        j = representable(*group.stability(group.values, len(group.rows), with_j=True))
+        for k, (verdict, count) in enumerate(zip(group.verdicts, group.unstable_roots(), strict=True)):
+            roots = [(float(z.real), float(z.imag)) for z in group.eigenvalues(k)]
+            equilibrium = Equilibrium(
+                kind=group.kind,
+                state=dict(zip(names, map(number, group.x[:, k]), strict=True)),
+                stability=None if verdict == NULL else STABILITY[verdict],
+                bc_J=number(j[k]),
+                max_real_eigenvalue=roots[0][0] + 0.0 if roots and verdict != NULL else None,
+                eigenvalues=roots,
+                unstable_roots=None if verdict == NULL else int(count),
+            )
+            found.append(equilibrium)
+    return found
 
 
 @dataclass(frozen=True)
@@ -58,18 +119,3 @@ class Spectra:
             np.concatenate([j[free], endemic_j])[order],
             np.vstack([roots[free], kernel.stability.eigenvalues(values, count)])[order],
         )
-
-    def equilibria(self, compartments: list[str]) -> list[Equilibrium]:
-        return [
-            Equilibrium(
-                kind="endemic" if endemic else "disease_free",
-                state={name: number(value) for name, value in zip(compartments, x, strict=True)},
-                stability=None if verdict == NULL else STABILITY[verdict],
-                bc_J=number(j),
-                max_real_eigenvalue=number(roots.real.max(initial=-np.inf)),
-                eigenvalues=[(float(z.real), float(z.imag)) for z in np.sort(roots)[::-1] if np.isfinite(z)],
-            )
-            for endemic, x, verdict, j, roots in zip(
-                self.endemic, self.x.T, self.verdicts, self.j, self.eigenvalues, strict=True
-            )
-        ]

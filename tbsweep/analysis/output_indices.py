@@ -2,37 +2,46 @@
 
 import numpy as np
 
-from tbsweep.algebra.matrices import flat
-from tbsweep.algebra.program import Floats, Program, named
-from tbsweep.kernel import batched
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.program import Floats, named
+from tbsweep.analysis.slopes import Slopes
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.settling import disease_free_equations
 
+_CANCELLED = 1e-12  # a derivative below this share of its terms is rounding error
+_NEGLIGIBLE = 1e-13  # an index that the solve cannot tell from 0
+
 
 @np.errstate(all="ignore")
-def output_indices(batch: Batch) -> Floats:
-    """(outputs, parameters) at the state where the outputs are taken, for a batch of one row."""
-    eq, graph = batch.kernel.equations, batch.kernel.equations.graph
+def output_indices(batch: Batch) -> dict[str, Floats]:
+    """For each output an index for each parameter, at the state where it is taken. The batch has one row."""
+    eq = batch.kernel.equations
+    if not eq.outputs:
+        return {}
     outputs = list(eq.outputs.values())
-    if not outputs:
-        return np.empty((0, len(eq.p)))
-    values = batch.values | named("x", batch.long_run_state)
-    healthy = disease_free_equations(eq)
-    balances, unknowns = list(healthy.values()), [eq.y[i] for i in healthy]
-    if batch.long_run.at_endemic[0]:
-        if not eq.laws or np.isnan(batch.disease_free[eq.dynamic]).any():  # else a total moves with that state
-            balances, unknowns = [], []
-        balances += eq.steady_state_equations().values()
-        unknowns += [eq.x[i] for i in eq.dynamic]
-    elif batch.long_run.at_disease_free[0]:
+    if batch.long_run.at_disease_free[0]:
         outputs = eq.without_disease(outputs)
-    else:
-        balances, unknowns = [], []
-    size = len(unknowns)
-    slopes = Program(flat(graph.jacobian(balances + outputs, unknowns + eq.p)))(values, 1).reshape(-1, size + len(eq.p))
-    transposed = np.broadcast_to(slopes[:size, :size].T, (len(outputs), size, size))
-    adjoint = batched.solve(transposed, slopes[size:, :size].T.copy()).T
-    total = slopes[size:, size:] - adjoint @ slopes[:size, size:]
-    noise = 1e-12 * (np.abs(slopes[size:, size:]) + np.abs(adjoint) @ np.abs(slopes[:size, size:]))
-    indices = np.where(np.abs(total) < noise, 0, total) * np.array(eq.values) / np.array(list(batch.outputs.values()))
-    return np.where(np.abs(indices) < 1e-13, 0, indices)
+    balances, values = _balances(batch), batch.values | named("x", batch.long_run_state)
+    size, inputs = len(balances), [*balances, *eq.p]
+    of_balances = Slopes(list(balances.values()), inputs)(values)
+    of_outputs = np.vstack([Slopes([output], inputs)(values) for output in outputs])
+    by_state, direct = of_outputs[:, :size], of_outputs[:, size:]
+    try:
+        adjoint = np.linalg.solve(of_balances[:, :size].T, by_state.T).T
+    except np.linalg.LinAlgError:
+        adjoint = np.where(by_state.any(axis=1, keepdims=True), np.nan, by_state)
+    total = direct - adjoint @ of_balances[:, size:]
+    total[np.abs(total) < _CANCELLED * (np.abs(direct) + np.abs(adjoint) @ np.abs(of_balances[:, size:]))] = 0
+    indices = total * [values[p.value] for p in eq.p] / np.array([batch.outputs[name] for name in eq.outputs])
+    return dict(zip(eq.outputs, np.where(np.abs(indices) < _NEGLIGIBLE, 0, indices), strict=True))
+
+
+def _balances(batch: Batch) -> dict[Node, Node]:
+    """Each unknown of the state, with an equation that fixes it."""
+    eq, found = batch.kernel.equations, batch.long_run
+    healthy = {eq.y[i]: balance for i, balance in disease_free_equations(eq).items()}
+    if not found.at_endemic[0]:
+        return healthy if found.at_disease_free[0] else {}
+    endemic = {eq.x[i]: balance for i, balance in eq.steady_state_equations().items()}
+    moving_total = eq.laws and not batch.disease_free_status[0]  # it can be that of the disease-free state
+    return endemic | healthy if moving_total else endemic

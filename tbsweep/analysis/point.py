@@ -1,18 +1,23 @@
-"""Everything about one model at its own values."""
+"""Everything about one model at one point."""
 
+from __future__ import annotations
+
+import logging
 from dataclasses import asdict, dataclass, replace
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tbsweep.algebra.program import Program
+from tbsweep.algebra.program import Floats
 from tbsweep.analysis import branches
-from tbsweep.analysis.branches import Bifurcation, Section
+from tbsweep.analysis.branches import BESIDE, Bifurcation, Resolution, Section
 from tbsweep.analysis.direction import Direction
-from tbsweep.analysis.equilibria import Equilibrium, Spectra, number
+from tbsweep.analysis.equilibria import Equilibrium, listed, number
 from tbsweep.analysis.output_indices import output_indices
-from tbsweep.inputs.columns import REGIMES
-from tbsweep.inputs.limits import LARGE_MODEL
+from tbsweep.analysis.thresholds import controlled_sides, thresholds
+from tbsweep.analysis.warnings import point_warnings
+from tbsweep.inputs.columns import Role
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Axis
 from tbsweep.kernel.evaluation import Kernel
@@ -20,6 +25,8 @@ from tbsweep.kernel.status import NULL, Status
 
 if TYPE_CHECKING:
     from tbsweep.derive.derivation import Derivation
+
+_progress = logging.getLogger("tbsweep.progress").info
 
 
 @dataclass(frozen=True)
@@ -52,56 +59,72 @@ class Analysis:
         return asdict(self)
 
 
-def control_axis(model: Model, name: str, points: int) -> np.ndarray:
+def control_axis(model: Model, name: str, points: int) -> Floats:
     parameter = model.parameters[name]
     return Axis(points, *parameter.span(), log=parameter.range.kind == "loguniform").at(np.arange(points))
 
 
 class Point:
-    """Holds the parts that the tables and figures need beyond the Analysis."""
+    """The Analysis at the model's values, and what tables and figures need beyond it.
 
-    def __init__(self, model: Model, derivation: "Derivation", kernel: Kernel) -> None:
-        self.model, self.kernel = model, kernel
-        eq, batch = kernel.equations, kernel.batch({}, 1)
-        self._batch = batch
-        self.controls = kernel.controls()
+    The kernel may have been derived at other values, where the same decisions hold.
+    """
+
+    def __init__(self, model: Model, derivation: Derivation, kernel: Kernel) -> None:
+        self.model, self.kernel, self._derivation, self._values = model, kernel, derivation, model.values
+        _progress("R0 and the equilibria")
+        self._batch = kernel.batch(self._values, 1)
+        self.controls = kernel.controls(self._values)
+        self.row = dict(self._batch.columns(kernel.columns.default(self.controls)))
+        _progress("formulas")
         with np.errstate(all="ignore"):
-            self.formulas = derivation.formulas(eq, kernel.disease_free.form_at(eq.baseline))
-        self.row = dict(batch.columns(model.columns.default(self.controls)))
-        r0, status = number(self.row["R0"][0]), Status(self.row["status"][0])
-        self._thresholds = {name: self._crossings(name) for name in eq.parameters}
-        self._sides = {name: [self._side(name, t) for t in found] for name, found in self._thresholds.items()}
-        self._direction = Direction(kernel)
-        first = self.nearest_threshold(self.controls[0])
-        eradication = self._eradication()
-        self.paths = {name: branches.follow(kernel, name, self._axis(name, eradication)) for name in self.controls}
-        self.bifurcations = [point for name, path in self.paths.items() for point in self._bifurcations(name, path)]
+            form = kernel.disease_free.form_at(kernel.values(self._values))
+            self.formulas = derivation.formulas(kernel.equations, form)
+        _progress("thresholds")
+        self._thresholds = thresholds(kernel, model, self.controls)
+        self._sides = controlled_sides(kernel, model, self._thresholds)
+        self._direction = cache(lambda name, t: self._coefficient(kernel.batch(self._values | {name: t}, 1)))
+        self._eradication: dict[str, float | None] = {}
+        self.paths: dict[str, list[Section]] = {}
+        self.bifurcations: list[Bifurcation] = []
+        for name in self.controls:
+            _progress(f"the equilibria along {name}")
+            self._follow(name)
+        _progress("eigenvalues and indices")
+        self.analysis = self._analysis()
+
+    def nearest_threshold(self, name: str) -> float | None:
+        return min(self._thresholds[name], key=lambda t: abs(t - self._values[name]), default=None)
+
+    def _analysis(self) -> Analysis:
+        model, batch, columns = self.model, self._batch, self.kernel.columns
+        r0, first = number(batch.r0[0]), self.nearest_threshold(self.controls[0])
         spans = {name: model.parameters[name].span() for name in self.controls}
-        self.analysis = Analysis(
+        return Analysis(
             model=model.name,
-            parameters=model.values,
-            status=status.name,
+            parameters=self._values,
+            status=Status(self.row["status"][0]).name,
             R0=r0,
             R0_formula=None if r0 is None else self.formulas.R0,
             new_infections=self.formulas.new_infections,
             controls=self.controls,
-            sensitivity={name: number(self.row[f"sens_{name}"][0]) for name in eq.parameters},
+            sensitivity=self._by_parameter(batch.indices[:, 0]),
             thresholds=self._thresholds,
             controlled_when=self._sides,
-            equilibria=Spectra.of(batch).equilibria(eq.compartments),
-            exhaustive=bool(self.row["exhaustive"][0]),
-            regime=None if batch.regime[0] == NULL else REGIMES[batch.regime[0]],
+            equilibria=listed(batch),
+            exhaustive=bool(batch.exhaustive[0]),
+            regime=None if batch.regime[0] == NULL else columns.regime.words[batch.regime[0]],
             outputs_at=self._outputs_at(),
-            outputs={name: number(self.row[name][0]) for name in eq.outputs},
-            output_sensitivity={
-                name: dict(zip(eq.parameters, map(number, row), strict=True))
-                for name, row in zip(eq.outputs, output_indices(batch), strict=True)
-            },
+            outputs={column.name: number(self.row[column.name][0]) for column in columns if column.role is Role.OUTPUT},
+            output_sensitivity={name: self._by_parameter(found) for name, found in output_indices(batch).items()},
             bifurcation=None if first is None else self._direction(self.controls[0], first),
             bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
-            eradication_thresholds=eradication,
-            warnings=[*derivation.warnings(), *self._state_warnings(), *self._status_warnings()],
+            eradication_thresholds=self._eradication,
+            warnings=[*self._derivation.warnings(), *point_warnings(model, batch)],
         )
+
+    def _by_parameter(self, numbers: Floats) -> dict[str, float | None]:
+        return dict(zip(self._values, map(number, numbers), strict=True))
 
     def _outputs_at(self) -> int | None:
         found = self._batch.long_run
@@ -109,20 +132,38 @@ class Point:
             return int(found.described[0]) + int(self._batch.disease_free_stability[0] != NULL)
         return 0 if found.at_disease_free[0] else None
 
-    def nearest_threshold(self, name: str) -> float | None:
-        return min(self._thresholds[name], key=lambda t: abs(t - self.model.values[name]), default=None)
+    @cached_property
+    def _coefficient(self) -> Direction:
+        return Direction(self.kernel)
 
-    @np.errstate(all="ignore")
-    def _crossings(self, name: str) -> list[float]:
-        found = np.sort(self.kernel.threshold(name)(self._batch.values, 1)[:, 0])
-        found = found[np.isfinite(found)]
-        return found[np.diff(found, prepend=-np.inf) > 1e-9 * np.abs(found)].tolist()
+    def _follow(self, name: str) -> None:
+        self._eradicate(name)
+        path = self.paths[name] = branches.follow(
+            self.kernel, self._values, name, self._axis(name), self._thresholds[name]
+        )
+        crossings = [t for t in self._thresholds[name] if path[0].value <= t <= path[-1].value]
+        found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
+        for point in branches.bifurcations(name, path):
+            if point.kind != "transcritical" or all(abs(point.value - t) > BESIDE * abs(t) for t in crossings):
+                found.append(replace(point, value=_located(point.value)))
+        self.bifurcations += sorted(found, key=lambda point: point.value)
 
-    def _axis(self, name: str, eradication: dict[str, float | None]) -> np.ndarray:
+    def _eradicate(self, name: str) -> None:
+        if (threshold := self.nearest_threshold(name)) is None:
+            return
+        low, high = self.model.parameters[name].bounds
+        stops, k = [low, *self._thresholds[name], high], self._thresholds[name].index(threshold)
+        end = {"below": stops[k], "above": stops[k + 2], None: threshold}[self._sides[name][k]]
+        if end != threshold:
+            value = branches.eradication_threshold(self.kernel, self._values, name, threshold, end)
+            if value != threshold:
+                self._eradication[name] = value and _located(value)
+
+    def _axis(self, name: str) -> Floats:
         """The control's range. A default range is extended to the thresholds, so that the diagram shows them."""
         parameter = self.model.parameters[name]
-        axis = control_axis(self.model, name, 401 if len(self.model.equations) <= LARGE_MODEL else 101)
-        marks = [mark for mark in (self.nearest_threshold(name), eradication.get(name)) if mark is not None]
+        axis = control_axis(self.model, name, Resolution.of(self.kernel).points)
+        marks = [mark for mark in (self.nearest_threshold(name), self._eradication.get(name)) if mark is not None]
         if parameter.given_range or all(axis[0] <= mark <= axis[-1] for mark in marks):
             return axis
         low, high = min(axis[0], *marks), max(axis[-1], *marks)
@@ -130,82 +171,7 @@ class Point:
         wider = np.clip(np.linspace(low - margin[0], high + margin[1], len(axis) // 2), *parameter.bounds)
         return np.union1d(axis, wider[(wider < axis[0]) | (wider > axis[-1])])
 
-    def _side(self, name: str, threshold: float) -> str | None:
-        for share in (1e-6, 1e-3):
-            around = threshold + np.array([-share, share]) * (abs(threshold) or self.model.values[name] or 1)
-            below, above = np.nan_to_num(self.kernel.evaluate({name: around}, 2, ["R0"])["R0"], nan=1) - 1
-            if min(below, above) >= 0 and threshold in self.model.parameters[name].bounds:
-                return None  # R0 only touches 1, at the edge of the bounds
-            if abs(below - above) > 1e-13:
-                return "below" if below < above else "above"
-        return None
 
-    def _bifurcations(self, name: str, path: list[Section]) -> list[Bifurcation]:
-        crossings = [t for t in self._thresholds[name] if path[0].value <= t <= path[-1].value]
-        found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
-        for point in branches.bifurcations(name, path):
-            if point.kind != "transcritical" or all(abs(point.value - t) > 1e-6 * abs(t) for t in crossings):
-                found.append(replace(point, value=float(f"{point.value:.9g}")))
-        return sorted(found, key=lambda point: point.value)
-
-    def _eradication(self) -> dict[str, float | None]:
-        found = {}
-        for name in self.controls:
-            if (threshold := self.nearest_threshold(name)) is None:
-                continue
-            low, high = self.model.parameters[name].bounds
-            stops, k = [low, *self._thresholds[name], high], self._thresholds[name].index(threshold)
-            end = {"below": stops[k], "above": stops[k + 2], None: threshold}[self._sides[name][k]]
-            if (
-                end != threshold
-                and (value := branches.eradication_threshold(self.kernel, name, threshold, end)) != threshold
-            ):
-                found[name] = value and float(f"{value:.9g}")
-        return found
-
-    def _status_warnings(self) -> list[str]:
-        batch = self._batch
-        warnings = []
-        if cause := Status(batch.reproduction[1][0]):
-            detail = self._negative_compartment() if cause == Status.negative_disease_free_state else ""
-            warnings.append(f"There is no R0: {cause.reason}{detail}.")
-        others = dict.fromkeys(Status(codes[0]) for codes in batch.causes.values())
-        return warnings + [
-            f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause
-        ]
-
-    def _negative_compartment(self) -> str:
-        eq = self.kernel.equations
-        if not eq.disease_free_is_linear:
-            return ""
-        state = Program(eq.disease_free_forms[0]).at(eq.baseline)
-        return "".join(f" ({eq.compartments[i]} = {state[i]:.4g})" for i in eq.uninfected if state[i] < 0)
-
-    @np.errstate(all="ignore")
-    def _state_warnings(self) -> list[str]:
-        eq, state = self.kernel.equations, self._batch.disease_free[:, 0]
-
-        def described(x: np.ndarray) -> str:
-            return ", ".join(f"{eq.compartments[i]} = {x[i]:.6g}" for i in eq.uninfected)
-
-        warnings = []
-        if not eq.disease_free_is_linear:
-            stable = self.kernel.disease_free.stable_states(eq.baseline)
-            if others := [x for x in stable if not np.allclose(x[eq.uninfected], state[eq.uninfected], 1e-6, 0)]:
-                taken = (
-                    f"R0 is taken at {described(state)}. Also"
-                    if not self._batch.disease_free_status[0]
-                    else "These are"
-                )
-                listed = "; ".join(map(described, others))
-                warnings.append(f"Several disease-free states are stable. {taken} stable without disease: {listed}.")
-        given = self.model.state_values("disease_free")
-        for name, value in given.items():
-            if abs((found := state[eq.compartments.index(name)]) - value) > 1e-6 * max(
-                abs(value), 1e-9 * np.nansum(state)
-            ):
-                warnings.append(
-                    f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` "
-                    f"fix it at {found:.6g}, which is used."
-                )
-        return warnings
+def _located(value: float) -> float:
+    """Without the digits that closing in on it did not reach."""
+    return float(f"{value:.9g}")

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 WORD_COLUMNS = ("dfe_stability", "endemic_stability")
 STABILITY = ("stable", "marginal", "unstable")
 REGIMES = ("disease_free", "endemic", "multistable", "no_stable_state")
-_NO_ENDEMIC = "no endemic state exists"
 
 
 class Kind(Enum):
@@ -53,6 +52,8 @@ class Column:
     words: tuple[str, ...] = ()  # by code
     role: Role = Role.OTHER
     subject: str = ""  # the parameter, compartment or output that it is about
+    scenario: str = ""
+    in_long_run: bool = False  # whether it rests on the choice of a row's long-run state
     absent: str = "it has no finite value"  # why a row with the status `ok` lacks it
     default: bool = True  # whether a sweep holds it unasked
     reserved: bool = False  # whether it keeps its name against the user's; otherwise it takes an underscore
@@ -85,6 +86,7 @@ class Columns:
 
     def _built_in(self) -> Iterator[Column]:
         reserved = partial(Column, reserved=True)
+        endemic = partial(reserved, in_long_run=True, absent="no endemic state exists")
         yield reserved("R0", ("r0",), role=Role.R0)
         for k, name in enumerate(self.parameters):
             yield reserved(f"sens_{name}", ("indices",), itemgetter(k), role=Role.INDEX, subject=name)
@@ -100,14 +102,14 @@ class Columns:
             )
         yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME, default=False)
         yield reserved("dfe_stability", ("disease_free_stability",), kind=Kind.WORD, words=STABILITY)
-        yield reserved("endemic_stability", ("endemic_stability",), kind=Kind.WORD, words=STABILITY, absent=_NO_ENDEMIC)
+        yield endemic("endemic_stability", ("endemic_stability",), kind=Kind.WORD, words=STABILITY)
         yield reserved("n_endemic", ("endemic_count",), kind=Kind.COUNT)
         yield reserved("exhaustive", ("exhaustive",), kind=Kind.FLAG)
-        yield reserved("bc_J", ("endemic_j",), absent=_NO_ENDEMIC)
+        yield endemic("bc_J", ("endemic_j",), absent="no endemic state exists, or J is beyond the range of floats")
         for k, name in enumerate(self.compartments):
-            yield reserved(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name, absent=_NO_ENDEMIC)
+            yield endemic(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name)
         for name in self.outputs:
-            yield reserved(name, ("outputs",), itemgetter(name), role=Role.OUTPUT, subject=name)
+            yield reserved(name, ("outputs",), itemgetter(name), role=Role.OUTPUT, subject=name, in_long_run=True)
         for k, name in enumerate(self.compartments):
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
 

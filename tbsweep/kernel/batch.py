@@ -13,7 +13,7 @@ from tbsweep.algebra.program import Floats, Mask, Values, named, select
 from tbsweep.inputs.columns import Column
 from tbsweep.kernel.long_run import LongRun, long_run
 from tbsweep.kernel.states import States
-from tbsweep.kernel.status import NULL, Codes, Status, flag
+from tbsweep.kernel.status import MARGINAL, NULL, Codes, Status, flag
 
 if TYPE_CHECKING:
     from tbsweep.kernel.evaluation import Kernel
@@ -32,6 +32,11 @@ class Cause(IntEnum):
     REGIME = auto()
     OUTPUTS = auto()
     DISEASE_FREE = auto()
+
+
+def representable(verdicts: Codes, j: Floats) -> Floats:
+    """J is a product of the eigenvalues, so with a hundred of them it can leave the range of floats."""
+    return np.where(np.isinf(j) | ((np.abs(j) < np.finfo(float).tiny) & (verdicts != MARGINAL)), np.nan, j)
 
 
 class _OnDemand(dict[str, Floats]):
@@ -58,10 +63,7 @@ class Batch:
     """Rows inside their bounds. The last axis of every array is the rows, unless it belongs to `States`."""
 
     def __init__(self, kernel: Kernel, values: Values, rows: int) -> None:
-        self.kernel, self.rows = kernel, rows
-        with np.errstate(all="ignore"):
-            self.disease_free, self.disease_free_status = kernel.disease_free(values, rows)
-        self.values = values | named("y", self.disease_free)
+        self.kernel, self.parameters, self.rows = kernel, values, rows
         self.causes: dict[Cause, Codes] = {}
         self._needs: set[str] = set()
 
@@ -89,6 +91,23 @@ class Batch:
         return select(self.values, states.rows) | named("x", states.x)
 
     # Without disease
+
+    @stage
+    def _disease_free(self) -> tuple[Floats, Codes]:
+        return self.kernel.disease_free(self.parameters, self.rows)
+
+    @property
+    def disease_free(self) -> Floats:
+        return self._disease_free[0]
+
+    @property
+    def disease_free_status(self) -> Codes:
+        return self._disease_free[1]
+
+    @stage
+    def values(self) -> Values:
+        """The parameters and, as y, the disease-free state."""
+        return self.parameters | named("y", self.disease_free)
 
     @stage
     def disease_free_state(self) -> Floats:
@@ -189,9 +208,8 @@ class Batch:
 
     @stage
     def endemic_j(self) -> Floats:
-        j = self._judged_with_j[1]
-        self._flag_described(~np.isfinite(j))
-        return self._described(j, np.nan)
+        self._flag_described(self._judged_with_j[0] == NULL)
+        return self._described(representable(*self._judged_with_j), np.nan)
 
     @stage
     def long_run_state(self) -> Floats:

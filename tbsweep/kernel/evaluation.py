@@ -1,6 +1,7 @@
 """The kernel: all the sample columns of a model, for one row or for millions."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 from typing import Any
 
@@ -30,6 +31,7 @@ class Kernel:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.columns = Columns(equations.parameters, equations.compartments, list(equations.outputs))
+        self._keys = dict(zip(equations.parameters, equations.baseline, strict=True))
         self.disease_free = DiseaseFree(equations)
         self.threshold = cache(lambda name: Threshold(equations, self.disease_free, self.reproduction, name))
         self.block_rows = max(min(2**14, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
@@ -68,17 +70,17 @@ class Kernel:
     def drift(self) -> Program:
         return Program([drift(self.equations, self.equations.laws, self.equations.rates)])
 
-    def controls(self) -> list[str]:
+    def controls(self, given: Mapping[str, float] | None = None) -> list[str]:
         """The model's own, else the two parameters with the largest absolute index, the earlier of equal ones first."""
         eq = self.equations
         if eq.controls:
             return eq.controls
-        sizes = np.nan_to_num(np.abs(self.batch({}, 1).indices[:, 0])).round(9)
+        sizes = np.nan_to_num(np.abs(self.batch(given or {}, 1).indices[:, 0])).round(9)
         return [eq.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
 
     def values(self, given: Mapping[str, Any]) -> Values:
         """The kernel's inputs from parameters by name; the others keep the model's values."""
-        return self.equations.baseline | {self.equations.key(name): value for name, value in given.items()}
+        return self.equations.baseline | {self._keys[name]: value for name, value in given.items()}
 
     def column(self, name: str | Column) -> Column:
         """`status` is one too."""
@@ -87,14 +89,23 @@ class Kernel:
     def batch(self, given: Mapping[str, Any], rows: int) -> Batch:
         return Batch(self, self.values(given), rows)
 
-    def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str | Column]) -> Table:
+    def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str | Column], threads: int = 1) -> Table:
         """`given` holds one number, or an array of `rows` numbers, for a parameter. The result begins with `status`."""
         wanted = list(map(self.column, columns))
         table: Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
         values = self.values(given)
-        for start in range(0, rows, self.block_rows):
-            part = slice(start, min(start + self.block_rows, rows))
+
+        def fill(start: int) -> None:
+            part = slice(start, start + self.block_rows)
             self._fill({name: column[part] for name, column in table.items()}, select(values, part), wanted)
+
+        starts = range(0, rows, self.block_rows)
+        alone = 1 if threads > 1 else len(starts)  # the first block builds the kernel's parts
+        for start in starts[:alone]:
+            fill(start)
+        if starts[alone:]:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, starts[alone:]))
         return table
 
     def _fill(self, table: Table, values: Values, columns: list[Column]) -> None:
@@ -112,7 +123,8 @@ class Kernel:
     def _screened(self, values: Values, rows: int) -> Codes:
         status = np.zeros(rows, np.int8)
         for value, (low, high) in zip(values.values(), self.equations.bounds, strict=True):
-            if not (low <= np.min(value) and (top := np.max(value)) <= high and top < np.inf):
+            least, most = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value, value)
+            if not (low <= least and most <= high and -np.inf < least and most < np.inf):
                 value = np.broadcast_to(value, rows)
                 flag(status, np.isnan(value), Status.missing_value)
                 flag(status, (value < low) | (value > high) | np.isinf(value), Status.out_of_bounds)

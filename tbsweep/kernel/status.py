@@ -37,6 +37,20 @@ class Status(IntEnum):
     hosts_die_out = 20
     unbounded_growth = 21
     depends_on_size = 22
+    no_endemic_start = 23
+    course_blows_up = 24
+    course_goes_negative = 25
+    too_many_steps = 26
+    time_before_start = 27
+    scenario_out_of_bounds = 28
+    stability_undecided = 29
+    negative_delay = 30
+    seasonal = 31
+    not_periodic = 32
+    no_disease_free_cycle = 33
+    seasons_unresolved = 34
+    seasons_with_delays = 35
+    no_periodic_state = 36
 
     @property
     def reason(self) -> str:
@@ -60,13 +74,27 @@ _REASONS = {
     Status.endemic_not_isolated: "the endemic states form a continuum",
     Status.R0_is_zero: "R0 is 0, so its normalized indices are undefined",
     Status.equal_eigenvalues: "two dominant eigenvalues of F V⁻¹ are equal, so the indices of R0 are undefined",
+    Status.output_undefined: "an output has no finite value at the equilibrium",
     Status.empty_population: "without disease the population dies out, and the equations divide by its size",
     Status.no_new_infections: "no term is a new infection",
-    Status.output_undefined: "an output has no finite value at the equilibrium",
     Status.no_long_run_state: "the disease spreads but has no endemic state, so the outputs have no long-run value",
     Status.hosts_die_out: "the disease drives its hosts to extinction",
     Status.unbounded_growth: "a compartment grows without bound",
     Status.depends_on_size: "an output depends on the size of a population that grows or shrinks for ever",
+    Status.no_endemic_start: "the course starts at a stable endemic state, and there is none",
+    Status.course_blows_up: "the time course grows without bound or meets a division by zero",
+    Status.course_goes_negative: "a compartment turns negative along the time course",
+    Status.too_many_steps: "the integrator ran out of steps",
+    Status.time_before_start: "an output asks for a time before the start",
+    Status.scenario_out_of_bounds: "a scenario takes a parameter outside its bounds",
+    Status.stability_undecided: "a root is too near the imaginary axis, or the delay too long, for a verdict",
+    Status.negative_delay: "a delay is negative",
+    Status.seasonal: "with seasons the model has no equilibrium for this column to describe",
+    Status.not_periodic: "the equations do not repeat with `period` at these values",
+    Status.no_disease_free_cycle: "no stable disease-free cycle was found",
+    Status.seasons_unresolved: "the seasons are too sharp or too long for R0 to converge",
+    Status.seasons_with_delays: "R0 and stability are not computed for a model with both a period and a delay",
+    Status.no_periodic_state: "the model settles to no endemic state that repeats with `period`",
 }
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))
 

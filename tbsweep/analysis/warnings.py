@@ -1,0 +1,60 @@
+"""What the reader should know about the states at one point. Each function takes a batch of one row."""
+
+import numpy as np
+
+from tbsweep.algebra.program import Floats, Program
+from tbsweep.inputs.model import Model
+from tbsweep.kernel.batch import Batch
+from tbsweep.kernel.status import Status
+
+_SAME = 1e-6  # sizes closer than this share are equal
+_EMPTY = 1e-9  # a share of the population that counts as nobody
+
+
+@np.errstate(all="ignore")
+def point_warnings(model: Model, batch: Batch) -> list[str]:
+    return [*_other_stable_states(model, batch), *_overruled(model, batch), *_statuses(batch)]
+
+
+def _statuses(batch: Batch) -> list[str]:
+    warnings = []
+    if cause := Status(batch.reproduction[1][0]):
+        detail = _negative_compartments(batch) if cause == Status.negative_disease_free_state else ""
+        warnings.append(f"There is no R0: {cause.reason}{detail}.")
+    others = dict.fromkeys(Status(codes[0]) for _, codes in sorted(batch.causes.items()))
+    return warnings + [f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause]
+
+
+def _negative_compartments(batch: Batch) -> str:
+    eq = batch.kernel.equations
+    if not eq.disease_free_is_linear:
+        return ""
+    state = Program(eq.disease_free_forms[0]).at(batch.values)
+    return "".join(f" ({eq.compartments[i]} = {state[i]:.4g})" for i in eq.uninfected if state[i] < 0)
+
+
+def _other_stable_states(model: Model, batch: Batch) -> list[str]:
+    kernel, state = batch.kernel, batch.disease_free[:, 0]
+    names, members = kernel.equations.compartments, kernel.equations.uninfected
+    if kernel.equations.disease_free_is_linear:
+        return []
+
+    def described(x: Floats) -> str:
+        return ", ".join(f"{names[i]} = {x[i]:.6g}" for i in members)
+
+    stable = kernel.disease_free.stable_states(kernel.values(model.values))
+    others = [described(x) for x in stable if not np.allclose(x[members], state[members], _SAME, 0)]
+    taken = "These are" if batch.disease_free_status[0] else f"R0 is taken at {described(state)}. Also"
+    listed = "; ".join(others)
+    return [f"Several disease-free states are stable. {taken} stable without disease: {listed}."] if others else []
+
+
+def _overruled(model: Model, batch: Batch) -> list[str]:
+    state = dict(zip(batch.kernel.equations.compartments, batch.disease_free[:, 0], strict=True))
+    nobody = _EMPTY * np.nansum(batch.disease_free)
+    return [
+        f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` "
+        f"fix it at {state[name]:.6g}, which is used."
+        for name, value in model.state_values("disease_free").items()
+        if abs(state[name] - value) > _SAME * max(abs(value), nobody)
+    ]
