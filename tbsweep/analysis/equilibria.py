@@ -87,35 +87,3 @@ def listed(batch: Batch) -> list[Equilibrium]:
             )
             found.append(equilibrium)
     return found
-
-
-@dataclass(frozen=True)
-class Spectra:
-    """By row: the disease-free state first, where there is one, then the endemic ones by rising total of infected."""
-
-    rows: Rows
-    endemic: NDArray[np.bool_]
-    x: Floats  # (compartments, states)
-    verdicts: Codes
-    j: Floats
-    eigenvalues: NDArray[np.complex128]  # (states, eigenvalues)
-
-    @classmethod
-    @np.errstate(all="ignore")
-    def of(cls, batch: Batch) -> "Spectra":
-        kernel, states = batch.kernel, batch.endemic[0]
-        codes, j = kernel.disease_free_stability(batch.values, batch.rows, with_j=True)
-        free = np.flatnonzero(batch.disease_free_stability != NULL)
-        roots = kernel.disease_free_stability.eigenvalues(batch.values, batch.rows)
-        values, count = batch.at(states), len(states.rows)
-        endemic_codes, endemic_j = kernel.stability(values, count, with_j=True)
-        rows = np.concatenate([free, states.rows])
-        order = np.argsort(rows, kind="stable")
-        return cls(
-            rows[order],
-            order >= len(free),
-            np.hstack([batch.disease_free[:, free], states.x])[:, order],
-            np.concatenate([codes[free], endemic_codes])[order],
-            np.concatenate([j[free], endemic_j])[order],
-            np.vstack([roots[free], kernel.stability.eigenvalues(values, count)])[order],
-        )

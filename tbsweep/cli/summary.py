@@ -1,11 +1,52 @@
 """What `tbsweep analyze` prints."""
 
+import json
+import logging
+import sys
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from textwrap import shorten
 from typing import Any
 
+from tbsweep.analysis.equilibria import Equilibrium
+from tbsweep.analysis.point import Analysis
+from tbsweep.api import load_model
 from tbsweep.cli.terminal import paragraph, print_table
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import parse_number
-from tbsweep.report import words
+from tbsweep.inputs.parser import parse_number
+from tbsweep.report import sentences
+
+_MOST_ROWS = 40  # a longer list is cut to _SHOWN
+_SHOWN = 20
+_LONGEST_FORMULA = 600  # characters
+_QUIET_SECONDS = 2.0  # before progress is shown
+
+
+def print_analysis(source: str, given: list[str], as_json: bool) -> None:
+    with _progress():
+        model = load_model(source)
+        analysis = model.analyze(settings(given))
+    if as_json:
+        print(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
+        return
+    _print(analysis, model.title)
+
+
+def print_summary(analysis: dict[str, Any], title: str) -> None:
+    from tbsweep.analysis.branches import Bifurcation
+
+    typed: dict[str, Any] = {
+        "equilibria": [Equilibrium(**e) for e in analysis["equilibria"]],
+        "bifurcations": [Bifurcation(**b) for b in analysis["bifurcations"]],
+    }
+    _print(Analysis(**analysis | typed), title)
+
+
+def _print(analysis: Analysis, title: str) -> None:
+    paragraph(f"{analysis.model}: {title}" if title else analysis.model)
+    for part in (_reproduction, _warnings, _flows, _parameters, _equilibria, _outputs, _controls):
+        part(analysis)
 
 
 def settings(given: list[str]) -> dict[str, float]:
@@ -23,76 +64,121 @@ def settings(given: list[str]) -> dict[str, float]:
     return values
 
 
-def print_summary(analysis: dict[str, Any], title: str) -> None:
-    paragraph(f"{analysis['model']}: {title}" if title else analysis["model"])
+@contextmanager
+def _progress() -> Iterator[None]:
+    """On a terminal, an analysis that takes long names its steps."""
+    logger, handler, start = logging.getLogger("tbsweep.progress"), logging.StreamHandler(), time.monotonic()
+    handler.setFormatter(logging.Formatter("Computing %(message)s ..."))
+    handler.addFilter(lambda _: sys.stderr.isatty() and time.monotonic() - start > _QUIET_SECONDS)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _first(names: Collection[str]) -> list[str]:
+    return list(names)[: _SHOWN if len(names) > _MOST_ROWS else None]
+
+
+def _left_out(names: Collection[str], what: str) -> None:
+    if len(names) > _MOST_ROWS:
+        print(f"  ... and {len(names) - _SHOWN} {what}; --json has them all.")
+
+
+def _short(formula: str) -> str:
+    return shorten(formula, _LONGEST_FORMULA, placeholder=" ...")
+
+
+def _reproduction(analysis: Analysis) -> None:
     print()
-    if analysis["R0"] is not None:
-        print(f"R0 = {analysis['R0']:.6g}")
-        paragraph(
-            f"= {analysis['R0_formula']}"
-            if analysis["R0_formula"]
-            else "(computed numerically: it has no short formula)",
-            "   ",
-        )
-    paragraph(words.outlook(analysis))
-    if analysis["warnings"]:
+    if analysis.R0 is not None:
+        print(f"R0 = {analysis.R0:.6g}")
+        formula = analysis.R0_formula
+        paragraph(f"= {formula}" if formula else "(computed numerically: it has no short formula)", "   ")
+    paragraph(sentences.outlook(analysis))
+
+
+def _warnings(analysis: Analysis) -> None:
+    if analysis.warnings:
         print("\nWarnings")
-        for warning in analysis["warnings"]:
-            paragraph(f"- {warning}", "  ")
-    print("\nNew infections" + ": none" * (not analysis["new_infections"]))
-    for name, term in analysis["new_infections"].items():
-        paragraph(f"{name}: {term}", "  ")
-    _parameters(analysis)
-    _equilibria(analysis)
-    _controls(analysis)
+    for warning in analysis.warnings:
+        paragraph(f"- {warning}", "  ")
 
 
-def _parameters(analysis: dict[str, Any]) -> None:
-    indices = {"R0": analysis["sensitivity"]} | analysis["output_sensitivity"]
+def _flows(analysis: Analysis) -> None:
+    print("\nNew infections" + ": none" * (not analysis.new_infections))
+    for name in _first(analysis.new_infections):
+        paragraph(f"{name}: {_short(analysis.new_infections[name])}", "  ")
+    _left_out(analysis.new_infections, "more")
+
+
+def _parameters(analysis: Analysis) -> None:
+    indices = {"R0": analysis.sensitivity} | analysis.output_sensitivity
     indices = {name: found for name, found in indices.items() if any(index is not None for index in found.values())}
-    rows = [
-        [
-            name,
-            value,
-            *(found[name] and round(found[name], 12) for found in indices.values()),
-            words.threshold_sentence(analysis, name).replace("{}", name)
-            if analysis["thresholds"][name]
-            else None
-            if analysis["R0"] is None
-            else "none",
-        ]
-        for name, value in analysis["parameters"].items()
-    ]
+    names, outputs = list(analysis.parameters), _first(indices)
+    if len(names) > _MOST_ROWS:
+        names.sort(key=lambda name: (name not in analysis.controls, -round(abs(analysis.sensitivity[name] or 0), 9)))
+
+    def row(name: str) -> list[Any]:
+        threshold = None if analysis.R0 is None else "none"
+        if analysis.thresholds[name]:
+            threshold = sentences.threshold_sentence(analysis, name).replace("{}", name)
+        found = (indices[output][name] for output in outputs)
+        return [name, analysis.parameters[name], *(index and round(index, 12) for index in found), threshold]
+
     print("\nSensitivity and thresholds")
-    print_table(["parameter", "value", *(f"index of {name}" for name in indices), "threshold"], rows, indent="  ")
+    head = ["parameter", "value", *(f"index of {name}" for name in outputs), "threshold"]
+    print_table(head, [row(name) for name in _first(names)], indent="  ")
+    _left_out(names, "parameters that move R0 no more than these")
 
 
-def _equilibria(analysis: dict[str, Any]) -> None:
-    equilibria = analysis["equilibria"]
-    method = "every endemic state" if analysis["exhaustive"] else "by a numeric search, which is not exhaustive"
+def _equilibria(analysis: Analysis) -> None:
+    equilibria = analysis.equilibria
+    method = "every endemic state" if analysis.exhaustive else "by a numeric search, which is not exhaustive"
     print(f"\nEquilibria ({method})")
     if not equilibria:
         print("  none")
         return
-    rows = [[name, *(e["state"][name] for e in equilibria)] for name in equilibria[0]["state"]]
+    rows: list[list[Any]] = [[name, *(e.state[name] for e in equilibria)] for name in _first(equilibria[0].state)]
     labels = {"stability": "stability", "bc_J": "Bellman–Cooke J", "max_real_eigenvalue": "largest real part"}
-    rows += [[label, *(e[key] for e in equilibria)] for key, label in labels.items()]
-    print_table(["", *(e["kind"].replace("_", "-") for e in equilibria)], rows, indent="  ")
-    if any(e["stability"] == "marginal" for e in equilibria):
+    rows += [[label, *(getattr(e, key) for e in equilibria)] for key, label in labels.items()]
+    print_table(["", *(e.kind.replace("_", "-") for e in equilibria)], rows, indent="  ")
+    _left_out(equilibria[0].state, "more compartments")
+    if any(e.stability == "marginal" for e in equilibria):
         print("  Marginal: an eigenvalue has real part 0, as at R0 = 1, or in a population without births.")
-    for name, value in analysis["outputs"].items():
-        print(f"  {name} = {words.figure(value, 6)}")
+    if analysis.regime:
+        print(f"  Regime: {analysis.regime}")
 
 
-def _controls(analysis: dict[str, Any]) -> None:
+def _outputs(analysis: Analysis) -> None:
+    if not analysis.outputs:
+        return
+    print(f"\nOutputs{_taken_at(analysis)}")
+    for name in _first(analysis.outputs):
+        print(f"  {name} = {sentences.figure(analysis.outputs[name], 6)}")
+    _left_out(analysis.outputs, "more")
+
+
+def _taken_at(analysis: Analysis) -> str:
+    if analysis.outputs_at is None:
+        return ""
+    state = analysis.equilibria[analysis.outputs_at]
+    among = [e for e in analysis.equilibria if (e.kind, e.stability) == (state.kind, state.stability)]
+    which = "most infected " * (len(among) > 1)
+    return f" (long-run values are at the {which}{state.stability} {state.kind.replace('_', '-')} state)"
+
+
+def _controls(analysis: Analysis) -> None:
     print("\nControls")
-    for name in analysis["controls"]:
-        paragraph(words.threshold_sentence(analysis, name).replace("{}", name), "  ")
-        if name in analysis["eradication_thresholds"]:
-            paragraph(words.eradication_sentence(analysis, name).replace("{}", name), "    ")
-        for point in analysis["bifurcations"]:
-            if point["parameter"] == name:
-                kind = " ".join(filter(None, (point["direction"], point["kind"].replace("hopf", "Hopf"))))
-                print(f"    {kind} bifurcation at {name} = {point['value']:.7g}")
-    if analysis["bifurcation"]:
-        print(f"  The bifurcation at R0 = 1 along {analysis['controls'][0]} is {analysis['bifurcation']}.")
+    for name in analysis.controls:
+        paragraph(sentences.threshold_sentence(analysis, name).replace("{}", name), "  ")
+        if name in analysis.eradication_thresholds:
+            paragraph(sentences.eradication_sentence(analysis, name).replace("{}", name), "    ")
+        for point in analysis.bifurcations:
+            if point.parameter == name:
+                kind = " ".join(filter(None, (point.direction, point.kind.replace("hopf", "Hopf"))))
+                print(f"    {kind} bifurcation at {name} = {point.value:.7g}")
+    if analysis.bifurcation:
+        print(f"  The bifurcation at R0 = 1 along {analysis.controls[0]} is {analysis.bifurcation}.")

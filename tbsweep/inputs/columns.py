@@ -100,7 +100,7 @@ class Columns:
                 absent="R0 does not cross 1 within the parameter's bounds",
                 default=False,
             )
-        yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME, default=False)
+        yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME)
         yield reserved("dfe_stability", ("disease_free_stability",), kind=Kind.WORD, words=STABILITY)
         yield endemic("endemic_stability", ("endemic_stability",), kind=Kind.WORD, words=STABILITY)
         yield reserved("n_endemic", ("endemic_count",), kind=Kind.COUNT)

@@ -224,7 +224,7 @@ class Batch:
         kernel, found = self.kernel, self.long_run
         results = kernel.outputs(self.values | named("x", self.long_run_state), self.rows)
         stateless = ~(found.at_endemic | found.at_disease_free)
-        results[np.ix_(kernel.outputs_of_state, np.flatnonzero(stateless))] = np.nan
+        np.copyto(results, np.nan, where=kernel.outputs_of_state[:, None] & stateless)
         status = self.causes[Cause.OUTPUTS] = np.zeros(self.rows, np.int8)
         if (undefined := ~np.isfinite(results.sum(axis=0))).any():
             results[~np.isfinite(results)] = np.nan

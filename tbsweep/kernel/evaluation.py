@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import inputs_of
-from tbsweep.algebra.program import Program, Values, select
+from tbsweep.algebra.program import Mask, Program, Values, select
 from tbsweep.inputs.columns import Column, Columns, Kind
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.disease_free import DiseaseFree, drift
@@ -20,8 +20,6 @@ from tbsweep.kernel.stability import Stability, reduced
 from tbsweep.kernel.status import NULL, STATUS, Codes, Status, flag
 from tbsweep.kernel.thresholds import Threshold
 
-# Floats are NaN where null. The others are small integers, -1 where null.
-INTEGER_COLUMNS = ("status", "dfe_stability", "endemic_stability", "n_endemic", "exhaustive")
 Table = dict[str, NDArray[Any]]
 
 
@@ -61,10 +59,10 @@ class Kernel:
         return Program([self.equations.rounding.cleaned(output) for output in self.equations.outputs.values()])
 
     @cached_property
-    def outputs_of_state(self) -> list[int]:
+    def outputs_of_state(self) -> Mask:
         """The others hold only parameters."""
         eq = self.equations
-        return [k for k, output in enumerate(eq.outputs.values()) if not inputs_of([output]).isdisjoint(eq.x)]
+        return np.array([not inputs_of([output]).isdisjoint(eq.x) for output in eq.outputs.values()], bool)
 
     @cached_property
     def drift(self) -> Program:

@@ -8,7 +8,6 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tbsweep.inputs.columns import Column, Columns, Kind
-from tbsweep.kernel.evaluation import STATUS
 from tbsweep.kernel.status import NULL
 
 
@@ -40,9 +39,3 @@ def carried_name(header: str, columns: Columns, taken: Sequence[str]) -> str:
     while name in columns.reserved or name in taken:
         name = f"input_{name}"
     return name
-
-
-def result_column(name: str, values: NDArray[Any]) -> pa.Array:
-    built_in = Columns([], [], [])
-    known = STATUS if name == STATUS.name else built_in[name] if name in built_in else Column(name, ())
-    return result_array(known if values.dtype.kind == "i" else Column(name, ()), values)
