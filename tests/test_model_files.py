@@ -72,8 +72,8 @@ def test_mistakes_name_the_place_and_the_cause(old, new, message):
 
 def test_limits(tmp_path):
     bomb = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(30))
-    many = {"equations": {f"X{k}": "1" for k in range(201)}, "infected": ["X0"], "parameters": {"a": 1}}
-    for content, message in ((bomb, "aliases"), (many, "201 compartments"), (CLEAN + "#" * 2**20, "larger than")):
+    many = {"equations": {f"X{k}": "1" for k in range(1501)}, "infected": ["X0"], "parameters": {"a": 1}}
+    for content, message in ((bomb, "aliases"), (many, "1,501 compartments"), (CLEAN + "#" * 2**22, "larger than")):
         with pytest.raises(tbsweep.InputError, match=message):
             tbsweep.load_model(write(tmp_path / "m.yaml", content))
 

@@ -44,8 +44,8 @@ def pair(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
-    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+def listed(value: Any) -> Any:
+    return [word.strip() for word in re.split(r",(?![^[]*\])", value)] if isinstance(value, str) else value
 
 
 def named_after_themselves(value: Any) -> Any:
@@ -67,7 +67,7 @@ Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["intege
 Text = Annotated[str, _SCALAR]
 Names = Annotated[
     list[str],
-    BeforeValidator(_listed),
+    BeforeValidator(listed),
     WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
 ]
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -10,16 +11,16 @@ from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs import limits, names
 from tbsweep.inputs.document import Document
+from tbsweep.inputs.expansion import Expansion
 from tbsweep.inputs.expressions import Expr, evaluate
 from tbsweep.inputs.fields import validate
+from tbsweep.inputs.keys import compartment_of
 from tbsweep.inputs.model import Claim, Model, Parameter
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.printed import printed_number
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry, distribution_of
 from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.timeline import with_time
-
-_DERIVATIVE = re.compile(r"d\s*(.+?)(?:\(t\))?\s*/\s*dt|(.+?)\s*['′’](?:\(t\))?")
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
@@ -39,7 +40,10 @@ def find_model(name: str | Path, folder: Path = Path()) -> Path:
 def read_model(document: Document) -> Model:
     if "models" in document.data and "equations" not in document.data:
         raise InputError(f"{document.path}: this is a configuration, and a model file is needed.")
-    return _Reader(document).model()
+    if not document.data.get("strata"):
+        return _Reader(document).model()
+    expansion = Expansion(document)
+    return replace(_Reader(expansion.plain).model(), strata=expansion.strata, files=expansion.files)
 
 
 def check_file_name(name: str, what: str) -> None:
@@ -52,8 +56,7 @@ class _Reader:
     def __init__(self, document: Document) -> None:
         self.document = document
         self.file = validate(document, ModelFile)
-        self.keys = {key: next(filter(None, m.groups())) if (m := _DERIVATIVE.fullmatch(key)) else key
-                     for key in self.file.equations}  # fmt: skip
+        self.keys = {key: compartment_of(key) for key in self.file.equations}
         self.compartments = list(self.keys.values())
         self.declared = self._declare()
         self.scope = Scope(document, self.declared, self.file.outputs)
@@ -85,6 +88,7 @@ class _Reader:
             controls=self._list("controls", file.controls, file.parameters, "parameter"),
             outputs={},
             claims=[],
+            warnings=self.document.warnings,
         )
         model = with_outputs(with_time(model, file, self.scope), file, self.scope)
         self._check_states(model)
@@ -96,7 +100,7 @@ class _Reader:
         for section, most in (("equations", limits.COMPARTMENTS), ("parameters", limits.PARAMETERS)):
             if not 0 < (count := len(getattr(file, section))) <= most:
                 what = "compartments" if section == "equations" else section
-                raise self.document.error((section,), f"{count} {what} are outside the limits of 1 to {most}.")
+                raise self.document.error((section,), f"{count:,} {what} are outside the limits of 1 to {most:,}.")
         declared: dict[str, str] = {}
         seen: dict[str, str] = {}
         for section in ("equations", "parameters", "definitions"):
@@ -113,7 +117,7 @@ class _Reader:
     def _list(self, section: str, given: Iterable[str], known: Collection[str], kind: str) -> list[str]:
         with self.document.at(section):
             resolved = [names.resolve(name, known, kind) for name in given]
-            if twice := [name for name in resolved if resolved.count(name) > 1]:
+            if twice := [name for name, count in Counter(resolved).items() if count > 1]:
                 raise InputError(f"'{twice[0]}' is listed twice.")
         return resolved
 

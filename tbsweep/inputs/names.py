@@ -36,12 +36,18 @@ def _spelled_out(name: str) -> str:
     return "".join(letters).replace("_", "")
 
 
+def level_suffix(level: str) -> str:
+    """What a level of a stratum adds to a name: child, 0_4 for 0-4, 65plus for 65+."""
+    spelled = level.replace("+", "plus").replace("<", "under").replace(">", "over")
+    return re.sub(r"\W+", "_", re.sub(r"^\W+|\W+$", "", spelled))
+
+
 def matches(name: str, declared: Collection[str]) -> list[str]:
     """The declared names that `name` can mean: itself, or else another way to write its Greek and subscripts."""
     if name in declared:
         return [name]
     if indexed := re.fullmatch(r"([^][]+)\[([^][]+)\]", name):  # a level, as in contact[child, adult]
-        return matches("_".join(part.strip() for part in (indexed[1], *indexed[2].split(","))), declared)
+        return matches("_".join((indexed[1].strip(), *map(level_suffix, indexed[2].split(",")))), declared)
     alike = [d for d in declared if same_glyphs(d) == same_glyphs(name)]
     return alike or [d for d in declared if not (d + name).isascii() and _spelled_out(d) == _spelled_out(name)]
 

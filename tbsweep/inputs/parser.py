@@ -123,8 +123,24 @@ class _Parser:
             return Expr("number", text=word if size else "0")
         if self.take("("):
             return self.sum_over() if word == "sum" and "for" in self.words else self.call(word)
-        name = Expr("index", tuple(self.arguments("]")), word) if self.take("[") else Expr("name", text=word)
+        name = Expr("index", self.subscripts(), word) if self.take("[") else Expr("name", text=word)
         return self.applied(name, self.arguments(")")) if self.take("(") else name
+
+    def subscripts(self) -> tuple[Expr, ...]:
+        """Each is an index, perhaps shifted, or a level. A level such as 0-4 or 65+ is kept as a number's text."""
+        start = self.at
+        while self.words[self.at] not in ("]", ""):
+            self.at += 1
+        written, found = self.text[self.tokens[start - 1][2] : self.tokens[self.at][2] - 1], []
+        for part in map(str.strip, written.split(",")):
+            if shifted := re.fullmatch(rf"({NAME.pattern})\s*([-+])\s*([0-9]{{1,9}})", part):
+                step = Expr("number", text=shifted[3])
+                found.append(
+                    total([Expr("name", text=shifted[1]), step if shifted[2] == "+" else Expr("neg", (step,))])
+                )
+            else:
+                found.append(Expr("name" if NAME.fullmatch(part) else "number", text=part))
+        return self.closed(Expr("index", tuple(found)), "]").args
 
     def arguments(self, bracket: str, *, several: bool = True) -> list[Expr]:
         args = [self.sum()]
@@ -217,12 +233,14 @@ class _Parser:
 
 def _check_constants(expr: Expr) -> bool:
     """Refuse huge exponents and constants without a value. Returns whether `expr` is a constant."""
+    if expr.op == "index":
+        return False
     constant = [_check_constants(arg) for arg in expr.args]
     if expr.op == "pow" and constant[1] and abs(evaluate(expr.args[1], {})) > limits.EXPONENT:
         raise InputError(f"the exponent {str(expr.args[1])[:40]} is beyond the limit of {limits.EXPONENT}.")
     if expr.op == "inv" and constant[0] and evaluate(expr, {}) == 0:
         raise InputError("the expression divides by zero.")
-    if expr.op in ("name", "index", "under", *COURSE_OPS) or not all(constant):
+    if expr.op in ("name", "under", *COURSE_OPS) or not all(constant):
         return False
     if not math.isfinite(evaluate(expr, {})):
         raise InputError(f"{str(expr)[:80]} has no finite value.")

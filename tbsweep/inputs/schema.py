@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -92,13 +93,24 @@ class StartEntry(Section):
     state: Literal["initial", "endemic"] = "initial"
 
 
+def _allow_indices(schema: dict[str, Any]) -> None:
+    """These classes see a file after its strata are expanded; an editor sees it before."""
+    for name, section in schema["properties"].items():
+        entries = section["additionalProperties"] if name == "scenarios" else section
+        if "additionalProperties" in entries:
+            entries["patternProperties"] = {r"\[": {"description": "One entry for every level, or a list of them."}}
+
+
 class ModelFile(Section):
     """A tbsweep model."""
+
+    model_config = ConfigDict(json_schema_extra=_allow_indices)
 
     title: Text = ""
     source: Text = ""
     description: Text = ""
     time_unit: Text = ""
+    strata: dict[str, list[Text]] = Field({}, description="Dimension: its levels. Keys may then have indices: S[age].")
     equations: dict[str, Text] = Field(description="Compartment: right-hand side.")
     definitions: dict[str, Text] = Field({}, description="Named sub-expressions, in any order.")
     infected: Names

@@ -28,6 +28,7 @@ class Scope:
         """`declared` gives the section of each name."""
         self.document, self.declared, self.outputs = document, declared, outputs
         self.state_dependent = {name for name, section in declared.items() if section == "equations"}
+        self.largest = limits.EXPRESSION_SIZE * max(len(self.state_dependent) // 25, 1)
         self.time_dependent: set[str] = set()
         self.extents: dict[str, Extent] = {}
 
@@ -85,9 +86,9 @@ class Scope:
         for arg in expr.args:
             inner = self.measure(arg)
             size, power, depth = size + inner.size, max(power, inner.power), max(depth, inner.depth + 1)
-            if size > limits.EXPRESSION_SIZE or depth > 2 * limits.NESTING:
+            if size > self.largest or depth > 2 * limits.NESTING:
                 raise InputError(
-                    f"with its definitions written out this is beyond the limits of {limits.EXPRESSION_SIZE:,} "
+                    f"with its definitions written out this is beyond the limits of {self.largest:,} "
                     f"operations and {2 * limits.NESTING} levels."
                 )
         if expr.op == "pow" and not expr.args[1].holds("name", "time", "R0"):

@@ -1,6 +1,7 @@
 """Bytes to text, for files saved by any common editor or spreadsheet."""
 
 import codecs
+import re
 from pathlib import Path
 
 from tbsweep.errors import InputError, suggestion
@@ -12,6 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western languages have few accented letters in a row, no word of two alone, and next to none of these signs.
+_HIGH = r"[^\x00-\x7f\xa0«»“”‘’–—…]"
+_NOT_WESTERN = re.compile(
+    rf"{_HIGH}{{3,}}|(?<!\w)(?![°±×·]|.[°±×·²³]){_HIGH}{{2}}(?!\w)|[\ufffdƒˆ˜¤¦¨¬¯¸]\S*|[^\W\d][³¹¿¾¼½£¥][^\W\d]"
+)
 
 
 def require_file(path: Path) -> None:
@@ -22,20 +28,32 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: no such file.{suggestion(path.name, beside)}")
 
 
-def read_text(path: Path, limit: int, advice: str = "") -> str:
-    """The file's text with plain line ends. `limit` is in bytes."""
+def read_bytes(path: Path, limit: int, advice: str = "") -> bytes:
     require_file(path)
     if path.stat().st_size > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB.{advice}")
     try:
-        text = _decode(path.read_bytes())
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+
+
+def decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a warning if it is likely to be garbled."""
+    try:
+        text, legacy = _decode(data), False
     except UnicodeDecodeError:
-        text = "\0"
+        text, legacy = data.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain text in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
+    if not (legacy and (odd := _NOT_WESTERN.search(text))):
+        return text, []
+    line = text.count("\n", 0, odd.start()) + 1
+    return text, [
+        f"{path.name} is not in UTF-8, and was read as Windows-1252, which garbles line {line} ('{odd[0][:20]}'). "
+        "It seems to be in a Cyrillic, Greek, East Asian or other legacy encoding. Save it in UTF-8."
+    ]
 
 
 def _decode(data: bytes) -> str:
@@ -45,7 +63,4 @@ def _decode(data: bytes) -> str:
     head = data[:400]
     if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of ASCII is zero
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
+    return data.decode("utf-8")

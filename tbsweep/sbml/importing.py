@@ -13,7 +13,7 @@ from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.names import resolve
-from tbsweep.inputs.text import read_text
+from tbsweep.inputs.text import decoded, read_bytes
 from tbsweep.store.files import Folder
 
 _DRAWING_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
@@ -69,7 +69,7 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
 def _read(path: Path) -> Any:
     import libsbml
 
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", read_text(path, limits.SBML_BYTES))  # it is decoded already
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", decoded(read_bytes(path, limits.SBML_BYTES), path)[0])
     if "<!ENTITY" in text:
         raise InputError(f"{path}: XML entities are not supported.")
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')

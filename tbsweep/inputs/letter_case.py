@@ -1,0 +1,33 @@
+"""Columns whose names differ only in letter case, which DuckDB takes for one name."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from tbsweep.inputs.headers import listing
+from tbsweep.inputs.model import Model
+
+
+def duckdb_names(columns: Iterable[str]) -> dict[str, str]:
+    """What DuckDB calls each of a file's columns that it renames. It folds the case of ASCII letters only."""
+    seen: Counter[bytes] = Counter()
+    renamed = {}
+    for column in columns:
+        name = column
+        while count := seen[name.encode().lower()]:
+            seen[name.encode().lower()] += 1
+            name = renamed[column] = f"{name}_{count}"
+        seen[name.encode().lower()] += 1
+    return renamed
+
+
+def case_warnings(model: Model, varied: Iterable[str], results: Iterable[str], carried: Iterable[str] = ()) -> list[str]:
+    """About the rows of one sweep. `results` is empty for the default columns."""
+    columns = model.columns
+    own = ["sample", *map(columns.of_parameter, varied), "status", *(list(results) or columns.default(model.controls))]
+    if not (renamed := duckdb_names(dict.fromkeys([*own, *carried]))):
+        return []
+    return [
+        f"{model.name}: some columns differ only in letter case, which DuckDB ignores: it gives the first of them for "
+        f"each. In DuckDB, write {listing([f'{new} for {name}' for name, new in renamed.items()], 8)}. "
+        "pandas and `tbsweep show` keep the names apart."
+    ]
