@@ -8,7 +8,9 @@ disease-free state becomes exactly 1, and a coefficient that cancels exactly 0, 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+import heapq
+import itertools
+from collections.abc import Container, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -23,12 +25,12 @@ def _hashed(text: str) -> int:
 class Node:
     """An input (`value` is its name), a constant (`value` is a Fraction), or an operation on `args`."""
 
-    __slots__ = ("args", "fingerprint", "graph", "number", "op", "value")
+    __slots__ = ("args", "depth", "fingerprint", "graph", "number", "op", "value")
 
     def __init__(self, graph: Graph, op: str, args: tuple[Node, ...], value: Any, fingerprint: int) -> None:
         self.graph, self.op, self.args, self.value, self.fingerprint = graph, op, args, value, fingerprint
-        self.number = graph.size  # rises from arguments to results
-        graph.size += 1
+        self.number = next(graph.numbers)  # rises from arguments to results
+        self.depth: int = 1 + max(args[0].depth, args[-1].depth) if args else 0
 
     def __bool__(self) -> bool:
         """False for a node that is identically zero."""
@@ -83,8 +85,10 @@ class Part:
 
 
 class Graph:
+    """Threads may share one. Of two equal nodes that they make at once, the first that is entered serves both."""
+
     def __init__(self) -> None:
-        self.size = 0
+        self.numbers = itertools.count()
         self._known: dict[tuple[Any, ...], Node] = {}
         self._simplest: dict[int, Node] = {}  # fingerprint: an input or a small constant
         for value in (0, 1, -1, 2, Fraction(1, 2), Fraction(-1, 2)):
@@ -94,7 +98,7 @@ class Graph:
 
     def input(self, name: str) -> Node:
         if ("input", name) not in self._known:
-            node = self._known["input", name] = Node(self, "input", (), name, _hashed(name))
+            node = self._known.setdefault(("input", name), Node(self, "input", (), name, _hashed(name)))
             self._simplest[node.fingerprint] = node
         return self._known["input", name]
 
@@ -107,7 +111,7 @@ class Graph:
         if ("const", value) not in self._known:
             exact = Fraction(value)
             fingerprint = exact.numerator * pow(exact.denominator, -1, PRIME) % PRIME
-            self._known["const", value] = Node(self, "const", (), exact, fingerprint)
+            self._known.setdefault(("const", value), Node(self, "const", (), exact, fingerprint))
         return self._known["const", value]
 
     def apply(self, op: str, *operands: Operand) -> Node:
@@ -115,9 +119,8 @@ class Graph:
         if op in ("add", "mul") and args[0].number > args[1].number:
             args = args[::-1]
         key = (op, *args)
-        if key not in self._known:
-            self._known[key] = self._create(op, args)
-        return self._known[key]
+        node = self._known.get(key)
+        return self._known.setdefault(key, self._create(op, args)) if node is None else node
 
     def _create(self, op: str, args: tuple[Node, ...]) -> Node:
         fingerprint = _fingerprint(op, args[0].fingerprint, args[-1].fingerprint)
@@ -169,13 +172,32 @@ class Graph:
         for node in order:
             if any(arg in active for arg in node.args):
                 active.add(node)
-        adjoint = {result: self.one}
-        for node in reversed(order):
-            if node in adjoint:
-                for position, arg in enumerate(node.args):
-                    if arg in active:
-                        adjoint[arg] = adjoint.get(arg, self.zero) + self._pull_back(node, position, adjoint[node])
-        return [adjoint.get(node, self.zero) for node in inputs]
+        slopes = self.partials(result, set(inputs), active)
+        return [slopes.get(node, self.zero) for node in inputs]
+
+    def partials(self, result: Node, stops: Container[Node], active: Container[Node]) -> dict[Node, Node]:
+        """The derivatives by those of the `stops` that the result reads. Only `active` nodes depend on any."""
+        adjoint, slopes = {result: self.one}, {}
+        waiting = [_turn(result)] if result in active else []
+        while waiting:
+            node = heapq.heappop(waiting)[-1]
+            if node in stops:
+                slopes[node] = adjoint[node]
+                continue
+            for position, arg in enumerate(node.args):
+                if arg in active:
+                    if arg not in adjoint:
+                        heapq.heappush(waiting, _turn(arg))
+                    adjoint[arg] = adjoint.get(arg, self.zero) + self._pull_back(node, position, adjoint[node])
+        return slopes
+
+    def tangents(self, results: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+        """The derivatives along one direction of the inputs, by forward accumulation."""
+        slope = dict(direction)
+        for node in ancestors(results):
+            if parts := [self._pull_back(node, k, slope[arg]) for k, arg in enumerate(node.args) if arg in slope]:
+                slope[node] = self.sum(parts)
+        return [slope.get(node, self.zero) for node in results]
 
     def jacobian(self, results: Sequence[Node], inputs: Sequence[Node]) -> list[list[Node]]:
         return [self.gradient(result, inputs) for result in results]
@@ -221,6 +243,11 @@ class Graph:
             case "step", _:
                 return self.zero
         raise NotImplementedError(f"no derivative of {node.op}")
+
+
+def _turn(node: Node) -> tuple[int, int, int, Node]:
+    """Results before their arguments, in an order that does not depend on what was built first. Digits depend on it."""
+    return -node.depth, node.fingerprint, node.number, node
 
 
 def _fingerprint(op: str, a: int, b: int) -> int:
