@@ -51,6 +51,7 @@ class Status(IntEnum):
     seasons_unresolved = 34
     seasons_with_delays = 35
     no_periodic_state = 36
+    disease_free_not_fixed = 37
 
     @property
     def reason(self) -> str:
@@ -95,6 +96,7 @@ _REASONS = {
     Status.seasons_unresolved: "the seasons are too sharp or too long for R0 to converge",
     Status.seasons_with_delays: "R0 and stability are not computed for a model with both a period and a delay",
     Status.no_periodic_state: "the model settles to no endemic state that repeats with `period`",
+    Status.disease_free_not_fixed: "at these values the equations leave the disease-free state open",
 }
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))
 
