@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -16,8 +17,8 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs import model as described
 from tbsweep.inputs.document import Document
+from tbsweep.inputs.headers import match_headers
 from tbsweep.inputs.model_file import find_model, read_model
-from tbsweep.inputs.sample_table import match_headers
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import STATUS
 from tbsweep.store import rows
@@ -56,6 +57,8 @@ class Model:
             model = self._model.with_values({**({} if values is None else values), **more})
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
+        if self._serves(model.values):
+            return Point(model, self._derivation, self._kernel).analysis
         derivation = Derivation(model)
         return Point(model, derivation, Kernel(derivation.equations())).analysis
 
@@ -81,7 +84,7 @@ class Model:
             if columns
             else names.default(self._kernel.controls())
         )
-        results = self._kernel.evaluate(given, len(samples), [names[name] for name in wanted])
+        results = self._kernel.evaluate(given, len(samples), [names[name] for name in wanted], _cores())
         found = [STATUS, *(names[name] for name in wanted)]
         table = pa.table({c.name: rows.result_array(c, results[c.name]) for c in found}).to_pandas()
         own = {header: names.of_parameter(name) for name, header in matched.items()}
@@ -91,9 +94,25 @@ class Model:
         frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(table)
         return frame.set_axis(samples.index)
 
+    def _serves(self, values: dict[str, float]) -> bool:
+        """Whether the derivation at the file's values holds at these. It may fail where theirs does not."""
+        try:
+            return self._derivation.serves(values)
+        except InputError:
+            return False
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        return Derivation(self._model)
+
     @cached_property
     def _kernel(self) -> Kernel:
-        return Kernel(Derivation(self._model).equations())
+        return Kernel(self._derivation.equations())
+
+
+def _cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the node has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def load_model(source: str | Path) -> Model:

@@ -8,8 +8,8 @@ from itertools import combinations, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats
 from tbsweep.analysis.equilibria import equilibria, number
+from tbsweep.compiled.program import Floats
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.kernel.evaluation import Kernel
 

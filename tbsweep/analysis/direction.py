@@ -3,9 +3,9 @@
 import numpy as np
 
 from tbsweep.algebra.graph import inputs_of
-from tbsweep.algebra.program import Floats, Program, named
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.analysis.slopes import Slopes
+from tbsweep.compiled.program import Floats, Program, named
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats, Rows, Values, select
+from tbsweep.compiled.program import Floats, Rows, Values, select
 from tbsweep.kernel.batch import Batch, representable
 from tbsweep.kernel.stability import Stability
 from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes

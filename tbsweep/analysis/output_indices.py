@@ -3,8 +3,8 @@
 import numpy as np
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.program import Floats, named
 from tbsweep.analysis.slopes import Slopes
+from tbsweep.compiled.program import Floats, named
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.settling import disease_free_equations
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import logging
 from dataclasses import asdict, dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats
 from tbsweep.analysis import branches
 from tbsweep.analysis.branches import BESIDE, Bifurcation, Resolution, Section
 from tbsweep.analysis.direction import Direction
@@ -17,6 +16,7 @@ from tbsweep.analysis.equilibria import Equilibrium, listed, number
 from tbsweep.analysis.output_indices import output_indices
 from tbsweep.analysis.thresholds import controlled_sides, thresholds
 from tbsweep.analysis.warnings import point_warnings
+from tbsweep.compiled.program import Floats
 from tbsweep.inputs.columns import Role
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Axis
@@ -39,6 +39,8 @@ class Analysis:
     R0: float | None
     R0_formula: str | None
     new_infections: dict[str, str]
+    entering: dict[str, str]  # by compartment, what comes from outside the population
+    leaving: dict[str, str]  # and what arrives in no other compartment
     controls: list[str]
     sensitivity: dict[str, float | None]
     thresholds: dict[str, list[float]]
@@ -46,6 +48,8 @@ class Analysis:
     equilibria: list[Equilibrium]
     exhaustive: bool
     regime: str | None
+    in_shares: bool  # whether the states are shares of a population that grows or shrinks for ever
+    growth_rate: float | None
     outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     outputs: dict[str, float | None]
     output_sensitivity: dict[str, dict[str, float | None]]
@@ -79,11 +83,12 @@ class Point:
         _progress("formulas")
         with np.errstate(all="ignore"):
             form = kernel.disease_free.form_at(kernel.values(self._values))
-            self.formulas = derivation.formulas(kernel.equations, form)
+            self.formulas = derivation.formulas(kernel.equations, form, self._values)
         _progress("thresholds")
         self._thresholds = thresholds(kernel, model, self.controls)
         self._sides = controlled_sides(kernel, model, self._thresholds)
-        self._direction = cache(lambda name, t: self._coefficient(kernel.batch(self._values | {name: t}, 1)))
+        self._directions: dict[Kernel, Direction] = {}
+        self._direction = cache(self._direction_at)
         self._eradication: dict[str, float | None] = {}
         self.paths: dict[str, list[Section]] = {}
         self.bifurcations: list[Bifurcation] = []
@@ -107,6 +112,8 @@ class Point:
             R0=r0,
             R0_formula=None if r0 is None else self.formulas.R0,
             new_infections=self.formulas.new_infections,
+            entering=self.formulas.entering,
+            leaving=self.formulas.leaving,
             controls=self.controls,
             sensitivity=self._by_parameter(batch.indices[:, 0]),
             thresholds=self._thresholds,
@@ -114,13 +121,15 @@ class Point:
             equilibria=listed(batch),
             exhaustive=bool(batch.exhaustive[0]),
             regime=None if batch.regime[0] == NULL else columns.regime.words[batch.regime[0]],
+            in_shares=self.kernel.equations.shares is not None,
+            growth_rate=number(batch.growth_rate[0]) if self.kernel.equations.shares else None,
             outputs_at=self._outputs_at(),
             outputs={column.name: number(self.row[column.name][0]) for column in columns if column.role is Role.OUTPUT},
             output_sensitivity={name: self._by_parameter(found) for name, found in output_indices(batch).items()},
             bifurcation=None if first is None else self._direction(self.controls[0], first),
             bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
             eradication_thresholds=self._eradication,
-            warnings=[*self._derivation.warnings(), *point_warnings(model, batch)],
+            warnings=[*self._derivation.warnings(self._values), *point_warnings(model, batch)],
         )
 
     def _by_parameter(self, numbers: Floats) -> dict[str, float | None]:
@@ -132,14 +141,16 @@ class Point:
             return int(found.described[0]) + int(self._batch.disease_free_stability[0] != NULL)
         return 0 if found.at_disease_free[0] else None
 
-    @cached_property
-    def _coefficient(self) -> Direction:
-        return Direction(self.kernel)
+    def _direction_at(self, name: str, threshold: float) -> str | None:
+        kernel = self.kernel.along(name)
+        if kernel not in self._directions:
+            self._directions[kernel] = Direction(kernel)
+        return self._directions[kernel](kernel.batch(self._values | {name: threshold}, 1))
 
     def _follow(self, name: str) -> None:
         self._eradicate(name)
         path = self.paths[name] = branches.follow(
-            self.kernel, self._values, name, self._axis(name), self._thresholds[name]
+            self.kernel.along(name), self._values, name, self._axis(name), self._thresholds[name]
         )
         crossings = [t for t in self._thresholds[name] if path[0].value <= t <= path[-1].value]
         found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
@@ -155,7 +166,7 @@ class Point:
         stops, k = [low, *self._thresholds[name], high], self._thresholds[name].index(threshold)
         end = {"below": stops[k], "above": stops[k + 2], None: threshold}[self._sides[name][k]]
         if end != threshold:
-            value = branches.eradication_threshold(self.kernel, self._values, name, threshold, end)
+            value = branches.eradication_threshold(self.kernel.along(name), self._values, name, threshold, end)
             if value != threshold:
                 self._eradication[name] = value and _located(value)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.program import Floats, Program, Values, named
+from tbsweep.compiled.program import Floats, Program, Values, named
 
 
 class Slopes:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats, Rows
+from tbsweep.compiled.program import Floats, Rows
 from tbsweep.inputs.model import Model
+from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.scan import crossings
 
@@ -21,8 +22,11 @@ _FLAT = 1e-13
 def thresholds(kernel: Kernel, model: Model, controls: Sequence[str]) -> dict[str, list[float]]:
     """In rising order. Those of the controls always come the way that a sweep's do."""
     large = len(model.parameters) > _MOST_PARAMETERS or len(model.equations) > _MOST_COMPARTMENTS
-    values = kernel.batch(model.values, 1).values
-    found = {name: kernel.threshold(name)(values, 1)[:, 0] for name in (controls if large else model.parameters)}
+    batch = kernel.batch(model.values, 1)
+    if batch.refused[0]:
+        return {name: [] for name in model.parameters}
+    singly = controls if large else model.parameters
+    found = {name: kernel.along(name).threshold(name)(batch.values, 1)[:, 0] for name in singly}
     by_bounds = defaultdict(list)
     for name in model.parameters:
         if name not in found:
@@ -74,5 +78,9 @@ def _r0(kernel: Kernel, values: dict[str, float], names: list[str], owners: Rows
         rows = len(points[part])
         table = np.repeat(np.array([[values[name]] for name in names]), rows, axis=1)
         table[owners[part], np.arange(rows)] = points[part]
-        r0[part] = kernel.evaluate(values | dict(zip(names, table, strict=True)), rows, ["R0"])["R0"]
+        here = kernel.values(values | dict(zip(names, table, strict=True)))
+        outside = kernel.screening.bounded(here, rows)  # a threshold may lie where a flow is negative
+        r0[part] = Batch(kernel, here, rows, outside).r0
+        if (upset := kernel.screening.upsets_balance(here, rows)).any():
+            r0[part][upset] = Batch(kernel.general, here, rows, outside).r0[upset]
     return r0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats, Program
+from tbsweep.compiled.program import Floats, Program
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.status import Status
@@ -50,6 +50,8 @@ def _other_stable_states(model: Model, batch: Batch) -> list[str]:
 
 
 def _overruled(model: Model, batch: Batch) -> list[str]:
+    if batch.kernel.equations.shares:
+        return []
     state = dict(zip(batch.kernel.equations.compartments, batch.disease_free[:, 0], strict=True))
     nobody = _EMPTY * np.nansum(batch.disease_free)
     return [

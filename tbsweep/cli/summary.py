@@ -108,10 +108,16 @@ def _warnings(analysis: Analysis) -> None:
 
 
 def _flows(analysis: Analysis) -> None:
-    print("\nNew infections" + ": none" * (not analysis.new_infections))
-    for name in _first(analysis.new_infections):
-        paragraph(f"{name}: {_short(analysis.new_infections[name])}", "  ")
-    _left_out(analysis.new_infections, "more")
+    lists = {
+        "New infections": analysis.new_infections,
+        "What enters the population": analysis.entering,
+        "What leaves the population": analysis.leaving,
+    }
+    for title, terms in lists.items():
+        print(f"\n{title}" + ": none" * (not terms))
+        for name in _first(terms):
+            paragraph(f"{name}: {_short(terms[name])}", "  ")
+        _left_out(terms, "more")
 
 
 def _parameters(analysis: Analysis) -> None:
@@ -148,6 +154,9 @@ def _equilibria(analysis: Analysis) -> None:
     _left_out(equilibria[0].state, "more compartments")
     if any(e.stability == "marginal" for e in equilibria):
         print("  Marginal: an eigenvalue has real part 0, as at R0 = 1, or in a population without births.")
+    if analysis.in_shares:
+        rate = sentences.figure(analysis.growth_rate, 6)
+        paragraph(f"The states are shares of a population whose size never settles. Its growth rate is {rate}.", "  ")
     if analysis.regime:
         print(f"  Regime: {analysis.regime}")
 

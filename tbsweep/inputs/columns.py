@@ -6,8 +6,8 @@ So the herd immunity threshold would be `Column("herd_immunity", ("r0",), lambda
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, partial
 from operator import itemgetter
@@ -62,6 +62,10 @@ class Column:
     def is_numeric(self) -> bool:
         return self.kind in (Kind.NUMBER, Kind.COUNT)
 
+    @property
+    def null(self) -> float:
+        return float("nan") if self.kind is Kind.NUMBER else -1
+
     def cell(self, value: Any) -> float | int | bool | str | None:
         """One of the kernel's values as a table shows it."""
         if self.kind is Kind.NUMBER:
@@ -78,11 +82,27 @@ class Columns:
     parameters: Sequence[str]
     compartments: Sequence[str]
     outputs: Sequence[str]
+    infected: Sequence[str] = ()
+    timed: Collection[str] = ()  # the outputs that are no function of the long-run state alone
+    scenarios: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each with the outputs that it has too
+    starts_endemic: bool = False
+    seasonal: bool = False
+    in_shares: bool = False  # known only after the derivation
     carried: Sequence[str] = ()  # the headers of a sample table
 
     @classmethod
     def of(cls, model: Model) -> Columns:
-        return cls(list(model.parameters), list(model.equations), list(model.outputs))
+        plain = [name for name, expr in model.outputs.items() if not expr.holds("under")]
+        return cls(
+            list(model.parameters),
+            list(model.equations),
+            list(model.outputs),
+            infected=model.infected,
+            timed=model.time_outputs,
+            scenarios=dict.fromkeys(model.scenarios, plain),
+            starts_endemic=model.start.state == "endemic",
+            seasonal=model.period is not None,
+        )
 
     def _built_in(self) -> Iterator[Column]:
         reserved = partial(Column, reserved=True)
@@ -108,10 +128,21 @@ class Columns:
         yield endemic("bc_J", ("endemic_j",), absent="no endemic state exists, or J is beyond the range of floats")
         for k, name in enumerate(self.compartments):
             yield endemic(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name)
-        for name in self.outputs:
-            yield reserved(name, ("outputs",), itemgetter(name), role=Role.OUTPUT, subject=name, in_long_run=True)
+        yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_shares)
+        yield from (replace(self._output(name), reserved=True) for name in self.outputs)
+        for scenario, outputs in self.scenarios.items():
+            yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)
+            yield from (self._output(name, scenario) for name in outputs)
         for k, name in enumerate(self.compartments):
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
+
+    def _output(self, name: str, scenario: str = "") -> Column:
+        output = partial(Column, role=Role.OUTPUT, subject=name, scenario=scenario)
+        in_long_run = self.starts_endemic or name not in self.timed
+        if scenario or name in self.timed:
+            title, key = (f"{name}_under_{scenario}", scenario) if scenario else (name, "baseline")
+            return output(title, ("over_time",), itemgetter((name, key)), in_long_run=in_long_run)
+        return output(name, ("outputs",), itemgetter(name), in_long_run=in_long_run)
 
     @cached_property
     def _by_name(self) -> dict[str, Column]:

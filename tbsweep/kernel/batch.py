@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats, Mask, Values, named, select
+from tbsweep.compiled.program import Floats, Mask, Values, named, select
 from tbsweep.inputs.columns import Column
 from tbsweep.kernel.long_run import LongRun, long_run
 from tbsweep.kernel.states import States
@@ -24,12 +24,14 @@ T = TypeVar("T")
 class Cause(IntEnum):
     """The stages that can give a row its status, by precedence."""
 
+    SCREENING = auto()
     DISEASE_FREE_STABILITY = auto()
     REPRODUCTION = auto()
     SEARCH = auto()
     ENDEMIC_STABILITY = auto()
     INDICES = auto()
     REGIME = auto()
+    GROWTH = auto()
     OUTPUTS = auto()
     DISEASE_FREE = auto()
 
@@ -60,11 +62,13 @@ class stage(Generic[T]):
 
 
 class Batch:
-    """Rows inside their bounds. The last axis of every array is the rows, unless it belongs to `States`."""
+    """The last axis of every array is the rows, unless it belongs to `States`."""
 
-    def __init__(self, kernel: Kernel, values: Values, rows: int) -> None:
+    def __init__(self, kernel: Kernel, values: Values, rows: int, refused: Codes | None = None) -> None:
+        """A row that is `refused` for some cause has that status, and no values."""
         self.kernel, self.parameters, self.rows = kernel, values, rows
-        self.causes: dict[Cause, Codes] = {}
+        self.refused = np.zeros(rows, np.int8) if refused is None else refused
+        self.causes: dict[Cause, Codes] = {Cause.SCREENING: self.refused}
         self._needs: set[str] = set()
 
     def columns(self, names: Sequence[str | Column]) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -77,7 +81,8 @@ class Batch:
     @np.errstate(all="ignore")
     def column(self, name: str | Column) -> NDArray[Any]:
         column = self.kernel.column(name)
-        return np.asarray(column.function(*(getattr(self, need) for need in column.needs)))
+        found = np.asarray(column.function(*(getattr(self, need) for need in column.needs)))
+        return np.where(self.refused != 0, column.null, found) if self.refused.any() else found
 
     @property
     def status(self) -> Codes:
@@ -94,7 +99,10 @@ class Batch:
 
     @stage
     def _disease_free(self) -> tuple[Floats, Codes]:
-        return self.kernel.disease_free(self.parameters, self.rows)
+        state, status = self.kernel.disease_free(self.parameters, self.rows)
+        if (refused := self.refused != 0).any():
+            state[:, refused], status[refused] = np.nan, self.refused[refused]
+        return state, status
 
     @property
     def disease_free(self) -> Floats:
@@ -152,13 +160,16 @@ class Batch:
         """By parameter, the crossing of R0 = 1 nearest to the row's value."""
         self.causes[Cause.DISEASE_FREE] = self.disease_free_status
         kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
-        return _OnDemand(lambda name: kernel.threshold(name).nearest(values, rows))
+        return _OnDemand(lambda name: kernel.along(name).threshold(name).nearest(values, rows))
 
     # With disease
 
     @stage
     def endemic(self) -> tuple[States, Mask, Codes]:
         states, exhaustive, status = self.kernel.endemic(self.values, self.rows)
+        if (refused := self.refused != 0).any():
+            states, exhaustive = states.where(~refused[states.rows]), exhaustive & ~refused
+            status[refused] = self.refused[refused]
         self.causes[Cause.SEARCH] = status
         return states, exhaustive, status
 
@@ -216,21 +227,38 @@ class Batch:
         """Where the outputs are taken; NaN where there is no such state."""
         found = self.long_run
         state = np.where(found.at_endemic, self.endemic_state, self.disease_free)
-        state[:, np.flatnonzero(~(found.at_endemic | found.at_disease_free))] = np.nan
+        state[:, np.flatnonzero(~found.has_state)] = np.nan
         return state
 
     @stage
     def outputs(self) -> dict[str, Floats]:
         kernel, found = self.kernel, self.long_run
         results = kernel.outputs(self.values | named("x", self.long_run_state), self.rows)
-        stateless = ~(found.at_endemic | found.at_disease_free)
+        stateless = ~found.has_state
         np.copyto(results, np.nan, where=kernel.outputs_of_state[:, None] & stateless)
         status = self.causes[Cause.OUTPUTS] = np.zeros(self.rows, np.int8)
-        if (undefined := ~np.isfinite(results.sum(axis=0))).any():
-            results[~np.isfinite(results)] = np.nan
-            flag(status, undefined & stateless, found.status)
-            flag(status, undefined, Status.output_undefined)
-        return dict(zip(kernel.equations.outputs, results, strict=True))
+        values, shares = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.shares
+
+        def checked(name: str) -> Floats:
+            result = values[name]
+            if shares and name in shares.sized_outputs:
+                result[:] = np.nan
+                flag(status, ~stateless, Status.depends_on_size)
+            if (undefined := ~np.isfinite(result)).any():
+                result[undefined] = np.nan
+                flag(status, undefined & stateless, found.status)
+                flag(status, undefined, Status.output_undefined)
+            return result
+
+        return _OnDemand(checked)
+
+    @stage
+    def growth_rate(self) -> Floats:
+        """Of a population that is analysed in shares; that of any other is 0 at its equilibria."""
+        found = self.long_run
+        self.causes[Cause.GROWTH] = found.status * ~found.has_state
+        rates = self.kernel.growth_rate(self.values | named("x", self.long_run_state), self.rows)[0]
+        return np.where(found.has_state, rates, np.nan)
 
     def _described(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
         """From a value for each endemic state to that of each row's described state."""

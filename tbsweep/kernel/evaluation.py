@@ -8,19 +8,41 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tbsweep.algebra.course import BASELINE
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import inputs_of
-from tbsweep.algebra.program import Mask, Program, Values, select
+from tbsweep.compiled.program import Mask, Program, Values, select
 from tbsweep.inputs.columns import Column, Columns, Kind
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.endemic import Endemic
 from tbsweep.kernel.reproduction import Reproduction
+from tbsweep.kernel.screening import Screening
 from tbsweep.kernel.stability import Stability, reduced
-from tbsweep.kernel.status import NULL, STATUS, Codes, Status, flag
+from tbsweep.kernel.status import STATUS
 from tbsweep.kernel.thresholds import Threshold
 
+_LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
 Table = dict[str, NDArray[Any]]
+
+
+def _columns(equations: Equations) -> Columns:
+    eq, course = equations, equations.course
+    return Columns(
+        eq.parameters,
+        eq.compartments,
+        course.order,
+        infected=[eq.compartments[i] for i in sorted([*eq.infected, *eq.accumulators])],
+        timed=course.outputs[BASELINE].keys(),
+        scenarios={
+            scenario: [name for name in course.order if name in outputs]
+            for scenario, outputs in course.outputs.items()
+            if scenario != BASELINE
+        },
+        starts_endemic=course.from_endemic,
+        seasonal=eq.seasons is not None,
+        in_shares=bool(eq.shares or eq.general.shares),
+    )
 
 
 class Kernel:
@@ -28,8 +50,9 @@ class Kernel:
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
-        self.columns = Columns(equations.parameters, equations.compartments, list(equations.outputs))
+        self.columns = _columns(equations)
         self._keys = dict(zip(equations.parameters, equations.baseline, strict=True))
+        self.screening = Screening(equations)
         self.disease_free = DiseaseFree(equations)
         self.threshold = cache(lambda name: Threshold(equations, self.disease_free, self.reproduction, name))
         self.block_rows = max(min(2**14, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
@@ -68,6 +91,22 @@ class Kernel:
     def drift(self) -> Program:
         return Program([drift(self.equations, self.equations.laws, self.equations.rates)])
 
+    @cached_property
+    def growth_rate(self) -> Program:
+        eq = self.equations
+        return Program([eq.rounding.cleaned(eq.shares.growth) if eq.shares else eq.graph.zero])
+
+    @cached_property
+    def general(self) -> "Kernel":
+        """For the rows that upset a balance of the file's own values, such as a waning rate of 0."""
+        return Kernel(self.equations.general) if self.equations.elsewhere else self
+
+    def along(self, parameter: str) -> "Kernel":
+        """The kernel that holds while this parameter moves."""
+        eq = self.equations
+        upsets = eq.elsewhere and eq.graph.input(self._keys[parameter]) in inputs_of([eq.elsewhere.imbalance])
+        return self.general if upsets else self
+
     def controls(self, given: Mapping[str, float] | None = None) -> list[str]:
         """The model's own, else the two parameters with the largest absolute index, the earlier of equal ones first."""
         eq = self.equations
@@ -85,45 +124,42 @@ class Kernel:
         return name if isinstance(name, Column) else STATUS if name == STATUS.name else self.columns[name]
 
     def batch(self, given: Mapping[str, Any], rows: int) -> Batch:
-        return Batch(self, self.values(given), rows)
+        values = self.values(given)
+        return Batch(self, values, rows, self.screening(values, rows))
 
     def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str | Column], threads: int = 1) -> Table:
         """`given` holds one number, or an array of `rows` numbers, for a parameter. The result begins with `status`."""
         wanted = list(map(self.column, columns))
-        table: Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
+        table: _LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
+Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
         values = self.values(given)
 
-        def fill(start: int) -> None:
-            part = slice(start, start + self.block_rows)
+        def fill(part: slice) -> None:
             self._fill({name: column[part] for name, column in table.items()}, select(values, part), wanted)
 
-        starts = range(0, rows, self.block_rows)
-        alone = 1 if threads > 1 else len(starts)  # the first block builds the kernel's parts
-        for start in starts[:alone]:
-            fill(start)
-        if starts[alone:]:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(fill, starts[alone:]))
+        blocks = self._blocks(rows, threads)
+        shared = blocks[1:] if threads > 1 else []  # the first builds the kernel's parts, so that no thread repeats it
+        for part in blocks[: len(blocks) - len(shared)]:
+            fill(part)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(fill, shared))
         return table
+
+    def _blocks(self, rows: int, threads: int) -> list[slice]:
+        """Several for each thread, since rows differ in cost. A row's digits do not depend on its block."""
+        size = self.block_rows if threads == 1 else min(self.block_rows, max(rows // (4 * threads), _LEAST_SHARED))
+        return [slice(start, start + size) for start in range(0, rows, size)]
 
     def _fill(self, table: Table, values: Values, columns: list[Column]) -> None:
         status = table["status"]
-        status[:] = self._screened(values, len(status))
-        which: Any = slice(None)
+        status[:] = self.screening(values, len(status))
         if status.any():
-            which = np.flatnonzero(status == 0)
             for column in columns:
-                table[column.name][:] = np.nan if column.kind is Kind.NUMBER else NULL
-        if count := len(status[which]):
-            for name, found in Batch(self, select(values, which), count).columns(columns):
-                table[name][which] = found
-
-    def _screened(self, values: Values, rows: int) -> Codes:
-        status = np.zeros(rows, np.int8)
-        for value, (low, high) in zip(values.values(), self.equations.bounds, strict=True):
-            least, most = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value, value)
-            if not (low <= least and most <= high and -np.inf < least and most < np.inf):
-                value = np.broadcast_to(value, rows)
-                flag(status, np.isnan(value), Status.missing_value)
-                flag(status, (value < low) | (value > high) | np.isinf(value), Status.out_of_bounds)
-        return status
+                table[column.name][:] = column.null
+        upset = self.screening.upsets_balance(values, len(status))
+        for chosen, general in (((status == 0) & ~upset, False), ((status == 0) & upset, True)):
+            if count := np.count_nonzero(chosen):
+                which = slice(None) if count == len(status) else np.flatnonzero(chosen)
+                batch = Batch(self.general if general else self, select(values, which), int(count))
+                for name, found in batch.columns(columns):
+                    table[name][which] = found

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsweep.algebra.program import Mask, Rows
+from tbsweep.compiled.program import Mask, Rows
 from tbsweep.inputs.columns import REGIMES
 from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Status, flag
 
@@ -20,6 +20,10 @@ class LongRun(NamedTuple):
     stable_endemic: Mask  # the rows whose described state is stable
     at_endemic: Mask  # the rows whose outputs are taken at it
     at_disease_free: Mask
+
+    @property
+    def has_state(self) -> Mask:
+        return self.at_endemic | self.at_disease_free
 
 
 def long_run(free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, search_status: Codes) -> LongRun:

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Mask
+from tbsweep.compiled.program import Mask
 from tbsweep.inputs.columns import STABILITY as STABILITY
 from tbsweep.inputs.columns import Column, Kind
 
