@@ -130,8 +130,7 @@ class Kernel:
     def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str | Column], threads: int = 1) -> Table:
         """`given` holds one number, or an array of `rows` numbers, for a parameter. The result begins with `status`."""
         wanted = list(map(self.column, columns))
-        table: _LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
-Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
+        table: Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
         values = self.values(given)
 
         def fill(part: slice) -> None:
