@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tbsweep.algebra.graph import Node, Part, ancestors, inputs_of
-from tbsweep.algebra.program import Floats, Mask, Program, Values, named
+from tbsweep.compiled.program import Floats, Mask, Program, Values, named
 
 _PHASES = np.arange(1, 8) * 0.618033988749895 % 1  # of the period; no harmonic vanishes at all of them
 _MISMATCH = 2e-4  # of a rate's swing: allows 3.1416 for π, and refuses 3.14
