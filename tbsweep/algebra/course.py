@@ -26,8 +26,8 @@ class Scenario(Part):
 class Measure(Part):
     """One number for each row.
 
-    `kind` is at, integral, peak or peak_time, along the scenario's course; or settled (the quantity at the long-run
-    state) or R0, both at the scenario's final values.
+    `kind` is at, integral, peak or peak_time, along the scenario's course. At the scenario's final values it is
+    column, for R0 or an output of the equilibrium, or settled, for any other quantity at the long-run state.
     """
 
     kind: str
@@ -35,6 +35,7 @@ class Measure(Part):
     quantity: Node
     times: list[Node]  # in the row's own p, and m
     level: int  # above that of every measure in its quantity and times
+    column: str = ""
 
 
 @dataclass

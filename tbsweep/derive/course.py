@@ -15,8 +15,6 @@ _MEASURED = (*COURSE_OPS, "under", "R0")
 def course(system: System, new: dict[str, Expr]) -> Course:
     """`new` are the new infections of each infected compartment."""
     model = system.model
-    if model.time_outputs and model.start.state == "initial" and not model.initial:
-        raise InputError(f"outputs: {model.time_outputs[0]} needs `initial`, or `start: {{state: endemic}}`.")
     series = model.series or {name: Expr("name", text=name) for name in model.equations}
     if not model.series and new:
         series["new_infections" + "_" * ("new_infections" in series)] = total(new.values())
@@ -56,8 +54,6 @@ class _Reader:
             for parameter, node in nodes.items()
             if system.t in inputs_of([node])
         }
-        if changing and model.horizon is None:
-            raise InputError(f"scenarios: {name} changes in time, so the model needs a `horizon`.")
         keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
         final = graph.substitute(list(nodes.values()), {system.t: Fraction(repr(model.horizon or 0))})
         return Scenario(
@@ -73,7 +69,7 @@ class _Reader:
         if expr.op == "under":
             return self.number(expr.args[0], expr.text)
         if expr.op == "R0":
-            return self._measure("R0", scenario, self._graph.zero, [])
+            return self._measure("column", scenario, self._graph.zero, [], "R0")
         if expr.op in COURSE_OPS:
             return self._over_time(expr, scenario)
         if expr.holds(*_MEASURED):
@@ -82,7 +78,8 @@ class _Reader:
             return self._system.timed(rest, parts)
         node = self._system.node(expr)
         if inputs_of([node]).intersection(self._system.x):
-            return self._measure("settled", scenario, node, [])
+            column = next((name for name, output in self._system.model.outputs.items() if output == expr), "")
+            return self._measure("column" if column else "settled", scenario, node, [], column)
         return self._replaced(node, self.scenarios[scenario].final)
 
     def _over_time(self, expr: Expr, scenario: str) -> Node:
@@ -92,7 +89,7 @@ class _Reader:
         quantity = self._along(expr.args[0], scenario, elsewhere)
         if expr.op == "at":
             values = {
-                u: self._measure("at", e.text, self._along(e.args[0], e.text), times) for u, e in elsewhere.items()
+                u: self._measure("at", e.text, self._along(e.args[0], e.text, {}), times) for u, e in elsewhere.items()
             }
             return self._measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
         weights = self._graph.gradient(quantity, list(elsewhere))
@@ -104,17 +101,15 @@ class _Reader:
         )
         for weight, other in zip(weights, elsewhere.values(), strict=True):
             own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._as_own)[0]
-            result += self._measure("integral", other.text, own * self._along(other.args[0], other.text), times)
+            result += self._measure("integral", other.text, own * self._along(other.args[0], other.text, {}), times)
         return result
 
-    def _along(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr] | None = None) -> Node:
+    def _along(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr]) -> Node:
         """A function of the time and the state. Each part that follows another course is an input in `elsewhere`."""
 
         def read(part: Expr) -> Node:
             if part.op != "under" or not _follows_course(part):
                 return self.number(part, scenario)
-            if elsewhere is None:
-                raise InputError(f"outputs: {part} stands inside another `under`.")
             elsewhere[placeholder := self._graph.input(f"u{len(elsewhere)}")] = part
             return placeholder
 
@@ -125,9 +120,10 @@ class _Reader:
     def _replaced(self, node: Node, values: dict[str, Node]) -> Node:
         return self._graph.substitute([node], {self._graph.input(key): value for key, value in values.items()})[0]
 
-    def _measure(self, kind: str, scenario: str, quantity: Node, times: list[Node]) -> Node:
+    def _measure(self, kind: str, scenario: str, quantity: Node, times: list[Node], column: str = "") -> Node:
         used = (int(node.value[1:]) for node in inputs_of([quantity, *times]) if node.value.startswith("m"))
-        measure = Measure(kind, scenario, quantity, times, max((self.measures[k].level + 1 for k in used), default=0))
+        level = max((self.measures[k].level + 1 for k in used), default=0)
+        measure = Measure(kind, scenario, quantity, times, level, column)
         if measure not in self.measures:
             self.measures.append(measure)
         return self._graph.input(f"m{self.measures.index(measure)}")

@@ -1,0 +1,117 @@
+"""Rodas5P (Steinebach 2023): a Rosenbrock method of order 5, L-stable, with an error estimate and a dense output.
+
+Stage i solves (I/(γh) − J) kᵢ = f(t + cᵢh, x + Σ aᵢⱼkⱼ) + Σ Cᵢⱼkⱼ/h + dᵢh ∂f/∂t. Each of the last two stages starts
+where the one before it ends. The last one ends the step, and its k is the estimate of the error.
+
+The LU factorization does not pivot by value. A pivot that is small by chance spoils the stages, so the step is rejected,
+and a shorter step brings the matrix nearer to a multiple of I, which needs no pivoting.
+"""
+
+from collections.abc import Sequence
+
+from tbsweep.algebra.graph import Node, ancestors
+from tbsweep.algebra.sparse import sparse_jacobian
+from tbsweep.compiled.lanes import Number, Real, fma, where
+from tbsweep.compiled.memory import Array, Index
+from tbsweep.compiled.routine import Routine
+from tbsweep.compiled.sparse_lu import SparseLU
+
+_GAMMA = 0.21193756319429014
+_TIMES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
+_DRIFTS = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
+# fmt: off
+_A = (
+    (),
+    (3.0,),
+    (2.849394379747939, 0.45842242204463923),
+    (-6.954028509809101, 2.489845061869568, -10.358996098473584),
+    (2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641),
+    (-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946),
+)
+_C = (
+    (),
+    (-14.155112264123755,),
+    (-17.97296035885952, -2.859693295451294),
+    (147.12150275711716, -1.41221402718213, 71.68940251302358),
+    (165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306),
+    (24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471),
+    (30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623,
+     -28.087943162872662),
+    (37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
+     -54.66780262877968, -9.48861652309627),
+)
+_DENSE = (
+    (25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204, 0.524948541321073,
+     1.1241088310450404, 0.4272876194431874, -0.17202221070155493),
+    (-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796, 20.176138334709044,
+     15.98066361424651, -6.789040303419874, -6.710236069923372),
+    (11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
+     -59.78993625266729, -0.15582684282751913, 4.883087185713722),
+)
+# fmt: on
+
+
+class Stepper:
+    """One step inside a routine. Formulas that are made after it read the time and the state that it was moved to."""
+
+    def __init__(self, routine: Routine, rates: list[Node], drifts: list[Node], unknowns: list[Node], t: Node) -> None:
+        """`drifts` are the derivatives of the rates in time."""
+        self._routine, self._size, graph = routine, len(rates), t.graph
+        size, shift, carried = len(rates), graph.input("shift"), graph.inputs("carried", len(rates))
+        self.point = routine.array(size, nodes=unknowns, fill=None)
+        self._clock = routine.array(2, nodes=[t, shift], fill=None)
+        self._carried = routine.array(size, nodes=carried, fill=None)
+        self._lu = lu = SparseLU(routine, sparse_jacobian(rates, unknowns).shifted([shift] * size))
+        sums = (rate + more for rate, more in zip(rates, carried, strict=True))
+        self._right = routine.tape(routine.record([(node, lu.right.first + i) for i, node in enumerate(sums)]))
+        self._drifts = routine.formulas(drifts) if any(drifts) else None
+        self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
+        self._stages = [routine.array(size, fill=None) for _ in _TIMES]
+        self.end, self.error = routine.array(size, fill=None), self._stages[-1]
+
+    def move(self, t: Real) -> None:
+        self._clock[0] = t
+
+    def step(self, t: Real, x: Array, h: Real, floor: Array) -> None:
+        """Fills `end` and `error`. The Jacobian of a root is infinite at 0, so there it is taken at `floor`."""
+        per_h = 1 / h
+        self.move(t)
+        self._clock[1] = per_h * (1 / _GAMMA)
+        self.point.fill((lambda i: where(x[i].equals(0), floor[i], x[i])) if self._steep else x)
+        self._lu.factor()
+        if self._steep:
+            self.point.fill(x)
+        if drifts := self._drifts and self._drifts():
+            drifts.fill(lambda i: where(drifts[i].is_finite(), h * drifts[i], 0))  # as of sqrt(t) at 0
+        self._carried.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
+        for s in range(1, len(_TIMES) + 1):
+            self._right()
+            solution = self._lu.solve()
+            for i in self._routine.range(self._size):
+                known = [*(stage[i] for stage in self._stages[: s - 1]), solution[i]]
+                self._stages[s - 1][i] = known[-1]
+                if s == len(_TIMES):
+                    self.end[i] = self.point[i] + known[-1]
+                    continue
+                self.point[i] = _dot(_A[s], known, x[i]) if s < len(_A) else self.point[i] + known[-1]
+                carried = _dot(_C[s], known) * per_h
+                self._carried[i] = fma(_DRIFTS[s], drifts[i], carried) if drifts and _DRIFTS[s] else carried
+            if s < len(_TIMES) and _TIMES[s] != _TIMES[s - 1]:
+                self.move(fma(_TIMES[s], h, t))
+
+    def bends(self, i: Index) -> list[Real]:
+        """The three coefficients of one component's dense output, for the last step."""
+        known = [stage[i] for stage in self._stages]
+        return [_dot(row, known) for row in _DENSE]
+
+
+def between(first: Real, last: Real, bends: Sequence[Real], share: Number) -> Real:
+    """One component at this share of a step, to order 4."""
+    return first + share * (last - first + (1 - share) * (bends[0] + share * (bends[1] + share * bends[2])))
+
+
+def _dot(weights: Sequence[float], values: Sequence[Real], start: Real | None = None) -> Real:
+    total = weights[0] * values[0] if start is None else fma(weights[0], values[0], start)
+    for weight, value in zip(weights[1:], values[1:], strict=True):
+        total = fma(weight, value, total)
+    return total
