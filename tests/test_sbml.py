@@ -1,8 +1,13 @@
 import libsbml
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from support import command
 
 import tbsweep
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.model_file import read_model
 from tbsweep.sbml.importing import import_sbml
 
 
@@ -12,6 +17,17 @@ def element(parent, kind, formula=None, **values):
         getattr(made, f"set{key}")(value)
     if formula:
         made.setMath(libsbml.parseL3Formula(formula))
+    return made
+
+
+def event(model, trigger, delay=None, Id="", **assignments):
+    made = element(model, "Event", Id=Id, UseValuesFromTriggerTime=True)
+    element(made, "Trigger", trigger, InitialValue=True, Persistent=True)
+    if delay:
+        element(made, "Delay", delay)
+    for name, formula in assignments.items():
+        model.getParameter(name).setConstant(False)
+        element(made, "EventAssignment", formula, Variable=name)
     return made
 
 
@@ -37,7 +53,7 @@ def sbml_file(folder, change=None):
                 element(reaction, kind, Species=name)
         element(reaction, "KineticLaw", law)
     element(model.getReaction("r2").getKineticLaw(), "Parameter", Id="k", Value=1)
-    element(element(model, "Event", Id="lockdown"), "Trigger", "time > 5")
+    event(model, "I > 5", Id="lockdown", half="0")
     if change:
         change(model)
     libsbml.writeSBMLToFile(document, str(folder / "model.xml"))
@@ -65,10 +81,9 @@ def with_beta(formula):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (with_beta("2 + time"), "rule for beta: an explicit time"),
         (with_beta("delay(I, 3)"), "delays"),
         (with_beta("piecewise(1, I > 3, 2)"), "switches on the state"),
-        (with_beta("sin(I)"), "cannot express sin"),
+        (with_beta("floor(time)"), "rule for beta: a model file cannot express floor"),
         (with_beta("beta + 1"), "circ"),
         (lambda model: element(model, "AlgebraicRule", "S - 1"), "algebraic rule"),
         (lambda model: element(model, "RateRule", "1", Variable="town"), "size that changes"),
@@ -84,3 +99,101 @@ def test_a_file_that_is_no_sbml(tmp_path):
     (tmp_path / "a.xml").write_text("<html>")
     with pytest.raises(tbsweep.InputError, match="not valid SBML"):
         import_sbml(tmp_path / "a.xml", ["I"], tmp_path / "m.yaml")
+
+
+def imported(folder, change):
+    notes = import_sbml(sbml_file(folder, change), ["I"], folder / "m.yaml")
+    return folder / "m.yaml", " ".join(notes)
+
+
+def r0(folder, change):
+    return tbsweep.load_model(imported(folder, change)[0]).analyze().R0
+
+
+@pytest.mark.parametrize("share", ["rational", "half*2"])
+def test_a_stoichiometry_of_one_half(tmp_path, share):
+    """Each infection then gives 1.5 - 1 cases, which halves R0."""
+
+    def change(model):
+        product = model.getReaction("r1").getProduct(0)
+        if share == "rational":
+            product.setDenominator(2)
+        else:
+            element(product, "StoichiometryMath", share)
+
+    assert r0(tmp_path, change) == pytest.approx(2)
+
+
+def test_a_local_parameter_stays_in_its_reaction(tmp_path):
+    def change(model):
+        element(model.getReaction("r3").getKineticLaw(), "Parameter", Id="n", Value=100)
+        model.getSBMLDocument().setLevelAndVersion(3, 1, False)
+        model.getReaction("r1").getReactant(0).setId("n")  # whose stoichiometry is 1
+        with_beta("2*n")(model)
+
+    assert r0(tmp_path, change) == pytest.approx(4)
+
+
+def test_long_names_and_names_that_would_hide_a_function(tmp_path):
+    def change(model):
+        long = "the_rate_of_" + "very_" * 20
+        for name, value in {f"{long}a{long}": 1, f"{long}b{long}": 3, "t": 2, "tanh": 0.5}.items():
+            element(model, "Parameter", Id=name, Value=value)
+        with_beta(f"({long}b{long} - {long}a{long})*t*tanh + tanh(time)")(model)
+
+    assert r0(tmp_path, change) == pytest.approx(4)
+
+
+def test_what_only_the_user_can_add_is_asked_for_in_the_written_file(tmp_path):
+    path, notes = imported(tmp_path, lambda model: model.getParameter("half").unsetValue())
+    assert "To be added before it can be analyzed: a value for half" in notes
+    with pytest.raises(tbsweep.InputError, match=r"parameters\.half: the value is missing"):
+        tbsweep.load_model(path)
+    path.write_text(path.read_text().replace("half: #", "half: 0.25 #"))
+    assert tbsweep.load_model(path).analyze().R0 == pytest.approx(4)
+
+
+def events(model):
+    element(model, "Parameter", Id="closed", Value=0)
+    element(model, "Parameter", Id="day", Value=1.5)
+    event(model, "time >= day", closed="1", k="k/2")
+    event(model, "time > 2 && time < 9", delay="0.5", k="k + time + closed")
+    event(model, "3 <= time", closed="0", half="5")  # mu has taken its value from `half` at the start
+    event(model, "time >= 0", k="100")  # true from the start, so it never fires
+    with_beta("piecewise(0.3, closed > 0, 2)")(model)
+
+
+TIMED = {
+    "smooth": with_beta("2*exp(-time/3) + sin(2*pi*time)^2 + abs(cos(time))/4"),
+    "window": with_beta("piecewise(2, time < 1 || time > 3, 0.1*time, time <= 2, 0.7)"),
+    "product": with_beta("2 - (time > 1 && !(time >= 2.5))"),
+    "events": events,
+}
+
+
+@pytest.mark.parametrize("name", TIMED)
+def test_imported_courses_are_those_of_libroadrunner(tmp_path, name):
+    roadrunner = pytest.importorskip("roadrunner")
+
+    def change(model):
+        model.removeEvent(0)
+        TIMED[name](model)
+
+    path, notes = imported(tmp_path, change)
+    assert "Events are left out" not in notes
+    judge = roadrunner.RoadRunner(str(tmp_path / "model.xml"))
+    judge.integrator.relative_tolerance = judge.integrator.absolute_tolerance = 1e-11
+    expected = np.array(judge.simulate(0, 4, 9, ["time", "[S]", "[I]", "[R]", "cases"]))
+    model = read_model(Document.read(path))
+
+    def slope(t, x):
+        known = model.values | dict(zip(model.equations, x, strict=True))
+        for n, e in model.definitions.items():
+            known[n] = evaluate(e, known, t)
+        return [evaluate(e, known, t) for e in model.equations.values()]
+
+    start = model.state_values("initial")
+    got = solve_ivp(
+        slope, (0, 4), [start.get(n, 0) for n in model.equations], t_eval=expected[:, 0], rtol=1e-10, atol=1e-12
+    ).y.T
+    assert got == pytest.approx(expected[:, 1:], rel=1e-5)

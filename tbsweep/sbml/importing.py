@@ -1,9 +1,11 @@
 """Reading the SBML file and writing the model file."""
 
+import math
 import re
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
@@ -11,23 +13,27 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
+from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.names import resolve
 from tbsweep.inputs.text import decoded, read_bytes
 from tbsweep.store.files import Folder
 
+if TYPE_CHECKING:
+    from tbsweep.sbml.conversion import Conversion
+
 _DRAWING_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
 
 
 def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
-    """Returns what the model file leaves out or changes."""
+    """Returns what the model file leaves out, changes, or still needs."""
     if find_spec("libsbml") is None:
         raise InputError("importing SBML needs python-libsbml. Install it with: pip install python-libsbml")
     from tbsweep.sbml.conversion import Conversion
 
     if target.exists():
         raise InputError(f"{target}: this file exists, and import overwrites nothing. Choose another name for --to.")
-    document = _read(source)  # it owns the model's memory
+    document, doubts = _read(source)  # the document owns the model's memory
     model = document.getModel()
     try:
         converted = Conversion(model)
@@ -39,37 +45,63 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
         raise InputError(
             f"{source}: its rules or functions refer to each other in a circle, or are nested too deeply."
         ) from None
-    notes = converted.notes
-    if events := [e.getName() or e.getId() or "unnamed" for e in model.getListOfEvents()]:
-        notes.insert(
-            0, f"Events are left out, so the model keeps the values that hold before them: {', '.join(events)}."
-        )
-    if model.getNumConstraints():
-        notes.append("The file's constraints are left out.")
-    content = {
-        "title": model.getName() or model.getId(),
-        "source": f"Imported from {source.name}",
-        "equations": {name: str(expr) for name, expr in converted.equations.items()},
-        "definitions": {name: str(expr) for name, expr in converted.definitions.items()},
-        "infected": names,
-        "initial": {name: str(expr) for name, expr in converted.initial.items() if str(expr) != "0"},
-        "parameters": {
-            name: entry if len(entry) > 1 else entry["value"] for name, entry in converted.parameters.items()
-        },
-    }
-    text = "".join(f"# {' '.join(note.split())}\n" for note in notes) + _as_yaml(content)
+    notes = [*doubts, *converted.notes, *["The file's constraints are left out."] * bool(model.getNumConstraints())]
+    content = {"title": model.getName() or model.getId(), "source": f"Imported from {source.name}"}
+    content |= _sections(converted, names)
     try:
-        Derivation(read_model(Document(text, target)))
+        notes += _wanting(content, target)
     except InputError as error:
         raise InputError(f"{source}: it gives no valid model file, and none was written. {error}") from None
+    text = "".join(f"# {' '.join(note.split())}\n" for note in notes) + _as_yaml(content)
     Folder(target.parent).write_text(Path(target.name), text)
     return notes
 
 
-def _read(path: Path) -> Any:
+def _sections(converted: "Conversion", infected: list[str]) -> dict[str, Any]:
+    def new(name: str) -> str:
+        return converted.renamed.get(name, name)
+
+    def texts(section: dict[str, Expr]) -> dict[str, str]:
+        return {new(name): str(expr.renamed(new)) for name, expr in section.items()}
+
+    return {
+        "equations": texts(converted.equations),
+        "definitions": texts(converted.definitions),
+        "infected": list(map(new, infected)),
+        "initial": {name: text for name, text in texts(converted.initial).items() if text != "0"},
+        "parameters": {
+            new(name): None if math.isnan(entry["value"]) else entry if len(entry) > 1 else entry["value"]
+            for name, entry in converted.parameters.items()
+        },
+    }
+
+
+def _wanting(content: dict[str, Any], target: Path) -> list[str]:
+    """What the user has to add. A file that would not be read even then is refused."""
+    given = content["parameters"]
+    filled = {name: 1 if entry is None else entry for name, entry in given.items()} or {"a_parameter": 1}
+    model = read_model(Document(_as_yaml(content | {"parameters": filled}), target))
+    wanted = "To be added before it can be analyzed"
+    if not given:
+        return [f"{wanted}: `parameters`. The file has none, so give a name to some of the numbers in the equations."]
+    if missing := [name for name, entry in given.items() if entry is None]:
+        return [f"{wanted}: a value for {', '.join(missing)}, under `parameters`."]
+    try:
+        Derivation(model)
+    except InputError as error:
+        return [f"{wanted}: {str(error).removeprefix(f'{target}: ')}"]
+    return []
+
+
+def _read(path: Path) -> tuple[Any, list[str]]:
     import libsbml
 
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", decoded(read_bytes(path, limits.SBML_BYTES), path)[0])
+    data = read_bytes(path, limits.SBML_BYTES)
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf|iso-8859-1["'])([\w-]+)""", data, re.IGNORECASE):
+        with suppress(LookupError, UnicodeError):
+            data = data.decode(declared[1].decode()).encode()
+    text, doubts = decoded(data, path)
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
     if "<!ENTITY" in text:
         raise InputError(f"{path}: XML entities are not supported.")
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
@@ -86,14 +118,16 @@ def _read(path: Path) -> Any:
             raise InputError(
                 f"{path}: it uses the SBML package {package}, which is not supported. Export it as plain SBML."
             )
-    return document
+    return document, doubts
 
 
 def _as_yaml(content: dict[str, Any]) -> str:
     """One entry a line, with a parameter's details and the list of infected on that line too."""
 
     def inline(value: Any) -> str:
-        if isinstance(value, str) and re.fullmatch(r"-?[\w(][\w ().*/+-]*", value) and value != "null":
+        if value is None:
+            return "# add its value"
+        if isinstance(value, str) and re.fullmatch(r"-?[\w(][\w ().,*/+-]*", value) and value != "null":
             return value
         return yaml.safe_dump(
             [value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False
