@@ -1,12 +1,13 @@
-import contextlib
 import math
+import random
 
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tbsweep import InputError
-from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.cells import EMPTY, cell_number
+from tbsweep.inputs.expressions import Expr, evaluate
 from tbsweep.inputs.parser import parse, parse_number
 
 VALUES = {"a": 1.5, "lambda": 0.25, "β₁": 3.0, "I": 7.0}
@@ -37,10 +38,37 @@ def test_value_matches_arithmetic_and_survives_printing(case):
     assert evaluate(parse(str(parse(text))), VALUES) == pytest.approx(value, rel=1e-9, abs=1e-9)
 
 
-@given(st.one_of(st.text(max_size=30), st.text("ab1 .,e+-*/^()[]_'²", max_size=20)))
-def test_any_text_parses_or_is_refused_cleanly(text):
-    with contextlib.suppress(InputError):
+def node(op, *args, text=""):
+    return st.tuples(*args).map(lambda drawn: Expr(op, drawn, text))
+
+
+def branches(inner):
+    """Trees as the parser makes them: a leading sum, product or minus is merged, and inv is only in a product."""
+    name = st.just(Expr("name", text="I"))
+    later = st.one_of(inner, node("inv", inner))
+    return st.one_of(
+        node("add", inner.filter(lambda first: first.op != "add"), inner, inner),
+        node("mul", inner.filter(lambda first: first.op not in ("neg", "mul")), later, later),
+        node("neg", inner),
+        node("pow", inner, inner),
+        node("lag", name, inner.filter(lambda delay: not delay.holds("lag"))),
+        node("under", inner, text="s"),
+        *(node(op, *[inner] * count) for op, count in {"step": 1, "min": 2, "at": 2, "interpolate": 5}.items()),
+    )
+
+
+@given(st.recursive(st.sampled_from([Expr("name", text=name) for name in VALUES]), branches, max_leaves=12))
+def test_a_printed_tree_is_parsed_into_the_same_tree(tree):
+    assert parse(str(tree)) == tree
+
+
+@given(st.one_of(st.text(max_size=30), st.text("abt1 .,e+-*/^()[]_'²·×−", max_size=20)))
+def test_any_text_is_refused_cleanly_or_survives_printing(text):
+    try:
         printed = str(parse(text))
+    except InputError as error:
+        assert str(error).endswith((".", "?"))
+    else:
         assert str(parse(printed)) == printed
 
 
@@ -54,6 +82,21 @@ def test_any_text_parses_or_is_refused_cleanly(text):
         ("2×10^-3", 0.002),
         ("1/70", 1 / 70),
         ("ln(2)", math.log(2)),
+        ("log10(1000) + abs(-2) + tanh(0)", 5),
+        ("interpolate(3, 1, 10, 5, 30) + interpolate(0, 1, 1, 5, 3) + interpolate(9, 1, 1, 5, 3)", 24),
+        ("step(0) + 2*step(-1e-9)", 1),
+        ("3 × 10−3", 0.003),
+        ("3 x 10-3", 0.003),
+        ("2.5·10⁻³", 0.0025),
+        ("2·10^3", 2000),
+        ("0·15", 0.15),
+        ("1·05 × 10^2", 105),
+        ("0.5·2", 1),
+        ("2 × 100", 200),
+        ("1 − 0.3", 0.7),
+        ("1-0.3", 0.7),
+        ("10 - 3", 7),
+        ("1e–3", 0.001),
     ],
 )
 def test_precedence_and_numbers(text, value):
@@ -71,8 +114,79 @@ def test_precedence_and_numbers(text, value):
         ("(" * 500 + "1" + ")" * 500, "nested"),
         ("sinh(x)", "not a function"),
         ("1/0", "zero"),
+        ("1·2*S", r"could be 1.2 or 1\*2"),
+        ("2.5 × 103*S", r"could be \*10\^3 or \*103"),
+        ("beta × 10−3", r"could be 10\^-3"),
+        ("0.3–0.1", "range or a difference"),
+        ("log2(x)", "natural logarithm"),
+        ("mean(x, y)", "Choose from"),
     ],
 )
 def test_refusals_name_their_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse(text)
+
+
+def written_number(pick):
+    """A text, and the number that a person reads in it: None where people would differ, or see no one number."""
+    a, b, n = pick(range(1, 13)), pick(range(11, 100)), pick(range(1, 13))
+    minus, times, point, gap = pick("-−–"), pick("×x·"), pick(".,·"), pick(["", " ", "\u00a0"])
+    decimal, value = f"{a}{point}{b}", float(f"{a}.{b}")
+    raised = str(n).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    scaled = f"{a}.{b}{gap}{times}{gap}10"
+    return pick(
+        [
+            (decimal, value),
+            (f"0{point}{b}", b / 100),
+            (f"{minus}{gap}{decimal}", -value),
+            (f"{decimal}{pick('eE')}{minus}{n}", value / 10**n),
+            (f"{scaled}{pick([f'^{minus}{n}', f'⁻{raised}', f'{minus}{n}', f'^({minus}{n})'])}", value / 10**n),
+            (f"{scaled}{pick([f'^{n}', raised])}", value * 10**n),
+            (f"{a}{gap}/{gap}{b}", a / b),
+            (f"{b}{pick(' ,_’')}{b}0.5", b * 1010 + 0.5),
+            (f"{b}{gap}%", b / 100),
+            (f"{a} 1/2", a + 0.5),
+            (f"{scaled}{n}", None),
+            (f"{b},{b}0", None),
+            (f"10{minus}{n}", None),
+            (f"0.0{a}{gap}{minus}{gap}0.{b}", None),
+            (f"0.{b}{gap}–{gap}0.0{a}", None),
+            (f"{decimal}{gap}{pick(['±', '+/-', '+-', ' to '])}{gap}0.{a}", None),
+            (f"{decimal} ({a}{minus}{b})", None),
+            (f"{pick('<>~≈')}{decimal}", None),
+            (
+                pick("-/.").join(map(str, pick([(2024, a, n), (a, n, 2024), (a, n, 24), (2024, f"{a:02}", b % 28)]))),
+                None,
+            ),
+            (f"{a}:{b}", None),
+            (f"{a}{pick(['k', 'M', ' days', '/yr', '*', '†'])}", None),
+        ]
+    )
+
+
+@pytest.mark.parametrize("read", [parse_number, cell_number])
+def test_a_text_is_the_number_that_a_person_reads_or_is_refused(read):
+    pick, accepted = random.Random(11).choice, 0
+    for text, meant in (written_number(pick) for _ in range(6000)):
+        try:
+            got = read(text)
+        except InputError:
+            continue
+        assert meant is not None and got == pytest.approx(meant, rel=1e-14), text
+        accepted += 1
+    assert accepted > 1500
+
+
+@given(st.text("0123456789.,e+-/ ()^*%", max_size=9))
+def test_a_cell_is_never_arithmetic(text):
+    try:
+        got = cell_number(text := text.strip())
+    except InputError:
+        return
+    digits = text.replace(" ", "").replace("**", "^")
+    digits = digits.replace(",", "" if "." in digits or digits.count(",") > 1 else ".")
+    if got is None or "^" in digits or digits.count(".") > 1 or ("," in text and "." in text):
+        assert (got is None) == (text in EMPTY)
+        return
+    above, _, below = digits.partition("/")
+    assert got == float(above) / float(below or 1)

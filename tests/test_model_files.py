@@ -6,7 +6,9 @@ import yaml
 from support import ROOT, build, command, write
 
 import tbsweep
+from tbsweep.inputs.document import Document
 from tbsweep.inputs.json_schemas import schemas
+from tbsweep.inputs.model_file import read_model
 
 CLEAN = """\
 title: Modèle
@@ -27,6 +29,24 @@ def test_encodings_and_line_ends(tmp_path, encoding):
     (tmp_path / "m.yaml").write_bytes(CLEAN.replace("\n", "\r\n").encode(encoding))
     model = tbsweep.load_model(tmp_path / "m.yaml")
     assert (model.title, model.analyze().R0) == ("Modèle", pytest.approx(R0))
+    assert not Document.read(tmp_path / "m.yaml").warnings
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("Модель", "cp1251"),
+        ("Модель", "koi8-r"),
+        ("結核モデル", "shift_jis"),
+        ("结核", "gbk"),
+        ("결핵", "euc-kr"),
+        ("Gruźlica płuc", "cp1250"),
+    ],
+)
+def test_a_garbled_title_is_told(tmp_path, title, encoding):
+    (tmp_path / "m.yaml").write_bytes(CLEAN.replace("Modèle", title).encode(encoding))
+    (warning,) = read_model(Document.read(tmp_path / "m.yaml")).warnings
+    assert "garbles line 1" in warning
 
 
 @pytest.mark.parametrize(
@@ -39,6 +59,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         {"  S:": "  S':", "  I:": "  dI/dt:"},
         {"mu - beta*S*I - mu*S": "- beta*S*I - mu*S + mu"},
         {" - ": " − ", "beta*": "beta·", "mu*": "mu×"},
+        {"beta*S*I - (gamma + mu)*I": "[beta*S - (gamma + mu)]*I", "0.001": "1 × 10−3", "0.5": "0·5"},
     ],
 )
 def test_files_as_people_write_them(changes):
@@ -60,6 +81,8 @@ def test_files_as_people_write_them(changes):
         ("beta: 2", "beta: {value: 2, range: [0,5, 3]}", "ambiguous"),
         ("beta: 2", "beta: 0,5", "ambiguous"),
         ("- mu*S", "- mu*S*time", "Time is written t"),
+        ("beta*S*I - (", "βSI - (", r"For a product, write beta\*S\*I"),
+        ("beta: 2", "beta: {value: 2, range: [1·2, 3]}", "could be 1.2 or"),
         ("[I]", "[X]", "unknown compartment 'X'"),
         ("title: Modèle", "title: !!python/object/apply:os.getcwd []", "tags"),
         ("title: Modèle", "title: " + "[" * 200 + "]" * 200, "nested"),

@@ -1,6 +1,7 @@
 """The stratified names that a file declares, and the members that a key or a listed name stands for."""
 
 import math
+import re
 from itertools import product
 from typing import Any
 
@@ -16,7 +17,7 @@ DECLARING = ("equations", "parameters", "definitions", "series", "outputs")
 class Families:
     def __init__(self, document: Document) -> None:
         self.document = document
-        self.dimensions = keys.read_dimensions(document)
+        self.dimensions = _read_dimensions(document)
         self.patterns = {section: [Pattern.of(key, section) for key in self._keys(section)] for section in DECLARING}
         self.plain = {p.name for patterns in self.patterns.values() for p in patterns if not p.subscripts}
         self.by_section = {section: self._read(section) for section in DECLARING}
@@ -112,3 +113,24 @@ class Families:
                     ):
                         if seen.setdefault(plain, member) != member:
                             raise InputError(f"{member} and {seen[plain]} are both {plain} once expanded. Rename one.")
+
+
+def _read_dimensions(document: Document) -> dict[str, list[str]]:
+    given = document.data["strata"]
+    if not isinstance(given, dict):
+        raise document.error(("strata",), "give each dimension with its levels, as in {age: [child, adult]}.")
+    for name, levels in given.items():
+        with document.at("strata", name):
+            names.check_name(name)
+            if not isinstance(levels, list) or not levels or not all(isinstance(x, str) and x for x in levels):
+                raise InputError("give the levels as a list, such as [child, adult].")
+            seen: dict[str, str] = {}
+            for level in levels:
+                if not re.fullmatch(r"[^][,:]*\w[^][,:]*", level):
+                    raise InputError(f"'{level[:80]}' cannot name a level. Use a word or a span, such as child or 0-4.")
+                if level in given:
+                    raise InputError(f"'{level}' is a level and a dimension. Rename one.")
+                if (suffix := names.level_suffix(level)) in seen:
+                    raise InputError(f"the levels '{seen[suffix]}' and '{level}' give the same names. Rename one.")
+                seen[suffix] = level
+    return given

@@ -7,7 +7,6 @@ from typing import Any
 
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs import names
-from tbsweep.inputs.document import Document
 from tbsweep.inputs.strata import Levels
 
 Dimensions = Mapping[str, list[str]]
@@ -18,27 +17,6 @@ _DERIVATIVE = re.compile(r"d\s*(.+?)(?:\(t\))?\s*/\s*dt|(.+?)\s*['′’](?:\(t\
 def compartment_of(key: str) -> str:
     """S, of S' or dS/dt."""
     return next(filter(None, found.groups())) if (found := _DERIVATIVE.fullmatch(key)) else key
-
-
-def read_dimensions(document: Document) -> dict[str, list[str]]:
-    given = document.data["strata"]
-    if not isinstance(given, dict):
-        raise document.error(("strata",), "give each dimension with its levels, as in {age: [child, adult]}.")
-    for name, levels in given.items():
-        with document.at("strata", name):
-            names.check_name(name)
-            if not isinstance(levels, list) or not levels or not all(isinstance(x, str) and x for x in levels):
-                raise InputError("give the levels as a list, such as [child, adult].")
-            seen: dict[str, str] = {}
-            for level in levels:
-                if not re.fullmatch(r"[^][,:]*\w[^][,:]*", level):
-                    raise InputError(f"'{level[:80]}' cannot name a level. Use a word or a span, such as child or 0-4.")
-                if level in given:
-                    raise InputError(f"'{level}' is a level and a dimension. Rename one.")
-                if (suffix := names.level_suffix(level)) in seen:
-                    raise InputError(f"the levels '{seen[suffix]}' and '{level}' give the same names. Rename one.")
-                seen[suffix] = level
-    return given
 
 
 def level_of(word: str, levels: list[str]) -> str | None:

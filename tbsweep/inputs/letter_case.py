@@ -20,7 +20,9 @@ def duckdb_names(columns: Iterable[str]) -> dict[str, str]:
     return renamed
 
 
-def case_warnings(model: Model, varied: Iterable[str], results: Iterable[str], carried: Iterable[str] = ()) -> list[str]:
+def case_warnings(
+    model: Model, varied: Iterable[str], results: Iterable[str], carried: Iterable[str] = ()
+) -> list[str]:
     """About the rows of one sweep. `results` is empty for the default columns."""
     columns = model.columns
     own = ["sample", *map(columns.of_parameter, varied), "status", *(list(results) or columns.default(model.controls))]

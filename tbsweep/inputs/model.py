@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from numbers import Real
 from typing import Any, Literal
 
@@ -12,9 +13,10 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.expressions import COURSE_OPS, Expr, evaluate
-from tbsweep.inputs.names import resolve
+from tbsweep.inputs.keys import Pattern
+from tbsweep.inputs.names import matches, resolve
 from tbsweep.inputs.parser import parse_number
-from tbsweep.inputs.strata import Strata
+from tbsweep.inputs.strata import Strata, multiplier_bounds
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,20 @@ class Model:
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    def levels_of(self, written: str, kind: str = "parameter") -> list[str]:
+        """The parameters that a name stands for: itself, or with a dimension as in p[age] one for each level."""
+        pattern = Pattern.of(written.strip())
+        if not (self.strata and pattern.subscripts):
+            return [resolve(written, self.parameters, kind)]
+        if found := matches(written.strip(), self.parameters):
+            return found
+        family = self.strata.parameters[resolve(pattern.name, self.strata.parameters, f"stratified {kind}")]
+        return [family.members[levels] for levels in product(*pattern.spans(family.dimensions, self.strata.dimensions))]
+
     def checked_values(self, values: Mapping[str, float]) -> dict[str, float]:
         """The same values under their declared names, each inside its bounds."""
         checked: dict[str, float] = {}
-        for given, value in values.items():
-            name = resolve(str(given), self.parameters, "parameter")
+        for name, value in ((name, value) for given, value in values.items() for name in self.levels_of(str(given))):
             if name in checked:
                 raise InputError(f"{name} is given twice.")
             try:
@@ -139,7 +150,13 @@ class Model:
 
     def with_values(self, values: Mapping[str, float]) -> Model:
         changed = {name: replace(self.parameters[name], value=v) for name, v in self.checked_values(values).items()}
-        return replace(self, parameters=self.parameters | changed)
+        parameters = self.parameters | changed
+        for family in self.strata.parameters.values() if self.strata else ():
+            if not changed.keys().isdisjoint(names := family.members.values()):
+                bounds = multiplier_bounds((parameters[name].value, *parameters[name].bounds) for name in names)
+                parameters[family.multiplier] = replace(parameters[family.multiplier], bounds=bounds)
+                parameters[family.multiplier].check(parameters[family.multiplier].value)
+        return replace(self, parameters=parameters)
 
     def with_definitions(self, values: dict[str, float]) -> dict[str, float]:
         """The parameters' values, and those of the definitions that hold no compartment, at the start."""

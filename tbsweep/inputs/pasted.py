@@ -72,6 +72,8 @@ def check_value(text: str) -> None:
         rf"(?:[0-9]{{4}}({_DASH}|/)[0-9]{{1,2}}\1[0-9]{{1,2}}|[0-9]{{1,2}}({_DASH}|/)[0-9]{{1,2}}\2[0-9]{{4}})", text
     ):
         raise InputError(f"'{text}' could be a date or arithmetic. Write the number itself.")
+    if re.search(rf"[0-9]\s*\+/?{_DASH}\s*[0-9.]", text):
+        raise InputError(f"'{text[:80]}' could be a sum or a value with its error. Give one value, and a `range`.")
     if found := re.search(rf"{_BEGIN}(?<![×∗{DOTS}xX])(?<![×∗{DOTS}xX] )10-{_EXPONENT}", text):
         raise _either(found[0], f"10^-{found['n']}", f"10 - {found['n']}")
     if (found := re.fullmatch(rf"{_DASH}?({_FIGURE})\s*(?P<dash>{_DASH})\s*({_FIGURE})", text)) and found[1] != "10":

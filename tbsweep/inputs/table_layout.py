@@ -70,7 +70,7 @@ def _as_header(line: str, number: int, below: list[str], separator: str, spellin
     if comment and len(given) < len(names) and not any(fits[:1]):
         return None
     sure = any(fits) or (len(given) > 1 and not comment)  # several names are a header even above faulty rows
-    rank = (sure, len(given), not comment, any(fits[:1]), len(names), number * comment)
+    rank = (sure, len(given), not comment, any(fits[:1]), separator != " ", len(names), number * comment)
     return Header(rank, number, separator if len(names) > 1 else ";", names)  # alone, a comma can only be decimal
 
 
@@ -109,6 +109,8 @@ def read_rows(lines: list[str], header: Header, spellings: Spellings) -> tuple[l
             )
         cells[:] = cells[:width] + [""] * (width - len(cells))
     dropped = [k for k in sorted(comments) if _is_row(body[k].lstrip("#/ "), header)]
+    if rows and dropped and dropped[0] - 1 in comments:  # CmdStan prints its metric among comments above the draws
+        dropped = [k for k in dropped if header.line + k + 2 > rows[0].line]
     return (
         [name or f"column_{k + 1}" for k, name in enumerate(names[:width])],
         rows,

@@ -1,0 +1,173 @@
+"""Sample tables as other programs save them."""
+
+import gzip
+import re
+
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from support import SIR, write
+
+from tbsweep import InputError
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.letter_case import case_warnings, duckdb_names
+from tbsweep.inputs.model_file import read_model
+from tbsweep.inputs.sample_table import read_sample_table
+
+DRAWS = {"beta": [1.5, 2], "gamma": [0.25, 3]}
+STAN = "# model = sir\n" + "#   gamma = 0.05 (Default)\n" * 50
+AGES = {
+    "strata": {"age": ["child", "old"]},
+    "equations": {"I[age]": "(b[age] - c[age, age])*I[age]"},
+    "infected": ["I"],
+}
+AGES["parameters"] = {"b[age]": 1, "c[age, age]": 1}
+
+
+def model_of(folder, content):
+    return read_model(Document.read(write(folder / "sir.yaml", content)))
+
+
+def read(folder, content, model=SIR):
+    """The parameters' values, the warnings, and the account of the columns."""
+    path, model = folder / "draws.txt", model_of(folder, model)
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    table = read_sample_table(path, model.parameters)
+    matched, warnings = table.match(model)
+    return (
+        {name: table.content[h].to_pylist() for name, h in matched.items()},
+        " ".join(warnings),
+        table.account(matched),
+    )
+
+
+def with_parameters(*names):
+    return SIR | {"parameters": SIR["parameters"] | dict.fromkeys(names, 1)}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"{STAN}lp__,beta,gamma\n# Adaptation terminated\n# 0.5, 0.7, 0.1\n-1,1.5,0.25\n-2,2,3\n# \n#  Elapsed: 1 s\n",
+        "beta[1],gamma.1\n1.5,0.25\n2,3\n",
+        '"beta" "gamma"\n"1" 1.5 0.25\n"7" 2 3\n',
+        '"beta","gamma"\n"a",1.5,0.25\n"b",2,3\n',
+        "beta\tgamma\n1\t1.5\t0.25\n2\t2\t3\n",
+        '"";"beta";"gamma"\n"1";1,5;0,25\n"2";2;3\n',
+        "Draws of beta and gamma\n   beta   gamma\n   ----   -----\n    1.5    0.25\n      2       3\n",
+        "| beta | gamma |\n|---|---|\n| 1.5 | 1/4 |\n| 2 | 3 |\n",
+        "#,beta,gamma\n1,1.5,0.25\n2,2,3\n",
+        "id,beta,gamma\n#1,1.5,0.25\n#2,2,3\n",
+        "id,beta,gamma\n#N/A,1.5,0.25\nb,2,3\n",
+        "sep=;\nbeta (1/year);gamma [per day]\n1·5;2.5 × 10−1\n2;3\n",
+        "lockdown,beta,gamma\ntotal,1.5,0.25\nmean,2,3\n",
+        gzip.compress(b"beta,gamma\n1.5,0.25\n2,3\n"),
+    ],
+)
+def test_layouts(tmp_path, content):
+    assert read(tmp_path, content)[:2] == (DRAWS, "")
+
+
+@pytest.mark.parametrize(("header", "delimiter"), [("beta,gamma", ","), ("beta gamma", " "), ("beta, gamma", " ")])
+def test_savetxt(tmp_path, header, delimiter):
+    np.savetxt(tmp_path / "draws.txt", np.transpose(list(DRAWS.values())), header=header, delimiter=delimiter)
+    assert read(tmp_path, None)[:2] == (DRAWS, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("id,beta,gamma\na,1.5,0.25\n# b,90,1\nc,2,3\n", "commented out are no samples: line 3"),
+        ("beta,gamma\n1.5,0.25\n#90,1\n2,3\n", "commented out"),
+        ("id,beta,gamma\na,1.5,0.25\nb,2,3\nTotal,3.5,3.25\n", "line 4 holds 'Total'"),
+        ("beta,gamma\n1.5,0.25\n2,3\nSum:,3.25\n", "line 4 holds 'Sum:'"),
+        ("beta,gamma\n1/year,1\n1.5,0.25\n2,3\n", "line 2 holds units"),
+        ("beta,gamma\n(yr⁻¹),-\n1.5,0.25\n2,3\n", "line 2 holds units"),
+        ("beta,gamma\n1.5,0.25\n2,3\n\nSource: our fit\n", "line 5 holds a note"),
+        ("beta,gamma,log_mu\n1.5,0.25,1\n2,3,1\n", "'log_mu' .* transform it back"),
+        ("beta,gamma,note\n1.5,0.25,Москва\n2,3,\n".encode("cp1251"), "garbles line 2"),
+    ],
+)
+def test_what_is_left_out_is_said(tmp_path, text, warning):
+    values, warnings, _ = read(tmp_path, text)
+    assert values == DRAWS
+    assert re.search(warning, warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("beta\n2024-01-05\n", "line 2: '2024-01-05': it is not a number"),
+        ("beta\n1+1\n", "not a number"),
+        ("beta,gamma\n1,5,1\n2,5,1\n", "3 cells under 2 headers"),
+        ("id,beta\na,1,5\nb,2,5\n", "3 cells under 2 headers"),
+        ("beta\tgamma\n9\t1\t5\n11\t1\t6\n", "3 cells under 2 headers"),
+        ("beta gamma\n1 2\n3\n", "line 3: 1 cells under 2 headers"),
+        ("beta,gamma\n%,1/year\n5,1\n", "the unit '%' scales"),
+        ("id,beta\na,1\nb,2\nTotal,7\n", "a sample or a total"),
+        ('beta,note\n1,"open\n2,b\n', "line 2: a quotation mark is left open"),
+        ("log_beta\n1\n", "The first is 'log_beta'"),
+        ("k[0],k[1]\n1,2\n", "by their numbers or in their order"),
+        (gzip.compress(b"beta\n" + b"1\n" * 99)[:-9], "not a whole gzip file"),
+        (b"PK\x03\x04 and no more", "not a whole .xlsx"),
+    ],
+)
+def test_refusals(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, with_parameters("k_1", "k_2"))
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me: beta is per year"])
+    sheet = book.create_sheet("draws")
+    for row in ([], [None, "id", "beta", "gamma"], [None, "a", 1.5, "1/4"], [None, "b", 2, 3]):
+        sheet.append(row)
+    book.save(tmp_path / "draws.txt")
+    assert read(tmp_path, None)[0] == DRAWS
+    sheet.append([None, "c", "=C3*2", 1])  # which nothing has computed
+    book.save(tmp_path / "draws.txt")
+    with pytest.raises(InputError, match=r"line 5: '=C3\*2'"):
+        read(tmp_path, None)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "b[child],b_old,c[old,child]",
+        'b[1],b[2],"c[2,1]"',
+        "b.1,b.2,c.2.1",
+        'b[0],b[1],"c[1, 0]"',
+        "B.child,b.old,c_old_child",
+    ],
+)
+def test_levels(tmp_path, header):
+    assert read(tmp_path, f"{header}\n1,2,3\n", AGES)[:2] == ({"b_child": [1], "b_old": [2], "c_old_child": [3]}, "")
+
+
+def test_levels_that_could_be_meant_otherwise(tmp_path):
+    assert "multiplies every level of b" in read(tmp_path, "b\n2\n", AGES)[1]
+    with pytest.raises(InputError, match="counted from 0 or from 1"):
+        read(tmp_path, "b[1]\n2\n", AGES)
+
+
+def test_the_account_of_the_columns(tmp_path):
+    account = read(tmp_path, "chain,k[1],k.2,BETA\n1,1,1,1\n", with_parameters("k_1", "k2"))[2]
+    assert (
+        account
+        == "draws.txt supplies k_1 (as 'k[1]'), k2 (as 'k.2'), beta (as 'BETA') in 1 row. It only carries chain."
+    )
+
+
+def test_columns_that_duckdb_renames(tmp_path):
+    duckdb = pytest.importorskip("duckdb")
+    columns = ["r0", "d", "D", "d_1", "R0", "δ", "Δ", "ab", "Ab", "AB"]
+    pq.write_table(pa.table({name: [1] for name in columns}), tmp_path / "rows.parquet")
+    renamed = duckdb_names(columns)
+    assert [renamed.get(name, name) for name in columns] == duckdb.read_parquet(str(tmp_path / "rows.parquet")).columns
+    (warning,) = case_warnings(model_of(tmp_path, with_parameters("r0", "d", "D")), ["r0"], [])
+    assert "write R0_1 for R0, sens_D_1 for sens_D" in warning
+    assert not case_warnings(model_of(tmp_path, SIR), ["beta"], [])
