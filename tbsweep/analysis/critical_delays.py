@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class CriticalDelay:
     value: float
     frequency: float | None  # angular, of the root on the imaginary axis; 0 where that root is real
     becomes: str  # the verdict just above the value
+
+    @property
+    def period(self) -> float | None:
+        """Of the cycles that begin or end here."""
+        return 2 * np.pi / self.frequency if self.frequency else None
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ def _changes(grid: Floats, verdicts: Codes, states: Floats) -> list[_Gap]:
     known = np.flatnonzero((verdicts == STABLE) | (verdicts == UNSTABLE))
     return [
         _Gap(float(grid[a]), float(grid[b]), int(verdicts[b]), np.allclose(states[a], states[b], _JUMP, 0))
-        for a, b in zip(known[:-1], known[1:], strict=True)
+        for a, b in pairwise(known)
         if verdicts[a] != verdicts[b]
     ]
 

@@ -7,6 +7,7 @@ import numpy as np
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import affine, flat
+from tbsweep.algebra.seasons import Seasons
 from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.kernel import batched
 from tbsweep.kernel.disease_free import DiseaseFree
@@ -92,7 +93,10 @@ class DiseaseFreeCycle:
         healthy = graph.substitute([seasons.rates[i] for i in eq.uninfected], {eq.x[i]: 0 for i in eq.infected})
         totals = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
         self.cycle = Cycle(eq, eq.uninfected, healthy, totals)
-        self._averaged = None if self.cycle.is_linear else DiseaseFree(averaged(eq))
+        self._averaged = None
+        if not self.cycle.is_linear:  # Newton's method starts where the population would settle at its mean rates
+            rates = averaged(seasons.rates, seasons)
+            self._averaged = DiseaseFree(replace(eq, rates=rates, disease_free_forms=[], disease_free_is_linear=False))
 
     @np.errstate(all="ignore")
     def __call__(self, values: Values, rows: int) -> tuple[Floats, Codes]:
@@ -117,11 +121,9 @@ class DiseaseFreeCycle:
         return None
 
 
-def averaged(equations: Equations) -> Equations:
-    """The model with each rate at its mean, whose disease-free state is near the cycle."""
-    assert equations.seasons
-    graph, seasons = equations.graph, equations.seasons
+def averaged(nodes: list[Node], seasons: Seasons) -> list[Node]:
+    """Over evenly spaced times of the period."""
+    graph = seasons.t.graph
     times = (seasons.start + (k + 0.5) / _PHASES * seasons.period for k in range(_PHASES))
-    columns = zip(*(graph.substitute(seasons.rates, {seasons.t: time}) for time in times), strict=True)
-    rates = [graph.sum(column) / _PHASES if len(set(column)) > 1 else column[0] for column in columns]
-    return replace(equations, rates=rates, seasons=None, disease_free_forms=[], disease_free_is_linear=False)
+    columns = zip(*(graph.substitute(nodes, {seasons.t: time}) for time in times), strict=True)
+    return [graph.sum(column) / _PHASES if len(set(column)) > 1 else column[0] for column in columns]

@@ -11,9 +11,9 @@ from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import Matrix, flat, irreducible_blocks, rank, submatrix
 from tbsweep.algebra.polynomials import TooLarge
-from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.algebra.quasi_polynomial import QuasiPolynomial
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.kernel.delay_matrix import Complex, DelayMatrix
 from tbsweep.kernel.stability import Stability, reduced
 from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes
@@ -79,12 +79,16 @@ class DelayStability:
         return table
 
     @np.errstate(all="ignore")
-    def curve(self, values: Values, y: Floats) -> Complex:
-        """F(y) + iG(y) over its modulus, at one state."""
-        turned = np.exp(1j * y * self._lag(values, 1)) / 1j**self._conserved
+    def argument(self, values: Values, y: Floats) -> Floats:
+        """Of F(y) + iG(y), at one state."""
+        angle = y * self.lag(values, 1) - self._conserved * np.pi / 2
         for block in self._blocks:
-            turned *= np.linalg.slogdet(block.matrices(values, 1)[0].at(1j * y)[0]).sign
-        return np.asarray(turned)
+            angle += np.angle(np.linalg.slogdet(block.matrices(values, 1)[0].at(1j * y)[0]).sign)
+        return np.asarray(angle)
+
+    def lag(self, values: Values, rows: int) -> Floats:
+        """The longest in H."""
+        return sum((block.lag(values, rows)[0] for block in self._blocks), np.zeros(rows))
 
     @np.errstate(all="ignore")
     def _counts(self, values: Values, rows: int) -> tuple[Counts, Counts, NDArray[np.bool_]]:
@@ -95,9 +99,6 @@ class DelayStability:
             right, zeros, undecided = right + np.maximum(own, 0), zeros + at_zero, undecided | (own < 0)
         return right, zeros, undecided
 
-    def _lag(self, values: Values, rows: int) -> Floats:
-        return sum((block.lag(values, rows)[0] for block in self._blocks), np.zeros(rows))
-
     @np.errstate(all="ignore")
     def _j(self, values: Values, rows: int) -> Floats:
         whole = np.zeros((self._conserved + 2, rows))
@@ -105,7 +106,7 @@ class DelayStability:
         for block in self._blocks:
             series = block.series(values, rows)
             whole = np.array([(whole[: k + 1] * series[k::-1]).sum(axis=0) for k in range(len(whole))])
-        return np.asarray(whole[-2] * (whole[-1] + self._lag(values, rows) * whole[-2]))
+        return np.asarray(whole[-2] * (whole[-1] + self.lag(values, rows) * whole[-2]))
 
     def _rightmost(self, blocks: Sequence[DelayMatrix]) -> Complex:
         """Empty unless a count confirms that no root lies further right."""

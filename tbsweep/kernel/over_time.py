@@ -21,6 +21,7 @@ from tbsweep.simulation.runs import ALONG, Simulator
 
 if TYPE_CHECKING:
     from tbsweep.kernel.evaluation import Kernel
+    from tbsweep.kernel.periodic_start import PeriodicStart
 
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
 _OF_SETTLED = ("kernel", "parameters", "long_run_state", "long_run", "causes")
@@ -36,6 +37,12 @@ class OverTime:
 
     def __call__(self, batch: Batch) -> TimeResults:
         return TimeResults(self, batch)
+
+    @cached_property
+    def periodic_start(self) -> PeriodicStart:
+        from tbsweep.kernel.periodic_start import PeriodicStart  # only a model with seasons pays for it
+
+        return PeriodicStart(self.kernel.equations, self.simulator)
 
     def settled(self, k: int) -> Column:
         return Column(f"#{k}", _OF_SETTLED, partial(_settled, self.course.measures[k].quantity, self.program))
@@ -70,7 +77,10 @@ class TimeResults:
         eq, batch = self._equations, self._batch
         status = batch.refused.copy()
         initial = self._parts.program(*eq.initial or [eq.graph.zero] * len(eq.x))(self._values, self._rows)
-        if self._course.from_endemic:
+        if self._course.from_endemic and eq.seasons:
+            initial[eq.dynamic], cause = self._parts.periodic_start(batch.values, initial, batch.disease_free, batch.r0)
+            flag(status, cause != 0, cause)
+        elif self._course.from_endemic:
             initial[eq.dynamic] = batch.endemic_state[eq.dynamic]
             flag(status, ~batch.long_run.stable_endemic, batch.endemic[2])
             flag(status, ~batch.long_run.stable_endemic, Status.no_endemic_start)

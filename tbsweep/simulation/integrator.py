@@ -16,6 +16,7 @@ from tbsweep.compiled.elementary import exp, log
 from tbsweep.compiled.lanes import Lanes, Real, fma, maximum, minimum, where
 from tbsweep.compiled.program import Floats, Values, named, select
 from tbsweep.compiled.routine import Routine
+from tbsweep.simulation.history import History, Lags
 from tbsweep.simulation.path import Outcome, Path
 from tbsweep.simulation.peaks import Peaks
 from tbsweep.simulation.rodas5p import Stepper
@@ -28,6 +29,7 @@ _UNSEEDED = 1e-10  # of the smallest compartment, for one that starts empty
 _COARSE = 1e-7  # of the total, for a second try: rounding or a jump can defeat relative accuracy near 0
 _NOISE = 1e-13  # of the terms of an integrand that cancel
 _NEGATIVE = 1e-6  # of a compartment's highest value so far
+_NEGATIVE_WITH_DELAYS = 1e-4  # a stage of fixed length keeps the error of all that has passed through it
 _FIRST_STEP = 1e-3  # of the whole time
 _BRIEF = 1e-10  # of the whole time: a step so short cannot matter to an integral
 # Steps beside those that stops and sines ask for. Rows that need many run apart, where they hold up no others.
@@ -47,7 +49,8 @@ class Integrator:
         self.equations, self._tolerance, self.rates, self.peaked = equations, tolerance, list(rates), list(peaked)
         self.integrands = list(dict.fromkeys([*integrands, *peaked]))
         self.switches = Switches([*rates, *self.integrands], equations.graph.input("t"))
-        self.recorded: list[str] = [x.value for x in equations.x]
+        self.lags = Lags(equations)
+        self.recorded: list[str] = [x.value for x in (*equations.x, *self.lags.inputs)]
         self.width = len(self.recorded) + len(self.integrands) + 2 * len(peaked)
         self._compiled = cache(lambda stops: _Trace(self, stops).compile())
 
@@ -84,10 +87,17 @@ class _Trace:
         self._size, self._width = len(eq.x), integrator.width
         t, middle = graph.input("t"), graph.input("middle")
         self._middle = routine.array(1, nodes=[middle])
-        rates = frozen([*integrator.rates, *integrands], t, middle)
+        rates, peaked = frozen([*integrator.rates, *integrands], t, middle), frozen(integrator.peaked, t, middle)
+        self._history = history = History(routine, integrator.lags) if integrator.lags.members else None
+        if history:
+            rates, peaked = history.reading(rates), history.reading(peaked)
         drifts = frozen([graph.gradient(rate, [t])[0] for rate in rates], t, middle)
-        self._stepper = Stepper(routine, rates, drifts, [*eq.x, *graph.inputs("area", len(integrands))], t)
-        self._peaks = Peaks(routine, self._stepper, frozen(integrator.peaked, t, middle)) if integrator.peaked else None
+        if history:
+            drifts = [own + lagged for own, lagged in zip(drifts, history.drifts(rates), strict=True)]
+        unknowns = [*eq.x, *graph.inputs("area", len(integrands))]
+        self._stepper = Stepper(routine, rates, drifts, unknowns, t, history.move if history else None)
+        self._peaks = Peaks(routine, self._stepper, peaked) if peaked else None
+        self._misled = routine.formulas(history.drifts(rates)) if history else None
         self._noise = routine.formulas(
             [graph.zero if eq.rounding.is_non_negative(g) else eq.rounding.magnitude(g) for g in rates[len(eq.x) :]]
         )
@@ -109,6 +119,9 @@ class _Trace:
             x[i] = start = self._highest[i]
             self._floor[i] = maximum(where(start > 0, _EXTINCT * start, empty), least)
             self._fail(start * self._signs[i] < 0, Outcome.course_goes_negative)
+        if history := self._history:
+            history.begin(x)
+            self._fail(history.is_invalid, Outcome.negative_delay)
         since = routine.variable(stops[0])
         for k in routine.range(len(stops)):
             stop = stops[k]
@@ -117,6 +130,8 @@ class _Trace:
             with routine.when((since < stop) & self._outcome.equals(0)):
                 self._stretch(since.now(), stop - since)
             parts, first = [x], k * self._width
+            if history:
+                parts = [x.part(0, self._size), history.at_stop(stop), x.part(self._size, len(x) - self._size)]
             if peaks:
                 peaks.times.fill(lambda j, times=peaks.times, stop=stop: _date(times[j], since, stop))  # type: ignore[misc]
                 parts += [peaks.values, peaks.times]
@@ -129,7 +144,7 @@ class _Trace:
 
     def _stretch(self, since: Real, length: Real) -> None:
         """From one stop to the next. Time counts from the stop, so that a date costs the steps no digits."""
-        routine, stepper, x, peaks = self._routine, self._stepper, self._x, self._peaks
+        routine, stepper, x, peaks, history = self._routine, self._stepper, self._x, self._peaks, self._history
         elapsed = routine.variable()
         self._budget.set(self._budget + 100)
         if peaks:
@@ -140,10 +155,16 @@ class _Trace:
                 stepper.move(since + elapsed)
                 speed = self._pace()[0]
                 h = where(h * speed > 1, 1 / speed, h)
+            if history:
+                h = history.limit(h)
             last = h * 1.05 >= left
             size = where(last, left, h)
             with routine.all_lanes():
+                if history:
+                    history.prepare(since + elapsed, size)
                 stepper.step(since + elapsed, x, size, self._floor)
+                if history:
+                    history.mislead(since + elapsed + size, stepper.end)
                 squared = self._squared_error(size)
             factor = minimum(_SAFETY * exp(log(maximum(squared, 1e-30)) * -0.1), _GROW)
             wish = size * where(factor > _SHRINK, factor, _SHRINK)
@@ -153,6 +174,8 @@ class _Trace:
             with routine.when(good):
                 if peaks:
                     peaks.search(since, elapsed.now(), x, size)
+                if history:
+                    self._fail(history.record(since + elapsed, size, x, stepper), Outcome.too_many_steps)
                 self._accept()
                 elapsed.set(where(last, length, elapsed + size))
             self._fail(~(self._h > 1e-14 * elapsed + 1e-40 * length), Outcome.course_blows_up)
@@ -162,6 +185,9 @@ class _Trace:
     def _squared_error(self, h: Real) -> Real:
         """In units of the tolerance. An integrand without a value spoils only its own integral."""
         routine, x, end, error = self._routine, self._x, self._stepper.end, self._stepper.error
+        if more := self._misled and self._misled():
+            more.fill(lambda i: abs(more[i]) + abs(self._stepper.error[i]))
+            error = more
         total = routine.variable()
         for i in routine.range(self._size):
             share = error[i] / (_larger(abs(x[i]), abs(end[i])) + self._floor[i])
@@ -180,7 +206,9 @@ class _Trace:
             lowest = self._routine.variable()
             for i in self._routine.range(self._size):
                 highest[i] = top = _larger(x[i], highest[i])
-                room = (fma(_NEGATIVE, top, x[i]) + self._floor[i]) * self._signs[i]
+                room = (
+                    fma(_NEGATIVE_WITH_DELAYS if self._history else _NEGATIVE, top, x[i]) + self._floor[i]
+                ) * self._signs[i]
                 lowest.set(where(room < lowest, room, lowest))
         self._fail(lowest < 0, Outcome.course_goes_negative)
 

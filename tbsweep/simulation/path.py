@@ -23,6 +23,7 @@ class Outcome(IntEnum):
     too_many_steps = 3
     scenario_out_of_bounds = 4
     time_before_start = 5
+    negative_delay = 6
 
 
 Outcomes = NDArray[np.int8]

@@ -7,7 +7,7 @@ The LU factorization does not pivot by value. A pivot that is small by chance sp
 and a shorter step brings the matrix nearer to a multiple of I, which needs no pivoting.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.sparse import sparse_jacobian
@@ -54,8 +54,17 @@ _DENSE = (
 class Stepper:
     """One step inside a routine. Formulas that are made after it read the time and the state that it was moved to."""
 
-    def __init__(self, routine: Routine, rates: list[Node], drifts: list[Node], unknowns: list[Node], t: Node) -> None:
-        """`drifts` are the derivatives of the rates in time."""
+    def __init__(
+        self,
+        routine: Routine,
+        rates: list[Node],
+        drifts: list[Node],
+        unknowns: list[Node],
+        t: Node,
+        follow: Callable[[Real], None] | None = None,
+    ) -> None:
+        """`drifts` are the derivatives of the rates in time. `follow` brings other inputs to each new time."""
+        self._follow = follow
         self._routine, self._size, graph = routine, len(rates), t.graph
         size, shift, carried = len(rates), graph.input("shift"), graph.inputs("carried", len(rates))
         self.point = routine.array(size, nodes=unknowns, fill=None)
@@ -71,6 +80,8 @@ class Stepper:
 
     def move(self, t: Real) -> None:
         self._clock[0] = t
+        if self._follow:
+            self._follow(t)
 
     def step(self, t: Real, x: Array, h: Real, floor: Array) -> None:
         """Fills `end` and `error`. The Jacobian of a root is infinite at 0, so there it is taken at `floor`."""
@@ -99,7 +110,7 @@ class Stepper:
             if s < len(_TIMES) and _TIMES[s] != _TIMES[s - 1]:
                 self.move(fma(_TIMES[s], h, t))
 
-    def bends(self, i: Index) -> list[Real]:
+    def bends(self, i: Index | Real) -> list[Real]:
         """The three coefficients of one component's dense output, for the last step."""
         known = [stage[i] for stage in self._stages]
         return [_dot(row, known) for row in _DENSE]

@@ -114,6 +114,8 @@ class Simulator:
         """The start, the times and the switches in order; where the times went; and the rows with too many switches."""
         start, end = self._course.start, times.max(axis=0)
         switches = integrator.switches(values, rows, start, end)
+        if integrator.lags.members:
+            switches = integrator.lags.with_echoes(switches, values, rows, start)
         every = stacked([times, np.full((1, 1), start), np.fmax(np.fmin(stacked([switches, end[None]]), end), start)])
         order = np.argsort(every, axis=0)
         stops = np.take_along_axis(every, order, axis=0)
