@@ -1,0 +1,140 @@
+"""The numbers behind the figures of a model with delays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tbsweep.algebra.course import BASELINE
+from tbsweep.analysis.critical_delays import CriticalDelay, DelayScan, most_infected
+from tbsweep.analysis.equilibria import equilibria
+from tbsweep.analysis.point import Point, control_axis
+from tbsweep.compiled.program import Floats, Values, select
+from tbsweep.kernel.status import NULL, STABILITY, Codes
+
+if TYPE_CHECKING:
+    from tbsweep.kernel.delay_stability import DelayStability
+
+_SHOWN_SWITCHES = 4
+_SIDE = 0.2  # of a critical delay: how far from it the two courses lie
+_DISTURBANCE = 0.02  # of the infected
+_GROWTH = 2.5  # the unstable course runs until the disturbance is e to this power as large
+_CYCLES = (8, 40)
+_TURNS = 3  # of exp(iyτ), over which F and G are drawn
+
+
+@dataclass(frozen=True)
+class AxisCurve:
+    y: Floats
+    angle: Floats  # of F(y) + iG(y)
+
+
+@dataclass(frozen=True)
+class DelayMap:
+    delay: str
+    control: str
+    x: Floats
+    y: Floats
+    has_endemic: np.ndarray  # (y, x)
+    verdicts: Codes  # on the most infected endemic state, else on the disease-free one
+
+
+@dataclass(frozen=True)
+class SideCourse:
+    delay: float
+    stability: str
+    times: Floats
+    infected: Floats
+    at_rest: float
+
+
+@dataclass(frozen=True)
+class Sides:
+    critical: CriticalDelay
+    courses: list[SideCourse]
+
+
+@dataclass(frozen=True)
+class DelayCurves:
+    scans: list[DelayScan]
+    on_axis: list[AxisCurve]  # for each equilibrium
+    maps: list[DelayMap]
+    sides: list[Sides]
+
+
+def delay_curves(point: Point) -> DelayCurves | None:
+    eq = point.kernel.equations
+    if not eq.delays or eq.seasons:
+        return None
+    states = [
+        (group.stability, select(group.values, np.array([k])))
+        for group in equilibria(point.kernel.batch(point.model.values, 1))
+        for k in range(len(group.rows))
+    ]
+    roots = [np.array([complex(*z) for z in state.eigenvalues]) for state in point.analysis.equilibria]
+    return DelayCurves(
+        scans=point.delay_scans,
+        on_axis=[_on_axis(*state, own) for state, own in zip(states, roots, strict=True)],  # type: ignore[arg-type]
+        maps=[found for scan in point.delay_scans if (found := _map(point, scan))],
+        sides=[found for scan in point.delay_scans if scan.critical and (found := _sides(point, scan))],
+    )
+
+
+def _on_axis(stability: DelayStability, values: Values, roots: np.ndarray) -> AxisCurve:
+    sizes = np.abs(roots[np.abs(roots) > 0]) if roots.any() else np.ones(1)
+    lag = float(stability.lag(values, 1)[0])
+    top = max(2 * np.pi * _TURNS / lag, 1.3 * roots.imag[roots.real > 0].max(initial=0)) if lag else 30 * sizes.max()
+    low = min(sizes.min(), top / 30) / 30
+    # A root near the axis turns the argument by π within a narrow band.
+    close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
+    y = np.unique(np.clip(np.concatenate([np.geomspace(low, top, 400), np.linspace(low, top, 400), *close]), low, top))
+    return AxisCurve(y, stability.argument(values, y))
+
+
+@np.errstate(all="ignore")
+def _map(point: Point, scan: DelayScan) -> DelayMap | None:
+    delays = [other.parameter for other in point.delay_scans]
+    control = next((name for name in point.controls if name not in delays), None)
+    if control is None:
+        return None
+    kernel, parameter = point.kernel.along(control), point.model.parameters[scan.parameter]
+    marks = [parameter.span()[1], 2 * parameter.value, *(1.5 * c.value for c in scan.critical[:_SHOWN_SWITCHES])]
+    side = 15 if kernel.stability.is_large else 161 if kernel.equations.endemic_form else 81
+    x = np.linspace(max(scan.low, min(0, parameter.span()[0])), min(max(marks) or scan.high, scan.high), side)
+    y = control_axis(point.model, control, side)
+    across, up = (axis.ravel() for axis in np.meshgrid(x, y))
+    batch = kernel.batch(point.model.values | {scan.parameter: across, control: up}, side * side)
+    top, has_endemic = most_infected(batch), np.zeros(side * side, bool)
+    verdicts = np.where(batch.endemic[2] == 0, batch.disease_free_stability, NULL).astype(np.int8)
+    verdicts[top.rows], has_endemic[top.rows] = kernel.stability(batch.at(top), len(top.rows))[0], True
+    return DelayMap(scan.parameter, control, x, y, has_endemic.reshape(side, side), verdicts.reshape(side, side))
+
+
+@np.errstate(all="ignore")
+def _sides(point: Point, scan: DelayScan) -> Sides | None:
+    """Around the critical delay nearest to the model's own."""
+    kernel, name = point.kernel.along(scan.parameter), scan.parameter
+    eq, critical = kernel.equations, min(scan.critical, key=lambda c: abs(c.value - point.model.values[name]))
+    others = [scan.low, scan.high, *(c.value for c in scan.critical if c is not critical)]
+    offset = min(_SIDE * abs(critical.value), *(abs(other - critical.value) / 2 for other in others))
+    delays = critical.value + np.array([-offset, offset])
+    batch = kernel.batch(point.model.values | {name: delays}, 2)
+    top = most_infected(batch)
+    if len(top.rows) < 2 or not critical.frequency:
+        return None
+    verdicts, _ = kernel.stability(batch.at(top), 2)
+    cycle, growth = 2 * np.pi / critical.frequency, kernel.stability.eigenvalues(batch.at(top), 2)[:, :1].real
+    length = float(np.clip(_GROWTH / growth.max(initial=0), *(count * cycle for count in _CYCLES)))
+    times, start = np.linspace(0, length, round(32 * length / cycle)), np.nan_to_num(top.x)
+    start[eq.infected] *= 1 + _DISTURBANCE
+    total = eq.graph.sum(eq.x[i] for i in eq.infected)
+    (found,), _ = kernel.over_time.simulator.sampled(BASELINE, [total], eq.course.start + times[:, None], batch.values, start)
+    if not np.isfinite(found).all() or (verdicts == NULL).any():
+        return None
+    rests = top.x[eq.infected].sum(axis=0)
+    return Sides(
+        critical,
+        [SideCourse(float(delays[k]), STABILITY[verdicts[k]], times, found[:, k], float(rests[k])) for k in (0, 1)],
+    )

@@ -1,0 +1,72 @@
+"""R0 and the time-averaged number against the strength of the seasons."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
+from tbsweep.algebra.seasons import Seasons
+from tbsweep.analysis.point import Point
+from tbsweep.compiled.program import Floats
+from tbsweep.kernel.batch import Batch
+from tbsweep.kernel.evaluation import Kernel
+
+_POINTS = 61
+_MOST_CURVES = 4
+
+
+@dataclass(frozen=True)
+class AmplitudeCurve:
+    parameter: str | None  # without one, every rate swings around its mean by a share of what it does in the model
+    values: Floats
+    r0: Floats
+    time_averaged: Floats
+
+
+@dataclass(frozen=True)
+class SeasonCurves:
+    period: float
+    cycles: bool  # whether the population follows the seasons even without disease
+    amplitudes: list[AmplitudeCurve]
+
+
+def season_curves(point: Point) -> SeasonCurves | None:
+    kernel = point.kernel
+    if not (seasons := kernel.equations.seasons):
+        return None
+    curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MOST_CURVES]]
+    shown = [curve for curve in curves or [_scaled(point, seasons)] if np.isfinite(curve.r0).any()]
+    return SeasonCurves(float(seasons.periods(kernel.values(point.model.values), 1)[0]), seasons.cycles, shown)
+
+
+def _amplitudes(eq: Equations, seasons: Seasons) -> list[str]:
+    """The parameters that act only on the waves: with these at 0, they drop out of the rates."""
+    waves = [node for node in ancestors(seasons.rates) if node.op in ("sin", "cos") and seasons.t in inputs_of([node])]
+    outside = inputs_of(eq.graph.substitute(seasons.rates, dict.fromkeys(waves, 0))) | inputs_of(waves)
+    return [name for name, p in zip(eq.parameters, eq.p, strict=True) if p in inputs_of(seasons.rates) - outside]
+
+
+def _along(point: Point, name: str) -> AmplitudeCurve:
+    parameter = point.model.parameters[name]
+    low, high = parameter.bounds
+    values = np.linspace(max(low, min(parameter.value, 0)), min(high, max(parameter.span()[1], 1)), _POINTS)
+    return _curve(name, values, point.kernel.batch(point.model.values | {name: values}, _POINTS))
+
+
+def _scaled(point: Point, seasons: Seasons) -> AmplitudeCurve:
+    from tbsweep.kernel.cycles import averaged  # only a model with seasons pays for it
+
+    eq, shares = point.kernel.equations, np.linspace(0, 1, _POINTS)
+
+    def damped(nodes: list[Node]) -> list[Node]:
+        pairs = zip(nodes, averaged(nodes, seasons), strict=True)
+        return [mean + eq.graph.input("swing") * (node - mean) for node, mean in pairs]
+
+    weaker = replace(seasons, rates=damped(seasons.rates), new_infections=damped(seasons.new_infections))
+    values = point.kernel.values(point.model.values) | {"swing": shares}
+    return _curve(None, shares, Batch(Kernel(replace(eq, seasons=weaker)), values, _POINTS))
+
+
+def _curve(name: str | None, values: Floats, batch: Batch) -> AmplitudeCurve:
+    return AmplitudeCurve(name, values, batch.r0, batch.time_averaged)
