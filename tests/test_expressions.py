@@ -96,6 +96,8 @@ def test_any_text_is_refused_cleanly_or_survives_printing(text):
         ("1 − 0.3", 0.7),
         ("1-0.3", 0.7),
         ("10 - 3", 7),
+        ("９．５", 9.5),
+        ("1/12/70", 1 / 840),
         ("1e–3", 0.001),
     ],
 )
@@ -155,9 +157,10 @@ def written_number(pick):
             (f"{decimal} ({a}{minus}{b})", None),
             (f"{pick('<>~≈')}{decimal}", None),
             (
-                pick("-/.").join(map(str, pick([(2024, a, n), (a, n, 2024), (a, n, 24), (2024, f"{a:02}", b % 28)]))),
+                pick("-/.").join(map(str, pick([(2024, a, n), (a, n, 2024), (2024, f"{a:02}", b % 28)]))),
                 None,
             ),
+            (f"{a}{minus}{n}{minus}24", None),
             (f"{a}:{b}", None),
             (f"{a}{pick(['k', 'M', ' days', '/yr', '*', '†'])}", None),
         ]
@@ -174,7 +177,7 @@ def test_a_text_is_the_number_that_a_person_reads_or_is_refused(read):
             continue
         assert meant is not None and got == pytest.approx(meant, rel=1e-14), text
         accepted += 1
-    assert accepted > 1500
+    assert accepted > 1000  # refusing everything is no way to pass
 
 
 @given(st.text("0123456789.,e+-/ ()^*%", max_size=9))

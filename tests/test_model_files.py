@@ -54,6 +54,7 @@ def test_a_garbled_title_is_told(tmp_path, title, encoding):
     [
         {"0.001": "1e-3", "0.5": "1/2", "beta: 2": 'beta: "2"'},
         {"beta": "β₁", "mu:": "µ:", "mu": "μ"},
+        {"  ": "\t", "title": "```yaml\ntitle", "0.001": "0.001\n```"},
         {"beta": "lambda", "gamma": "on", "mu": "no"},
         {"beta": "y", "gamma": "N", "mu": "pi"},
         {"  S:": "  S':", "  I:": "  dI/dt:"},

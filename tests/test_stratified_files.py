@@ -160,6 +160,7 @@ LONG = "".join(
         '"child" "adult" "65+"\n"child" 0.1 0.02 0.03\n"adult" 0.04 0.05 0.06\n"65+" 0.07 0.08 0.09\n',
         '"","V1","V2","V3"\n"1",0.1,0.02,0.03\n"2",0.04,0.05,0.06\n"3",0.07,0.08,0.09\n',
         "# child adult 65+\n1e-1 2e-2 3e-2\n4e-2 5e-2 6e-2\n7e-2 8e-2 9e-2\n",
+        "65+,adult,child,age,note\n-,-,-,,\n0.03,0.02,0.1,child,\n0.06,0.05,0.04,adult,a\n0.09,0.08,0.07,65+,b\n",
         "of,with,contacts\n" + LONG,
     ],
 )
@@ -175,6 +176,14 @@ def test_matrix_files(tmp_path, text):
 )
 def test_a_file_for_one_dimension(tmp_path, text):
     assert with_matrix(tmp_path, text, AGES.replace("[15, 50, 10]", "{file: contacts.csv}")).values == read(AGES).values
+
+
+@pytest.mark.parametrize(
+    "text", ["1\n15\n50\n10\n", "1,15,50,10\n", "1,5\n2,5\n3,5\n", "x,1\nchild,1\nadult,1\n65+,1\n"]
+)
+def test_no_value_is_taken_for_a_label(tmp_path, text):
+    with pytest.raises(tbsweep.InputError, match=r"a value too many|could count the rows"):
+        with_matrix(tmp_path, text, AGES.replace("[15, 50, 10]", "{file: contacts.csv}"))
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,7 @@ class Document:
                 "Put text that holds ': ' or starts with a sign or a square bracket in quotes."
             )
             if "'\\t'" in str(error.problem):
-                advice = "Indent with spaces, not tabs."
+                advice = "Indent with spaces or with tabs, not with both."
             raise InputError(f"{self.path}, line {line}: not valid YAML{since}: {error.problem}. {advice}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}.") from None
@@ -166,6 +166,9 @@ class Document:
 def _prepared(text: str) -> str:
     """Mended where YAML would trip over blanks, or over the signs, brackets and commas of a formula."""
     text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", text)
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # a Markdown fence
+    if not re.search(r"(?m)^\t* +[^\s#]", text):  # indented with tabs alone, whose width is then no matter
+        text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
     text = re.sub(r"(?<=\S)[ \t]*\t[ \t]*|(?<=\n)[ \t]+(?=\n)", " ", text)  # tabs other than indentation
     text = re.sub(r"(?m)^( +[^\s:#]+: +-) +", r"\1", text)  # "S: - beta*S*I", which YAML takes for a broken list
     return _FORMULA.sub(lambda found: found[0].translate(_MASKED), text)

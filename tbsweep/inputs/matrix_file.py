@@ -2,24 +2,20 @@
 
 import json
 import re
-from collections import Counter
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from tbsweep.errors import InputError
-from tbsweep.inputs import names
 from tbsweep.inputs.cells import cell_number, is_number, uses_decimal_commas
 from tbsweep.inputs.document import Document, Key
 from tbsweep.inputs.families import Families
 from tbsweep.inputs.keys import Pattern
-from tbsweep.inputs.sheets import cells_of, is_comment, read_sheets, records
+from tbsweep.inputs.matrix_layout import Axis, Rows, holds_levels, level_for, table_in
+from tbsweep.inputs.sheets import read_sheets
 from tbsweep.inputs.strata import Levels
 
-Rows = list[tuple[int, list[str]]]  # each with its line
 Cells = dict[Levels, tuple[int, str]]
-Axis = tuple[str, list[str]]  # a dimension and its levels
-_TOTAL = re.compile(r"(grand |row |column )?(totals?|sums?)|all( ages)?", re.IGNORECASE)
 
 
 def with_matrices(document: Document, families: Families) -> tuple[Document, tuple[str, ...]]:
@@ -48,7 +44,7 @@ def read_matrix(path: Path, name: str, axes: list[Axis]) -> list[Any]:
     try:
         if len(sheets) != 1 and name not in sheets:
             raise InputError(f"there are several sheets. Call one of them {name}." if sheets else "the file is empty.")
-        rows, separator = _rows(sheets.get(name) or next(iter(sheets.values())), axes)
+        rows, separator = table_in(sheets.get(name) or next(iter(sheets.values())), axes)
         cells = _listed(rows, name, axes) or _matrix(rows, name, axes)
         commas = separator != "," and uses_decimal_commas(cell for _, cell in cells.values())
         return _nested({levels: _value(levels, *found, commas) for levels, found in cells.items()}, axes)
@@ -69,59 +65,6 @@ def _nested(values: dict[Levels, float], axes: list[Axis], outer: Levels = ()) -
     return [_nested(values, axes[1:], (*outer, level)) for level in axes[0][1]] if axes else values[outer]
 
 
-def _rows(text: str, axes: list[Axis]) -> tuple[Rows, str]:
-    """Without titles, notes, totals and empty margins."""
-    lines = text.split("\n")
-    for k, line in enumerate(lines):
-        if is_comment(line):  # numpy.savetxt writes the header as a comment
-            bare = line.lstrip("#/ ")
-            labels = [word for word in re.split(r"[,;\s]+", bare) if word]
-            lines[k] = bare if len(labels) > 1 and sorted(map(_key, labels)) == sorted(map(_key, axes[-1][1])) else ""
-    filled = [line for line in lines if line.strip()]
-    used = (s for s in "\t;|," if 2 * sum(len(cells_of(line, s)) > 1 for line in filled) >= len(filled))
-    separator = next(used, " ")
-    rows = [(line, cells) for line, cells in records(lines, separator) if any(cells)]
-    for _, cells in rows:
-        while not cells[-1]:
-            cells.pop()
-    if not (
-        numeric := [k for k, (_, cells) in enumerate(rows) if is_number(cells[-1]) and not _is_prose(cells, separator)]
-    ):
-        raise InputError("it holds no rows of numbers.")
-    first, last = numeric[0], numeric[-1]
-    width = Counter(len(rows[k][1]) for k in numeric).most_common(1)[0][0]
-    if first and (len(above := rows[first - 1][1]) in (width - 1, width)) and not _is_prose(above, separator, width):
-        first -= 1
-    rows = [(line, cells) for line, cells in rows[first : last + 1] if not _is_total(next(filter(None, cells)), axes)]
-    if len(rows[0][1]) > 2 and _is_total(rows[0][1][-1], axes):
-        rows = [(line, cells[:-1]) for line, cells in rows]
-    margin = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in rows)
-    return [(line, cells[margin:]) for line, cells in rows], separator
-
-
-def _is_prose(cells: list[str], separator: str, width: int = 1) -> bool:
-    """A title in one cell above a wider table, or a sentence that spaces have cut up."""
-    if separator == " ":
-        return width == 1 and sum(cell.isalpha() for cell in cells) > 3
-    return width > 2 and sum(map(bool, cells)) == 1
-
-
-def _is_total(label: str, axes: list[Axis]) -> bool:
-    return bool(_TOTAL.fullmatch(label)) and not any(_level(label, levels) for _, levels in axes)
-
-
-def _key(label: str) -> str:
-    return names.level_suffix(label).casefold()
-
-
-def _level(label: str, levels: list[str]) -> str | None:
-    """R writes the header 0-4 as X0.4."""
-    if label in levels:
-        return label
-    found = [level for level in levels if _key(level) in (_key(label), _key(re.sub("^X(?=[0-9])", "", label)))]
-    return found[0] if len(found) == 1 else None
-
-
 def _listed(rows: Rows, name: str, axes: list[Axis]) -> Cells:
     """A row for each member, with its levels. Empty if the file has another layout."""
     wanted = list(product(*(levels for _, levels in axes)))
@@ -129,12 +72,16 @@ def _listed(rows: Rows, name: str, axes: list[Axis]) -> Cells:
     width = len(body[0][1])
     if len(rows) - bool(header) != len(wanted) or width <= len(axes) or any(len(cells) != width for _, cells in body):
         return {}
+    if header and header[-1] != "0" and is_number(header[-1]):  # a row too many; pandas heads a nameless column with 0
+        return {}
     titles = [""] * (width - len(header)) + [title.casefold() for title in header[:width]]
     columns = list(zip(*(cells for _, cells in body), strict=True))
     chosen: list[int] = []
     for dimension, levels in axes:
         fitting = [
-            k for k in range(width) if k not in chosen and {_level(c, levels) for c in set(columns[k])} == set(levels)
+            k
+            for k in range(width)
+            if k not in chosen and {level_for(c, levels) for c in set(columns[k])} == set(levels)
         ]
         if not fitting:
             return {}
@@ -146,7 +93,10 @@ def _listed(rows: Rows, name: str, axes: list[Axis]) -> Cells:
     ):
         raise InputError(f"several columns could hold the values. Give one the header {name}.")
     cells = {
-        tuple(_level(row[k], levels) or "" for k, (_, levels) in zip(chosen, axes, strict=True)): (line, row[named[0]])
+        tuple(level_for(row[k], levels) or "" for k, (_, levels) in zip(chosen, axes, strict=True)): (
+            line,
+            row[named[0]],
+        )
         for line, row in body
     }
     if missing := [levels for levels in wanted if levels not in cells]:
@@ -161,13 +111,8 @@ def _matrix(rows: Rows, name: str, axes: list[Axis]) -> Cells:
             f"give a row for each member of {name}, with a column for each dimension and one for the value."
         )
     single: Axis = ("", [""])
-    down, across = (
-        axes
-        if len(axes) == 2
-        else (single, axes[0])
-        if len(rows[-1][1]) > 2 or len(rows) == 1 or _is_header(rows[0][1], axes[0])
-        else (axes[0], single)
-    )
+    is_row = len(rows) == 1 or len(rows[-1][1]) > 2 or holds_levels(rows[0][1], axes[0][1])
+    down, across = axes if len(axes) == 2 else (single, axes[0]) if is_row else (axes[0], single)
     height, width = len(down[1]), len(across[1])
     has_header = len(rows) > height or not is_number(rows[0][1][-1])
     header, body = (rows[0][1], rows[1:]) if has_header else ([], rows)
@@ -180,14 +125,11 @@ def _matrix(rows: Rows, name: str, axes: list[Axis]) -> Cells:
             )
     row_levels = _order([cells[0] for _, cells in body], down, "row") if labelled else None
     column_levels = _order(header[-width:], across, "column") if header else None
-    if (
-        down == across
-        and (given := row_levels or column_levels) not in (None, down[1])
-        and None in (row_levels, column_levels)
-    ):
-        raise InputError(
-            f"one side is in the order {', '.join(given or [])}, and the other could be too, or not. Label both."
-        )
+    given = [order for order in (row_levels, column_levels) if order]
+    if down == across and len(given) == 1 and given != [down[1]]:
+        raise InputError(f"one side is in the order {', '.join(given[0])}, which the other may not be. Label both.")
+    if labelled and not header and not row_levels and is_number(body[0][1][0]):
+        raise InputError("the first column could count the rows or hold values. Label the rows with their levels.")
     return {
         tuple(filter(None, (row, column))): (line, cell)
         for row, (line, cells) in zip(row_levels or down[1], body, strict=True)
@@ -195,16 +137,14 @@ def _matrix(rows: Rows, name: str, axes: list[Axis]) -> Cells:
     }
 
 
-def _is_header(cells: list[str], axis: Axis) -> bool:
-    return {_level(cell, axis[1]) for cell in cells} == set(axis[1])
-
-
 def _order(labels: list[str], axis: Axis, kind: str) -> list[str] | None:
     """The level of each label. None for the counting labels of R and pandas, which say nothing."""
     dimension, levels = axis
-    found = [_level(label, levels) for label in labels]
+    found = [level_for(label, levels) for label in labels]
     if len(labels) == len(levels) and set(found) == set(levels):
         return [level for level in found if level]
+    if not dimension and is_number(labels[0]):
+        raise InputError(f"there is a value too many, unless {labels[0]} is a label. Give one for each level.")
     counted = [re.sub(r"^[VX]|[][,]", "", label) for label in labels]
     if not dimension or (
         not any(found) and counted in ([str(k + start) for k in range(len(levels))] for start in (0, 1))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.cells import EMPTY, cell_number, is_number
+from tbsweep.inputs.cells import cell_number, is_number
 from tbsweep.inputs.headers import UNIT
 from tbsweep.inputs.table_layout import Row
 
@@ -61,15 +61,8 @@ def _are_units(row: Row, given: Sequence[int]) -> bool:
         raise InputError(
             f"line {row.line}: the unit '{scaled[:40]}' scales its column. Give the values as the model has them."
         )
-    named = any(map(UNIT.fullmatch, units)) or row.cells[0].casefold() in ("unit", "units")
-    return (
-        named
-        and all(unit == "1" or not is_number(unit) for unit in units)
-        and all(
-            UNIT.fullmatch(unit) or unit.lower() in EMPTY or unit == "1" or not re.search("[0-9]", unit)
-            for unit in units
-        )
-    )
+    named = any(map(UNIT.fullmatch, units)) or set(units) <= {"-", "–"} or row.cells[0].casefold() in ("unit", "units")
+    return named and all(UNIT.fullmatch(unit) or unit == "1" or not re.search("[0-9]", unit) for unit in units)
 
 
 def _sums_up(row: Row, label: str, groups: Sequence[list[Row]], given: Sequence[int], comma: bool) -> bool:

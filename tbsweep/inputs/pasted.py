@@ -11,6 +11,7 @@ PASTED_SIGNS = str.maketrans(
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys("\u200b\u2060\u2062", "")
 )
+NARROW = str.maketrans("０１２３４５６７８９．＋－＊／（）", "0123456789.+-*/()")  # as East Asian keyboards type them
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 RAISED = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
 DOTS = "·⋅∙•"
@@ -28,11 +29,14 @@ _POWER_OR_DIFFERENCE = (
 )
 _POWER_OR_PRODUCT = re.compile(rf"{_TIMES}\s*10\s?\+?(?=[1-9]){_EXPONENT}")
 _RAISED_POINT = re.compile(rf"{_BEGIN}(?<![0-9.][eE]{_DASH})([0-9]+)[{DOTS}]([0-9]+)(?:(?=[eE]\S?[0-9])|{_END})")
+_YEAR, _DAY = "(?:19|20)[0-9]{2}", "[0-9]{1,2}"  # with two digits for the year, 1/12/70 is a rate
+_DATE = re.compile(rf"[0-9]+{_DASH}{_DAY}{_DASH}[0-9]+|{_YEAR}/{_DAY}/{_DAY}|{_DAY}/{_DAY}/{_YEAR}")
 _RANGE = re.compile(rf"{_BEGIN}({_FIGURE})[–‒]({_FIGURE})")
 
 
 def typed(text: str) -> str:
     """An expression in the signs of a keyboard."""
+    text = re.sub(r"(?<![^\W\d])[０-９．]+|[＋－＊／（）]", lambda found: found[0].translate(NARROW), text)
     text = re.sub(rf"({_BEGIN}{_FIGURE})\s*[xX]\s*(?=10)", r"\1×", text)
     if not text.isascii() or "10-" in text:
         text = _unambiguous(text)
@@ -67,10 +71,8 @@ def _decimal(found: re.Match[str]) -> str:
 
 def check_value(text: str) -> None:
     """Refuse what is sound arithmetic in an equation, and something else where it stands alone."""
-    text = text.strip()
-    if re.fullmatch(
-        rf"(?:[0-9]{{4}}({_DASH}|/)[0-9]{{1,2}}\1[0-9]{{1,2}}|[0-9]{{1,2}}({_DASH}|/)[0-9]{{1,2}}\2[0-9]{{4}})", text
-    ):
+    text = text.strip().translate(NARROW)
+    if _DATE.fullmatch(text):
         raise InputError(f"'{text}' could be a date or arithmetic. Write the number itself.")
     if re.search(rf"[0-9]\s*\+/?{_DASH}\s*[0-9.]", text):
         raise InputError(f"'{text[:80]}' could be a sum or a value with its error. Give one value, and a `range`.")

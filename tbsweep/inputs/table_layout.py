@@ -12,7 +12,7 @@ from tbsweep.inputs.sheets import SEPARATORS, cells_of, is_comment, records
 
 _HEADER_SEARCH = 30  # lines that are no comments
 _LOOK_AHEAD = 3  # lines below a header in which its numbers must start, past units and rules
-_RULE = re.compile(r"(?=.*(--|==))[-=+|:\s]+")
+_RULE = re.compile(r"(?=.*(--|==))[-=+|:\s]+|```\w*\s*")  # also a Markdown fence
 
 
 class Header(NamedTuple):

@@ -16,7 +16,8 @@ _MARKS = (
 # Western languages have few accented letters in a row, no word of two alone, and next to none of these signs.
 _HIGH = r"[^\x00-\x7f\xa0«»“”‘’–—…]"
 _NOT_WESTERN = re.compile(
-    rf"{_HIGH}{{3,}}|(?<!\w)(?![°±×·]|.[°±×·²³]){_HIGH}{{2}}(?!\w)|[\ufffdƒˆ˜¤¦¨¬¯¸]\S*|[^\W\d][³¹¿¾¼½£¥][^\W\d]"
+    rf"{_HIGH}{{3,}}|(?<!\w)(?![°±×·]|.[°±×·²³]){_HIGH}{{2}}(?!\w)|[ÃÎÏ][\xa1-\xbf]|â[€ˆ]"
+    r"|[\ufffdƒˆ˜¤¦¨¬¯¸]\S*|[^\W\d][³¹¿¾¼½£¥][^\W\d]"
 )
 
 
@@ -52,7 +53,7 @@ def decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
     line = text.count("\n", 0, odd.start()) + 1
     return text, [
         f"{path.name} is not in UTF-8, and was read as Windows-1252, which garbles line {line} ('{odd[0][:20]}'). "
-        "It seems to be in a Cyrillic, Greek, East Asian or other legacy encoding. Save it in UTF-8."
+        "It seems to be in a Cyrillic, East Asian or other legacy encoding, or in a mixture. Save it in UTF-8."
     ]
 
 
