@@ -135,6 +135,13 @@ class Routine:
             code.do(f"br label %{end}\n{end}:")
 
     @contextmanager
+    def all_lanes(self) -> Iterator[None]:
+        """For scratch work: assignments inside change every lane, which is quicker."""
+        masks, self._scope.masks = self._scope.masks, []
+        yield
+        self._scope.masks = masks
+
+    @contextmanager
     def loop(self, most: int | Index) -> Iterator[Loop]:
         """Repeats until every lane has left, at most so often."""
         code, end = self._code, self._code.fresh()
