@@ -1,6 +1,5 @@
 """The commands and their arguments. Each imports its own work, so that none pays for another's libraries."""
 
-import json
 import os
 import sys
 from pathlib import Path
@@ -13,6 +12,7 @@ from tbsweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a shipped model's name.")]
 
 
 def _version(asked: bool) -> None:
@@ -38,22 +38,27 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def analyze(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a shipped model's name.")],
+    model: ModelName,
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Analyze one model at one point."""
-    from tbsweep.api import load_model
-    from tbsweep.cli.summary import print_summary, settings
+    from tbsweep.cli.summary import print_analysis
 
-    loaded = load_model(model)
-    analysis = loaded.analyze(settings(set_ or [])).to_dict()
-    if as_json:
-        print(json.dumps(analysis, indent=2, allow_nan=False))
-    else:
-        print_summary(analysis, loaded.title)
+    print_analysis(model, set_ or [], as_json)
+
+
+@app.command()
+def expand(model: ModelName) -> None:
+    """Print the plain model file that a stratified one means."""
+    from tbsweep.inputs.document import Document
+    from tbsweep.inputs.expansion import plain_text
+    from tbsweep.inputs.model_file import find_model, read_model
+
+    read = read_model(Document.read(find_model(model)))
+    print(plain_text(Document(read.text, Path(read.path))), end="")
 
 
 @app.command(context_settings={"allow_extra_args": True})
