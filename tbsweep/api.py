@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from tbsweep.analysis.point import Analysis, Point
+from tbsweep.compiled.program import Floats
 from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs import model as described
@@ -26,6 +27,7 @@ from tbsweep.store.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import ArrayLike
 
 __all__ = ["Analysis", "Model", "Results", "load_model", "open_results"]
 
@@ -64,21 +66,9 @@ class Model:
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
-        if not hasattr(samples, "iloc") or samples.ndim != 2:
-            raise InputError("evaluate takes a pandas DataFrame with a column for each parameter that varies.")
+        given, matched = self._given(samples)
         headers = [str(header) for header in samples.columns]
         names = self._kernel.columns.beside(headers)
-        matched, remarks = match_headers(headers, self._model)
-        for remark in remarks:
-            warnings.warn(remark, stacklevel=2)
-        given = {}
-        for name, header in matched.items():
-            try:
-                if headers.count(header) > 1:
-                    raise ValueError("it stands twice")
-                given[name] = samples.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
         wanted = (
             names.chosen([columns] if isinstance(columns, str) else columns, self.name)
             if columns
@@ -93,6 +83,39 @@ class Model:
             labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values(), *wanted]))
         frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(table)
         return frame.set_axis(samples.index)
+
+    def simulate(
+        self,
+        samples: pd.DataFrame | None = None,
+        *,
+        times: ArrayLike | None = None,
+        scenario: str | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """The series and the compartments over time, as rows of sample, scenario, series, time, value and status."""
+        import pandas as pd
+
+        from tbsweep.analysis.simulating import simulate
+
+        given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._given(samples)[0], samples.index)
+        return simulate(self._kernel, given, labels, times, scenario)
+
+    def _given(self, samples: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, str]]:
+        """By parameter, its numbers and its header."""
+        if not hasattr(samples, "iloc") or samples.ndim != 2:
+            raise InputError("the samples must be a pandas DataFrame with a column for each parameter that varies.")
+        headers = [str(header) for header in samples.columns]
+        matched, remarks = match_headers(headers, self._model)
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=3)
+        given = {}
+        for name, header in matched.items():
+            try:
+                if headers.count(header) > 1:
+                    raise ValueError("it stands twice")
+                given[name] = samples.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
+        return given, matched
 
     def _serves(self, values: dict[str, float]) -> bool:
         """Whether the derivation at the file's values holds at these. It may fail where theirs does not."""

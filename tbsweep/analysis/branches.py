@@ -12,6 +12,7 @@ from tbsweep.analysis.equilibria import equilibria, number
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.status import NULL
 
 _PRECISION = 1e-10  # a change is closed in on to this share of the parameter
 _LOCATED = 1e-7  # a change in a wider gap is a search that flickers
@@ -69,6 +70,10 @@ class Section:
     def signature(self) -> list[tuple[bool, int]]:
         return sorted((state.infected > 0, state.unstable) for state in self.states)
 
+    @property
+    def is_decided(self) -> bool:
+        return all(state.unstable != NULL for state in self.states)
+
 
 def sections(kernel: Kernel, values: Mapping[str, float], parameter: str, points: Floats) -> list[Section]:
     eq, batch = kernel.equations, kernel.batch({**values, parameter: points}, len(points))
@@ -78,7 +83,7 @@ def sections(kernel: Kernel, values: Mapping[str, float], parameter: str, points
         states = zip(x, infected, group.verdicts.tolist(), group.unstable_roots().tolist(), strict=True)
         for k, (row, state) in enumerate(zip(group.rows, states, strict=True)):
             result[row].states.append(State(*state, partial(group.eigenvalues, k)))
-    return result
+    return [section for section in result if section.is_decided]
 
 
 def follow(

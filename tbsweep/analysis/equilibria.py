@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Rows, Values, select
-from tbsweep.kernel.batch import Batch, representable
-from tbsweep.kernel.stability import Stability
-from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes
+from tbsweep.kernel.batch import Batch, Cause, representable
+from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes, Status
 
 
 def number(value: float) -> float | None:
@@ -30,6 +30,14 @@ class Equilibrium:
     unstable_roots: int | None  # those with a positive real part
 
 
+class Judge(Protocol):
+    """Of the stability of states, with or without delays or seasons."""
+
+    def __call__(self, values: Values, rows: int, *, with_j: bool = False) -> tuple[Codes, Floats]: ...
+
+    def eigenvalues(self, values: Values, rows: int) -> NDArray[np.complex128]: ...
+
+
 @dataclass(frozen=True)
 class Equilibria:
     """The states of one kind, by row and by rising total of infected."""
@@ -39,15 +47,20 @@ class Equilibria:
     x: Floats  # (compartments, states)
     verdicts: Codes
     values: Values  # at each state
-    stability: Stability
+    stability: Judge
 
     @np.errstate(all="ignore")
     def unstable_roots(self) -> NDArray[np.intp]:
-        counts, unstable = np.zeros(len(self.rows), np.intp), np.flatnonzero(self.verdicts == UNSTABLE)
+        """The verdict says whether there are any, so most states need no count. NULL where it is not known."""
+        counts, unstable = np.where(self.verdicts == NULL, NULL, 0), np.flatnonzero(self.verdicts == UNSTABLE)
         if unstable.size:
-            roots = self.stability.eigenvalues(select(self.values, unstable), unstable.size)
-            found = (roots.real > 1e-14 * np.abs(roots).max(axis=1, keepdims=True)).sum(axis=1)
-            counts[unstable] = np.maximum(found, 1)
+            some = select(self.values, unstable)
+            if hasattr(self.stability, "unstable_roots"):
+                found = self.stability.unstable_roots(some, unstable.size)
+            else:
+                roots = self.stability.eigenvalues(some, unstable.size)
+                found = (roots.real > 1e-14 * np.abs(roots).max(axis=1, keepdims=True)).sum(axis=1)
+            counts[unstable] = np.where(found == 0, 1, found)
         return counts
 
     @np.errstate(all="ignore")
@@ -57,15 +70,16 @@ class Equilibria:
         return np.sort(roots[np.isfinite(roots)])[::-1]
 
 
-def equilibria(batch: Batch) -> tuple[Equilibria, Equilibria]:
-    """The disease-free states, where there are any, and the endemic ones."""
-    kernel, states, verdicts = batch.kernel, batch.endemic[0], batch.disease_free_stability
-    rows = np.flatnonzero(verdicts != NULL)
-    free = batch.disease_free[:, rows], verdicts[rows], select(batch.values, rows), kernel.disease_free_stability
-    return (
-        Equilibria("disease_free", rows, *free),
-        Equilibria("endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.stability),
-    )
+def equilibria(batch: Batch) -> list[Equilibria]:
+    """The disease-free states, then the endemic ones, where there are any."""
+    kernel, states, verdicts, found = batch.kernel, batch.endemic[0], batch.disease_free_stability, []
+    undecided = batch.causes[Cause.DISEASE_FREE_STABILITY] == Status.stability_undecided
+    if (rows := np.flatnonzero((verdicts != NULL) | undecided)).size:
+        x, values = batch.disease_free_state[:, rows], select(batch.values, rows)
+        found.append(Equilibria("disease_free", rows, x, verdicts[rows], values, kernel.disease_free_stability))
+    if states.rows.size:
+        found.append(Equilibria("endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.stability))
+    return found
 
 
 @np.errstate(all="ignore")
@@ -83,7 +97,7 @@ def listed(batch: Batch) -> list[Equilibrium]:
                 bc_J=number(j[k]),
                 max_real_eigenvalue=roots[0][0] + 0.0 if roots and verdict != NULL else None,
                 eigenvalues=roots,
-                unstable_roots=None if verdict == NULL else int(count),
+                unstable_roots=None if count == NULL else int(count),
             )
             found.append(equilibrium)
     return found

@@ -11,6 +11,8 @@ import numpy as np
 
 from tbsweep.analysis import branches
 from tbsweep.analysis.branches import BESIDE, Bifurcation, Resolution, Section
+from tbsweep.analysis.course_indices import course_indices
+from tbsweep.analysis.critical_delays import delay_scans
 from tbsweep.analysis.direction import Direction
 from tbsweep.analysis.equilibria import Equilibrium, listed, number
 from tbsweep.analysis.output_indices import output_indices
@@ -38,6 +40,8 @@ class Analysis:
     status: str
     R0: float | None
     R0_formula: str | None
+    R0_time_averaged: float | None  # with seasons
+    R0_under: dict[str, float | None]  # by scenario
     new_infections: dict[str, str]
     entering: dict[str, str]  # by compartment, what comes from outside the population
     leaving: dict[str, str]  # and what arrives in no other compartment
@@ -56,6 +60,8 @@ class Analysis:
     bifurcation: str | None
     bifurcations: list[Bifurcation]
     eradication_thresholds: dict[str, float | None]  # of the controls for which R0 < 1 is not enough
+    critical_delays: dict[str, list[float]]  # at which the most infected endemic state changes its verdict
+    critical_frequencies: dict[str, list[float | None]]
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,6 +86,7 @@ class Point:
         self._batch = kernel.batch(self._values, 1)
         self.controls = kernel.controls(self._values)
         self.row = dict(self._batch.columns(kernel.columns.default(self.controls)))
+        self._warnings = point_warnings(model, self._batch)
         _progress("formulas")
         with np.errstate(all="ignore"):
             form = kernel.disease_free.form_at(kernel.values(self._values))
@@ -92,10 +99,11 @@ class Point:
         self._eradication: dict[str, float | None] = {}
         self.paths: dict[str, list[Section]] = {}
         self.bifurcations: list[Bifurcation] = []
-        for name in self.controls:
+        for name in [] if kernel.equations.seasons else self.controls:
             _progress(f"the equilibria along {name}")
             self._follow(name)
         _progress("eigenvalues and indices")
+        self.delay_scans = delay_scans(kernel, self._values)
         self.analysis = self._analysis()
 
     def nearest_threshold(self, name: str) -> float | None:
@@ -103,7 +111,10 @@ class Point:
 
     def _analysis(self) -> Analysis:
         model, batch, columns = self.model, self._batch, self.kernel.columns
-        r0, first = number(batch.r0[0]), self.nearest_threshold(self.controls[0])
+        eq, r0, scans = self.kernel.equations, number(batch.r0[0]), self.delay_scans
+        first = None if eq.seasons else self.nearest_threshold(self.controls[0])
+        equilibria, indices = listed(batch), output_indices(batch) | course_indices(self.kernel, self._values)
+        outputs = [column.name for column in columns if column.role is Role.OUTPUT]
         spans = {name: model.parameters[name].span() for name in self.controls}
         return Analysis(
             model=model.name,
@@ -111,6 +122,8 @@ class Point:
             status=Status(self.row["status"][0]).name,
             R0=r0,
             R0_formula=None if r0 is None else self.formulas.R0,
+            R0_time_averaged=number(batch.r0_time_averaged[0]) if eq.seasons else None,
+            R0_under={scenario: number(batch.over_time["R0", scenario][0]) for scenario in columns.scenarios},
             new_infections=self.formulas.new_infections,
             entering=self.formulas.entering,
             leaving=self.formulas.leaving,
@@ -118,27 +131,33 @@ class Point:
             sensitivity=self._by_parameter(batch.indices[:, 0]),
             thresholds=self._thresholds,
             controlled_when=self._sides,
-            equilibria=listed(batch),
+            equilibria=equilibria,
             exhaustive=bool(batch.exhaustive[0]),
             regime=None if batch.regime[0] == NULL else columns.regime.words[batch.regime[0]],
-            in_shares=self.kernel.equations.shares is not None,
-            growth_rate=number(batch.growth_rate[0]) if self.kernel.equations.shares else None,
-            outputs_at=self._outputs_at(),
-            outputs={column.name: number(self.row[column.name][0]) for column in columns if column.role is Role.OUTPUT},
-            output_sensitivity={name: self._by_parameter(found) for name, found in output_indices(batch).items()},
+            in_shares=eq.shares is not None,
+            growth_rate=number(batch.growth_rate[0]) if eq.shares else None,
+            outputs_at=self._outputs_at(equilibria),
+            outputs={name: number(self.row[name][0]) for name in outputs},
+            output_sensitivity={name: self._by_parameter(indices[name]) for name in outputs},
             bifurcation=None if first is None else self._direction(self.controls[0], first),
             bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
             eradication_thresholds=self._eradication,
-            warnings=[*self._derivation.warnings(self._values), *point_warnings(model, batch)],
+            critical_delays={scan.parameter: [point.value for point in scan.critical] for scan in scans},
+            critical_frequencies={scan.parameter: [point.frequency for point in scan.critical] for scan in scans},
+            warnings=[
+                *self._derivation.warnings(self._values),
+                *self._warnings,
+                *(w for scan in scans for w in scan.warnings),
+            ],
         )
 
     def _by_parameter(self, numbers: Floats) -> dict[str, float | None]:
         return dict(zip(self._values, map(number, numbers), strict=True))
 
-    def _outputs_at(self) -> int | None:
+    def _outputs_at(self, equilibria: list[Equilibrium]) -> int | None:
         found = self._batch.long_run
         if found.at_endemic[0]:
-            return int(found.described[0]) + int(self._batch.disease_free_stability[0] != NULL)
+            return int(found.described[0]) + (equilibria[0].kind == "disease_free")
         return 0 if found.at_disease_free[0] else None
 
     def _direction_at(self, name: str, threshold: float) -> str | None:
@@ -149,10 +168,11 @@ class Point:
 
     def _follow(self, name: str) -> None:
         self._eradicate(name)
+        axis = self._axis(name)
         path = self.paths[name] = branches.follow(
-            self.kernel.along(name), self._values, name, self._axis(name), self._thresholds[name]
+            self.kernel.along(name), self._values, name, axis, self._thresholds[name]
         )
-        crossings = [t for t in self._thresholds[name] if path[0].value <= t <= path[-1].value]
+        crossings = [t for t in self._thresholds[name] if axis[0] <= t <= axis[-1]]
         found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
         for point in branches.bifurcations(name, path):
             if point.kind != "transcritical" or all(abs(point.value - t) > BESIDE * abs(t) for t in crossings):

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from math import tau
 from textwrap import shorten
 from typing import Any
 
@@ -45,7 +46,7 @@ def print_summary(analysis: dict[str, Any], title: str) -> None:
 
 def _print(analysis: Analysis, title: str) -> None:
     paragraph(f"{analysis.model}: {title}" if title else analysis.model)
-    for part in (_reproduction, _warnings, _flows, _parameters, _equilibria, _outputs, _controls):
+    for part in (_reproduction, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
         part(analysis)
 
 
@@ -97,7 +98,11 @@ def _reproduction(analysis: Analysis) -> None:
         print(f"R0 = {analysis.R0:.6g}")
         formula = analysis.R0_formula
         paragraph(f"= {formula}" if formula else "(computed numerically: it has no short formula)", "   ")
+    if analysis.R0_time_averaged is not None:
+        print(f"With the rates averaged over the seasons it would be {analysis.R0_time_averaged:.6g}.")
     paragraph(sentences.outlook(analysis))
+    for scenario, r0 in analysis.R0_under.items():
+        paragraph(f"Under {scenario}, R0 ends at {sentences.figure(r0, 6)}.")
 
 
 def _warnings(analysis: Analysis) -> None:
@@ -142,6 +147,12 @@ def _parameters(analysis: Analysis) -> None:
 
 def _equilibria(analysis: Analysis) -> None:
     equilibria = analysis.equilibria
+    if analysis.R0_time_averaged is not None:
+        if equilibria:
+            print(
+                f"\nThe disease-free cycle is {equilibria[0].stability}. With seasons there is no endemic equilibrium."
+            )
+        return
     method = "every endemic state" if analysis.exhaustive else "by a numeric search, which is not exhaustive"
     print(f"\nEquilibria ({method})")
     if not equilibria:
@@ -149,6 +160,8 @@ def _equilibria(analysis: Analysis) -> None:
         return
     rows: list[list[Any]] = [[name, *(e.state[name] for e in equilibria)] for name in _first(equilibria[0].state)]
     labels = {"stability": "stability", "bc_J": "Bellman–Cooke J", "max_real_eigenvalue": "largest real part"}
+    if analysis.critical_delays:
+        labels["unstable_roots"] = "unstable roots"
     rows += [[label, *(getattr(e, key) for e in equilibria)] for key, label in labels.items()]
     print_table(["", *(e.kind.replace("_", "-") for e in equilibria)], rows, indent="  ")
     _left_out(equilibria[0].state, "more compartments")
@@ -191,3 +204,16 @@ def _controls(analysis: Analysis) -> None:
                 print(f"    {kind} bifurcation at {name} = {point.value:.7g}")
     if analysis.bifurcation:
         print(f"  The bifurcation at R0 = 1 along {analysis.controls[0]} is {analysis.bifurcation}.")
+
+
+def _delays(analysis: Analysis) -> None:
+    if analysis.critical_delays:
+        print("\nCritical delays, at which the most infected endemic state gains or loses its stability")
+    for name, values in analysis.critical_delays.items():
+        points = zip(values, analysis.critical_frequencies[name], strict=True)
+        lines = [
+            f"{name} = {value:.7g}" + (f", with cycles of period {tau / w:.4g}" if w else "") for value, w in points
+        ]
+        for line in _first(lines) or [f"none for {name}"]:
+            paragraph(line, "  ")
+        _left_out(lines, "more")

@@ -106,7 +106,8 @@ class Columns:
 
     def _built_in(self) -> Iterator[Column]:
         reserved = partial(Column, reserved=True)
-        endemic = partial(reserved, in_long_run=True, absent="no endemic state exists")
+        steady = not self.seasonal  # with seasons there is no endemic state to describe
+        endemic = partial(reserved, default=steady, in_long_run=True, absent="no endemic state exists")
         yield reserved("R0", ("r0",), role=Role.R0)
         for k, name in enumerate(self.parameters):
             yield reserved(f"sens_{name}", ("indices",), itemgetter(k), role=Role.INDEX, subject=name)
@@ -120,15 +121,17 @@ class Columns:
                 absent="R0 does not cross 1 within the parameter's bounds",
                 default=False,
             )
-        yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME)
+        if self.seasonal:
+            yield Column("R0_time_averaged", ("r0_time_averaged",))
+        yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME, default=steady)
         yield reserved("dfe_stability", ("disease_free_stability",), kind=Kind.WORD, words=STABILITY)
         yield endemic("endemic_stability", ("endemic_stability",), kind=Kind.WORD, words=STABILITY)
-        yield reserved("n_endemic", ("endemic_count",), kind=Kind.COUNT)
-        yield reserved("exhaustive", ("exhaustive",), kind=Kind.FLAG)
+        yield reserved("n_endemic", ("endemic_count",), kind=Kind.COUNT, default=steady)
+        yield reserved("exhaustive", ("exhaustive",), kind=Kind.FLAG, default=steady)
         yield endemic("bc_J", ("endemic_j",), absent="no endemic state exists, or J is beyond the range of floats")
         for k, name in enumerate(self.compartments):
             yield endemic(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name)
-        yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_shares)
+        yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_shares and steady)
         yield from (replace(self._output(name), reserved=True) for name in self.outputs)
         for scenario, outputs in self.scenarios.items():
             yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)

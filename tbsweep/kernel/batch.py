@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum, auto
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from tbsweep.kernel.status import MARGINAL, NULL, Codes, Status, flag
 
 if TYPE_CHECKING:
     from tbsweep.kernel.evaluation import Kernel
+    from tbsweep.kernel.over_time import TimeResults
+    from tbsweep.kernel.seasonal import SeasonalReproduction
 
 T = TypeVar("T")
 
@@ -32,6 +35,7 @@ class Cause(IntEnum):
     INDICES = auto()
     REGIME = auto()
     GROWTH = auto()
+    OVER_TIME = auto()
     OUTPUTS = auto()
     DISEASE_FREE = auto()
 
@@ -89,7 +93,8 @@ class Batch:
         """Of the stages that have run."""
         status = np.zeros(self.rows, np.int8)
         for _, codes in sorted(self.causes.items()):
-            flag(status, codes != 0, codes)
+            if codes.any():  # every row of a seasonal model can be `seasonal`, so any other cause says more
+                np.copyto(status, codes, "unsafe", (codes != 0) & ((status == 0) | (status == Status.seasonal)))
         return status
 
     def at(self, states: States) -> Values:
@@ -119,7 +124,11 @@ class Batch:
 
     @stage
     def disease_free_state(self) -> Floats:
-        self.causes[Cause.DISEASE_FREE] = self.disease_free_status
+        seasons, status = self.kernel.equations.seasons, self.disease_free_status
+        if seasons and seasons.cycles:  # `disease_free` is only where the cycle starts
+            self.causes[Cause.DISEASE_FREE] = np.where(status, status, np.int8(Status.seasonal))
+            return np.full_like(self.disease_free, np.nan)
+        self.causes[Cause.DISEASE_FREE] = status
         return self.disease_free
 
     @stage
@@ -128,7 +137,9 @@ class Batch:
         status = self.disease_free_status.copy()
         if self.kernel.equations.laws:
             flag(status, self.kernel.drift(self.values, self.rows)[0] > 0, Status.not_conserved)
-        flag(status, codes == NULL, Status.not_finite)
+        if self.kernel.equations.seasons:
+            flag(status, codes == NULL, self.reproduction[1])
+        flag(status, codes == NULL, self._undecided)
         codes[status != 0] = NULL
         return codes, status
 
@@ -150,6 +161,11 @@ class Batch:
         return self.reproduction[0]
 
     @stage
+    def r0_time_averaged(self) -> Floats:
+        averaged = cast("SeasonalReproduction", self.kernel.reproduction).time_averaged(self.values, self.rows)
+        return np.where(np.isnan(self.r0), np.nan, averaged)
+
+    @stage
     def indices(self) -> Floats:
         r0, _, leading = self.reproduction
         indices, self.causes[Cause.INDICES] = self.kernel.reproduction.indices(self.values, r0, leading)
@@ -158,7 +174,7 @@ class Batch:
     @stage
     def thresholds(self) -> dict[str, Floats]:
         """By parameter, the crossing of R0 = 1 nearest to the row's value."""
-        self.causes[Cause.DISEASE_FREE] = self.disease_free_status
+        self.causes.setdefault(Cause.DISEASE_FREE, self.disease_free_status)
         kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
         return _OnDemand(lambda name: kernel.along(name).threshold(name).nearest(values, rows))
 
@@ -166,7 +182,12 @@ class Batch:
 
     @stage
     def endemic(self) -> tuple[States, Mask, Codes]:
-        states, exhaustive, status = self.kernel.endemic(self.values, self.rows)
+        eq = self.kernel.equations
+        if eq.seasons:
+            states, exhaustive = States.joined([], len(eq.x)), np.zeros(self.rows, bool)
+            status = np.full(self.rows, Status.seasonal, np.int8)
+        else:
+            states, exhaustive, status = self.kernel.endemic(self.values, self.rows)
         if (refused := self.refused != 0).any():
             states, exhaustive = states.where(~refused[states.rows]), exhaustive & ~refused
             status[refused] = self.refused[refused]
@@ -184,23 +205,30 @@ class Batch:
 
     @stage
     def _judged_with_j(self) -> tuple[Codes, Floats]:
-        states = self.endemic[0]
-        return self.kernel.stability(self.at(states), len(states.rows), with_j=True)
+        return self._judged(with_j=True)
 
     @stage
     def verdicts(self) -> Codes:
         """On each of the endemic states."""
-        if "endemic_j" in self._needs:
-            return self._judged_with_j[0]
+        return (self._judged_with_j if "endemic_j" in self._needs else self._judged(with_j=False))[0]
+
+    def _judged(self, *, with_j: bool) -> tuple[Codes, Floats]:
         states = self.endemic[0]
-        return self.kernel.stability(self.at(states), len(states.rows))[0]
+        if not states.rows.size:
+            return np.empty(0, np.int8), np.empty(0)
+        return self.kernel.stability(self.at(states), len(states.rows), with_j=with_j)
+
+    @property
+    def _undecided(self) -> Status:
+        """Why a state has no verdict."""
+        return Status.stability_undecided if self.kernel.equations.delays else Status.not_finite
 
     # In the long run
 
     @stage
     def long_run(self) -> LongRun:
         states, _, status = self.endemic
-        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status)
+        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status, self._undecided)
 
     @stage
     def regime(self) -> Codes:
@@ -236,7 +264,7 @@ class Batch:
         results = kernel.outputs(self.values | named("x", self.long_run_state), self.rows)
         stateless = ~found.has_state
         np.copyto(results, np.nan, where=kernel.outputs_of_state[:, None] & stateless)
-        status = self.causes[Cause.OUTPUTS] = np.zeros(self.rows, np.int8)
+        status = self.causes.setdefault(Cause.OUTPUTS, np.zeros(self.rows, np.int8))
         values, shares = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.shares
 
         def checked(name: str) -> Floats:
@@ -260,6 +288,13 @@ class Batch:
         rates = self.kernel.growth_rate(self.values | named("x", self.long_run_state), self.rows)[0]
         return np.where(found.has_state, rates, np.nan)
 
+    @stage
+    def over_time(self) -> TimeResults:
+        """By output and scenario."""
+        found = self.kernel.over_time(weakref.proxy(self))
+        self.causes[Cause.OVER_TIME] = found.status
+        return found
+
     def _described(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
         """From a value for each endemic state to that of each row's described state."""
         owners, described = self.endemic[0].rows, self.long_run.described
@@ -275,4 +310,4 @@ class Batch:
     def _flag_described(self, undefined: Mask) -> None:
         status = self.causes.setdefault(Cause.ENDEMIC_STABILITY, np.zeros(self.rows, np.int8))
         if undefined.any():
-            flag(status, self._described(undefined, False), Status.not_finite)
+            flag(status, self._described(undefined, False), self._undecided)

@@ -1,9 +1,11 @@
 """The kernel: all the sample columns of a model, for one row or for millions."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,13 @@ from tbsweep.kernel.screening import Screening
 from tbsweep.kernel.stability import Stability, reduced
 from tbsweep.kernel.status import STATUS
 from tbsweep.kernel.thresholds import Threshold
+
+if TYPE_CHECKING:  # only a model that has seasons, delays or time outputs imports their code
+    from tbsweep.kernel.cycles import DiseaseFreeCycle
+    from tbsweep.kernel.delay_stability import DelayStability
+    from tbsweep.kernel.over_time import OverTime
+    from tbsweep.kernel.seasonal import SeasonalReproduction
+    from tbsweep.kernel.seasonal_verdicts import SeasonalStability, SeasonalThreshold
 
 _LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
 Table = dict[str, NDArray[Any]]
@@ -53,29 +62,63 @@ class Kernel:
         self.columns = _columns(equations)
         self._keys = dict(zip(equations.parameters, equations.baseline, strict=True))
         self.screening = Screening(equations)
-        self.disease_free = DiseaseFree(equations)
-        self.threshold = cache(lambda name: Threshold(equations, self.disease_free, self.reproduction, name))
+        self.threshold = cache(self._threshold)
         self.block_rows = max(min(2**14, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
 
     @cached_property
-    def reproduction(self) -> Reproduction:
+    def disease_free(self) -> DiseaseFree | DiseaseFreeCycle:
+        eq = self.equations
+        if eq.seasons and eq.seasons.cycles:
+            from tbsweep.kernel.cycles import DiseaseFreeCycle
+
+            return DiseaseFreeCycle(eq)
+        return DiseaseFree(eq)
+
+    @cached_property
+    def reproduction(self) -> Reproduction | SeasonalReproduction:
+        if self.equations.seasons:
+            from tbsweep.kernel.seasonal import SeasonalReproduction
+
+            return SeasonalReproduction(self.equations, self.disease_free)
         return Reproduction(self.equations)
+
+    def _threshold(self, name: str) -> Threshold | SeasonalThreshold:
+        if isinstance(self.reproduction, Reproduction):
+            return Threshold(self.equations, cast(DiseaseFree, self.disease_free), self.reproduction, name)
+        from tbsweep.kernel.seasonal_verdicts import SeasonalThreshold
+
+        return SeasonalThreshold(self.equations, self.disease_free, self.reproduction, name)
 
     @cached_property
     def endemic(self) -> Endemic:
-        return Endemic(self.equations, self.disease_free)
+        return Endemic(self.equations, cast(DiseaseFree, self.disease_free))
 
     @cached_property
-    def stability(self) -> Stability:
-        eq = self.equations
-        return Stability(reduced(eq.jacobian, eq.dynamic, eq.laws), eq.graph, eq.rounding)
+    def stability(self) -> Stability | DelayStability:
+        return self._stability(disease_free=False)
 
     @cached_property
-    def disease_free_stability(self) -> Stability:
+    def disease_free_stability(self) -> Stability | DelayStability | SeasonalStability:
+        if not self.equations.seasons:
+            return self._stability(disease_free=True)
+        from tbsweep.kernel.seasonal_verdicts import SeasonalStability
+
+        return SeasonalStability(self.equations, cast("SeasonalReproduction", self.reproduction))
+
+    def _stability(self, *, disease_free: bool) -> Stability | DelayStability:
         eq = self.equations
-        return Stability(
-            [eq.without_disease(row) for row in reduced(eq.jacobian, eq.dynamic, eq.laws)], eq.graph, eq.rounding
-        )
+        if eq.delays:
+            from tbsweep.kernel.delay_stability import DelayStability
+
+            return DelayStability(eq, eq.dynamic, eq.laws, disease_free=disease_free)
+        matrix = reduced(eq.jacobian, eq.dynamic, eq.laws)
+        return Stability([eq.without_disease(row) for row in matrix] if disease_free else matrix, eq.graph, eq.rounding)
+
+    @cached_property
+    def over_time(self) -> OverTime:
+        from tbsweep.kernel.over_time import OverTime
+
+        return OverTime(self)
 
     @cached_property
     def outputs(self) -> Program:
@@ -97,11 +140,11 @@ class Kernel:
         return Program([eq.rounding.cleaned(eq.shares.growth) if eq.shares else eq.graph.zero])
 
     @cached_property
-    def general(self) -> "Kernel":
+    def general(self) -> Kernel:
         """For the rows that upset a balance of the file's own values, such as a waning rate of 0."""
         return Kernel(self.equations.general) if self.equations.elsewhere else self
 
-    def along(self, parameter: str) -> "Kernel":
+    def along(self, parameter: str) -> Kernel:
         """The kernel that holds while this parameter moves."""
         eq = self.equations
         upsets = eq.elsewhere and eq.graph.input(self._keys[parameter]) in inputs_of([eq.elsewhere.imbalance])

@@ -10,7 +10,13 @@ from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Statu
 
 DISEASE_FREE, ENDEMIC, MULTISTABLE, NO_STABLE_STATE = map(np.int8, range(len(REGIMES)))
 _ESCAPES = (Status.hosts_die_out, Status.unbounded_growth)  # the flow leaves every state, and no search has failed
-_UNJUDGED = (Status.several_disease_free_states, Status.not_finite)  # a disease-free state exists, without a verdict
+# A disease-free state exists, but has no verdict.
+_UNJUDGED = (
+    Status.several_disease_free_states,
+    Status.disease_free_not_fixed,
+    Status.stability_undecided,
+    Status.not_finite,
+)
 
 
 class LongRun(NamedTuple):
@@ -26,12 +32,14 @@ class LongRun(NamedTuple):
         return self.at_endemic | self.at_disease_free
 
 
-def long_run(free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, search_status: Codes) -> LongRun:
+def long_run(
+    free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, search_status: Codes, undecided: Status
+) -> LongRun:
     """From the verdict on each row's disease-free state, and those on the endemic states of the rows `owners`.
 
-    The endemic states come by row and by rising total of infected. A marginal one is not stable: it is the centre of
-    cycles that never fade. A marginal disease-free state is: without births, a few cases die out and leave the
-    population where it was.
+    These come by row and by rising total of infected; `undecided` is the cause of a missing verdict. A marginal endemic
+    state is not stable: it is the centre of cycles that never fade. A marginal disease-free state is: without births, a
+    few cases die out and leave the population where it was.
     """
     rows, is_stable = len(free), verdicts == STABLE
     stable = np.bincount(owners[is_stable], minlength=rows)
@@ -43,7 +51,7 @@ def long_run(free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, sea
 
     status = search_status.copy()
     if (verdicts == NULL).any():
-        flag(status, np.bincount(owners[verdicts == NULL], minlength=rows) > 0, Status.not_finite)
+        flag(status, np.bincount(owners[verdicts == NULL], minlength=rows) > 0, undecided)
     if free_status.any():
         flag(status, ~has_endemic | np.isin(free_status, _UNJUDGED), free_status)
     known = status == 0
