@@ -14,6 +14,7 @@ from typing import Any
 from tbsweep.algebra.course import Course
 from tbsweep.algebra.delays import Delays
 from tbsweep.algebra.graph import Graph, Node, Part, ancestors
+from tbsweep.algebra.linearization import Linearization
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.polynomials import Polynomial
 from tbsweep.algebra.rounding import Rounding
@@ -80,23 +81,23 @@ class Equations:
         """The equations for the rows in which `elsewhere.imbalance` is positive."""
         return replace(self, elsewhere=None, **self.elsewhere.fields) if self.elsewhere else self
 
-    @property
+    @cached_property
     def p(self) -> list[Node]:
         return self.graph.inputs("p", len(self.parameters))
 
-    @property
+    @cached_property
     def x(self) -> list[Node]:
         return self.graph.inputs("x", len(self.compartments))
 
-    @property
+    @cached_property
     def y(self) -> list[Node]:
         return self.graph.inputs("y", len(self.compartments))
 
-    @property
+    @cached_property
     def uninfected(self) -> list[int]:
         return [i for i in self.dynamic if i not in self.infected]
 
-    @property
+    @cached_property
     def accumulators(self) -> list[int]:
         return [i for i in range(len(self.compartments)) if i not in self.dynamic]
 
@@ -145,6 +146,25 @@ class Equations:
         gains = self.graph.jacobian(self.new_infections, [self.x[i] for i in self.infected])
         losses = self.graph.jacobian(self.transitions, [self.x[i] for i in self.infected])
         return [self.without_disease(row) for row in gains], [self.without_disease(row) for row in losses]
+
+    @cached_property
+    def linearization(self) -> Linearization:
+        """The same as sparse functions. A disease-free state that is linear stands in it as its formula."""
+        z = self.graph.inputs("z", len(self.infected))
+        direction = {self.x[i]: node for i, node in zip(self.infected, z, strict=True)}
+        parts = self.without_disease(self.graph.tangents([*self.new_infections, *self.transitions], direction))
+        if self.disease_free_is_linear:
+            parts = self.at_form(parts, self.disease_free_forms[0])
+        return Linearization(self.infected, z, parts[: len(z)], parts[len(z) :])
+
+    @cached_property
+    def strains(self) -> list[Linearization]:
+        return self.linearization.strains()
+
+    @cached_property
+    def strain_entrances(self) -> set[int]:
+        """One compartment of each strain. Alone, a strain at rest has a singular matrix, so these are pivoted last."""
+        return {next(i for i, gain in zip(s.compartments, s.gains, strict=True) if gain) for s in self.strains}
 
     def key(self, parameter: str) -> str:
         return f"p{self.parameters.index(parameter)}"

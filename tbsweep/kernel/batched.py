@@ -3,7 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats
+from tbsweep.algebra.sparse import SparseMatrix
+from tbsweep.compiled.program import Floats
+
+_MOST_NUMBERS = 2**22  # in a stack of dense matrices
 
 
 def stacked(entries: Floats, size: int) -> Floats:
@@ -28,3 +31,18 @@ def eigenvalues(matrices: Floats) -> NDArray[np.complex128]:
     result = np.full(matrices.shape[:2], np.nan, complex)
     result[finite] = matrices[finite, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices[finite])
     return result
+
+
+def eigenvalues_of_sparse(matrix: SparseMatrix, entries: Floats) -> NDArray[np.complex128]:
+    """The same from the values of a sparse matrix's entries, (entries, rows)."""
+    size, whole, rows = matrix.size, len(matrix.rows), entries.shape[1]
+    places = [i * whole + j for i, row in enumerate(matrix.rows) for j in row]
+    parts = []
+    for part in np.array_split(entries.T, rows * whole**2 // _MOST_NUMBERS + 1):
+        dense = np.zeros((len(part), whole, whole))
+        dense.reshape(len(part), whole**2)[:, places] = part
+        for k in reversed(range(size, whole)):  # a shared quantity depends only on earlier ones
+            readers = np.flatnonzero(dense[:, :k, k].any(axis=0))
+            dense[:, readers, :k] += dense[:, readers, k, None] * dense[:, None, k, :k]
+        parts.append(eigenvalues(dense[:, :size, :size]))
+    return np.concatenate(parts)

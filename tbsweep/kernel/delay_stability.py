@@ -53,7 +53,7 @@ class DelayStability:
         ]
         self.is_large = not all(block.expanded for block in self._blocks)  # a row then takes milliseconds
         self._longest = Program([graph.fold("max", lengths, 0)])
-        self._undelayed = lambda: Stability(placed(reduced(eq.jacobian, members, laws)), graph, eq.rounding)
+        self._undelayed = lambda: Stability(eq, members, laws, disease_free=disease_free)
 
     def __call__(self, values: Values, rows: int, *, with_j: bool = False) -> tuple[Codes, Floats]:
         """The verdicts, and J = F(0)G′(0) − F′(0)G(0) of exp(sτ)·H(s), where τ is the longest lag in H."""

@@ -8,7 +8,7 @@ from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.settling import Settling, disease_free_equations
-from tbsweep.kernel.stability import Stability, reduced
+from tbsweep.kernel.stability import stability_of
 from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
 
 _TRIAL_SIZES = (1e-6, 1e12)
@@ -27,8 +27,7 @@ class DiseaseFree:
         self._equations = eq = equations
         graph, rounding = eq.graph, eq.rounding
         rates = eq.without_disease(eq.rates)
-        subsystem = [eq.without_disease(row) for row in reduced(eq.jacobian, eq.uninfected, eq.disease_free_laws)]
-        self._stability = Stability(subsystem, graph, rounding)
+        self._stability = stability_of(eq, eq.uninfected, eq.disease_free_laws, disease_free=True)
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
         balances = [*disease_free_equations(eq).values(), *(rates[i] for i in eq.absent)]

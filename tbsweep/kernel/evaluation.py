@@ -20,13 +20,12 @@ from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.endemic import Endemic
 from tbsweep.kernel.reproduction import Reproduction
 from tbsweep.kernel.screening import Screening
-from tbsweep.kernel.stability import Stability, reduced
+from tbsweep.kernel.stability import Verdicts, stability_of
 from tbsweep.kernel.status import STATUS
 from tbsweep.kernel.thresholds import Threshold
 
 if TYPE_CHECKING:  # only a model that has seasons, delays or time outputs imports their code
     from tbsweep.kernel.cycles import DiseaseFreeCycle
-    from tbsweep.kernel.delay_stability import DelayStability
     from tbsweep.kernel.over_time import OverTime
     from tbsweep.kernel.seasonal import SeasonalReproduction
     from tbsweep.kernel.seasonal_verdicts import SeasonalStability, SeasonalThreshold
@@ -94,25 +93,20 @@ class Kernel:
         return Endemic(self.equations, cast(DiseaseFree, self.disease_free))
 
     @cached_property
-    def stability(self) -> Stability | DelayStability:
+    def stability(self) -> Verdicts:
         return self._stability(disease_free=False)
 
     @cached_property
-    def disease_free_stability(self) -> Stability | DelayStability | SeasonalStability:
+    def disease_free_stability(self) -> Verdicts | SeasonalStability:
         if not self.equations.seasons:
             return self._stability(disease_free=True)
         from tbsweep.kernel.seasonal_verdicts import SeasonalStability
 
         return SeasonalStability(self.equations, cast("SeasonalReproduction", self.reproduction))
 
-    def _stability(self, *, disease_free: bool) -> Stability | DelayStability:
+    def _stability(self, *, disease_free: bool) -> Verdicts:
         eq = self.equations
-        if eq.delays:
-            from tbsweep.kernel.delay_stability import DelayStability
-
-            return DelayStability(eq, eq.dynamic, eq.laws, disease_free=disease_free)
-        matrix = reduced(eq.jacobian, eq.dynamic, eq.laws)
-        return Stability([eq.without_disease(row) for row in matrix] if disease_free else matrix, eq.graph, eq.rounding)
+        return stability_of(eq, eq.dynamic, eq.laws, disease_free=disease_free)
 
     @cached_property
     def over_time(self) -> OverTime:
