@@ -23,7 +23,7 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.sobol
 
 schemas: .venv/.with-sbml
-	$(BIN)/python -m tbsweep.inputs.json_schemas workflow/schemas
+	$(BIN)/python -m tbsweep.study.json_schemas workflow/schemas
 
 $(BIN)/python:
 	"$(PYTHON)" -m venv .venv

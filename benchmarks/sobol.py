@@ -8,9 +8,9 @@ from SALib.analyze import sobol as salib
 
 from benchmarks.timing import best_seconds, on_cores
 from tbsweep.indices.sobol import block_sizes, sobol_indices
-from tbsweep.sampling.whole import unit_problem
 
 _COUNT = 12
+_PROBLEM = {"num_vars": _COUNT, "names": [f"x{k}" for k in range(_COUNT)], "bounds": [[0.0, 1.0]] * _COUNT}
 
 
 def _blocks(samples: int) -> Iterator[np.ndarray]:
@@ -25,7 +25,7 @@ def main() -> None:
     print(f"2^20 base samples: peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f} MB")
     blocks = list(_blocks(2**16))
     own = best_seconds(lambda: sobol_indices(blocks, _COUNT, pairs=True, generator=generator))
-    other = best_seconds(lambda: salib.analyze(unit_problem(_COUNT), np.vstack(blocks).ravel(), seed=1), 1)
+    other = best_seconds(lambda: salib.analyze(_PROBLEM, np.vstack(blocks).ravel(), seed=1), 1)
     print(f"2^16 base samples: {own:.2f} s, SALib {other:.1f} s, ratio {other / own:.0f}")
 
 

@@ -2,7 +2,7 @@ import pytest
 from support import SIR, write
 
 from tbsweep import InputError
-from tbsweep.inputs.config import read_study
+from tbsweep.study.config import read_study
 from tbsweep.workflow.preparation import prepare
 
 

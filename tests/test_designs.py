@@ -4,64 +4,127 @@ import numpy as np
 import pytest
 from SALib.sample import sobol
 from scipy import stats
+from sweeps import UNIT, drawn, model_of, planned
 
-from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.sweep import Axis, Sweep
-from tbsweep.sampling.designs import design_of
-from tbsweep.sampling.whole import unit_problem
+from tbsweep import InputError
+from tbsweep.designs import rows_of
+from tbsweep.sampling.salib import unit_problem
 
-UNIT = Distribution("uniform", 0, 1, {})
+GRID = {"a": {"from": 1, "to": 2, "points": 7}, "b": {"from": 1, "to": 100, "points": 30, "log": True}}
+SHARES = {"parameters": ["p", "q", "r"], "dirichlet": [2, 17, 1]}
+PARAMETERS = dict.fromkeys("abcd", UNIT) | {"p": 0.1, "q": 0.85, "r": 0.05}
 
 
-def sweep(design, samples, seed=0, **more):
-    if design == "grid":
-        return Sweep("s", design, seed, {}, [], [], axes={"a": Axis(7, 1, 2), "b": Axis(30, 1, 100, log=True)})
-    return Sweep("s", design, seed, {}, [], [], samples, ranges=dict.fromkeys("abc", UNIT), **more)
+def tied():
+    correlated = {"parameters": ["c", "d"], "correlation": [[1, -0.6], [-0.6, 1]]}
+    return model_of(
+        PARAMETERS, joint=[SHARES, correlated], constraints=["a + half <= 1 - half"], definitions={"half": "b/2"}
+    )
 
 
 def rows(design, start, stop):
     return np.column_stack(list(design(start, stop).values()))
 
 
-@pytest.mark.parametrize("name", ["grid", "sobol", "lhs", "morris", "efast"])
-def test_chunks_of_any_size_give_the_same_rows(name):
-    own = sweep(name, 128)
-    whole, cuts, shared = rows(design_of(own), 0, own.rows), [0, 1, 2, 7, 50, 51, own.rows], design_of(own)
-    np.testing.assert_array_equal(np.vstack([rows(design_of(own), *cut) for cut in pairwise(cuts)]), whole)
+@pytest.mark.parametrize(
+    ("name", "ties"), [("grid", False), ("efast", False), *((n, t) for n in ("sobol", "lhs", "morris") for t in (0, 1))]
+)
+def test_chunks_of_any_size_give_the_same_rows(name, ties):
+    keys = {"vary": GRID} if name == "grid" else {"samples": 128, "model": tied() if ties else None}
+    own = planned(name, **keys)
+    whole, cuts, shared = rows(rows_of(own), 0, own.rows), [0, 1, 2, 7, 50, 51, own.rows], rows_of(own)
+    np.testing.assert_array_equal(np.vstack([rows(rows_of(own), *cut) for cut in pairwise(cuts)]), whole)
     np.testing.assert_array_equal(np.vstack([rows(shared, *cut) for cut in pairwise(cuts)]), whole)
-    assert np.array_equal(rows(design_of(sweep(name, 128, seed=1)), 0, own.rows), whole) == (name == "grid")
+    assert np.array_equal(drawn(planned(name, seed=1, **keys)), whole) == (name == "grid")
+    if ties:
+        assert (whole[:, 0] + whole[:, 1] <= 1).all()
+        np.testing.assert_allclose(whole[:, 4:].sum(axis=1), 1, rtol=1e-15)
 
 
+@pytest.mark.parametrize("groups", [{}, {"ends": ["a", "c"]}])
 @pytest.mark.parametrize("pairs", [False, True])
-def test_the_saltelli_design_is_salibs(pairs):
-    own = sweep("sobol", 64, second_order=pairs)
-    np.testing.assert_array_equal(
-        rows(design_of(own), 0, own.rows), sobol.sample(unit_problem(3), 64, calc_second_order=pairs, seed=0)
-    )
+def test_the_saltelli_design_is_salibs(pairs, groups):
+    own = planned("sobol", 64, second_order=pairs, groups=groups)
+    np.testing.assert_array_equal(drawn(own), sobol.sample(unit_problem(own), 64, calc_second_order=pairs, seed=0))
 
 
 @pytest.mark.parametrize("count", [2, 17, 1000, 70_000])
 def test_the_hypercube_is_latin_and_its_columns_independent(count):
-    values = rows(design_of(sweep("lhs", count)), 0, count)
+    values = drawn(planned("lhs", count)).to_numpy()
     np.testing.assert_array_equal(np.sort(values * count, axis=0).astype(int).T, [range(count)] * 3)
     if count >= 1000:
         cells = np.histogramdd(np.column_stack([values[:, :2], np.arange(count)]), 4)[0]
         assert stats.chisquare(cells.ravel()).pvalue > 0.001
 
 
+def test_tied_parameters_have_their_joint_distribution():
+    found = drawn(planned("lhs", 40_000, tied()))
+    margins = {"a": (1, 2), "b": (1, 2), "c": (1, 1), "d": (1, 1), "p": (2, 18), "q": (17, 3), "r": (1, 19)}
+    for name, shapes in margins.items():
+        assert stats.kstest(found[name], stats.beta(*shapes).cdf).pvalue > 0.001
+    np.testing.assert_allclose(found[["p", "q", "r"]].cov(), stats.dirichlet([2, 17, 1]).cov(), rtol=0.15)
+    assert found["c"].corr(found["d"], "spearman") == pytest.approx(-0.6, abs=0.008)
+    assert found["a"].corr(found["b"]) == pytest.approx(-0.5, abs=0.015)
+
+
+def test_ties_follow_the_values_that_are_set():
+    found = drawn(planned("lhs", 4000, tied(), set={"q": 0.4, "b": 0.75}))
+    assert stats.kstest(found["p"] / 0.6, stats.beta(2, 1).cdf).pvalue > 0.001
+    assert stats.kstest(found["a"], stats.uniform(0, 0.25).cdf).pvalue > 0.001
+
+
+def test_tied_parameters_are_one_factor():
+    assert list(planned("sobol", 8, tied()).factors) == ["a+b", "c+d", "p+q+r"]
+    sweep = planned("morris", 8, tied(), groups={"rest": ["a", "b", "c", "d"]})
+    assert (list(sweep.factors), sweep.rows) == (["rest", "p+q+r"], 24)
+
+
 @pytest.mark.parametrize(
-    ("kind", "fields", "law"),
+    ("design", "keys", "message"),
     [
-        ("uniform", {"low": 1, "high": 3}, stats.uniform(1, 2)),
-        ("loguniform", {"low": 0.1, "high": 3}, stats.loguniform(0.1, 3)),
-        ("triangular", {"low": 1, "mode": 1.5, "high": 3}, stats.triang(0.25, 1, 2)),
-        ("normal", {"mean": 1, "sd": 2}, stats.truncnorm(-0.5, np.inf, 1, 2)),
-        ("lognormal", {"median": 2, "gsd": 3}, stats.lognorm(np.log(3), scale=2)),
-        ("lognormal", {"mean": np.exp(0.5), "sd": np.sqrt((np.e - 1) * np.e)}, stats.lognorm(1)),
-        ("beta", {"mean": 0.4, "sd": 0.2}, stats.beta(2, 3)),
-        ("gamma", {"mean": 6, "sd": 12**0.5}, stats.gamma(3, scale=2)),
+        ("efast", {}, "eFAST needs independent parameters"),
+        ("lhs", {"groups": {"g": ["a", "b"]}}, "this key is for morris, sobol"),
+        ("sobol", {"groups": {"g": ["a", "c", "d"]}}, "a, b are tied"),
+        ("sobol", {"groups": {"g": ["a", "b"], "h": ["b"]}}, "only one group"),
+        ("sobol", {"groups": {"c": ["a", "b"]}}, "name of a parameter"),
+        ("sobol", {"vary": ["c"], "groups": {"g": ["a"]}}, "does not vary it"),
+        ("lhs", {"vary": ["a", "p"]}, "p cannot vary"),
+        ("lhs", {"vary": {"p": [0, 1], "q": None}}, "takes its range from `joint`"),
+        ("lhs", {"vary": {"a": [0.9999, 1], "b": None}}, "under 0.1% of the draws"),
+        ("lhs", {"set": {"a": 0.9, "b": 0.9}}, "break the constraint"),
     ],
 )
-def test_distributions_match_scipy(kind, fields, law):
-    u = np.linspace(0.001, 0.999, 50)
-    np.testing.assert_allclose(Distribution.checked(kind, fields, (0, np.inf)).quantile(u), law.ppf(u), rtol=1e-9)
+def test_a_broken_assumption_is_refused(design, keys, message):
+    with pytest.raises(InputError, match=message):
+        planned(design, 256, tied(), **keys)
+
+
+def test_a_grid_says_that_it_ignores_ties():
+    planned("grid", None, tied(), warnings=(warnings := []), vary=["a", "p"])
+    assert [("sum to 1" in text, "a + half" in text) for text in warnings] == [(True, False), (False, True)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"joint": [SHARES | {"dirichlet": [1, 2]}]}, "3 parameters have 2 numbers"),
+        ({"joint": [SHARES, SHARES]}, "only one joint"),
+        ({"joint": [{"parameters": "a, b", "dirichlet": [1, 2]}]}, "Remove its own `range`"),
+        ({"joint": [{"parameters": "a, b", "correlation": [[1, 0.5], [0.4, 1]]}]}, "symmetric"),
+        ({"joint": [{"parameters": "a, b, c", "correlation": [[1, 0.9, 0.9], [0.9, 1, 0], [0.9, 0, 1]]}]}, "definite"),
+        ({"constraints": ["p + q = 1"]}, "use `dirichlet`"),
+        ({"constraints": ["S < a"]}, "depends on the state"),
+        ({"constraints": ["R0 > 1"]}, "under `targets`"),
+        ({"targets": {"a": [0, 1]}}, "is a parameter"),
+        ({"targets": {"endemic_i": [0, 1]}}, "Did you mean 'endemic_I'"),
+    ],
+)
+def test_mistakes_in_ties_and_targets(keys, message):
+    with pytest.raises(InputError, match=message):
+        model_of(PARAMETERS, **keys)
+
+
+def test_a_stratified_parameter_is_one_factor():
+    parameters = {"a": 1, "m[g]": [1, 2], "s[g]": {"value": [1, 2], "range": [0.5, 3]}}
+    model = model_of(parameters, strata={"g": ["x", "y"]})
+    assert planned("sobol", 8, model).factors == {"a": ["a"], "m": ["m"], "s": ["s_x", "s_y"]}

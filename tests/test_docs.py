@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from support import ROOT, command, write
 
-from tbsweep.inputs.config import read_study
 from tbsweep.kernel.status import Status
 from tbsweep.store.tables import TABLES
+from tbsweep.study.config import read_study
 
 
 def page(name):

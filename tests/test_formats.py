@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import tbsweep
-from tbsweep.inputs.config import read_study
+from tbsweep.study.config import read_study
 
 STUDY = ROOT / "tests" / "format_1"
 

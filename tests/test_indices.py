@@ -6,36 +6,34 @@ import pyarrow as pa
 import pytest
 from SALib.analyze import sobol as salib
 from scipy import stats
+from support import SIR
+from sweeps import UNIT, document, drawn, ishigami, model_of, planned
 
 from tbsweep import InputError
-from tbsweep.indices.methods import sensitivity_tables
+from tbsweep.derive.derivation import Derivation
+from tbsweep.designs import design_of
+from tbsweep.indices.first_order import FirstOrder
 from tbsweep.indices.quantiles import quantiles
 from tbsweep.indices.sobol import sobol_indices
 from tbsweep.indices.source import Source
-from tbsweep.indices.summary import summary
-from tbsweep.inputs.columns import Columns
-from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.sweep import Sweep
-from tbsweep.sampling.designs import design_of
-from tbsweep.sampling.whole import unit_problem
+from tbsweep.indices.summary import Summary, summary
+from tbsweep.inputs.model_file import read_model
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.sampling.salib import unit_problem
+from tbsweep.store.rows import result_array
 from tbsweep.store.samples import SampleReader, write_chunk
+from tbsweep.study.aggregate import Aggregate, aggregate
 
-UNIT = Distribution("uniform", 0, 1, {})
 _PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225])
 FIRST = np.array([_PARTS[0], _PARTS[1], 0]) / _PARTS.sum()
 TOTAL = np.array([_PARTS[0] + _PARTS[2], _PARTS[1], _PARTS[2]]) / _PARTS.sum()
 
 
-def ishigami(a, b, c):
-    x, y, z = (np.pi * (2 * u - 1) for u in (a, b, c))
-    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
-
-
-def swept(folder, design, samples, function, ranges=None, **more):
+def swept(folder, design, samples, function, model=None, **more):
     """The chunks are written backwards, and shuffled inside."""
-    ranges = ranges or dict.fromkeys("abc", UNIT)
-    sweep = Sweep("s", design, 0, {}, ["R0"], [], samples, ranges=ranges, **more)
-    values = design_of(sweep)(0, sweep.rows)
+    model = model or model_of()
+    sweep = planned(design, samples, model, **more)
+    values = {name: column.to_numpy() for name, column in drawn(sweep).items()}
     results = function(*values.values())
     results = results if isinstance(results, dict) else {"R0": results}
     frame = pd.DataFrame({"sample": range(sweep.rows), **values, **results})
@@ -45,11 +43,21 @@ def swept(folder, design, samples, function, ranges=None, **more):
         write_chunk(
             path, [pa.Table.from_pandas(frame.loc[part].sample(frac=1, random_state=0), preserve_index=False)], {}
         )
-    return Source(SampleReader(paths, sweep.rows), sweep, Columns(list(ranges), [], []), list(results)), frame
+    return Source(SampleReader(paths, sweep.rows), sweep, model.columns, list(results)), frame
+
+
+def indices(source):
+    records = list(design_of(source.sweep).indices(source))
+    return {name: pd.DataFrame(r.cells() for r in records if r.table == name) for name in {r.table for r in records}}
 
 
 def tables(*arguments, **options):
-    return {name: pd.DataFrame(rows) for name, rows in sensitivity_tables(swept(*arguments, **options)[0]).items()}
+    return indices(swept(*arguments, **options)[0])
+
+
+def summaries(source):
+    records = summary(source, independent=design_of(source.sweep).independent)
+    return [record.cells() for record in records if isinstance(record, Summary)]
 
 
 def test_ishigami(tmp_path):
@@ -72,14 +80,14 @@ def test_sobol_g_over_several_blocks(tmp_path):
     def g(*u):
         return np.prod([(np.abs(4 * x - 2) + w) / (1 + w) for x, w in zip(u, weights, strict=True)], axis=0)
 
-    found = tables(tmp_path, "sobol", 2**17, g, dict.fromkeys("abcde", UNIT))["sobol"]
+    found = tables(tmp_path, "sobol", 2**17, g, model_of(dict.fromkeys("abcde", UNIT)))["sobol"]
     np.testing.assert_allclose(found["S1"], parts / variance, atol=5e-4)
     np.testing.assert_allclose(found["ST"], parts * (1 + variance) / (1 + parts) / variance, atol=5e-4)
 
 
 def test_estimates_and_intervals_equal_salibs(tmp_path):
     y = swept(tmp_path, "sobol", 512, ishigami, second_order=True)[1]["R0"].to_numpy()
-    theirs = salib.analyze(unit_problem(3), y, seed=5)
+    theirs = salib.analyze(unit_problem(planned("sobol")), y, seed=5)
     ours = sobol_indices(
         [((y - y.mean()) / y.std()).reshape(512, 8)], 3, pairs=True, generator=np.random.default_rng(5)
     )
@@ -128,11 +136,11 @@ def test_too_few_samples_get_a_warning(tmp_path):
 
 
 def test_prcc_is_the_correlation_of_rank_residuals(tmp_path):
-    ranges = dict.fromkeys("abc", UNIT) | {"fixed": Distribution("uniform", 2, 2, {})}
+    model = model_of(dict.fromkeys("abc", UNIT) | {"fixed": {"value": 2, "range": [2, 2]}})
     source, frame = swept(
-        tmp_path, "lhs", 200, lambda a, b, c, _: np.maximum(a**3 - 0.3 * b + 0.1 * np.sin(40 * c), 0), ranges
+        tmp_path, "lhs", 200, lambda a, b, c, _: np.maximum(a**3 - 0.3 * b + 0.1 * np.sin(40 * c), 0), model
     )
-    found, ranks = pd.DataFrame(sensitivity_tables(source)["prcc"]), frame[["a", "b", "c", "R0"]].rank()
+    found, ranks = indices(source)["prcc"], frame[["a", "b", "c", "R0"]].rank()
     assert found["parameter"].tolist() == ["a", "b", "c"]
     for row in found.itertuples():
         others = ranks.drop(columns=[row.parameter, "R0"]).assign(one=1).to_numpy()
@@ -155,20 +163,20 @@ def test_a_missing_chunk_is_an_error(tmp_path):
 
 def test_the_summary_uses_only_independent_rows(tmp_path):
     source, frame = swept(tmp_path, "sobol", 256, ishigami)
-    (row,), _ = summary(source, {})
+    (row,) = summaries(source)
     r0 = frame["R0"][(frame["sample"] % 5).isin([0, 4])]
     assert (row["rows"], row["rows_used"]) == (1280, 512)
     assert [row[key] for key in ("mean", "sd", "q95", "share_R0_above_1")] == pytest.approx(
         [r0.mean(), r0.std(), r0.quantile(0.95), (r0 > 1).mean()]
     )
-    assert "mean" not in summary(swept(tmp_path, "morris", 16, ishigami)[0], {})[0][0]
+    assert "mean" not in summaries(swept(tmp_path, "morris", 16, ishigami)[0])[0]
 
 
 def test_the_rate_that_controls_95_percent_counts_samples_without_a_threshold(tmp_path):
     def function(a, b, c):
         return {"R0": 3 * a / (b + 1), "threshold_b": np.where(3 * a > 1, 3 * a - 1, np.nan)}
 
-    row = summary(swept(tmp_path, "lhs", 4000, function)[0], {})[0][1]
+    row = summaries(swept(tmp_path, "lhs", 4000, function)[0])[1]
     assert (row["controlled_when"], row["controls_95_percent"]) == ("above", pytest.approx(3 * 0.95 - 1, abs=0.002))
 
 
@@ -182,3 +190,78 @@ def test_streamed_quantiles_are_exact(held):
     np.testing.assert_allclose(
         quantiles(lambda: np.array_split(values, 7), 10000, shares, held=held), np.quantile(values, shares), rtol=1e-15
     )
+
+
+def test_group_indices_are_the_known_ones_and_salibs(tmp_path):
+    source, frame = swept(tmp_path, "sobol", 2**13, ishigami, groups={"ac": ["a", "c"]})
+    found = indices(source)["sobol"].set_index("parameter")[["S1", "ST"]]
+    np.testing.assert_allclose(found.loc[["ac", "b"]].T, [TOTAL[:2]] * 2, atol=0.005)
+    theirs = salib.analyze(unit_problem(source.sweep), frame["R0"].to_numpy(), calc_second_order=False, num_resamples=2)
+    np.testing.assert_allclose(found.T, [theirs["S1"], theirs["ST"]], rtol=1e-9)
+
+
+def test_tied_parameters_get_the_index_of_their_tie(tmp_path):
+    """Uniform on a triangle, a + b has the variance 1/18, and c has 1/12."""
+    found = tables(tmp_path, "sobol", 2**13, lambda a, b, c: a + b + c, model_of(constraints=["a + b <= 1"]))["sobol"]
+    assert dict(zip(found["parameter"], found["ST"], strict=True)) == pytest.approx({"a+b": 0.4, "c": 0.6}, abs=0.02)
+
+
+def test_a_morris_group_has_only_mu_star(tmp_path):
+    found = tables(tmp_path, "morris", 20, lambda a, b, c: 3 * a - b, groups={"ac": ["a", "c"]})["morris"]
+    np.testing.assert_allclose(found[["mu", "mu_star", "sigma"]].T, [[np.nan, -1], [3, 1], [np.nan, 0]], atol=1e-12)
+
+
+def test_the_given_data_index_covers_the_truth_at_about_its_rate():
+    generator, covered = np.random.default_rng(0), []
+    for _ in range(100):
+        x = generator.random((3, 2000))
+        estimates, halves = np.transpose([FirstOrder(own)(ishigami(*x)) for own in x])
+        covered.append(np.abs(estimates - FIRST) < halves)
+    assert 0.92 < np.mean(covered) < 0.99
+
+
+def test_the_given_data_index_of_discrete_and_skewed_parameters():
+    generator = np.random.default_rng(0)
+    doses, rate = generator.integers(3, size=10**5) * 0.1, generator.lognormal(0, 1, 10**5)
+    result = 3 * (doses == 0.1) + rate
+    found = [FirstOrder(x)(result)[0] for x in (doses, rate)]
+    assert found == pytest.approx(np.array([2, rate.var()]) / result.var(), abs=0.005)
+
+
+def test_dependent_parameters_get_notes(tmp_path):
+    joint = [{"parameters": "a, b", "correlation": [[1, 0.8], [0.8, 1]]}, {"parameters": "p, q", "dirichlet": [1, 2]}]
+    model = model_of(dict.fromkeys("abc", UNIT) | {"p": 0.4, "q": 0.6}, joint=joint)
+    found = tables(tmp_path, "lhs", 8000, lambda a, b, c, p, q: a + 0.1 * np.sin(50 * c), model)
+    prcc, first = (found[name].set_index("parameter") for name in ("prcc", "first_order"))
+    assert abs(prcc["prcc"]["b"]) < 0.05 and first["S1"]["b"] == pytest.approx(0.64 / 1.06, abs=0.03)
+    assert "correlated with a (0.80)" in first["note"]["b"] and first["note"]["c"] == ""
+    assert prcc["prcc"].isna().tolist() == [False, False, False, True, True]
+
+
+def test_the_summary_does_not_depend_on_the_columns(tmp_path):
+    """Reinfection of the recovered makes some rows bistable, and no value of gamma up to 1.5 controls others."""
+    equations = {
+        "S": "mu - beta*S*I - mu*S",
+        "I": "beta*(S + 3*R)*I - (gamma + mu)*I",
+        "R": "gamma*I - 3*beta*R*I - mu*R",
+    }
+    parameters = SIR["parameters"] | {
+        "beta": {"value": 1, "range": [0.3, 2]},
+        "gamma": {"value": 1, "bounds": [0, 1.5]},
+    }
+    model = read_model(document(SIR | {"equations": equations, "parameters": parameters, "controls": ["gamma"]}))
+    kernel = Kernel(Derivation(model).equations())
+
+    def aggregated(columns):
+        sweep = planned("lhs", 300, model, columns=columns, outputs=["prevalence"])
+        values = {name: column.to_numpy() for name, column in drawn(sweep).items()}
+        results = kernel.evaluate(values, 300, sweep.columns or model.columns.default(["gamma"]))
+        arrays = {name: result_array(kernel.column(name), column) for name, column in results.items()}
+        write_chunk(tmp_path / "0.parquet", [table := pa.table({"sample": range(300), **values, **arrays})], {})
+        return aggregate(SampleReader([tmp_path / "0.parquet"], 300), sweep, kernel, None), table.to_pandas()
+
+    (whole, rows), (narrow, _) = aggregated([]), aggregated(["threshold_gamma"])
+    assert repr(whole.summary) == repr(narrow.summary) == repr(Aggregate.from_json(whole.to_json()).summary)
+    assert "no value controls" in narrow.summary[1].note
+    assert narrow.summary[0].regimes == rows["regime"].value_counts().to_dict()
+    assert f"{(rows['regime'] == 'multistable').sum()} of 300 rows that have several stable" in narrow.warnings[0]

@@ -7,8 +7,8 @@ from support import ROOT, build, command, write
 
 import tbsweep
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.json_schemas import schemas
 from tbsweep.inputs.model_file import read_model
+from tbsweep.study.json_schemas import schemas
 
 CLEAN = """\
 title: Modèle

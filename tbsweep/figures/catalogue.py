@@ -1,14 +1,12 @@
 """Every figure of a model. A module with figures has one line here."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures import dynamics, flow_diagram, of_sweeps, thresholds
-from tbsweep.figures.captions import CAPTIONS
 from tbsweep.figures.plot import Plot
+from tbsweep.study.aggregate import Aggregate
 
 
 def model_plots(baseline: Baseline) -> Iterator[Plot]:
@@ -21,8 +19,5 @@ def model_plots(baseline: Baseline) -> Iterator[Plot]:
     yield from dynamics.plots(baseline)
 
 
-def sweep_plots(baseline: Baseline, aggregates: list[Any]) -> Iterator[Plot]:
-    local = {name: math.nan if index is None else index for name, index in baseline.analysis.sensitivity.items()}
-    for kind, subject, figure in of_sweeps.sweep_figures(aggregates, local):
-        place = "convergence" if kind == "convergence" else "sweeps"
-        yield Plot(f"{kind}_{subject}" if subject else kind, place, CAPTIONS[kind], partial(lambda f: f, figure))
+def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
+    yield from of_sweeps.sweep_plots(baseline, aggregates)

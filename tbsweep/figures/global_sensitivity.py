@@ -1,41 +1,94 @@
 """Figures of a sweep's indices. `rows` are those of one output in the method's table."""
 
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
 import numpy as np
-import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tbsweep.designs.morris import MorrisIndex
+from tbsweep.designs.sobol import Convergence, PairIndex, SobolIndex
 from tbsweep.figures import style
 from tbsweep.figures.labels import R0, symbol
-from tbsweep.figures.style import BLUE, GREY, ORANGE, RED, Record
+from tbsweep.figures.style import BLUE, GREY, ORANGE, RED
+from tbsweep.indices.given_data import PrccIndex
+from tbsweep.indices.records import Index
+from tbsweep.indices.summary import Histogram
 
+IndexT = TypeVar("IndexT", bound=Index)
 _ERROR_BARS = {"elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
 
 
-def _leading(rows: list[Record], key: str, count: int = style.MOST_BARS) -> list[Record]:
-    return sorted(rows, key=lambda row: -abs(np.nan_to_num(row[key])))[:count]
+def _leading(rows: Sequence[IndexT], key: str, count: int = style.MOST_BARS) -> list[IndexT]:
+    return sorted(rows, key=lambda row: -abs(np.nan_to_num(getattr(row, key))))[:count]
 
 
-def _column(rows: list[Record], key: str) -> np.ndarray:
-    return np.array([row[key] for row in rows], float)
+def _column(rows: Sequence[Index], key: str) -> np.ndarray:
+    return np.array([getattr(row, key) for row in rows], float)
 
 
-def variance_bars(rows: list[Record], method: str) -> Figure:
+def _factor(name: str) -> str:
+    """Tied parameters are named as in a+b."""
+    parts = name.split("+")
+    return ", ".join([*map(symbol, parts[:4]), *["…"] * (len(parts) > 4)])
+
+
+def _label_bars(axes: Axes, rows: Sequence[Index]) -> None:
+    style.label_bars(axes, [""] * len(rows))
+    axes.set_yticklabels([_factor(row.parameter) for row in rows])
+
+
+def variance_bars(rows: Sequence[Index], method: str) -> Figure:
     rows = _leading(rows, "ST")
     figure = style.bar_canvas(len(rows) + 3)
     axes = figure.subplots()
     for key, shift, colour, label in (("S1", -0.2, BLUE, "first order"), ("ST", 0.2, ORANGE, "total")):
         values = _column(rows, key)
-        errors = _column(rows, f"{key}_high") - values if f"{key}_high" in rows[0] else None
+        errors = _column(rows, f"{key}_high") - values if hasattr(rows[0], f"{key}_high") else None
         axes.barh(
             np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS
         )
-    style.label_bars(axes, [row["parameter"] for row in rows])
-    axes.set_xlabel(f"{method} index of {symbol(rows[0]['output'])}")
+    _label_bars(axes, rows)
+    axes.set_xlabel(f"{method} index of {symbol(rows[0].output)}")
     axes.legend(loc="lower right")
     return figure
 
 
-def prcc_bars(rows: list[Record]) -> Figure:
+def first_order_bars(rows: Sequence[Index]) -> Figure:
+    rows = _leading(rows, "S1")
+    return _bars(rows, "S1", _column(rows, "S1_high") - _column(rows, "S1"), "First-order index of")
+
+
+def morris_bars(rows: Sequence[MorrisIndex]) -> Figure:
+    rows = _leading(rows, "mu_star")
+    return _bars(rows, "mu_star", _column(rows, "mu_star_conf"), "μ*, mean absolute effect on")
+
+
+def _bars(rows: Sequence[Index], key: str, errors: np.ndarray, label: str) -> Figure:
+    figure = style.bar_canvas(len(rows))
+    axes = figure.subplots()
+    axes.barh(range(len(rows)), _column(rows, key), xerr=errors, color=BLUE, error_kw=_ERROR_BARS)
+    _label_bars(axes, rows)
+    axes.set_xlabel(f"{label} {symbol(rows[0].output)}")
+    return figure
+
+
+def level_map(by_output: Mapping[str, Sequence[Index]], key: str, label: str) -> Figure:
+    """One index for each level of a stratified output."""
+    everything = _leading([row for rows in by_output.values() for row in rows], key, 2**31)
+    names = list(dict.fromkeys(row.parameter for row in everything))[:12]
+    found = {(row.output, row.parameter): getattr(row, key) for row in everything}
+    values = np.array([[found.get((output, name), np.nan) for name in names] for output in by_output])
+    figure = style.canvas(3 + 0.32 * len(names), min(1.3 + 0.2 * len(by_output), 9))
+    step = -(-len(by_output) // 40)
+    levels = [symbol(output) if k % step == 0 else "" for k, output in enumerate(by_output)]
+    style.heat_map(axes := figure.subplots(), values, levels, list(map(_factor, names)), label)
+    axes.tick_params(axis="x", labelrotation=90)
+    return figure
+
+
+def prcc_bars(rows: Sequence[PrccIndex]) -> Figure:
     rows = _leading(rows, "prcc")
     figure = style.bar_canvas(len(rows))
     axes, values = figure.subplots(), _column(rows, "prcc")
@@ -43,12 +96,12 @@ def prcc_bars(rows: list[Record]) -> Figure:
     axes.barh(
         range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS
     )
-    style.label_bars(axes, [row["parameter"] for row in rows])
-    axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0]['output'])}")
+    _label_bars(axes, rows)
+    axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0].output)}")
     return figure
 
 
-def morris_plane(rows: list[Record]) -> Figure:
+def morris_plane(rows: Sequence[MorrisIndex]) -> Figure:
     figure = style.canvas(4.6, 3.8)
     axes, effect, spread = figure.subplots(), _column(rows, "mu_star"), _column(rows, "sigma")
     axes.errorbar(
@@ -58,12 +111,12 @@ def morris_plane(rows: list[Record]) -> Figure:
     reach = 1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()])
     labelled: list[np.ndarray] = []
     for row in _leading(rows, "mu_star"):
-        place = np.array([row["mu_star"], row["sigma"]])
+        place = np.array([row.mu_star, row.sigma])
         crowd = sum(bool((np.abs(place - other) < 0.04 * reach).all()) for other in labelled)
         if crowd < 3:
-            axes.annotate(symbol(row["parameter"]), tuple(place), (3 + 13 * crowd, 4), textcoords="offset points")
+            axes.annotate(symbol(row.parameter), tuple(place), (3 + 13 * crowd, 4), textcoords="offset points")
         labelled.append(place)
-    output = symbol(rows[0]["output"])
+    output = symbol(rows[0].output)
     axes.set(
         xlim=(0, reach[0] or 1),
         ylim=(0, reach[1] or 1),
@@ -74,12 +127,10 @@ def morris_plane(rows: list[Record]) -> Figure:
     return figure
 
 
-def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
-    names = [row["parameter"] for row in _leading(totals, "ST", 12)]
-    clear = (row for row in rows if row["S2_low"] > 0 or row["S2_high"] < 0)
-    pairs, distinct = (
-        {frozenset((row["parameter"], row["parameter_2"])): row["S2"] for row in some} for some in (rows, clear)
-    )
+def pair_map(rows: Sequence[PairIndex], totals: Sequence[SobolIndex]) -> Figure:
+    names = [row.parameter for row in _leading(totals, "ST", 12)]
+    clear = (row for row in rows if (row.S2_low or 0) > 0 or (row.S2_high or 0) < 0)
+    pairs, distinct = ({frozenset((row.parameter, row.parameter_2)): row.S2 for row in some} for some in (rows, clear))
     values, colours = (
         np.array(
             [
@@ -90,55 +141,41 @@ def pair_map(rows: list[Record], totals: list[Record]) -> Figure:
         for found in (pairs, distinct)
     )
     figure = style.canvas(2.4 + 0.36 * len(names), 1.4 + 0.36 * len(names))
-    axes, reach = figure.subplots(), np.nanmax(np.abs(values)) or 1
-    sns.heatmap(
-        colours,
-        vmin=-reach,
-        vmax=reach,
-        cmap="RdBu_r",
-        annot=np.round(values, 3) + 0.0,
-        fmt=".3f",
-        annot_kws={"fontsize": 7.5},
-        linewidths=0.5,
-        xticklabels=[symbol(name) for name in names[:-1]],
-        yticklabels=[symbol(name) for name in names[1:]],
-        cbar_kws={"label": f"Second-order index of {symbol(rows[0]['output'])}"},
-        ax=axes,
-    )
-    axes.tick_params(axis="y", labelrotation=0)
+    labels, label = list(map(_factor, names)), f"Second-order index of {symbol(rows[0].output)}"
+    style.heat_map(figure.subplots(), colours, labels[1:], labels[:-1], label, written=values)
     return figure
 
 
-def convergence(rows: list[Record]) -> Figure:
+def convergence(rows: Sequence[Convergence]) -> Figure:
     figure = style.canvas()
     axes = figure.subplots()
-    final = _leading([row for row in rows if row["samples"] == rows[-1]["samples"]], "ST", 6)
-    for name in (row["parameter"] for row in final):
-        own = [row for row in rows if row["parameter"] == name]
+    final = _leading([row for row in rows if row.samples == rows[-1].samples], "ST", 6)
+    for name in (row.parameter for row in final):
+        own = [row for row in rows if row.parameter == name]
         samples = _column(own, "samples")
-        (line,) = axes.plot(samples, _column(own, "ST"), "o-", markersize=3, label=symbol(name))
+        (line,) = axes.plot(samples, _column(own, "ST"), "o-", markersize=3, label=_factor(name))
         axes.fill_between(
             samples, _column(own, "ST_low"), _column(own, "ST_high"), color=line.get_color(), alpha=0.15, linewidth=0
         )
     axes.set(
         xlabel="Base samples",
-        ylabel=f"Total Sobol index of {symbol(rows[0]['output'])}",
-        ylim=(0, 1.8 * final[0]["ST"] or 1),
+        ylabel=f"Total Sobol index of {symbol(rows[0].output)}",
+        ylim=(0, 1.8 * final[0].ST or 1),
     )
     style.log_x(axes)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
-def distribution(histogram: Record) -> Figure:
+def distribution(histogram: Histogram) -> Figure:
     figure = style.canvas()
-    axes, edges, shares = figure.subplots(), np.array(histogram["edges"]), 100 * np.array(histogram["shares"])
+    axes, edges, shares = figure.subplots(), np.array(histogram.edges), 100 * np.array(histogram.shares)
     axes.stairs(shares, np.minimum(edges, 1), fill=True, color=BLUE, linewidth=0)
     axes.stairs(shares, np.maximum(edges, 1), fill=True, color=RED, linewidth=0)
     axes.axvline(1, color="black", linestyle="--", linewidth=1)
     axes.set(xlabel=R0, ylabel="Share of samples (%)")
-    axes.set_title(f"{R0} > 1 in {histogram['share_above_1']:.1%} of the samples")
-    if histogram["log"]:
+    axes.set_title(f"{R0} > 1 in {histogram.share_above_1:.1%} of the samples")
+    if histogram.log:
         style.log_x(axes)
     return figure
 

@@ -2,47 +2,134 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
+from matplotlib.figure import Figure
+
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.designs.efast import EfastIndex
+from tbsweep.designs.morris import MorrisIndex
+from tbsweep.designs.sobol import Convergence, PairIndex, SobolIndex
 from tbsweep.figures import global_sensitivity as draw
 from tbsweep.figures.labels import R0
-from tbsweep.figures.style import Drawing, Record
+from tbsweep.figures.plot import Plot
+from tbsweep.indices.given_data import FirstOrderIndex, PrccIndex
+from tbsweep.indices.records import Index
+from tbsweep.indices.summary import Histogram
+from tbsweep.study.aggregate import Aggregate
 
 
-def _by_output(aggregate: Record, table: str, key: str) -> dict[str, list[Record]]:
+@dataclass(frozen=True)
+class _Method:
+    kind: type[Index]
+    key: str  # the field that ranks the factors
+    label: str
+    caption: str
+    draw: Callable[[Any], Figure]  # from the rows of one output
+
+
+def _morris(rows: Sequence[MorrisIndex]) -> Figure:
+    return draw.morris_bars(rows) if any(row.sigma is None for row in rows) else draw.morris_plane(rows)
+
+
+_SOBOL = _Method(
+    SobolIndex,
+    "ST",
+    "Total Sobol index",
+    "Sobol indices with 95% intervals: the share of the variance due to each parameter alone, and in all.",
+    partial(draw.variance_bars, method="Sobol"),
+)
+_PRCC = _Method(PrccIndex, "prcc", "PRCC", "Partial rank correlation coefficients with 95% intervals.", draw.prcc_bars)
+_METHODS = (
+    _SOBOL,
+    _PRCC,
+    _Method(
+        FirstOrderIndex,
+        "S1",
+        "First-order index",
+        "The share of the variance that knowing each parameter would remove, with 95% intervals. "
+        "Correlated parameters share some of it, so the sum may pass 1.",
+        draw.first_order_bars,
+    ),
+    _Method(
+        MorrisIndex,
+        "mu_star",
+        "μ*",
+        "Morris screening: μ* measures a factor's effect, and σ, which a group lacks, how much that effect varies.",
+        _morris,
+    ),
+    _Method(
+        EfastIndex,
+        "ST",
+        "Total eFAST index",
+        "First-order and total indices by eFAST.",
+        partial(draw.variance_bars, method="eFAST"),
+    ),
+)
+_CAPTIONS = {
+    "distribution": "The distribution of R0 over the independent samples, without the outer 0.1% on each side.",
+    "pairs": "Second-order Sobol indices: the share of the variance due to each pair beyond its two members. "
+    "Only those whose 95% interval excludes 0 are coloured.",
+    "convergence": "Total Sobol indices with 95% intervals against the number of base samples.",
+    "rankings": "Three measures of each parameter's influence on R0, with its rank in each.",
+}
+
+
+def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
+    """The levels of a stratified output share one figure."""
+    strata = baseline.model.strata
+    levels = {name: list(family.members.values()) for name, family in strata.outputs.items()} if strata else {}
+    of_levels = {output for outputs in levels.values() for output in outputs}
+    yield from _rankings(baseline, aggregates)
+    for method in _METHODS:
+        for aggregate in aggregates:
+            found, start = _by_output(aggregate, method.kind, method.key), f"{method.kind.table}_{aggregate.sweep}"
+            for output in (output for output in found if output not in of_levels):
+                yield Plot(f"{start}-{output}", "sweeps", method.caption, partial(method.draw, found[output]))
+            for name, outputs in levels.items():
+                if own := {output: found[output] for output in outputs if output in found}:
+                    drawn = partial(draw.level_map, own, method.key, method.label)
+                    yield Plot(f"{start}-{name}", "sweeps", f"{method.label} for each level of {name}.", drawn)
+    for aggregate in aggregates:
+        yield from _further(aggregate, of_levels)
+
+
+def _further(aggregate: Aggregate, left_out: set[str]) -> Iterator[Plot]:
+    def plot(kind: str, subject: str, place: str, drawn: Callable[[], Figure]) -> Plot:
+        return Plot(f"{kind}_{aggregate.sweep}{subject}", place, _CAPTIONS[kind], drawn)
+
+    pairs, steps = _by_output(aggregate, PairIndex, "S2"), _by_output(aggregate, Convergence, "ST")
+    for output, totals in _by_output(aggregate, SobolIndex, "ST").items():
+        if output not in left_out:
+            yield plot("convergence", f"-{output}", "convergence", partial(draw.convergence, steps[output]))
+            if output in pairs:
+                yield plot("pairs", f"-{output}", "sweeps", partial(draw.pair_map, pairs[output], totals))
+    for histogram in aggregate.of(Histogram):
+        yield plot("distribution", "", "sweeps", partial(draw.distribution, histogram))
+
+
+def _rankings(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
+    """Of sweeps whose factors are independent parameters, as only those compare with the local index."""
+    local = {name: index for name, index in baseline.analysis.sensitivity.items() if index is not None}
+    measures: dict[str, dict[str, float]] = {}
+    for label, method in ((f"PRCC with {R0}", _PRCC), (_SOBOL.label, _SOBOL)):
+        for aggregate in aggregates:
+            rows = _by_output(aggregate, method.kind, method.key).get("R0")
+            if rows and not aggregate.ties and not aggregate.of(FirstOrderIndex):
+                measures.setdefault(label, {row.parameter: getattr(row, method.key) for row in rows})
+    if measures and local:
+        yield Plot(
+            "rankings", "sweeps", _CAPTIONS["rankings"], partial(draw.rankings, {"Local index": local} | measures)
+        )
+
+
+def _by_output(aggregate: Aggregate, kind: type[draw.IndexT], key: str) -> dict[str, list[draw.IndexT]]:
     """The rows that have an index."""
     found = defaultdict(list)
-    for row in aggregate["tables"].get(table, []):
-        if math.isfinite(row.get(key, math.nan)):
-            found[row["output"]].append(row)
+    for row in aggregate.of(kind):
+        if (index := getattr(row, key)) is not None and math.isfinite(index):
+            found[row.output].append(row)
     return dict(found)
-
-
-def sweep_figures(aggregates: list[Record], local: dict[str, float]) -> Iterator[Drawing]:
-    """`local` are the normalized indices of R0 at the baseline."""
-    measures: dict[str, dict[str, float]] = {}
-    for aggregate in aggregates:
-        sweep = aggregate["sweep"]
-        sobol, prcc = _by_output(aggregate, "sobol", "ST"), _by_output(aggregate, "prcc", "prcc")
-        if aggregate["histogram"]:
-            yield "distribution", sweep, draw.distribution(aggregate["histogram"])
-        for output, rows in sobol.items():
-            yield "sobol", f"{sweep}-{output}", draw.variance_bars(rows, "Sobol")
-            yield (
-                "convergence",
-                f"{sweep}-{output}",
-                draw.convergence(_by_output(aggregate, "convergence", "ST")[output]),
-            )
-        for output, rows in _by_output(aggregate, "sobol_pairs", "S2").items():
-            yield "pairs", f"{sweep}-{output}", draw.pair_map(rows, sobol[output])
-        for output, rows in prcc.items():
-            yield "prcc", f"{sweep}-{output}", draw.prcc_bars(rows)
-        for output, rows in _by_output(aggregate, "morris", "sigma").items():
-            yield "morris", f"{sweep}-{output}", draw.morris_plane(rows)
-        for output, rows in _by_output(aggregate, "efast", "ST").items():
-            yield "efast", f"{sweep}-{output}", draw.variance_bars(rows, "eFAST")
-        for label, key, found in ((f"PRCC with {R0}", "prcc", prcc), ("Total Sobol index", "ST", sobol)):
-            if "R0" in found:
-                measures.setdefault(label, {row["parameter"]: row[key] for row in found["R0"]})
-    if measures and any(map(math.isfinite, local.values())):
-        yield "rankings", "", draw.rankings({"Local index": local} | dict(sorted(measures.items())))

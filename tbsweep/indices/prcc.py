@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from tbsweep.algebra.program import Floats
-
-Z95 = float(special.ndtri(0.975))
+from tbsweep.compiled.program import Floats
+from tbsweep.inputs.laws import Z95
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ def standard_ranks(values: Floats) -> Floats:
 
 def prcc(parameters: Floats, output: Floats) -> Prcc:
     """From standard ranks: (parameters, rows) and (rows). The 95% interval is Fisher's, the test Student's."""
+    from scipy import special
+
     count, rows = parameters.shape
     inverse = np.linalg.inv(parameters @ parameters.T)
     slopes = inverse @ (parameters @ output)

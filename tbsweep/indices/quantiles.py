@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats
+from tbsweep.compiled.program import Floats
 
 Reader = Callable[[], Iterable[Floats]]  # gives all the numbers anew each time
 

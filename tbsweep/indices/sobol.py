@@ -1,7 +1,7 @@
 """Sobol indices with bootstrap intervals, from the outputs of a Saltelli design.
 
-The estimates are SALib's (Saltelli and others 2010), taken block by block. The bootstrap is SALib's too, but as one
-matrix product: each estimator is a ratio of means, and a resample only weights the rows.
+The estimators are those of Saltelli and others (2010, table 2, b and f), as in SALib. Each is a ratio of means, so it
+is taken block by block, and a resample of the bootstrap only weights the rows: all of them are one matrix product.
 """
 
 from collections.abc import Iterable
@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from SALib.analyze import sobol as salib
 
-from tbsweep.algebra.program import Floats
-from tbsweep.indices.prcc import Z95
+from tbsweep.compiled.program import Floats
+from tbsweep.inputs.laws import Z95
 
 RESAMPLES = 100
 MOST_RESAMPLED = 2**16  # base samples, above which the bootstrap only adds noise to its own limit
@@ -50,7 +49,7 @@ def sobol_indices(
         first = b * (ab - a)
         joint = ba[left] * ab[right] - a * b - first[left] - first[right]
         terms = np.vstack([(a + b) / 2, (a**2 + b**2) / 2, first, (a - ab) ** 2 / 2, joint])
-        sums += np.concatenate([terms[:2].sum(axis=1), _numerators(y, count, left, right)])
+        sums += terms.sum(axis=1)
         samples += len(block)
         if generator:
             resampled += _resampled_sums(terms, generator)
@@ -87,18 +86,3 @@ def _errors(means: Floats, products: Floats, samples: int) -> Floats:
     of_variance, indices = with_variance[1] - 2 * means[0] * with_variance[0], _ratios(means)
     spread = covariances[2, 2:] - 2 * indices * with_variance[2:] + indices**2 * of_variance
     return np.sqrt(np.maximum(spread, 0) / samples) / (means[1] - means[0] ** 2)
-
-
-def _numerators(y: Floats, count: int, left: np.ndarray, right: np.ndarray) -> Floats:
-    """SALib's estimators times their variance and row count, so that blocks can be added.
-
-    Two rows that are constant add nothing to any numerator, and keep SALib from taking a quiet block for a constant.
-    """
-    y = np.hstack([y, np.outer(np.ones(len(y)), [1.0, -1.0])])
-    a, ab, ba, b = y[0], y[1 : count + 1], y[count + 1 : -1], y[-1]
-    estimates = [
-        *(salib.first_order(a, mixed, b) for mixed in ab),
-        *(salib.total_order(a, mixed, b) for mixed in ab),
-        *(salib.second_order(a, ab[j], ab[k], ba[j], b) for j, k in zip(left, right, strict=True)),
-    ]
-    return np.array(estimates) * np.var([a, b]) * len(a)

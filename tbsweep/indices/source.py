@@ -1,20 +1,25 @@
 """The samples of one sweep, as the methods read them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from tbsweep.algebra.program import Floats
-from tbsweep.inputs.columns import Columns
+from tbsweep.compiled.program import Floats
+from tbsweep.indices.records import Caution
+from tbsweep.inputs.columns import Columns, Role
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 from tbsweep.store.samples import SampleReader, floats
 
+CONSTANT = 1e-11  # the relative range of an output that varies only by rounding
 _BLOCK = 2**18  # rows
+_BLOCK_VALUES = 2**23
 
 
 @dataclass(frozen=True)
@@ -26,46 +31,90 @@ class Moments:
     high: float
 
 
+@dataclass
 class Source:
-    def __init__(self, reader: SampleReader, sweep: Sweep, columns: Columns, results: list[str]) -> None:
-        self.reader, self.sweep, self.columns, self.results = reader, sweep, columns, results
+    """A result that the sweep did not keep is computed again from the rows' parameters."""
+
+    reader: SampleReader
+    sweep: Sweep
+    columns: Columns
+    kept: list[str]
+    fixed: dict[str, float] = field(default_factory=dict)  # the parameters that do not vary
+    kernel: Kernel | None = None
+    stored: Path | None = None  # the file of rows, for a design that does not make them from the seed
+
+    def __post_init__(self) -> None:
         self.moments, self.obstacle = cache(self._moments), cache(self._obstacle)
+
+    @property
+    def usable(self) -> list[str]:
+        """The outputs that can have indices."""
+        return [output for output in self.sweep.outputs if not self.obstacle(output)]
+
+    @property
+    def obstacles(self) -> dict[str, str]:
+        """The others, each with the reason."""
+        return {output: note for output in self.sweep.outputs if (note := self.obstacle(output))}
+
+    def cautions(self) -> Iterator[Caution]:
+        for output, note in self.obstacles.items():
+            yield Caution(f"Sweep {self.sweep.name}: {output} has no indices, as it is {note}.")
 
     def blocks(self, names: Sequence[str]) -> Iterator[Floats]:
         """(names, rows), each of whole base samples."""
         each, rows = self.sweep.rows_per_sample, self.reader.rows
-        size = max(_BLOCK // each, 1) * each
-        return self.reader.blocks(names, (min(size, rows - start) for start in range(0, rows, size)))
+        lacking = [name for name in names if name in self.columns and name not in self.kept]
+        width = len(names) + len(self.sweep.varied) * bool(lacking)
+        size = max(min(_BLOCK, _BLOCK_VALUES // width) // each, 1) * each
+        sizes = (min(size, rows - start) for start in range(0, rows, size))
+        return self._completed(names, lacking, sizes) if lacking else self.reader.blocks(names, sizes)
 
     def independent(self, names: Sequence[str]) -> Iterator[Floats]:
         """Of a Saltelli design only the rows A and B: the others repeat their values."""
         each = self.sweep.rows_per_sample
         for block in self.blocks(names):
-            yield block.reshape(len(names), -1, each)[:, :, [0, -1]].reshape(len(names), -1) if each > 1 else block
+            yield block.reshape(len(names), -1, each)[:, :, :: each - 1].reshape(len(names), -1) if each > 1 else block
 
     def first(self, names: Sequence[str], rows: int) -> Floats:
         return next(self.reader.blocks(names, [rows]))
 
-    def statuses(self, *, lacking: str | None = None) -> Counter[str]:
-        """Rows by status: all of them, or those that lack a value in this column."""
+    def words(self, name: str, *, lacking: str | None = None) -> Counter[str]:
+        """Rows by their word in a column: all of them, or those that lack a value in another."""
         counts: Counter[str] = Counter()
-        for table in self.reader.tables(["status", *filter(None, [lacking])], words=["status"]):
-            status = table["status"].combine_chunks()
-            codes = floats(pa.chunked_array([status.indices])).astype(np.intp)
-            found = np.bincount(codes[np.isnan(floats(table[lacking]))] if lacking else codes)
-            counts.update({word: int(n) for word, n in zip(status.dictionary.to_pylist(), found, strict=False) if n})
+        if name != "status" and name not in self.kept:
+            words = self.columns[name].words
+            for (codes,) in self.blocks([name]):
+                counts.update({word: int(np.count_nonzero(codes == k)) for k, word in enumerate(words)})
+            return counts
+        for table in self.reader.tables([name, *filter(None, [lacking])], words=[name]):
+            column = table[name].combine_chunks()
+            codes = floats(pa.chunked_array([column.indices]))
+            codes = codes[np.isnan(floats(table[lacking]))] if lacking else codes
+            found = {word: np.count_nonzero(codes == k) for k, word in enumerate(column.dictionary.to_pylist())}
+            counts.update({word: int(n) for word, n in found.items() if n})
         return counts
+
+    def _completed(self, names: Sequence[str], lacking: list[str], sizes: Iterable[int]) -> Iterator[Floats]:
+        assert self.kernel
+        varied = {name: self.columns.of_parameter(name) for name in self.sweep.varied}
+        read = [*varied.values(), *(name for name in names if name not in lacking)]
+        for block in self.reader.blocks(read, sizes):
+            found = dict(zip(read, block, strict=True))
+            given = self.sweep.fixed | {name: found[column] for name, column in varied.items()}
+            found |= self.kernel.evaluate(given, block.shape[1], [self.columns[name] for name in lacking])
+            yield np.array([found[name] for name in names], float)
 
     def _obstacle(self, output: str) -> str:
         """Why an output can have no indices, or nothing."""
-        moments = self.moments(output)
+        moments, column = self.moments(output), self.columns[output]
         if moments.missing:
-            status = Status[min(causes := self.statuses(lacking=output), key=lambda word: (-causes[word], word))]
-            absent = "R0 does not cross 1" if output.startswith("threshold_") else "no endemic state exists"
-            cause = f"{status.reason} ({status.name})" if status else absent
+            causes = self.words("status", lacking=output)
+            status = Status[min(causes, key=lambda word: (-causes[word], word))]
+            cause = f"{status.reason} ({status.name})" if status else column.absent
             return f"missing on {moments.missing} of {self.reader.rows} rows: {cause}"
-        scale = max(abs(moments.low), abs(moments.high), output.startswith("sens_"))
-        return f"constant at {moments.mean:.6g}, up to rounding" if moments.high - moments.low <= 1e-11 * scale else ""
+        scale = max(abs(moments.low), abs(moments.high), column.role is Role.INDEX)
+        constant = moments.high - moments.low <= CONSTANT * scale
+        return f"constant at {moments.mean:.6g}, up to rounding" if constant else ""
 
     def _moments(self, output: str) -> Moments:
         return moments_of(block[0] for block in self.blocks([output]))

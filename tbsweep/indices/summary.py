@@ -2,45 +2,127 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats
+from tbsweep.compiled.program import Floats
 from tbsweep.indices.quantiles import Reader, quantiles
+from tbsweep.indices.records import Caution, Record
 from tbsweep.indices.source import Source, moments_of
+from tbsweep.inputs.columns import REGIMES, Role
 
 QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
-_INDEPENDENT = ("sobol", "lhs", "table")
 _HELD = 2**24  # rows that are read once and not once for each pass
-Record = dict[str, Any]
+_CHEAP = 2**22  # rows × compartments², up to which a column is computed only to be counted
+_DOUBTS = {
+    "multistable": "have several stable states, and give the most infected one",
+    "no_stable_state": "have no stable state, and give one that the model does not settle at",
+}
 
 
-def summary(source: Source, fixed: dict[str, float]) -> tuple[list[Record], Record | None]:
-    """The table's rows, and a histogram of R0. `fixed` are the values of the parameters that do not vary."""
-    sweep = source.sweep
-    outputs = list(dict.fromkeys([*sweep.outputs, *(name for name in source.results if name.startswith("threshold_"))]))
-    common: Record = {"rows": source.reader.rows, "rows_ok": 0} | {
-        f"rows_{word}": n for word, n in source.statuses().items()
-    }
-    if sweep.design not in _INDEPENDENT:
-        note = f"the rows of the {sweep.design} design are not independent samples"
-        return [{"output": name, "rows_used": 0, "note": note} | common for name in outputs], None
-    histogram = None
-    if "R0" in source.results:
-        read = _column(source, "R0")
-        above, known = np.sum([[np.count_nonzero(r0 > 1), np.count_nonzero(~np.isnan(r0))] for r0 in read()], axis=0)
-        if known:
-            common["share_R0_above_1"] = above / known
-            histogram = _histogram(read, int(known)) | {"share_above_1": above / known}
-        del read
-    records = []
-    for name in outputs:
-        if name.startswith("threshold_") and name not in source.columns.outputs and "R0" in source.results:
-            records.append(_threshold(source, name, fixed) | common)
+@dataclass(frozen=True)
+class Summary(Record):
+    table = "summary"
+    output: str
+    mean: float | None = None
+    sd: float | None = None
+    min: float | None = None
+    q025: float | None = None
+    q05: float | None = None
+    q25: float | None = None
+    median: float | None = None
+    q75: float | None = None
+    q95: float | None = None
+    q975: float | None = None
+    max: float | None = None
+    share_R0_above_1: float | None = None
+    threshold_of: str = ""
+    controlled_when: str = ""
+    controls_95_percent: float | None = None
+    note: str = ""
+    rows: int = 0
+    rows_used: int = 0
+    rows_disease_free: int | None = None
+    rows_endemic: int | None = None
+    rows_multistable: int | None = None
+    rows_no_stable_state: int | None = None
+    rows_ok: int = 0
+    other_statuses: dict[str, int] = field(default_factory=dict, repr=False)  # each is a column, rows_STATUS
+
+    @property
+    def regimes(self) -> dict[str, int]:
+        """The rows of each that occurs."""
+        return {regime: count for regime in REGIMES if (count := getattr(self, f"rows_{regime}"))}
+
+    def cells(self) -> dict[str, Any]:
+        cells = super().cells()
+        counts = cells.pop("other_statuses")
+        return cells | {f"rows_{status}": count for status, count in counts.items()}
+
+    @classmethod
+    def from_cells(cls, cells: dict[str, Any]) -> Self:
+        own = {entry.name: cells[entry.name] for entry in fields(cls) if entry.name in cells}
+        return cls(**own, other_statuses={key.removeprefix("rows_"): n for key, n in cells.items() if key not in own})
+
+
+@dataclass(frozen=True)
+class Histogram(Record):
+    """Of R0."""
+
+    table, published = "histogram", False
+    edges: list[float]
+    shares: list[float]
+    log: bool
+    share_above_1: float
+
+
+def summary(source: Source, *, independent: bool) -> Iterator[Record]:
+    """It is the same whichever columns were kept, but that a long sweep of R0 alone leaves its regimes uncounted."""
+    sweep, columns = source.sweep, source.columns
+    thresholds = [name for name in source.kept if columns[name].role is Role.THRESHOLD]
+    cheap = source.kernel is not None and source.reader.rows * len(columns.compartments) ** 2 <= _CHEAP
+    statuses = source.words("status")
+    common: dict[str, Any] = {"rows": source.reader.rows, "rows_ok": statuses.pop("ok", 0)}
+    common["other_statuses"] = dict(statuses)
+    if cheap or columns.regime.name in source.kept or any(columns[name].in_long_run for name in sweep.outputs):
+        regimes = source.words(columns.regime.name)
+        common |= {f"rows_{regime}": regimes[regime] for regime in REGIMES}
+    if independent and (cheap or thresholds or "R0" in source.kept) and (histogram := _histogram(source)):
+        common["share_R0_above_1"] = histogram.share_above_1
+        yield histogram
+    for name in dict.fromkeys([*sweep.outputs, *thresholds]):
+        if not independent:
+            found = Summary(name, note=f"the rows of the {sweep.design} design are not independent samples")
         else:
-            records.append({"output": name} | _described(_column(source, name)) | common)
-    return records, histogram
+            found = _threshold(source, name) if name in thresholds else described(name, _column(source, name))
+        yield replace(found, threshold_of=columns[name].subject if name in thresholds else "", **common)
+
+
+def regime_cautions(source: Source, counts: Summary, outputs: list[str]) -> Iterator[Caution]:
+    """For outputs that have indices."""
+    resting = [name for name in outputs if source.columns[name].in_long_run]
+    for regime, doubt in _DOUBTS.items():
+        if resting and (count := counts.regimes.get(regime)):
+            yield Caution(
+                f"Sweep {source.sweep.name}: the indices of {', '.join(resting[:6])}{', …' * (len(resting) > 6)} rest "
+                f"on {count} of {counts.rows} rows that {doubt} (regime {regime})."
+            )
+
+
+def described(name: str, read: Reader) -> Summary:
+    """An infinite number counts for the quantiles, and leaves no mean."""
+    rows, used = np.array([(len(block), np.count_nonzero(~np.isnan(block))) for block in read()]).sum(axis=0).tolist()
+    found: dict[str, Any] = {}
+    if used:
+        moments = moments_of(iter(read()))
+        if moments.missing == rows - used:
+            spread = moments.deviation * (used / (used - 1)) ** 0.5 if used > 1 else None
+            found = {"mean": moments.mean, "sd": spread, "min": moments.low, "max": moments.high}
+        found |= dict(zip(QUANTILES, quantiles(_known(read), used, list(QUANTILES.values())).tolist(), strict=True))
+    note = "" if used == rows else f"missing on {rows - used} of {rows} independent samples"
+    return Summary(name, note=note, rows_used=used, **found)
 
 
 def _column(source: Source, name: str) -> Reader:
@@ -58,34 +140,17 @@ def _known(read: Reader) -> Reader:
     return lambda: (block[~np.isnan(block)] for block in read())
 
 
-def _described(read: Reader) -> Record:
-    """An infinite number counts for the quantiles, and leaves no mean."""
-    rows, used = np.array([(len(block), np.count_nonzero(~np.isnan(block))) for block in read()]).sum(axis=0).tolist()
-    record: Record = {
-        "rows_used": used,
-        "note": "" if used == rows else f"missing on {rows - used} of {rows} independent samples",
-    }
-    if used:
-        moments = moments_of(iter(read()))
-        if moments.missing == rows - used:
-            spread = moments.deviation * np.sqrt(used / (used - 1)) if used > 1 else np.nan
-            record |= {"mean": moments.mean, "sd": spread, "min": moments.low, "max": moments.high}
-        record |= dict(zip(QUANTILES, quantiles(_known(read), used, list(QUANTILES.values())), strict=True))
-    return record
-
-
-def _threshold(source: Source, name: str, fixed: dict[str, float]) -> Record:
+def _threshold(source: Source, name: str) -> Summary:
     """A sample in which R0 never crosses 1 is not dropped: it counts as lying beyond every threshold, on its side."""
-    parameter = name.removeprefix("threshold_")
+    parameter = source.columns[name].subject
     own = [source.columns.of_parameter(parameter)] if parameter in source.sweep.varied else []
-
     tally = np.zeros(4, np.int64)
 
     def marked() -> Iterator[Floats]:
         """+∞ where no value controls the disease, and −∞ where every value does. It also fills the tally."""
         tally[:] = 0
         for threshold, r0, *value in source.independent([name, "R0", *own]):
-            side = (threshold - (value[0] if own else fixed[parameter])) * (r0 - 1)  # positive where a rise lowers R0
+            side = (threshold - (value[0] if own else source.fixed[parameter])) * (r0 - 1)  # + where a rise lowers R0
             cases = [side > 0, side < 0, np.isnan(threshold) & (r0 >= 1), np.isnan(threshold) & (r0 < 1)]
             tally[:] += np.count_nonzero(cases, axis=1)
             yield np.select(cases[2:], [np.inf, -np.inf], threshold)
@@ -95,25 +160,27 @@ def _threshold(source: Source, name: str, fixed: dict[str, float]) -> Record:
     above, below, never, always = tally.tolist()
     sign = 1 if above > below else -1
     if bool(above) == bool(below):
-        record = _described(lambda: (np.where(np.isinf(block), np.nan, block) for block in read()))
+        found = described(name, lambda: (np.where(np.isinf(block), np.nan, block) for block in read()))
         cause = "R0 rises with it in some samples and falls in others" if above else "R0 crosses 1 in no sample"
-        return {"output": name} | record | {"note": f"{cause}; {record['note']}" if above and record["note"] else cause}
-    record = _described(lambda: (np.where(np.isinf(block), sign * block, block) for block in read()))
-    notes = [
-        record["note"],
-        never and f"no value controls {never} samples",
-        always and f"every value controls {always} samples",
-    ]
-    return {"output": name} | record | {
-        "controlled_when": "above" if sign > 0 else "below",
-        "controls_95_percent": record["q95" if sign > 0 else "q05"],
-        "note": "; ".join(note for note in notes if isinstance(note, str) and note),
-    }  # fmt: skip
+        return replace(found, note=f"{cause}; {found.note}" if above and found.note else cause)
+    found = described(name, lambda: (np.where(np.isinf(block), sign * block, block) for block in read()))
+    notes = [found.note, f"no value controls {never} samples" * (never > 0)]
+    notes.append(f"every value controls {always} samples" * (always > 0))
+    return replace(
+        found,
+        controlled_when="above" if sign > 0 else "below",
+        controls_95_percent=found.q95 if sign > 0 else found.q05,
+        note="; ".join(filter(None, notes)),
+    )
 
 
-def _histogram(read: Reader, known: int) -> Record:
-    low, high = quantiles(_known(read), known, [0.001, 0.999])
+def _histogram(source: Source) -> Histogram | None:
+    read = _known(_column(source, "R0"))
+    above, known = np.array([(np.count_nonzero(r0 > 1), len(r0)) for r0 in read()]).sum(axis=0).tolist()
+    if not known:
+        return None
+    low, high = quantiles(read, known, [0.001, 0.999])
     log = bool(low > 0 and high > 50 * low)
     edges = np.geomspace(low, high, 51) if log else np.linspace(low, max(high, low * (1 + 1e-3), low + 1e-12), 51)
-    counts = sum(np.histogram(block, edges)[0] for block in _known(read)())
-    return {"edges": edges, "shares": counts / known, "log": log}
+    counts = np.sum([np.histogram(block, edges)[0] for block in read()], axis=0)
+    return Histogram(edges.tolist(), (counts / known).tolist(), log, above / known)

@@ -1,72 +1,87 @@
-"""Where a parameter is sampled: a distribution in natural units, cut at the parameter's bounds."""
+"""Where a parameter is sampled, or a target lies: a distribution in natural units, cut at the bounds."""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.errors import InputError
+from tbsweep.inputs import laws
 
 Floats = NDArray[np.float64]
-FIELDS: dict[str, tuple[tuple[str, ...], ...]] = {
-    "uniform": (("low", "high"),),
-    "loguniform": (("low", "high"),),
-    "triangular": (("low", "mode", "high"),),
-    "normal": (("mean", "sd"),),
-    "lognormal": (("mean", "sd"), ("median", "gsd"), ("median", "sigma")),
-    "beta": (("mean", "sd"), ("alpha", "beta")),
-    "gamma": (("mean", "sd"), ("shape", "scale"), ("shape", "rate")),
-}
-_BOXES = ("uniform", "loguniform", "triangular")
+_BOXES = ("uniform", "loguniform", "triangular", "pert", "discrete")
+_LEAST_MASS = 1e-6  # between the ends; with less, differences of the distribution function lose their digits
+_FURTHEST = 1e-15  # the last share of a tail that a float beside 1 can tell from none
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`low` and `high` are the ends of the support. The other fields are as the user gave them."""
+    """`low` and `high` are the ends of the support. `fields` are as the user gave them, or as fitted to `ci`."""
 
     kind: str
     low: float
     high: float
     fields: dict[str, float]
+    ci: list[float] = field(default_factory=list)  # the central 95% before the cut
+    values: list[float] = field(default_factory=list)  # of a discrete one, rising
+    weights: list[float] = field(default_factory=list)  # their probabilities
 
     @classmethod
-    def checked(cls, kind: str, given: dict[str, float], bounds: tuple[float, float]) -> "Distribution":
-        if not any(set(form) <= set(given) <= {*form, "low", "high"} for form in FIELDS[kind]):
-            forms = ", or ".join(" and ".join(form) for form in FIELDS[kind])
-            raise InputError(f"a {kind} distribution takes {forms}.")
-        natural = {"normal": (-math.inf, math.inf), "beta": (0.0, 1.0)}.get(kind, (0.0, math.inf))
+    def checked(
+        cls, kind: str, given: dict[str, float], bounds: tuple[float, float], ci: tuple[float, float] | None = None
+    ) -> Distribution:
+        laws.check_form(kind, {*given, *(["ci"] if ci else [])})
+        natural = laws.support(kind)
         low, high = given.get("low", max(natural[0], bounds[0])), given.get("high", min(natural[1], bounds[1]))
-        if low > high:
-            raise InputError(f"the range is reversed: {low:g} is above {high:g}. Give the lower end first.")
-        if low < bounds[0] or high > bounds[1]:
-            raise InputError(
-                f"the range {low:g} to {high:g} leaves the bounds {bounds[0]:g} to {bounds[1]:g}. "
-                "Narrow the range or widen the bounds."
-            )
-        if kind == "loguniform" and low <= 0:
-            raise InputError("a loguniform range must start above 0.")
-        if not low <= given.get("mode", low) <= high:
-            raise InputError("the mode must lie between low and high.")
-        for field, value in given.items():
-            least = 1 if field == "gsd" else 0
-            if value <= least and field not in ("low", "high", "mode") and (kind, field) != ("normal", "mean"):
-                raise InputError(f"{field} must be above {least}.")
+        _check_ends(low, high, bounds)
+        if ci:
+            _check_ends(*ci, (low, high))
+            given = laws.through(kind, ci, given) | given
+        laws.check_fields(kind, given)
         fields = given if kind == "beta" else {k: v for k, v in given.items() if k not in ("low", "high")}
-        made = cls(kind, low, high, fields)
-        if kind not in _BOXES:
-            cdf, _ = made._law()
-            if not cdf(high) - cdf(low) > 1e-6:
-                raise InputError(f"this {kind} distribution has next to no mass between {low:g} and {high:g}.")
+        made = cls(kind, low, high, fields, list(ci or ()))
+        if made.has_tails and not made.kept_mass > _LEAST_MASS:
+            raise InputError(f"this {kind} distribution has next to no mass between {low:g} and {high:g}.")
         return made
 
     @classmethod
-    def around(cls, value: float, bounds: tuple[float, float]) -> "Distribution":
+    def discrete(cls, values: list[float], weights: list[float] | None, bounds: tuple[float, float]) -> Distribution:
+        weights = [1.0] * len(values) if weights is None else weights
+        if len(weights) != len(values):
+            raise InputError(f"{len(values)} values have {len(weights)} weights. Give one for each.")
+        if min(weights, default=0) < 0 or not sum(weights) > 0:
+            raise InputError("give at least one value, and weights of 0 or more that are not all 0.")
+        if len(set(values)) < len(values):
+            raise InputError("a value is listed twice. To make it likelier, give `weights`.")
+        _check_ends(min(values), max(values), bounds)
+        pairs = sorted((value, weight / sum(weights)) for value, weight in zip(values, weights, strict=True) if weight)
+        kept, shares = map(list, zip(*pairs, strict=True))
+        return cls("discrete", kept[0], kept[-1], {}, values=kept, weights=shares)
+
+    @classmethod
+    def around(cls, value: float, bounds: tuple[float, float]) -> Distribution:
         """The default: the value ±25%, inside the bounds."""
         return cls("uniform", max(value - abs(value) / 4, bounds[0]), min(value + abs(value) / 4, bounds[1]), {})
 
+    @property
+    def has_tails(self) -> bool:
+        return self.kind not in _BOXES
+
+    @property
+    def varies(self) -> bool:
+        return self.low < self.high
+
+    @property
+    def kept_mass(self) -> float:
+        return self._cut[1] - self._cut[0]
+
     def quantile(self, u: Floats) -> Floats:
+        """The commonest kinds are written out, which spares their jobs the second that scipy.stats takes to load."""
         low, high = self.low, self.high
         if self.kind == "uniform" or low == high:
             x = low + u * (high - low)
@@ -76,60 +91,65 @@ class Distribution:
             mode, width = self.fields["mode"], high - low
             rising = low + np.sqrt(u * width * (mode - low))
             x = np.where(u * width < mode - low, rising, high - np.sqrt((1 - u) * width * (high - mode)))
+        elif self.kind == "discrete":
+            x = np.array(self.values)[np.searchsorted(np.cumsum(self.weights)[:-1], u, "right")]
         else:
-            cdf, inverse = self._law()
-            x = inverse(np.clip(cdf(low) + u * (cdf(high) - cdf(low)), 1e-15, 1 - 1e-15))
+            x = self._law.ppf(np.clip(self._cut[0] + u * self.kept_mass, _FURTHEST, 1 - _FURTHEST))
         return np.clip(x, low, high)
 
-    @property
-    def has_tails(self) -> bool:
-        return self.kind not in _BOXES
+    def log_density(self, x: Floats) -> Floats:
+        """Up to a constant, for values that are not `beyond` it."""
+        if self.kind == "uniform" or not self.varies:
+            return np.zeros(len(x))
+        return np.log(self.weights)[self._nearest(x)] if self.values else self._law.logpdf(x)
+
+    def beyond(self, x: Floats) -> Floats:
+        """How far each value lies from all that the distribution can give: for a normal one, from ±8 sd."""
+        if self.values:
+            return np.abs(x - np.array(self.values)[self._nearest(x)])
+        low, high = self.quantile(np.array([0.0, 1.0])) if self.has_tails else (self.low, self.high)
+        return np.maximum(np.maximum(low - x, x - high), 0)
 
     def span(self) -> tuple[float, float]:
         """The interval for grids and diagrams: the support, or the central 99% of a distribution with tails."""
-        if not self.has_tails:
-            return self.low, self.high
-        low, high = self.quantile(np.array([0.005, 0.995]))
+        return self.central(0.99) if self.has_tails else (self.low, self.high)
+
+    def central(self, share: float) -> tuple[float, float]:
+        low, high = self.quantile(np.array([1 - share, 1 + share]) / 2)
         return float(low), float(high)
 
     def __str__(self) -> str:
+        if self.values:
+            odds = ":".join(f"{weight / min(self.weights):.3g}" for weight in self.weights)
+            return f"one of {', '.join(f'{v:.4g}' for v in self.values)}{f', as {odds}' * (len(set(self.weights)) > 1)}"
         details = "".join(f", {name} {value:.4g}" for name, value in self.fields.items())
-        if self.has_tails:
-            return f"{self.kind}{details}"
-        return f"{self.low:.4g} to {self.high:.4g}" + ("" if self.kind == "uniform" else f", {self.kind}{details}")
+        if not self.has_tails:
+            return f"{self.low:.4g} to {self.high:.4g}" + ("" if self.kind == "uniform" else f", {self.kind}{details}")
+        interval = f", 95% from {self.ci[0]:.4g} to {self.ci[1]:.4g}" if self.ci else ""
+        start, stop = laws.support(self.kind, self.fields)
+        cuts = [f"below {self.low:.4g}"] * (self.low > start) + [f"above {self.high:.4g}"] * (self.high < stop)
+        return f"{self.kind}{interval}{details}" + (f", cut off {' and '.join(cuts)}" if cuts else "")
 
-    def _law(self) -> tuple[Callable[[float], float], Callable[[Floats], Floats]]:
-        """The uncut distribution function and its inverse."""
-        from scipy import special  # a third of the import time of scipy.stats, and only where it is needed
+    def _nearest(self, x: Floats) -> NDArray[np.intp]:
+        return np.searchsorted(np.convolve(self.values, [0.5, 0.5])[1:-1], x)
 
-        f = self.fields
-        if self.kind == "normal":
-            return lambda x: special.ndtr((x - f["mean"]) / f["sd"]), lambda u: f["mean"] + f["sd"] * special.ndtri(u)
-        if self.kind == "lognormal":
-            if "mean" in f:
-                sigma = math.sqrt(math.log1p((f["sd"] / f["mean"]) ** 2))
-                mu = math.log(f["mean"]) - sigma**2 / 2
-            else:
-                mu, sigma = math.log(f["median"]), f.get("sigma") or math.log(f["gsd"])
-            return (
-                lambda x: special.ndtr((math.log(x) - mu) / sigma) if x > 0 else 0.0,
-                lambda u: np.exp(mu + sigma * special.ndtri(u)),
-            )
-        if self.kind == "gamma":
-            shape = f.get("shape") or (f["mean"] / f["sd"]) ** 2
-            scale = f["mean"] / shape if "mean" in f else f.get("scale") or 1 / f["rate"]
-            return lambda x: special.gammainc(shape, max(x, 0) / scale), lambda u: scale * special.gammaincinv(shape, u)
-        start = f.get("low", 0.0)
-        width = f.get("high", 1.0) - start
-        if "mean" in f:
-            mean = (f["mean"] - start) / width if width else 0.0
-            size = mean * (1 - mean) * (width / f["sd"]) ** 2 - 1
-            a, b = mean * size, (1 - mean) * size
-        else:
-            a, b = f["alpha"], f["beta"]
-        if min(a, b, width) <= 0:
-            raise InputError("no beta distribution has these values. Lower sd, or give low and high around the mean.")
-        return (
-            lambda x: special.betainc(a, b, (x - start) / width),
-            lambda u: start + width * special.betaincinv(a, b, u),
+    @cached_property
+    def _law(self) -> Any:
+        return laws.law(self.kind, self.fields, self.low, self.high)
+
+    @cached_property
+    def _cut(self) -> tuple[float, float]:
+        """The uncut distribution function at the two ends."""
+        if not self.has_tails or (self.low, self.high) == laws.support(self.kind, self.fields):
+            return 0.0, 1.0
+        return float(self._law.cdf(self.low)), float(self._law.cdf(self.high))
+
+
+def _check_ends(low: float, high: float, bounds: tuple[float, float]) -> None:
+    if low > high:
+        raise InputError(f"the range is reversed: {low:g} is above {high:g}. Give the lower end first.")
+    if low < bounds[0] or high > bounds[1]:
+        raise InputError(
+            f"the range {low:g} to {high:g} leaves the bounds {bounds[0]:g} to {bounds[1]:g}. "
+            "Narrow the range or widen the bounds."
         )

@@ -17,6 +17,7 @@ from tbsweep.inputs.keys import Pattern
 from tbsweep.inputs.names import matches, resolve
 from tbsweep.inputs.parser import parse_number
 from tbsweep.inputs.strata import Strata, multiplier_bounds
+from tbsweep.inputs.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Model:
     series: dict[str, Expr] = field(default_factory=dict)
     period: Expr | None = None
     strata: Strata | None = None
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     files: tuple[str, ...] = ()  # of matrices; `text` holds their numbers
     warnings: list[str] = field(default_factory=list)  # about how the file was read
 

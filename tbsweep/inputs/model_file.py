@@ -18,9 +18,11 @@ from tbsweep.inputs.keys import compartment_of
 from tbsweep.inputs.model import Claim, Model, Parameter
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.printed import printed_number
-from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry, distribution_of
+from tbsweep.inputs.ranges import distribution_of
+from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
 from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.timeline import with_time
+from tbsweep.inputs.uncertainty_file import with_uncertainty
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
@@ -91,6 +93,7 @@ class _Reader:
             warnings=self.document.warnings,
         )
         model = with_outputs(with_time(model, file, self.scope), file, self.scope)
+        model = with_uncertainty(model, file, self.scope)
         self._check_states(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
 

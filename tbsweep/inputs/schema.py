@@ -1,67 +1,27 @@
-"""The shape of model files and configurations. The published JSON Schemas are made from these classes."""
+"""The shape of a model file. Its published JSON Schema is made from these classes."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
     ConfigDict,
-    Discriminator,
     Field,
     Tag,
     WithJsonSchema,
 )
 
-from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs.distributions import FIELDS, Distribution
 from tbsweep.inputs.fields import (
     Bound,
     Names,
     Number,
     Section,
     Text,
-    Whole,
     either,
     named_after_themselves,
     pair,
-    shape,
 )
-from tbsweep.inputs.fields import validate as validate
-
-
-class DistributionEntry(Section):
-    """A distribution, by named fields in the parameter's own units."""
-
-    distribution: str = Field("uniform", json_schema_extra={"enum": list(FIELDS)})
-    low: Number | None = None
-    high: Number | None = None
-    mode: Number | None = None
-    mean: Number | None = None
-    sd: Number | None = None
-    median: Number | None = None
-    gsd: Number | None = Field(None, description="Geometric standard deviation.")
-    sigma: Number | None = Field(None, description="Standard deviation of the logarithm.")
-    alpha: Number | None = None
-    beta: Number | None = None
-    shape: Number | None = None
-    scale: Number | None = None
-    rate: Number | None = None
-
-
-RangeEntry = Annotated[
-    Annotated[tuple[Number, Number], BeforeValidator(pair), Tag("<list>")]
-    | Annotated[DistributionEntry, Tag("<mapping>")],
-    either("give [low, high], or a distribution such as {distribution: normal, mean: 1, sd: 0.1}"),
-]
-
-
-def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tuple[float, float]) -> Distribution:
-    if isinstance(entry, tuple):
-        return Distribution.checked("uniform", {"low": entry[0], "high": entry[1]}, bounds)
-    if entry.distribution not in FIELDS:
-        raise InputError(f"unknown distribution '{entry.distribution}'.{suggestion(entry.distribution, FIELDS)}")
-    return Distribution.checked(
-        entry.distribution, entry.model_dump(exclude={"distribution"}, exclude_none=True), bounds
-    )
+from tbsweep.inputs.ranges import RangeEntry
+from tbsweep.inputs.uncertainty_file import UncertaintyKeys
 
 
 class ParameterEntry(Section):
@@ -101,7 +61,7 @@ def _allow_indices(schema: dict[str, Any]) -> None:
             entries["patternProperties"] = {r"\[": {"description": "One entry for every level, or a list of them."}}
 
 
-class ModelFile(Section):
+class ModelFile(UncertaintyKeys):
     """A tbsweep model."""
 
     model_config = ConfigDict(json_schema_extra=_allow_indices)
@@ -136,61 +96,3 @@ class ModelFile(Section):
     controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
     outputs: dict[str, Text] = {}
     claims: list[ClaimEntry] = []
-
-
-class AxisEntry(Section):
-    """Evenly spaced values of a grid."""
-
-    start: Number = Field(alias="from")
-    to: Number
-    points: Annotated[Whole, Field(ge=1)] = 101
-    log: bool = False
-
-
-def _axis_or_range(value: Any) -> str:
-    return "<axis>" if isinstance(value, dict) and {"from", "to", "points", "log"} & set(value) else shape(value)
-
-
-Varied = Annotated[
-    Annotated[list[Number], Tag("<list>")]
-    | Annotated[AxisEntry, Tag("<axis>")]
-    | Annotated[DistributionEntry, Tag("<mapping>")]
-    | Annotated[Number | None, Tag("<scalar>")],
-    Discriminator(_axis_or_range),
-]
-
-
-class SweepEntry(Section):
-    design: Literal["grid", "sobol", "lhs", "morris", "efast", "table"]
-    models: Names = Field([], description="Default: every model.")
-    vary: (
-        Annotated[
-            Annotated[list[str], Tag("<list>")]
-            | Annotated[dict[str, Varied], Tag("<mapping>")]
-            | Annotated[Names, Tag("<scalar>")],
-            Discriminator(shape),
-        ]
-        | None
-    ) = Field(None, description="Default: the controls for a grid, else every parameter.")
-    set: dict[str, Number] = Field({}, description="Values that replace the model's.")
-    samples: Annotated[Whole, Field(ge=2)] | None = Field(None, description="Base samples.")
-    outputs: Names = Field([], description="What gets indices. Default: R0 and the model's outputs.")
-    columns: Names = Field([], description="The result columns to keep. Default: all.")
-    second_order: bool = False
-    levels: Annotated[Whole, Field(ge=2, le=100, multiple_of=2)] = 4
-    file: str | None = Field(None, description="CSV or parquet, relative to this file.")
-    chunk_rows: Annotated[Whole, Field(ge=1)] | None = None
-
-
-class ConfigFile(Section):
-    """A tbsweep configuration."""
-
-    seed: Annotated[Whole, Field(ge=0)] = 0
-    models: Annotated[
-        list[str],
-        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-        WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
-    ] = Field(min_length=1, description="Paths or patterns relative to this file, or names of shipped models.")
-    sweeps: dict[str, SweepEntry] | None = Field(None, description="Default: a grid, a Sobol and an LHS sweep.")
-    chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
-    max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.inputs.distributions import Distribution, Floats
+from tbsweep.inputs.uncertainty import Uncertainty
 
-EFAST_HARMONICS = 4
+_FORMAT_1 = {"second_order": False, "levels": 4}  # two designs' options, which the metadata of every sweep has
+_OPTIONAL = {"groups", "uncertainty", "replicates", "ci", "values", "weights"}  # left out where they are empty
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,30 @@ class Sweep:
     # A default grid holds an axis for every parameter until the derivation has chosen this many controls.
     open_controls: int = 0
     ranges: dict[str, Distribution] = field(default_factory=dict)
-    second_order: bool = False
-    levels: int = 4
     table: str = ""  # the digest of the table's content, which names its cleaned copy
-    table_parameters: dict[str, str] = field(default_factory=dict)  # parameter: header
+    table_parameters: dict[str, str] = field(default_factory=dict)  # parameter: header, where the rows are stored
+    rows_per_sample: int = 1
+    options: dict[str, int] = field(default_factory=dict)  # the design's own keys
+    groups: dict[str, list[str]] = field(default_factory=dict)  # parameters that count as one factor
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)  # of the varied parameters
+    replicates: int = 0  # of a fit
+
+    def to_json(self) -> dict[str, Any]:
+        data = asdict(self) | {"ranges": {name: _stated(asdict(law)) for name, law in self.ranges.items()}}
+        data["uncertainty"] = data["uncertainty"] if self.uncertainty != Uncertainty() else {}
+        options = _FORMAT_1 | data.pop("options")
+        return _stated(data) | options
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Sweep:
-        axes = {name: Axis(**axis) for name, axis in data["axes"].items()}
-        ranges = {name: Distribution(**entry) for name, entry in data["ranges"].items()}
-        return cls(**{**data, "axes": axes, "ranges": ranges})
+        names = {entry.name for entry in fields(cls)}
+        parts: dict[str, Any] = {
+            "axes": {name: Axis(**axis) for name, axis in data["axes"].items()},
+            "ranges": {name: Distribution(**entry) for name, entry in data["ranges"].items()},
+            "uncertainty": Uncertainty.from_json(data.get("uncertainty", {})),
+            "options": {key: value for key, value in data.items() if key not in names},
+        }
+        return cls(**{key: value for key, value in data.items() if key in names} | parts)
 
     def with_controls(self, controls: list[str]) -> Sweep:
         if not self.open_controls:
@@ -72,21 +88,21 @@ class Sweep:
 
     @property
     def varied(self) -> list[str]:
-        return [*self.axes, *self.ranges, *self.table_parameters]
+        return list(dict.fromkeys([*self.axes, *self.ranges, *self.table_parameters]))
 
     @property
-    def least_efast_samples(self) -> int:
-        """With fewer, parameters share a frequency, and the indices are wrong (Saltelli, Tarantola and Chan 1999)."""
-        return 4 * EFAST_HARMONICS**2 * max(len(self.ranges) - 1, 1) + 1
-
-    @property
-    def rows_per_sample(self) -> int:
-        count = len(self.ranges)
-        sobol = 2 * count + 2 if self.second_order else count + 2
-        return {"sobol": sobol, "morris": count + 1, "efast": count}.get(self.design, 1)
+    def factors(self) -> dict[str, list[str]]:
+        """What gets an index: each group, and each varied parameter that is in none."""
+        group_of = {name: group for group, names in self.groups.items() for name in names}
+        return {group_of.get(name, name): self.groups[group_of[name]] if name in group_of else [name]
+                for name in self.varied}  # fmt: skip
 
     @property
     def rows(self) -> int:
-        if self.design == "grid":
+        if self.axes:
             return math.prod([axis.points for axis in self.axes.values()][: self.open_controls or None])
         return self.samples * self.rows_per_sample
+
+
+def _stated(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if value or key not in _OPTIONAL}

@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -15,6 +14,7 @@ from PIL import Image
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures.plot import Saved
 from tbsweep.report import mathml, sentences
+from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
 
 _VERDICTS = ("reproduced", "close", "differs", "undefined")
@@ -23,7 +23,7 @@ _VERDICTS = ("reproduced", "close", "differs", "undefined")
 @dataclass(frozen=True)
 class Chapter:
     baseline: Baseline
-    aggregates: list[Any]
+    aggregates: list[Aggregate]
     figures: list[Saved]
 
     @property
@@ -33,7 +33,7 @@ class Chapter:
 
     @property
     def warnings(self) -> list[str]:
-        of_sweeps = [row["warning"] for part in self.aggregates for row in part["tables"].get("warnings", [])]
+        of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
         return self.baseline.analysis.warnings + of_sweeps
 
     def figures_at(self, *places: str) -> list[Saved]:

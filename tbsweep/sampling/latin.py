@@ -7,7 +7,7 @@ it lands on a row (Black and Rogaway 2002), and the place inside a stratum comes
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.algebra.program import Floats
+from tbsweep.compiled.program import Floats
 
 _ROUNDS = 6
 _BLOCK = 2**15

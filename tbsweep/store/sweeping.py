@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.sampling.designs import design_of
+from tbsweep.sampling.space import Rows
 from tbsweep.store import layout, rows
 from tbsweep.store.samples import floats, rows_between
 
@@ -33,11 +33,12 @@ def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
     return {name: value for name, value in values.items() if name not in sweep.varied}
 
 
-def sample_tables(kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Path) -> Iterator[pa.Table]:
+def sample_tables(
+    kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Path, design: Rows | None
+) -> Iterator[pa.Table]:
     """Rows `start` to `stop`, in pieces of bounded size."""
     columns = columns_of(kernel, root / layout.sample_table(sweep.table) if sweep.table else None)
     wanted = [kernel.column("status"), *(columns[name] for name in result_names(kernel, sweep, columns))]
-    design = None if sweep.design == "table" else design_of(sweep)
     step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), 2**18) // 1024, 1) * 1024
     for first in range(start, stop, step):
         last = min(first + step, stop)

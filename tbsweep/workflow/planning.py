@@ -3,15 +3,14 @@
 import hashlib
 import json
 import math
-from dataclasses import asdict
 from typing import Any
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.config import Study
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.study.config import Study
 from tbsweep.workflow.code_digest import code_digest
 from tbsweep.workflow.tasks import Plan, Task, task_id
 
@@ -81,7 +80,7 @@ class Planner:
                 f"{self.study.path}: sweeps.{sweep.name}: the run would pass the limit of {limits.JOBS} jobs. "
                 "Raise `chunk_rows`, or leave it out."
             )
-        spec = {"sweep": asdict(sweep), "chunk_rows": size}
+        spec = {"sweep": sweep.to_json(), "chunk_rows": size}
         chunks = [task_id("sample", model.name, sweep.name, f"{k:05d}") for k in range(count)]
         first = self._add(chunks[0], spec | {"mathematics": model.mathematics()}, [derived])
         for k, chunk in enumerate(chunks):

@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock, Timeout
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.config import Study, read_study
 from tbsweep.store import layout
 from tbsweep.store.files import Folder
+from tbsweep.study.config import Study, read_study
 from tbsweep.workflow.planning import Planner
 from tbsweep.workflow.pruning import refuse_foreign_files
 from tbsweep.workflow.receipts import open_tasks, settle

@@ -1,7 +1,6 @@
 """One chunk of a sweep."""
 
-from dataclasses import asdict
-
+from tbsweep.designs import rows_of
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.store import layout
 from tbsweep.store.samples import write_chunk
@@ -18,9 +17,9 @@ def run(job: Job) -> None:
     about = {
         "model": {"name": job.model, **job.spec["mathematics"]},
         "fixed": fixed_values(kernel, sweep),
-        "sweep": asdict(sweep),
+        "sweep": sweep.to_json(),
         "seed": sweep.seed,
         "rows": sweep.rows,
     }
     with job.writing(layout.chunk(job.model, job.sweep, int(job.chunk))) as path:
-        write_chunk(path, sample_tables(kernel, sweep, start, stop, job.root), about)
+        write_chunk(path, sample_tables(kernel, sweep, start, stop, job.root, rows_of(sweep)), about)

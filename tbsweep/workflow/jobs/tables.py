@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from tbsweep import designs
 from tbsweep.report import latex
 from tbsweep.report.spreadsheet import as_csv
 from tbsweep.store import layout, typed_json
@@ -26,8 +27,8 @@ def run(job: Job) -> None:
                 records[table] += [{"model": model} | keys | row for row in rows]
         job.write_text(layout.table(f"sensitivity_{model}", "tex"), latex.sensitivity_table(baseline))
     about = {key: job.spec[key] for key in ("seed", "models", "sweeps")}
-    for name in TABLES:
-        table = as_table(name, records[name], about)
+    for name, columns in (TABLES | designs.tables()).items():
+        table = as_table(name, columns, records[name], about)
         with job.writing(layout.table(name)) as path:
             pq.write_table(table, path)
         job.write_text(layout.table(name, "csv"), as_csv(table))

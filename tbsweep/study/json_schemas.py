@@ -1,10 +1,11 @@
-"""The JSON Schemas that editors use: python -m tbsweep.inputs.json_schemas FOLDER"""
+"""The JSON Schemas that editors use: python -m tbsweep.study.json_schemas FOLDER"""
 
 import json
 import sys
 from pathlib import Path
 
-from tbsweep.inputs.schema import ConfigFile, ModelFile
+from tbsweep.inputs.schema import ModelFile
+from tbsweep.study.schema import ConfigFile
 
 
 def schemas() -> dict[str, str]:

@@ -1,0 +1,91 @@
+"""All that the tables, figures and report know of one sweep. They never read its rows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tbsweep.designs import design_of, record_types
+from tbsweep.indices.records import Caution, Index, Record
+from tbsweep.indices.source import Source
+from tbsweep.indices.summary import Summary, regime_cautions, summary
+from tbsweep.inputs.sweep import Sweep
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.store.samples import SampleReader
+from tbsweep.store.sweeping import columns_of, fixed_values, result_names
+
+R = TypeVar("R", bound=Record)
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    sweep: str
+    design: str
+    rows: int
+    varied: dict[str, str]  # each parameter's range or axis, in words
+    set: dict[str, float]
+    ties: list[str]  # groups, joint distributions and constraints, in words
+    records: list[Record]
+
+    def of(self, kind: type[R]) -> list[R]:
+        return [record for record in self.records if type(record) is kind]
+
+    def table(self, name: str) -> list[Record]:
+        """As `of`, for templates."""
+        return [record for record in self.records if record.table == name]
+
+    @property
+    def summary(self) -> list[Summary]:
+        return self.of(Summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.warning for caution in self.of(Caution)]
+
+    @property
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        return self._cells(published=True)
+
+    def to_json(self) -> dict[str, Any]:
+        own = {key: value for key, value in vars(self).items() if key != "records"}
+        return own | {"tables": self.tables, "for_figures": self._cells(published=False)}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Aggregate:
+        kinds, own = record_types() | {Caution.table: Caution}, dict(data)
+        cells = own.pop("tables") | own.pop("for_figures")
+        return cls(**own, records=[kinds[table].from_cells(row) for table, rows in cells.items() for row in rows])
+
+    def _cells(self, *, published: bool) -> dict[str, list[dict[str, Any]]]:
+        tables = defaultdict(list)
+        for record in self.records:
+            if record.published == published:
+                tables[record.table].append(record.cells())
+        return dict(tables)
+
+
+def aggregate(reader: SampleReader, sweep: Sweep, kernel: Kernel, stored: Path | None) -> Aggregate:
+    """`stored` holds the rows of a design that does not make them from the seed."""
+    columns, design = columns_of(kernel, stored), design_of(sweep)
+    kept = result_names(kernel, sweep, columns)
+    source = Source(reader, sweep, columns, kept, fixed_values(kernel, sweep), kernel, stored)
+    records = [*summary(source, independent=design.independent), *design.indices(source)]
+    indexed = {record.output for record in records if isinstance(record, Index)}
+    for counts in [record for record in records if isinstance(record, Summary)][:1]:
+        records += regime_cautions(
+            source, counts, [name for name in source.usable if name in indexed] if indexed else []
+        )
+    varied = {name: str((sweep.axes | sweep.ranges).get(name, "from the table")) for name in sweep.varied}
+    return Aggregate(sweep.name, sweep.design, sweep.rows, varied, sweep.fixed, _ties(sweep), records)
+
+
+def _ties(sweep: Sweep) -> list[str]:
+    known = sweep.uncertainty
+    return [
+        *(f"{', '.join(group.parameters)} are shares of {group.total:g} (Dirichlet)" for group in known.shares),
+        *(f"{', '.join(group.parameters)} have correlated ranks" for group in known.correlations),
+        *dict.fromkeys(f"every row meets {constraint.text}" for constraint in known.constraints),
+        *(f"{name} stands for {', '.join(names)}" for name, names in sweep.groups.items() if name != "+".join(names)),
+    ]
