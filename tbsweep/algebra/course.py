@@ -50,3 +50,4 @@ class Course(Part):
     # the scenarios those that have an `under` of their own.
     outputs: dict[str, dict[str, Node]]
     order: list[str]  # every output of the model
+    of_interest: bool  # whether the file has scenarios, series or time outputs, so that its sweeps get bands

@@ -1,18 +1,23 @@
-"""The solution from the initial state, by a stiff solver."""
+"""Quantities over time, for one point or for samples, and the times at which to show them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import numpy as np
 
-from tbsweep.algebra.matrices import flat
-from tbsweep.algebra.program import Floats, Program, named
-from tbsweep.analysis.equilibria import Equilibrium
+from tbsweep.algebra.course import BASELINE
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.analysis.equilibria import listed
+from tbsweep.compiled.program import Floats, Program
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.status import Codes, Status, flag
+from tbsweep.simulation.switches import pace
 
-_MOST_CALLS = 60_000
-_POINTS = 401
+_POINTS, _MORE_FOR_WAVES = 401, 10
+_INSTANT = 1e-9  # of a course
+_SEED = 1e-3  # the share that is infected at the start of a model that gives none
+_MOST_WAVES = 20  # in a course whose end is not given
 
 
 @dataclass(frozen=True)
@@ -22,85 +27,111 @@ class TimeCourse:
     note: str  # about the start, or why there is no solution
 
 
-class _TooLong(Exception):
-    pass
+class Courses:
+    """Of some rows. `given` is as for Kernel.evaluate."""
 
+    def __init__(self, kernel: Kernel, given: Mapping[str, Any], rows: int) -> None:
+        eq = kernel.equations
+        self.kernel, self.batch = kernel, kernel.batch(given, rows)
+        self._results = kernel.over_time(self.batch)
+        self.note = ""
+        with np.errstate(all="ignore"):
+            self._start = self._results.start if eq.initial or eq.course.from_endemic else self._seeded()
 
-@np.errstate(all="ignore")
-def time_course(kernel: Kernel, equilibria: list[Equilibrium], horizon: float | None) -> TimeCourse:
-    eq = kernel.equations
-    nothing = np.empty(0), np.empty((len(eq.x), 0))
-    if eq.initial:
-        start, note = Program(eq.initial).at(eq.baseline), ""
-    else:
-        start = np.nan_to_num(kernel.batch({}, 1).disease_free[:, 0])
+    @np.errstate(all="ignore")
+    def __call__(self, scenario: str, nodes: list[Node], times: Floats) -> tuple[Floats, Codes]:
+        """(nodes, times, rows), and each row's status."""
+        return self._results.sampled(scenario, nodes, times[:, None], self._start)
+
+    def _seeded(self) -> tuple[Floats, Codes]:
+        eq, batch = self.kernel.equations, self.batch
+        start, status = np.nan_to_num(batch.disease_free), batch.refused.copy()
         if start.any():
-            largest = start.argmax()
-            start[eq.infected] = start[largest] * 1e-3 / len(eq.infected)
-            start[largest] *= 1 - 1e-3
-            note = "The model has no initial state, so the course starts at the disease-free state with 0.1% infected."
-        elif equilibria and equilibria[-1].kind == "endemic":  # the susceptibles have no compartment
-            start = 1e-3 * np.array([value or 0.0 for value in equilibria[-1].state.values()])
-            note = "The model has no initial state, so the course starts at 0.1% of the endemic state."
-        else:
-            return TimeCourse(*nothing, "A time course of this model needs an initial state.")
-    solution = _solve(kernel, start, horizon or _long_time(equilibria))
-    if solution is None:
-        return TimeCourse(
-            *nothing, "The solver could not follow the equations to the end. A shorter `horizon` may help."
-        )
-    end = horizon or _settling_time(solution.t, solution.y[eq.dynamic])
-    # Times on a log scale as well, so that a fast start is not stepped over.
-    moved = np.abs(solution.y - start[:, None]).max(axis=0) > 1e-3 * np.abs(solution.y).max()
-    early = solution.t[moved.argmax()] if moved.any() else end
-    fast = np.geomspace(early / 10, end, _POINTS // 2)[:-1] if early < end / _POINTS else np.empty(0)
-    times = np.union1d(np.linspace(0, end, _POINTS), fast)
-    states = solution.sol(times)
-    states[:, 0] = start
-    return TimeCourse(times, np.where(np.abs(states) < 1e-15 * start.sum(), np.maximum(states, 0), states), note)
+            largest = start.argmax(axis=0), np.arange(batch.rows)
+            start[eq.infected] = start[largest] * _SEED / len(eq.infected)
+            start[largest] *= 1 - _SEED
+            where = "the disease-free state with 0.1% infected"
+        else:  # the susceptibles have no compartment
+            start, where = _SEED * np.nan_to_num(batch.endemic_state), "0.1% of the endemic state"
+        flag(status, ~start.any(axis=0), Status.no_disease_free_state)
+        self.note = f"The model has no initial state, so the course starts at {where}."
+        if status.all():
+            self.note = "A time course of this model needs an initial state."
+        return start, status
 
 
-def _solve(kernel: Kernel, start: Floats, end: float) -> Any:
-    from scipy.integrate import solve_ivp  # `analyze` does without
-
-    eq = kernel.equations
-    rates, jacobian, baseline = Program(eq.rates), Program(flat(eq.jacobian)), eq.baseline
-    # The first absolute tolerance is tiny, because an outbreak can return from a very deep trough.
-    for method, floor in (("LSODA", 1e-40), ("Radau", 1e-14)):
-        calls = count()
-
-        def slope(_: float, x: Floats, calls: "count[int]" = calls) -> Floats:
-            result = rates.at(baseline | named("x", x))
-            if next(calls) > _MOST_CALLS or not np.isfinite(result).all():
-                raise _TooLong
-            return result
-
-        try:
-            solution = solve_ivp(
-                slope,
-                (0, end),
-                start,
-                method,
-                jac=lambda _, x: np.nan_to_num(jacobian.at(baseline | named("x", x))).reshape(len(x), len(x)),
-                rtol=1e-9,
-                atol=floor * (start.sum() or 1),
-                dense_output=True,
-            )
-        except (_TooLong, ValueError):
-            continue
-        if solution.success:
-            return solution
-    return None
+def time_course(kernel: Kernel, *_: object) -> TimeCourse:
+    courses = Courses(kernel, {}, 1)
+    times = drawn_times(courses, [BASELINE])
+    states, (status,) = courses(BASELINE, kernel.equations.x, times)
+    if status:
+        seedless = courses.note and status == Status.no_disease_free_state
+        note = courses.note if seedless else f"There is no time course: {Status(status).reason}."
+        return TimeCourse(np.empty(0), np.empty((len(states), 0)), note)
+    return TimeCourse(times, states[:, :, 0], courses.note)
 
 
-def _long_time(equilibria: list[Equilibrium]) -> float:
-    """Long enough for the slowest mode, but at most 20 oscillations."""
-    roots = np.array([complex(*z) for e in equilibria for z in e.eigenvalues] or [1j / 10])
+def end_of(courses: Courses) -> float:
+    """The horizon, else the latest time in an output, else a time by which the first row has settled."""
+    eq, course = courses.kernel.equations, courses.kernel.equations.course
+    if course.horizon is not None:
+        return course.horizon
+    given = [time for measure in course.measures for time in measure.times if inputs_of([time]) <= set(eq.p)]
+    if (latest := Program(given).at(courses.batch.parameters).max(initial=-np.inf)) > course.start:
+        return float(latest)
+    if eq.seasons:
+        return course.start + _MOST_WAVES * float(Program([eq.seasons.period]).at(courses.batch.parameters)[0])
+    elapsed = _long_time(courses) * np.union1d(np.linspace(0, 1, _POINTS), np.geomspace(_INSTANT, 1, _POINTS))
+    states, (status,) = courses(BASELINE, [eq.x[i] for i in eq.dynamic], course.start + elapsed)
+    return course.start + float(elapsed[-1] if status else _settling_time(elapsed, states[:, :, 0]))
+
+
+def even_times(start: float, end: float, most: int) -> Floats:
+    """At round times, and at both ends."""
+    unit = 10 ** np.floor(np.log10((end - start) / most))
+    step = next(unit * factor for factor in (1, 2, 2.5, 5, 10) if (end - start) / (unit * factor) <= most * (1 + 1e-9))
+    inner = np.array([float(f"{k * step:.12g}") for k in range(int(start // step), int(end // step) + 2)])
+    return np.union1d([start, end], inner[(inner > start) & (inner < end)])
+
+
+def drawn_times(courses: Courses, scenarios: list[str]) -> Floats:
+    """For one row: even times, both sides of each switch, and more for a fast start."""
+    kernel, start, end = courses.kernel, courses.kernel.equations.course.start, end_of(courses)
+    even = np.linspace(start, end, points_needed(courses, end, _POINTS))
+    switches = [kernel.over_time.simulator.switch_times(name, courses.batch.parameters, end) for name in scenarios]
+    found = np.unique(np.concatenate(switches))[:_POINTS]
+    times = [even, found, found - _INSTANT * (end - start), early_times(courses, scenarios, even, _POINTS // 2)]
+    return np.unique(np.clip(np.concatenate(times), start, end))
+
+
+def points_needed(courses: Courses, end: float, least: int) -> int:
+    """More where the equations hold waves."""
+    eq, start = courses.kernel.equations, courses.kernel.equations.course.start
+    rates = [rate for scenario in eq.course.scenarios.values() for rate in scenario.rates]
+    own = {f"q{key[1:]}": value for key, value in courses.batch.parameters.items()}
+    (speed,) = Program([pace(rates, eq.graph.input("t"))]).at(courses.batch.parameters | own | {"t": start})
+    return int(np.clip(np.nan_to_num(speed) * (end - start), least, _MORE_FOR_WAVES * least))
+
+
+def early_times(courses: Courses, scenarios: list[str], even: Floats, count: int) -> Floats:
+    """On a log scale, if the row moves much before the second of the even times."""
+    start, first = even[0], even[1] - even[0]
+    probes, early = first * np.append(0, np.geomspace(_INSTANT, 1, 37)), first
+    for scenario in scenarios:
+        states = courses(scenario, courses.kernel.equations.x, start + probes)[0][:, :, 0]
+        moved = np.abs(states - states[:, :1]).max(axis=0) > 1e-3 * np.abs(states).max()
+        early = min(early, probes[moved].min(initial=first))
+    return start + np.geomspace(early / 10, even[-1] - start, count)[:-1] if early < first else np.empty(0)
+
+
+def _long_time(courses: Courses) -> float:
+    """Long enough for the slowest mode, but for few oscillations."""
+    roots = np.array([complex(*z) for e in listed(courses.batch) for z in e.eigenvalues] or [1j / 10])
     rates = np.abs(roots.real)
     rates = rates[rates > 1e-7 * np.abs(roots).max()]
     end = 30 / rates.min() if rates.size else 1000.0
     lasting = np.abs(roots.imag[np.abs(roots.imag) > -20 * roots.real])
-    return float(min(end, 20 * 2 * np.pi / lasting.max())) if lasting.any() else float(end)
+    return float(min(end, _MOST_WAVES * 2 * np.pi / lasting.max())) if lasting.any() else float(end)
 
 
 def _settling_time(times: Floats, states: Floats) -> float:

@@ -32,6 +32,7 @@ def course(system: System, new: dict[str, Expr]) -> Course:
         measures=reader.measures,
         outputs=nodes,
         order=list(model.outputs),
+        of_interest=bool(model.scenarios or model.series or model.time_outputs),
     )
 
 

@@ -1,8 +1,8 @@
 """The adaptive integrator: each row goes from stop to stop with a step size of its own.
 
-Every compartment is followed to a relative accuracy, however small it gets, since an outbreak can return from a very deep
-trough. Integrals are further states, which start from 0 at each stop. A quantity whose peak is sought is integrated as
-well, so that the steps resolve it.
+Every compartment is followed to a relative accuracy, however small it gets, since an outbreak can return from a very
+deep trough. Integrals are further states, which start from 0 at each stop. A quantity whose peak is sought is
+integrated as well, so that the steps resolve it.
 """
 
 from collections.abc import Callable, Sequence

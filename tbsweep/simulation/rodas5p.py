@@ -3,8 +3,8 @@
 Stage i solves (I/(γh) − J) kᵢ = f(t + cᵢh, x + Σ aᵢⱼkⱼ) + Σ Cᵢⱼkⱼ/h + dᵢh ∂f/∂t. Each of the last two stages starts
 where the one before it ends. The last one ends the step, and its k is the estimate of the error.
 
-The LU factorization does not pivot by value. A pivot that is small by chance spoils the stages, so the step is rejected,
-and a shorter step brings the matrix nearer to a multiple of I, which needs no pivoting.
+The LU factorization does not pivot by value. A pivot that is small by chance spoils the stages, so the step is
+rejected, and a shorter step brings the matrix nearer to a multiple of I, which needs no pivoting.
 """
 
 from collections.abc import Callable, Sequence

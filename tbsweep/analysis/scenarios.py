@@ -1,0 +1,121 @@
+"""A model's scenarios side by side, at its own values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tbsweep.algebra.course import BASELINE
+from tbsweep.algebra.equations import Equations
+from tbsweep.analysis.curves import Curve
+from tbsweep.analysis.equilibria import number
+from tbsweep.analysis.time_course import Courses, drawn_times
+from tbsweep.compiled.program import Floats
+from tbsweep.inputs.columns import Column, Role
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.status import Status
+
+MOST_PANELS = 12
+_CUTS, _ROUNDS = 65, 3  # with which a crossing of R0 = 1 is closed in on
+
+
+@dataclass(frozen=True)
+class Effect:
+    """`difference` is the value less that of the baseline."""
+
+    scenario: str
+    output: str
+    value: float | None
+    difference: float | None
+    relative_difference: float | None
+
+
+@dataclass(frozen=True)
+class CurveUnder:
+    """R0 under a scenario, against a parameter's own value."""
+
+    scenario: str
+    curve: Curve
+    thresholds: list[float]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    times: Floats
+    series: list[str]
+    courses: dict[str, Floats]  # by scenario, (series, times); without those that failed
+    notes: list[str]
+    effects: list[Effect]
+    r0_curves: list[CurveUnder]
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        return {"scenarios": [vars(effect) for effect in self.effects]}
+
+
+def comparison(kernel: Kernel, values: Mapping[str, float], curves: list[Curve]) -> Comparison | None:
+    """`curves` are those of R0 without a scenario."""
+    course = kernel.equations.course
+    if not course.of_interest:
+        return None
+    courses, names = Courses(kernel, values, 1), leading_series(kernel.equations)
+    times, found, notes = drawn_times(courses, list(course.scenarios)), {}, [courses.note] * bool(courses.note)
+    for name, scenario in course.scenarios.items():
+        series, (status,) = courses(name, [scenario.series[label] for label in names], times)
+        if status:
+            notes.append(f"There is no course for {name}: {Status(status).reason}.")
+        else:
+            found[name] = series[:, :, 0]
+    under = [found for name in course.scenarios if name != BASELINE for found in _curves(kernel, values, name, curves)]
+    return Comparison(times, names, found, notes, effects(kernel, values), under)
+
+
+def leading_series(equations: Equations) -> list[str]:
+    """Those that figures show. Of a large model's default series, that is its new infections."""
+    names = list(equations.course.scenarios[BASELINE].series)
+    if len(names) > MOST_PANELS and set(equations.compartments) < set(names):
+        return [name for name in names if name not in equations.compartments][:MOST_PANELS]
+    return names[:MOST_PANELS]
+
+
+def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:
+    """Each scenario and output, with its column and that of the baseline."""
+    under = {(column.subject or "R0", column.scenario): column for column in kernel.columns if column.scenario}
+    plain = [column for column in kernel.columns if column.role is Role.OUTPUT and not column.scenario]
+    for column in [*plain, kernel.columns["R0"]]:
+        for scenario in kernel.equations.course.scenarios:
+            if other := column if scenario == BASELINE else under.get((column.name, scenario)):
+                yield scenario, column.name, other, column
+
+
+@np.errstate(all="ignore")
+def effects(kernel: Kernel, values: Mapping[str, float]) -> list[Effect]:
+    pairs = list(compared(kernel))
+    row = kernel.evaluate(values, 1, [column for _, _, column, _ in pairs])
+    found = []
+    for scenario, output, column, plain in pairs:
+        value, without = row[column.name][0], row[plain.name][0]
+        found.append(Effect(scenario, output, *map(number, (value, value - without, (value - without) / abs(without)))))
+    return found
+
+
+def _curves(kernel: Kernel, values: Mapping[str, float], scenario: str, curves: list[Curve]) -> Iterator[CurveUnder]:
+    column = next(column for name, output, column, _ in compared(kernel) if (name, output) == (scenario, "R0"))
+
+    def r0(name: str, axis: Floats) -> Floats:
+        return kernel.evaluate({**values, name: axis}, len(axis), [column])[column.name]
+
+    def crossing(name: str, ends: Floats) -> float:
+        for _ in range(_ROUNDS):
+            axis = np.linspace(*ends, _CUTS)
+            above = (found := r0(name, axis)) > 1
+            k = int(np.argmax(above != above[0]))
+            ends, heights = axis[k - 1 : k + 1], found[k - 1 : k + 1]
+        return float(ends[0] + (1 - heights[0]) / (heights[1] - heights[0]) * (ends[1] - ends[0]))
+
+    for curve in curves[:MOST_PANELS]:
+        found = r0(curve.parameter, curve.values)
+        if (known := found[np.isfinite(found)]).size and np.ptp(known) > 1e-11 * known.max():
+            cells = np.flatnonzero(((found[1:] > 1) != (found[:-1] > 1)) & np.isfinite(found[1:] + found[:-1]))
+            thresholds = [crossing(curve.parameter, curve.values[k : k + 2]) for k in cells]
+            yield CurveUnder(scenario, Curve(curve.parameter, curve.values, found, curve.log), thresholds)
