@@ -84,6 +84,17 @@ def test_a_scenario_gives_a_level_its_value_whatever_the_multiplier(scenario, ra
     assert [new["cure"] * new[name] for name in model.strata.parameters["cure"].members.values()] == rates
 
 
+def test_joint_constraints_and_targets_by_level():
+    model = read(
+        AGES + "joint: [{parameters: [width[child], width[adult]], correlation: [[1, 0.5], [0.5, 1]]}]\n"
+        "constraints: [cure[age] <= width[age]]\noutputs: {sick[age]: I[age]}\n"
+        "targets: {sick[age]: [0, 1], sick[adult]: [2, 3]}"
+    )
+    assert model.factors == ["width_child", "width_adult", "width_65plus", "cure", "contact"]
+    assert [c.holds(model.values | {"cure": 3}) for c in model.uncertainty.constraints] == [True, True, False]
+    assert [target.high for target in model.uncertainty.targets.values()] == [1, 3, 1]
+
+
 def test_two_dimensions_and_keys_that_replace_others():
     model = read(
         "strata: {age: [a, b], risk: [low, high]}\n"

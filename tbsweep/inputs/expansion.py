@@ -20,7 +20,7 @@ from tbsweep.inputs.plain_file import as_yaml
 from tbsweep.inputs.strata import Family, Levels, Strata
 from tbsweep.inputs.stratified_parameters import Spread, level_entries, multiplier_entry
 
-_COMPARISON = re.compile("(<=|>=|[<>≤≥=]+)")
+_COMPARISON = re.compile("([<>≤≥⩽⩾≠!=]+)")
 
 
 class Entry(NamedTuple):

@@ -111,9 +111,11 @@ class Model:
     def factors(self) -> list[str]:
         """What default designs vary: of a stratified parameter its multiplier, or its levels if they have ranges."""
         left_out: set[str] = set()
+        ranged = {name for group in self.uncertainty.correlations for name in group.parameters}
+        ranged.update(name for name, parameter in self.parameters.items() if parameter.given_range)
         for family in self.strata.parameters.values() if self.strata else ():
             levels = family.members.values()
-            left_out.update([family.multiplier] if any(self.parameters[n].given_range for n in levels) else levels)
+            left_out.update(levels if ranged.isdisjoint(levels) else [family.multiplier])
         return [name for name in self.parameters if name not in left_out]
 
     @cached_property

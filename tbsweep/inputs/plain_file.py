@@ -10,7 +10,7 @@ import yaml
 class _Untyped(yaml.SafeDumper):
     """Every scalar is text to the reader, so numbers need no quotes."""
 
-    yaml_implicit_resolvers = {"n": [("tag:yaml.org,2002:null", re.compile("^null$"))]}  # noqa: RUF012
+    yaml_implicit_resolvers = {"n": [("tag:yaml.org,2002:null", re.compile("^null$"))]}
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
