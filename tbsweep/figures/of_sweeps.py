@@ -13,6 +13,7 @@ from tbsweep.analysis.baseline import Baseline
 from tbsweep.designs.efast import EfastIndex
 from tbsweep.designs.morris import MorrisIndex
 from tbsweep.designs.sobol import Convergence, PairIndex, SobolIndex
+from tbsweep.figures import calibration
 from tbsweep.figures import global_sensitivity as draw
 from tbsweep.figures.labels import R0
 from tbsweep.figures.plot import Plot
@@ -94,6 +95,7 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
                     drawn = partial(draw.level_map, own, method.key, method.label)
                     yield Plot(f"{start}-{name}", "sweeps", f"{method.label} for each level of {name}.", drawn)
     for aggregate in aggregates:
+        yield from calibration.plots(aggregate)
         yield from _further(aggregate, of_levels)
 
 

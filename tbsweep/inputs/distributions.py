@@ -114,6 +114,10 @@ class Distribution:
         """The interval for grids and diagrams: the support, or the central 99% of a distribution with tails."""
         return self.central(0.99) if self.has_tails else (self.low, self.high)
 
+    def interval(self) -> tuple[float, float]:
+        """Of a target: the one stated, or the central 95%."""
+        return (self.low, self.high) if self.kind in ("uniform", "discrete") else self.central(0.95)
+
     def central(self, share: float) -> tuple[float, float]:
         low, high = self.quantile(np.array([1 - share, 1 + share]) / 2)
         return float(low), float(high)

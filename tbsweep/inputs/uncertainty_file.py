@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, Tag
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import names
+from tbsweep.inputs.columns import Kind
 from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.fields import Bound, Names, Number, Section, either, pair
@@ -71,7 +72,9 @@ def with_uncertainty(model: Model, file: UncertaintyKeys, scope: Scope) -> Model
                 raise InputError(f"{given} is a parameter. Give what is known of it as its `range`.")
             if (name := names.resolve(given, numeric, "output or column")) in known.targets:
                 raise InputError(f"{name} is listed twice.")
-            known.targets[name] = distribution_of(target, (-math.inf, math.inf))
+            law = known.targets[name] = distribution_of(target, (-math.inf, math.inf))
+            if (law.values or not law.varies) and model.columns[name].kind is Kind.NUMBER:
+                raise InputError("no sample gives an exact value. Give an interval around it, or a distribution.")
     return replace(model, parameters=parameters, uncertainty=known, warnings=[*model.warnings, *_remarks(model, known)])
 
 

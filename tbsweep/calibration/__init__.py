@@ -1,0 +1,1 @@
+"""From priors and targets to rows of the posterior."""
