@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import factorial
+from math import factorial, prod
+
+import numpy as np
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import Matrix
+from tbsweep.algebra.graph import PRIME, Node
+from tbsweep.algebra.matrices import Matrix, rank
 from tbsweep.algebra.polynomials import Polynomial, TooLarge
 
 _LARGEST = 12  # the bound on H″ from its coefficients is 2^(degree/2) too high, which shortens every step along it
 _MOST_MINORS = 120
 _MOST_TERMS = 40
+_MOST_POINTS = 512
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,36 @@ class QuasiPolynomial:
             )
             for order in range(count)
         ]
+
+
+def longest_lags(matrices: Sequence[Matrix], delays: Sequence[Node]) -> list[Node]:
+    """Lags of H, among them the longest, without expanding it; none where even this would take too long.
+
+    H is a polynomial in the exp(−s τₖ). Its highest powers show in the differences of its fingerprints on a grid.
+    """
+    graph, size = delays[0].graph, len(matrices[0])
+    shape = [rank(matrix, size) + 1 for matrix in matrices[1:]]
+    if prod(shape) > _MOST_POINTS:
+        return []
+    present, *lagged = np.array([[[a.fingerprint for a in row] for row in matrix] for matrix in matrices], object)
+    shifted = np.diag(np.full(size, graph.input("s").fingerprint, object)) - present
+    grid = np.empty(shape, object)
+    for point in np.ndindex(*shape):
+        grid[point] = _determinant(shifted - sum(z * a for z, a in zip(point, lagged, strict=True)))
+    for axis, count in enumerate(shape):
+        grid = np.concatenate([np.diff(grid, order, axis).take([0], axis) for order in range(count)], axis)
+    powers = np.argwhere(grid % PRIME != 0).tolist()
+    return [graph.sum(power * delay for power, delay in zip(each, delays, strict=True)) for each in powers]
+
+
+def _determinant(matrix: np.ndarray) -> int:
+    """Modulo the prime. With a random s on the diagonal, no pivot is 0."""
+    product = 1
+    while matrix.size:
+        pivot = matrix[0, 0] % PRIME
+        product = product * pivot % PRIME
+        matrix = (matrix[1:, 1:] - np.outer(matrix[1:, 0] * pow(pivot, -1, PRIME) % PRIME, matrix[0, 1:])) % PRIME
+    return product
 
 
 def _by_power(polynomial: Polynomial, factor: Node, degree: int) -> list[Polynomial]:

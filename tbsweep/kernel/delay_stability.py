@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import Matrix, flat, irreducible_blocks, rank, submatrix
+from tbsweep.algebra.matrices import Matrix, flat, irreducible_blocks, submatrix
 from tbsweep.algebra.polynomials import TooLarge
-from tbsweep.algebra.quasi_polynomial import QuasiPolynomial
+from tbsweep.algebra.quasi_polynomial import QuasiPolynomial, longest_lags
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.kernel.delay_matrix import Complex, DelayMatrix
@@ -88,7 +88,7 @@ class DelayStability:
 
     def lag(self, values: Values, rows: int) -> Floats:
         """The longest in H."""
-        return sum((block.lag(values, rows)[0] for block in self._blocks), np.zeros(rows))
+        return sum((block.lag(values, rows) for block in self._blocks), np.zeros(rows))
 
     @np.errstate(all="ignore")
     def _counts(self, values: Values, rows: int) -> tuple[Counts, Counts, NDArray[np.bool_]]:
@@ -127,18 +127,15 @@ class _Block:
     """Compartments that all feed back on each other. Its quasi-polynomial is expanded where that stays small."""
 
     def __init__(self, matrices: list[Matrix], delays: list[Node], rounding: Rounding, orders: int) -> None:
-        graph = delays[0].graph
-        self._size, self._orders, self._terms = len(matrices[0]), orders, len(matrices)
-        self._nodes = [*delays, *(entry for matrix in matrices for entry in flat(matrix))]
+        self._matrices, self._delays, self._orders = matrices, delays, orders
         self.expanded: QuasiPolynomial | None = None
         with suppress(TooLarge):
             self.expanded = QuasiPolynomial.of(matrices, delays)
-        if h := self.expanded:
-            self.lag = Program([graph.fold("max", h.lags, 0)])
-            self._winding = Winding(h, rounding, orders)
-            self._series = Program(h.series(orders))
-        else:
-            self.lag = Program([graph.sum(d * rank(a, self._size) for d, a in zip(delays, matrices[1:], strict=True))])
+        if self.expanded:
+            self._winding, self._series = (
+                Winding(self.expanded, rounding, orders),
+                Program(self.expanded.series(orders)),
+            )
 
     def counts(self, values: Values, rows: int) -> tuple[Counts, Counts]:
         """The roots right of the imaginary axis, or −1, and those at 0."""
@@ -161,11 +158,20 @@ class _Block:
             series[:, row] = matrix.series(self._orders)
         return series
 
+    def lag(self, values: Values, rows: int) -> Floats:
+        lags = self._lags(values, rows)
+        return lags.max(axis=0) if len(lags) else np.full(rows, np.nan)
+
     def matrices(self, values: Values, rows: int) -> list[DelayMatrix]:
-        delays, entries = np.split(self._entries(values, rows), [self._terms - 1])
-        stacks = entries.T.reshape(rows, self._terms, self._size, self._size)
+        delays, entries = np.split(self._entries(values, rows), [len(self._delays)])
+        size = len(self._matrices[0])
+        stacks = entries.T.reshape(rows, len(self._matrices), size, size)
         return [DelayMatrix.balanced(stack, own) for stack, own in zip(stacks, delays.T, strict=True)]
 
     @cached_property
+    def _lags(self) -> Program:
+        return Program(self.expanded.lags if self.expanded else longest_lags(self._matrices, self._delays))
+
+    @cached_property
     def _entries(self) -> Program:
-        return Program(self._nodes)
+        return Program([*self._delays, *(entry for matrix in self._matrices for entry in flat(matrix))])

@@ -48,8 +48,9 @@ class SeasonalReproduction:
             for part in (seasons.new_infections, transitions)
         ]
         links = [[a or b for a, b in zip(*rows, strict=True)] for rows in zip(f, v, strict=True)]
-        self.members = [block for block in irreducible_blocks(links) if any(flat(submatrix(f, block)))]
-        self._growths = [self._period.reproduction(submatrix(f, b), submatrix(v, b)) for b in self.members]
+        self._blocks = [block for block in irreducible_blocks(links) if any(flat(submatrix(f, block)))]
+        self.members = [[eq.infected[k] for k in block] for block in self._blocks]
+        self._growths = [self._period.reproduction(submatrix(f, b), submatrix(v, b)) for b in self._blocks]
         imports, feeds = self._without_disease(rates), self._without_disease(flat(graph.jacobian(rates, healthy)))
         flows = [*flat(f), *(-a for i, row in enumerate(v) for j, a in enumerate(row) if i != j)]
         self._filled = [k for k, entry in enumerate(flat(f) + flat(v)) if entry]
@@ -147,7 +148,7 @@ class SeasonalReproduction:
         flag(status, ~(batched.solve(v, np.ones((size, rows))) > 0).all(axis=0), Status.infected_never_leave)
         found, good = np.zeros_like(before), np.flatnonzero(status == 0)
         found[0], some = status, select(values, good)
-        for k, (block, growth) in enumerate(zip(self.members, self._growths, strict=True), 2):
+        for k, (block, growth) in enumerate(zip(self._blocks, self._growths, strict=True), 2):
             own = np.ix_(good, block, block)
             averaged = np.abs(batched.eigenvalues(np.linalg.solve(v[own], f[own]))).max(axis=1)
             start = np.where(before[k, good] > 0, before[k, good], averaged)
