@@ -99,7 +99,7 @@ def test_what_has_no_meaning_is_null_with_a_reason():
 
 @pytest.mark.parametrize("beta", ["b*(1 + a*cos(6*t))", "b*(1 + a*cos(2*pi*t)*step(t - 30))", "b*step(a + cos(5*t))"])
 def test_equations_that_do_not_repeat_are_refused(beta):
-    with pytest.raises(InputError, match="period: .* not repeat"):
+    with pytest.raises(InputError, match=r"period: .* not repeat"):
         build(SEIR | {"definitions": {"beta": beta}}).analyze()
 
 

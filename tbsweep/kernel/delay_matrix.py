@@ -1,4 +1,4 @@
-"""The roots of det Δ(s) for one linear delay equation, from the matrix Δ(s) = sI − A₀ − Σ Aₖ exp(−s τₖ) itself."""
+"""The rightmost roots of det Δ(s) for one linear delay equation, where Δ(s) = sI − Σ Aₖ exp(−s τₖ)."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from tbsweep.compiled.program import Floats
 
 Complex = NDArray[np.complex128]
-_MOST_STEPS = 20_000
-_REACH = 0.8  # of ‖Δ⁻¹·δΔ‖ in one step; the argument of det Δ then strays at most 1.6 < π from its tangent
 _NODES = 24
 _MOST_STARTS = 4000
 _SAME = 1e-7  # roots closer than this share are one
@@ -20,58 +18,16 @@ class DelayMatrix:
     matrices: Floats  # (terms, size, size)
     lags: Floats  # (terms,), the first 0
 
-    @classmethod
-    def balanced(cls, matrices: Floats, delays: Floats) -> "DelayMatrix":
-        """In units that make each compartment's gains and losses alike in size (Osborne 1960)."""
-        links = np.abs(matrices).sum(axis=0) * (1 - np.eye(matrices.shape[1]))
-        scale = np.ones(len(links))
-        for _ in range(30 * (len(links) > 1)):
-            ratio = (links @ scale / scale) / (links.T @ (1 / scale) * scale)
-            scale *= np.where((ratio > 0) & (ratio < np.inf), ratio, 1) ** 0.25
-        return cls(matrices * scale / scale[:, None], np.append(0.0, delays))
-
-    def radius(self, shift: float = 0.0) -> float:
+    def _radius(self, shift: float) -> float:
         """No root whose real part is above the shift lies further from 0."""
         bound = np.tensordot(np.exp(-shift * self.lags), np.abs(self.matrices), 1)
         return float(np.abs(np.linalg.eigvals(bound)).max()) if np.isfinite(bound).all() else np.nan
 
-    def at(self, s: Complex | complex) -> tuple[Complex, Complex]:
+    def at(self, s: Complex) -> tuple[Complex, Complex]:
         """Δ and its derivative, with the axes of s in front."""
         factors, unit = np.exp(-np.multiply.outer(s, self.lags)), np.eye(self.matrices.shape[1])
         value = np.multiply.outer(s, unit) - np.tensordot(factors, self.matrices, 1)
         return value, unit + np.tensordot(factors * self.lags, self.matrices, 1)
-
-    def count(self, shift: float) -> int:
-        """The roots whose real part is above the shift, by the argument principle; −1 where that stays open."""
-        size, end = self.matrices.shape[1], 1.05 * self.radius(shift) + abs(shift)
-        weighted = (self.lags * np.exp(-shift * self.lags))[1:, None, None] * self.matrices[1:]
-        y, angle, expected = 0.0, np.nan, np.nan
-        for _ in range(_MOST_STEPS * np.isfinite(end)):
-            value, slope = self.at(shift + 1j * y)
-            if not (sign := np.linalg.slogdet(value).sign):
-                break
-            if not y:
-                angle = expected = first = float(np.angle(sign))
-            angle = expected + np.angle(sign * np.exp(-1j * expected))
-            if y >= end:  # from here on, no eigenvalue of Δ/s leaves the right half-plane
-                s = shift + 1j * y
-                rest = np.angle(np.linalg.eigvals(value / s)).sum() + size * np.angle(s)
-                return round((rest + first - angle) / np.pi)
-            inverse = np.linalg.inv(value)
-            step = _REACH / (np.linalg.norm(inverse) + np.linalg.norm(inverse @ weighted, axis=(1, 2)).sum())
-            if not step > 1e-13 * y:
-                break
-            y, expected = y + step, angle + step * np.sum(inverse * slope.T).real
-        return -1
-
-    def series(self, count: int) -> Floats:
-        """The first Taylor coefficients of det Δ at 0, from its values on a circle as wide as the slow rates."""
-        if not np.isfinite(self.radius()):
-            return np.full(count, np.nan)
-        rates = np.sort(np.abs(np.linalg.eigvals(self.matrices.sum(axis=0))))
-        radius = 0.1 / (1 / rates[rates > 1e-9 * rates[-1]].min(initial=np.inf) + self.lags.max() + 1e-300)
-        circle = radius * np.exp(2j * np.pi * np.arange(32) / 32)
-        return np.fft.fft(np.linalg.det(self.at(circle)[0]))[:count].real / 32 / radius ** np.arange(count)
 
     def rightmost(self) -> Complex:
         """Roots by falling real part, each as often as it counts. Far to the left some are missing."""
@@ -83,7 +39,7 @@ class DelayMatrix:
         found = self._polished(guesses)
         roots = list(found[np.abs(found - guesses) <= 1e-4 * np.abs(guesses) + self._floor])
         # Collocation resolves a few turns in one delay. Faster roots follow each other at about 2π/τ.
-        top = min(self.radius(max(found.real[np.isfinite(found)].max(initial=-np.inf), -3 / longest)), 1e300)
+        top = min(self._radius(max(found.real[np.isfinite(found)].max(initial=-np.inf), -3 / longest)), 1e300)
         chain = 1j * np.linspace(0, top, int(min(top * longest, _MOST_STARTS)) + 2)
         slow = np.linalg.eigvals(self.matrices.sum(axis=0))  # a short delay barely moves these
         others = np.concatenate([found, self._polished(np.concatenate([chain, slow]))])

@@ -1,27 +1,20 @@
 """The Bellman–Cooke verdict on an equilibrium of equations with delays, from the roots of its quasi-polynomial."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.algebra.equations import Equations, Law
-from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import Matrix, flat, irreducible_blocks, submatrix
-from tbsweep.algebra.polynomials import TooLarge
-from tbsweep.algebra.quasi_polynomial import QuasiPolynomial, longest_lags
-from tbsweep.algebra.rounding import Rounding
+from tbsweep.algebra.matrices import Matrix, irreducible_blocks, submatrix
 from tbsweep.compiled.program import Floats, Program, Values, select
-from tbsweep.kernel.delay_matrix import Complex, DelayMatrix
+from tbsweep.kernel.delay_block import AXIS, Counts, DelayBlock
+from tbsweep.kernel.delay_matrix import Complex
+from tbsweep.kernel.matrix_winding import count_roots
 from tbsweep.kernel.stability import Stability, reduced
 from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes
-from tbsweep.kernel.winding import Winding
 
-Counts = NDArray[np.intp]
 _LISTED = 12  # rightmost roots, beyond those that are unstable
-_AXIS = 1e-11  # of a large block's radius: a root this near the imaginary axis is on it
 _CHECKED = 1e-4  # of the rightmost root's size: no root lies further to its right
 
 
@@ -48,7 +41,7 @@ class DelayStability:
         matrices = [reduced(matrix, members, plain) for matrix in matrices]
         links = [[any(entries) for entries in zip(*rows, strict=True)] for rows in zip(*matrices, strict=True)]
         self._blocks = [
-            _Block([submatrix(matrix, block) for matrix in matrices], lengths, eq.rounding, self._conserved + 2)
+            DelayBlock([submatrix(matrix, block) for matrix in matrices], lengths, eq.rounding, self._conserved + 2)
             for block in irreducible_blocks(links)
         ]
         self.is_large = not all(block.expanded for block in self._blocks)  # a row then takes milliseconds
@@ -72,7 +65,7 @@ class DelayStability:
     @np.errstate(all="ignore")
     def eigenvalues(self, values: Values, rows: int) -> Complex:
         """The rightmost roots as (rows, any number), filled up with NaN. A row takes milliseconds."""
-        found = [self._rightmost(each) for each in zip(*(b.matrices(values, rows) for b in self._blocks), strict=True)]
+        found = [self._rightmost(select(values, np.array([row]))) for row in range(rows)]
         table = np.full((rows, max(map(len, found), default=0)), np.nan + 0j)
         for row, roots in zip(table, found, strict=False):
             row[: len(roots)] = roots
@@ -83,7 +76,7 @@ class DelayStability:
         """Of F(y) + iG(y), at one state."""
         angle = y * self.lag(values, 1) - self._conserved * np.pi / 2
         for block in self._blocks:
-            angle += np.angle(np.linalg.slogdet(block.matrices(values, 1)[0].at(1j * y)[0]).sign)
+            angle += np.angle(np.linalg.slogdet(block.at_state(values).at(1j * y)[0]).sign)
         return np.asarray(angle)
 
     def lag(self, values: Values, rows: int) -> Floats:
@@ -108,70 +101,19 @@ class DelayStability:
             whole = np.array([(whole[: k + 1] * series[k::-1]).sum(axis=0) for k in range(len(whole))])
         return np.asarray(whole[-2] * (whole[-1] + self.lag(values, rows) * whole[-2]))
 
-    def _rightmost(self, blocks: Sequence[DelayMatrix]) -> Complex:
+    def _rightmost(self, values: Values) -> Complex:
         """Empty unless a count confirms that no root lies further right."""
+        blocks = [block.at_state(values) for block in self._blocks]
         if not all(np.isfinite(block.matrices).all() and (block.lags >= 0).all() for block in blocks):
             return np.empty(0, complex)
         found = [block.rightmost() for block in blocks]
-        roots = np.concatenate(found)
+        roots = np.concatenate([np.empty(0, complex), *found])
         roots = np.sort(roots[np.argsort(np.abs(roots))[self._conserved :]])[::-1]
-        if roots.size:
-            edge = roots[0].real + _CHECKED * abs(roots[0]) + _AXIS * max(block.radius() for block in blocks)
-            if any(b.count(edge) > (own.real > edge).sum() for b, own in zip(blocks, found, strict=True)):
+        for block, own in zip(blocks, found, strict=True) if roots.size else []:
+            edge = roots[:1].real + _CHECKED * abs(roots[0]) + AXIS * np.abs(block.matrices).max()
+            if block.matrices[1:].any() and count_roots(block.matrices[None], block.lags[None], edge) > sum(
+                own.real > edge
+            ):
                 return roots[:0]
         kept = roots[: (roots.real > 0).sum() + _LISTED]
         return kept[: -1 if kept.size and kept[-1].imag > 0 else None]
-
-
-class _Block:
-    """Compartments that all feed back on each other. Its quasi-polynomial is expanded where that stays small."""
-
-    def __init__(self, matrices: list[Matrix], delays: list[Node], rounding: Rounding, orders: int) -> None:
-        self._matrices, self._delays, self._orders = matrices, delays, orders
-        self.expanded: QuasiPolynomial | None = None
-        with suppress(TooLarge):
-            self.expanded = QuasiPolynomial.of(matrices, delays)
-        if self.expanded:
-            self._winding, self._series = (
-                Winding(self.expanded, rounding, orders),
-                Program(self.expanded.series(orders)),
-            )
-
-    def counts(self, values: Values, rows: int) -> tuple[Counts, Counts]:
-        """The roots right of the imaginary axis, or −1, and those at 0."""
-        if self.expanded:
-            return self._winding(values, rows)
-        right, zeros = np.zeros((2, rows), np.intp)
-        for row, matrix in enumerate(self.matrices(values, rows)):
-            margin = _AXIS * matrix.radius()
-            right[row] = matrix.count(margin)
-            if not right[row]:
-                zeros[row] = matrix.count(-margin)
-        return np.where(zeros < 0, NULL, right), zeros
-
-    def series(self, values: Values, rows: int) -> Floats:
-        """The first coefficients of the Taylor series at 0, as (orders, rows)."""
-        if self.expanded:
-            return self._series(values, rows)
-        series = np.full((self._orders, rows), np.nan)
-        for row, matrix in enumerate(self.matrices(values, rows)):
-            series[:, row] = matrix.series(self._orders)
-        return series
-
-    def lag(self, values: Values, rows: int) -> Floats:
-        lags = self._lags(values, rows)
-        return lags.max(axis=0) if len(lags) else np.full(rows, np.nan)
-
-    def matrices(self, values: Values, rows: int) -> list[DelayMatrix]:
-        delays, entries = np.split(self._entries(values, rows), [len(self._delays)])
-        size = len(self._matrices[0])
-        stacks = entries.T.reshape(rows, len(self._matrices), size, size)
-        return [DelayMatrix.balanced(stack, own) for stack, own in zip(stacks, delays.T, strict=True)]
-
-    @cached_property
-    def _lags(self) -> Program:
-        return Program(self.expanded.lags if self.expanded else longest_lags(self._matrices, self._delays))
-
-    @cached_property
-    def _entries(self) -> Program:
-        return Program([*self._delays, *(entry for matrix in self._matrices for entry in flat(matrix))])
