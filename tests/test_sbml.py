@@ -1,13 +1,9 @@
 import libsbml
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from support import command
 
 import tbsweep
-from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import evaluate
-from tbsweep.inputs.model_file import read_model
 from tbsweep.sbml.importing import import_sbml
 
 
@@ -184,16 +180,7 @@ def test_imported_courses_are_those_of_libroadrunner(tmp_path, name):
     judge = roadrunner.RoadRunner(str(tmp_path / "model.xml"))
     judge.integrator.relative_tolerance = judge.integrator.absolute_tolerance = 1e-11
     expected = np.array(judge.simulate(0, 4, 9, ["time", "[S]", "[I]", "[R]", "cases"]))
-    model = read_model(Document.read(path))
-
-    def slope(t, x):
-        known = model.values | dict(zip(model.equations, x, strict=True))
-        for n, e in model.definitions.items():
-            known[n] = evaluate(e, known, t)
-        return [evaluate(e, known, t) for e in model.equations.values()]
-
-    start = model.state_values("initial")
-    got = solve_ivp(
-        slope, (0, 4), [start.get(n, 0) for n in model.equations], t_eval=expected[:, 0], rtol=1e-10, atol=1e-12
-    ).y.T
-    assert got == pytest.approx(expected[:, 1:], rel=1e-5)
+    course = (
+        tbsweep.load_model(path).simulate(times=expected[:, 0]).pivot(index="time", columns="series", values="value")
+    )
+    assert course[["S", "I", "R", "cases"]].to_numpy() == pytest.approx(expected[:, 1:], rel=1e-5)

@@ -22,7 +22,7 @@ def compartment_of(key: str) -> str:
 def level_of(word: str, levels: list[str]) -> str | None:
     if word in levels:
         return word
-    return next((level for level in levels if level.replace(" ", "") == word.replace(" ", "")), None)
+    return next((level for level in levels if names.level_suffix(level) == names.level_suffix(word)), None)
 
 
 @dataclass(frozen=True)

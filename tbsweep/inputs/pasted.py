@@ -44,6 +44,7 @@ def typed(text: str) -> str:
 
 
 def _unambiguous(text: str) -> str:
+    text = re.sub(r"(?<=\w)\[[^][]*\]", lambda levels: levels[0].translate(PASTED_SIGNS), text)  # S[0–4]
     if re.search("\u00ad[0-9]", text):
         raise InputError("an invisible hyphen stands before a digit, and may be a minus sign. Type the number again.")
     text = re.sub(r"(?<=[\w)])\u2062(?=[\w(])", "*", text)
