@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Rows, Values, select
 from tbsweep.kernel.batch import Batch, Cause, representable
+from tbsweep.kernel.stability import Verdicts
 from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes, Status
 
 
@@ -30,14 +30,6 @@ class Equilibrium:
     unstable_roots: int | None  # those with a positive real part
 
 
-class Judge(Protocol):
-    """Of the stability of states, with or without delays or seasons."""
-
-    def __call__(self, values: Values, rows: int, *, with_j: bool = False) -> tuple[Codes, Floats]: ...
-
-    def eigenvalues(self, values: Values, rows: int) -> NDArray[np.complex128]: ...
-
-
 @dataclass(frozen=True)
 class Equilibria:
     """The states of one kind, by row and by rising total of infected."""
@@ -47,20 +39,15 @@ class Equilibria:
     x: Floats  # (compartments, states)
     verdicts: Codes
     values: Values  # at each state
-    stability: Judge
+    stability: Verdicts
 
     @np.errstate(all="ignore")
     def unstable_roots(self) -> NDArray[np.intp]:
         """The verdict says whether there are any, so most states need no count. NULL where it is not known."""
         counts, unstable = np.where(self.verdicts == NULL, NULL, 0), np.flatnonzero(self.verdicts == UNSTABLE)
         if unstable.size:
-            some = select(self.values, unstable)
-            if hasattr(self.stability, "unstable_roots"):
-                found = self.stability.unstable_roots(some, unstable.size)
-            else:
-                roots = self.stability.eigenvalues(some, unstable.size)
-                found = (roots.real > 1e-14 * np.abs(roots).max(axis=1, keepdims=True)).sum(axis=1)
-            counts[unstable] = np.where(found == 0, 1, found)
+            found = self.stability.unstable_roots(select(self.values, unstable), unstable.size)
+            counts[unstable] = np.where(found > 0, found, NULL)  # the verdict can be surer than the eigenvalues
         return counts
 
     @np.errstate(all="ignore")

@@ -138,7 +138,7 @@ class Point:
             growth_rate=number(batch.growth_rate[0]) if eq.shares else None,
             outputs_at=self._outputs_at(equilibria),
             outputs={name: number(self.row[name][0]) for name in outputs},
-            output_sensitivity={name: self._by_parameter(indices[name]) for name in outputs},
+            output_sensitivity={name: self._by_parameter(indices[name]) for name in outputs if name in indices},
             bifurcation=None if first is None else self._direction(self.controls[0], first),
             bifurcations=[p for p in self.bifurcations if spans[p.parameter][0] <= p.value <= spans[p.parameter][1]],
             eradication_thresholds=self._eradication,

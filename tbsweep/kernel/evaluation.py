@@ -28,7 +28,7 @@ if TYPE_CHECKING:  # only a model that has seasons, delays or time outputs impor
     from tbsweep.kernel.cycles import DiseaseFreeCycle
     from tbsweep.kernel.over_time import OverTime
     from tbsweep.kernel.seasonal import SeasonalReproduction
-    from tbsweep.kernel.seasonal_verdicts import SeasonalStability, SeasonalThreshold
+    from tbsweep.kernel.seasonal_verdicts import SeasonalThreshold
 
 _LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
 Table = dict[str, NDArray[Any]]
@@ -94,19 +94,17 @@ class Kernel:
 
     @cached_property
     def stability(self) -> Verdicts:
-        return self._stability(disease_free=False)
+        eq = self.equations
+        return stability_of(eq, eq.dynamic, eq.laws, disease_free=False)
 
     @cached_property
-    def disease_free_stability(self) -> Verdicts | SeasonalStability:
-        if not self.equations.seasons:
-            return self._stability(disease_free=True)
-        from tbsweep.kernel.seasonal_verdicts import SeasonalStability
-
-        return SeasonalStability(self.equations, cast("SeasonalReproduction", self.reproduction))
-
-    def _stability(self, *, disease_free: bool) -> Verdicts:
+    def disease_free_stability(self) -> Verdicts:
         eq = self.equations
-        return stability_of(eq, eq.dynamic, eq.laws, disease_free=disease_free)
+        if eq.seasons:
+            from tbsweep.kernel.seasonal_verdicts import SeasonalStability
+
+            return SeasonalStability(eq, cast("SeasonalReproduction", self.reproduction))
+        return stability_of(eq, eq.dynamic, eq.laws, disease_free=True)
 
     @cached_property
     def over_time(self) -> OverTime:
