@@ -68,6 +68,7 @@ class Equations:
     # the other polynomials have no such root. Both are empty where the model has no such form.
     endemic_polynomials: list[Polynomial] = field(default_factory=list)
     endemic_form: list[Node] = field(default_factory=list)
+    endemic_unknown: Node | None = None  # what z stands for, in x and p
     flow_rates: list[Node] = field(default_factory=list)  # in p; where one is negative, a flow runs backwards
     delays: Delays | None = None
     # With delays, by compartment: how many are on their way, beside the total that eliminates it; in x and p.
@@ -167,7 +168,11 @@ class Equations:
         return {next(i for i, gain in zip(s.compartments, s.gains, strict=True) if gain) for s in self.strains}
 
     def key(self, parameter: str) -> str:
-        return f"p{self.parameters.index(parameter)}"
+        return self._keys[parameter]
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        return {name: f"p{i}" for i, name in enumerate(self.parameters)}
 
     def to_json(self) -> str:
         used: list[Node] = []

@@ -78,7 +78,7 @@ class Derivation:
             seasons=self._seasons,
         )
         if not self._seasons:
-            equations.endemic_polynomials, equations.endemic_form = eliminate(equations)
+            equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = eliminate(equations)
         # As a job will read it, with its operations in the same order, so that every path gives the same digits.
         return Equations.from_json(equations.to_json())
 

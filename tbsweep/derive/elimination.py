@@ -18,26 +18,26 @@ _MOST_COMPARTMENTS = 40
 Solution = tuple[list[Polynomial], dict[int, Node]]
 
 
-def eliminate(equations: Equations) -> tuple[list[Polynomial], list[Node]]:
-    """The polynomials and the state in z, as Equations describes them; both empty where no z will do."""
+def eliminate(equations: Equations) -> tuple[list[Polynomial], list[Node], Node | None]:
+    """The polynomials, the state in z, and z itself, as Equations describes them; nothing where no z will do."""
     eq, z = equations, equations.graph.input("z")
     if len(eq.dynamic) > _MOST_COMPARTMENTS:
-        return [], []
+        return [], [], None
     steady = eq.steady_state_equations()
     totals = {pivot: steady[pivot] for pivot, _, _ in eq.laws}
-    for rates, closure in _with_fixed_force(eq, z):
+    for rates, closure, force in _with_fixed_force(eq, z):
         if found := _solved(eq, [totals.get(i, rates[i]) for i in eq.dynamic] + [closure], eq.dynamic, z):
-            return found[0], [found[1].get(i, eq.graph.zero) for i in range(len(eq.x))]
+            return found[0], [found[1].get(i, eq.graph.zero) for i in range(len(eq.x))], force
     for k in eq.infected:
         others = [i for i in eq.dynamic if i != k]
         balances = eq.graph.substitute([steady[i] for i in [*others, k]], {eq.x[k]: z})
         if found := _solved(eq, balances, others, z):
-            return found[0], [(found[1] | {k: z}).get(i, eq.graph.zero) for i in range(len(eq.x))]
-    return [], []
+            return found[0], [(found[1] | {k: z}).get(i, eq.graph.zero) for i in range(len(eq.x))], eq.x[k]
+    return [], [], None
 
 
-def _with_fixed_force(eq: Equations, z: Node) -> Iterator[tuple[dict[int, Node], Node]]:
-    """The right-hand sides where every non-linear term is z times a compartment, and the equation that defines z."""
+def _with_fixed_force(eq: Equations, z: Node) -> Iterator[tuple[dict[int, Node], Node, Node]]:
+    """The right-hand sides where every non-linear term is z times a compartment, the equation that defines z, and z."""
     graph, state = eq.graph, [eq.x[i] for i in eq.dynamic]
     terms = [term for term in eq.terms if term[0] in eq.dynamic]
     nonlinear = [(i, rate, shape) for i, rate, shape in terms if shape.op != "const" and shape not in state]
@@ -59,7 +59,7 @@ def _with_fixed_force(eq: Equations, z: Node) -> Iterator[tuple[dict[int, Node],
         restored = graph.substitute(list(rates.values()), {z: force})
         divisor = leading.args[1] if leading.op == "div" else graph.one
         if all(map(same, restored, (eq.rates[i] for i in rates))) and (above := affine([force * divisor], state)):
-            yield rates, _applied(above[0][0], state, above[1][0]) - z * divisor
+            yield rates, _applied(above[0][0], state, above[1][0]) - z * divisor, force
 
 
 def _vanishes(node: Node, *empty: Node) -> bool:

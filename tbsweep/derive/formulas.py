@@ -19,7 +19,7 @@ _MOST_INFECTED = 24
 _MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
 
 
-def _attempt(work: Callable[[], Any]) -> Any:
+def attempt(work: Callable[[], Any]) -> Any:
     try:
         return within(_SECONDS, work)
     except (NoForm, KeyError, sympy.PolynomialError):
@@ -28,7 +28,7 @@ def _attempt(work: Callable[[], Any]) -> Any:
 
 def written(nodes: Sequence[Node], names: dict[str, Expr]) -> list[str] | None:
     """None where SymPy gives no short form in its time."""
-    texts = _attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
+    texts = attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
     return texts if texts and max(map(len, texts)) <= _LONGEST else None
 
 
@@ -43,7 +43,7 @@ def r0_formula(equations: Equations, form: list[Node] | None, names: dict[str, E
     f, v = equations.linearized
     if len(f) > _MOST_INFECTED or any(block.trace is None for block in next_generation_blocks(f, v)[0]):
         return None
-    formula = _attempt(lambda: _r0(equations, f, v, form, names))
+    formula = attempt(lambda: _r0(equations, f, v, form, names))
     return str(formula) if formula and len(str(formula)) <= _LONGEST else None
 
 

@@ -10,7 +10,7 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from tbsweep.figures.labels import formula, symbol
 from tbsweep.figures.style import BLUE, GREY, RED
-from tbsweep.inputs.expressions import parse
+from tbsweep.inputs.parser import parse
 
 _STUB = np.array([0, 0.5])  # an arrow from or to the outside; lengths are in inches
 _LONGEST_LABEL = 60  # characters
