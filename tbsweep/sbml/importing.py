@@ -68,7 +68,7 @@ def _sections(converted: "Conversion", infected: list[str]) -> dict[str, Any]:
         "equations": texts(converted.equations),
         "definitions": texts(converted.definitions),
         "infected": list(map(new, infected)),
-        "initial": {name: text for name, text in texts(converted.initial).items() if text != "0"},
+        "initial": texts(converted.initial),
         "parameters": {
             new(name): None if math.isnan(entry["value"]) else entry if len(entry) > 1 else entry["value"]
             for name, entry in converted.parameters.items()
