@@ -33,7 +33,7 @@ class QuasiPolynomial:
         factors = graph.inputs("e", len(delays))  # exp(−s τ)
 
         def entry(i: int, j: int) -> Polynomial:
-            a = graph.sum(matrix[i][j] * e for matrix, e in zip(matrices, [1, *factors], strict=True))
+            a = graph.sum(matrix[i][j] * e for matrix, e in zip(matrices, [graph.one, *factors], strict=True))
             return polynomials.trimmed([-a, graph.lift(int(i == j))])
 
         whole = polynomials.determinant([[entry(i, j) for j in range(size)] for i in range(size)], _MOST_MINORS)

@@ -13,6 +13,7 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.states import States
 from tbsweep.kernel.status import NULL, STABILITY, STABLE, UNSTABLE, Codes
 
+LARGE = 16  # compartments, above which a verdict takes milliseconds
 _POINTS = 4096  # evenly spaced, and a quarter as many on a log scale
 _POINTS_BY_SEARCH = 1024
 _POINTS_LARGE = 96
@@ -72,7 +73,7 @@ def _scan(kernel: Kernel, given: Mapping[str, float], name: str) -> DelayScan:
         verdicts, states, _ = _verdicts(kernel, given, name, inner.ravel())
         parts = zip(gaps, inner, np.split(verdicts, len(gaps)), np.split(states, len(gaps)), strict=True)
         # Rounding leaves a sliver without verdicts around each change, at which a gap stops shrinking.
-        found = [(new, new.width > gap.width / 2) for gap, *part in parts for new in _changes(*part)]
+        found = [(new, new.width > gap.width / 2) for gap, at, codes, x in parts for new in _changes(at, codes, x)]
         closed = [new for new, stalled in found if stalled or new.width <= _PRECISION * abs(new.high)]
         gaps = [new for new, _ in found if new not in closed][:_MOST_CHANGES]
         critical += [_critical(kernel, given, name, gap) for gap in closed if gap.is_one_state]
@@ -88,7 +89,7 @@ def _grid(kernel: Kernel, given: Mapping[str, float], name: str) -> Floats:
     roots = kernel.stability.eigenvalues(batch.at(batch.endemic[0]), len(batch.endemic[0].rows))
     reach = max(_REACH * abs(value), _LIFETIMES / np.abs(roots[np.abs(roots) > 0]).min(initial=np.inf)) or _REACH
     low, high = (low if np.isfinite(low) else -reach), (high if np.isfinite(high) else max(low, 0) + reach)
-    points = _POINTS_LARGE if kernel.stability.is_large else _POINTS if eq.endemic_form else _POINTS_BY_SEARCH
+    points = _POINTS_LARGE if len(eq.dynamic) > LARGE else _POINTS if eq.endemic_form else _POINTS_BY_SEARCH
     near = low + (high - low) * np.geomspace(1e-6, 1, points // 4, endpoint=False)
     return np.union1d(np.linspace(low, high, points + 1), near)
 

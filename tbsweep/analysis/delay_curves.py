@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbsweep.algebra.course import BASELINE
-from tbsweep.analysis.critical_delays import CriticalDelay, DelayScan, most_infected
+from tbsweep.analysis.critical_delays import LARGE, CriticalDelay, DelayScan, most_infected
 from tbsweep.analysis.equilibria import equilibria
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.compiled.program import Floats, Values, select
@@ -78,7 +78,7 @@ def delay_curves(point: Point) -> DelayCurves | None:
         scans=point.delay_scans,
         on_axis=[_on_axis(*state, own) for state, own in zip(states, roots, strict=True)],  # type: ignore[arg-type]
         maps=[found for scan in point.delay_scans if (found := _map(point, scan))],
-        sides=[found for scan in point.delay_scans if scan.critical and (found := _sides(point, scan))],
+        sides=[sides for scan in point.delay_scans if scan.critical and (sides := _sides(point, scan))],
     )
 
 
@@ -101,7 +101,7 @@ def _map(point: Point, scan: DelayScan) -> DelayMap | None:
         return None
     kernel, parameter = point.kernel.along(control), point.model.parameters[scan.parameter]
     marks = [parameter.span()[1], 2 * parameter.value, *(1.5 * c.value for c in scan.critical[:_SHOWN_SWITCHES])]
-    side = 15 if kernel.stability.is_large else 161 if kernel.equations.endemic_form else 81
+    side = 15 if len(kernel.equations.dynamic) > LARGE else 161 if kernel.equations.endemic_form else 81
     x = np.linspace(max(scan.low, min(0, parameter.span()[0])), min(max(marks) or scan.high, scan.high), side)
     y = control_axis(point.model, control, side)
     across, up = (axis.ravel() for axis in np.meshgrid(x, y))
@@ -126,11 +126,13 @@ def _sides(point: Point, scan: DelayScan) -> Sides | None:
         return None
     verdicts, _ = kernel.stability(batch.at(top), 2)
     cycle, growth = 2 * np.pi / critical.frequency, kernel.stability.eigenvalues(batch.at(top), 2)[:, :1].real
-    length = float(np.clip(_GROWTH / growth.max(initial=0), *(count * cycle for count in _CYCLES)))
+    length = float(np.clip(_GROWTH / growth.max(initial=0), _CYCLES[0] * cycle, _CYCLES[1] * cycle))
     times, start = np.linspace(0, length, round(32 * length / cycle)), np.nan_to_num(top.x)
     start[eq.infected] *= 1 + _DISTURBANCE
     total = eq.graph.sum(eq.x[i] for i in eq.infected)
-    (found,), _ = kernel.over_time.simulator.sampled(BASELINE, [total], eq.course.start + times[:, None], batch.values, start)
+    (found,), _ = kernel.over_time.simulator.sampled(
+        BASELINE, [total], eq.course.start + times[:, None], batch.values, start
+    )
     if not np.isfinite(found).all() or (verdicts == NULL).any():
         return None
     rests = top.x[eq.infected].sum(axis=0)

@@ -69,4 +69,4 @@ def _scaled(point: Point, seasons: Seasons) -> AmplitudeCurve:
 
 
 def _curve(name: str | None, values: Floats, batch: Batch) -> AmplitudeCurve:
-    return AmplitudeCurve(name, values, batch.r0, batch.time_averaged)
+    return AmplitudeCurve(name, values, batch.r0, batch.r0_time_averaged)

@@ -106,7 +106,7 @@ class DiseaseFreeCycle:
         flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
         guess = self._averaged(values, rows)[0][members] if self._averaged else np.ones((len(members), rows))
         tried = np.flatnonzero((status == 0) & np.isfinite(guess).all(axis=0))
-        state[np.ix_(members, tried)] = self.cycle(select(values, tried), guess[:, tried])
+        state[np.ix_(np.array(members), tried)] = self.cycle(select(values, tried), guess[:, tried])
         state[eq.infected] = 0
         lowest = state[members].min(axis=0)
         flag(status, np.isnan(lowest), Status.no_disease_free_cycle)

@@ -29,16 +29,16 @@ class DelayBlock:
 
     def __init__(self, matrices: list[Matrix], delays: list[Node], rounding: Rounding, orders: int) -> None:
         self._matrices, self._delays, self._orders = matrices, delays, orders
-        self.expanded: QuasiPolynomial | None = None
+        self._expanded: QuasiPolynomial | None = None
         with suppress(TooLarge):
-            self.expanded = QuasiPolynomial.of(matrices, delays)
-        if self.expanded:
-            self._winding = Winding(self.expanded, rounding, orders)
-            self._series = Program(self.expanded.series(orders))
+            self._expanded = QuasiPolynomial.of(matrices, delays)
+        if self._expanded:
+            self._winding = Winding(self._expanded, rounding, orders)
+            self._series = Program(self._expanded.series(orders))
 
     def counts(self, values: Values, rows: int) -> tuple[Counts, Counts]:
         """The roots right of the imaginary axis, or −1, and those at 0."""
-        if self.expanded:
+        if self._expanded:
             return self._winding(values, rows)
         right, zeros = np.zeros((2, rows), np.intp)
         for part, matrices, lags in self._numbers(values, rows):
@@ -52,7 +52,7 @@ class DelayBlock:
 
     def series(self, values: Values, rows: int) -> Floats:
         """The first coefficients of the Taylor series at 0, as (orders, rows)."""
-        if self.expanded:
+        if self._expanded:
             return self._series(values, rows)
         series, points, powers = np.empty((self._orders, rows)), 2 * self._orders + 4, np.arange(self._orders)[:, None]
         for part, matrices, lags in self._numbers(values, rows):
@@ -84,7 +84,7 @@ class DelayBlock:
 
     @cached_property
     def _lags(self) -> Program:
-        return Program(self.expanded.lags if self.expanded else longest_lags(self._matrices, self._delays))
+        return Program(self._expanded.lags if self._expanded else longest_lags(self._matrices, self._delays))
 
     @cached_property
     def _entries(self) -> Program:

@@ -27,7 +27,7 @@ class DelayMatrix:
         """Δ and its derivative, with the axes of s in front."""
         factors, unit = np.exp(-np.multiply.outer(s, self.lags)), np.eye(self.matrices.shape[1])
         value = np.multiply.outer(s, unit) - np.tensordot(factors, self.matrices, 1)
-        return value, unit + np.tensordot(factors * self.lags, self.matrices, 1)
+        return np.asarray(value), np.asarray(unit + np.tensordot(factors * self.lags, self.matrices, 1))
 
     def rightmost(self) -> Complex:
         """Roots by falling real part, each as often as it counts. Far to the left some are missing."""

@@ -44,7 +44,6 @@ class DelayStability:
             DelayBlock([submatrix(matrix, block) for matrix in matrices], lengths, eq.rounding, self._conserved + 2)
             for block in irreducible_blocks(links)
         ]
-        self.is_large = not all(block.expanded for block in self._blocks)  # a row then takes milliseconds
         self._longest = Program([graph.fold("max", lengths, 0)])
         self._undelayed = lambda: Stability(eq, members, laws, disease_free=disease_free)
 
@@ -76,7 +75,7 @@ class DelayStability:
         """Of F(y) + iG(y), at one state."""
         angle = y * self.lag(values, 1) - self._conserved * np.pi / 2
         for block in self._blocks:
-            angle += np.angle(np.linalg.slogdet(block.at_state(values).at(1j * y)[0]).sign)
+            angle += np.angle(np.linalg.slogdet(block.at_state(values).at(np.asarray(1j * y, complex))[0]).sign)
         return np.asarray(angle)
 
     def lag(self, values: Values, rows: int) -> Floats:
@@ -111,9 +110,8 @@ class DelayStability:
         roots = np.sort(roots[np.argsort(np.abs(roots))[self._conserved :]])[::-1]
         for block, own in zip(blocks, found, strict=True) if roots.size else []:
             edge = roots[:1].real + _CHECKED * abs(roots[0]) + AXIS * np.abs(block.matrices).max()
-            if block.matrices[1:].any() and count_roots(block.matrices[None], block.lags[None], edge) > sum(
-                own.real > edge
-            ):
+            stack, lags = block.matrices[None], block.lags[None]
+            if stack[0, 1:].any() and count_roots(stack, lags, edge) > np.sum(own.real > edge):
                 return roots[:0]
         kept = roots[: (roots.real > 0).sum() + _LISTED]
         return kept[: -1 if kept.size and kept[-1].imag > 0 else None]

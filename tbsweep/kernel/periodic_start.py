@@ -41,7 +41,7 @@ class PeriodicStart:
                 alive = self._share(state[eq.dynamic]) > np.where(r0 < 1, _GONE, 0)
                 if (which := np.flatnonzero(alive & np.isnan(found[0]) & (status == 0))).size:
                     state[:, which] = self._later(select(values, which), state[:, which], periods)
-                    cycle = self._cycle(select(values, which), state[np.ix_(eq.dynamic, which)])
+                    cycle = self._cycle(select(values, which), state[eq.dynamic][:, which])
                     found[:, which] = np.where(self._share(cycle) > _EXTINCT, cycle, np.nan)
         flag(status, np.isnan(found[0]), Status.no_periodic_state)
         return np.maximum(found, 0), status

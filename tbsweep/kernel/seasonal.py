@@ -3,6 +3,7 @@
 See Bacaër and Guernaoui (2006), and Wang and Zhao (2008).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from tbsweep.simulation.one_period import Compiled, OnePeriod, refined
 AGREED = 1e-7  # between two meshes; the finer is a hundred times closer
 _NUDGE = 1e-4  # of a parameter, for its index: the errors of truncation and of rounding are both near 1e-8
 _DECIMALS = 8
+_FAR = 10.0
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ class SeasonalReproduction:
         r0 = np.where(found.status == 0, found.radii.max(axis=0, initial=0.0), np.nan)
         return r0, found.status.copy(), np.stack([found.radii, np.zeros_like(found.radii)], axis=1)
 
+    def rough(self, values: Values, rows: int) -> Floats:
+        """R0, cut off where it is far from 1. A scan meets rates there that no mesh resolves, and needs no digits."""
+        found = self._solve(values, rows, lambda coarse, fine: _agree(_cut_off(coarse), _cut_off(fine)))
+        return np.where(found.status == 0, np.clip(found.radii.max(axis=0, initial=0.0), 1 / _FAR, _FAR), np.nan)
+
     def time_averaged(self, values: Values, rows: int) -> Floats:
         """The spectral radius of the mean F times the inverse of the mean V."""
         found = self._solved(values, rows)
@@ -116,8 +123,11 @@ class SeasonalReproduction:
         return named("y", self._form(values, rows) if self._form else self._disease_free(values, rows)[0])
 
     def _solved(self, values: Values, rows: int) -> _Solution:
-        if (last := self._last) and last.values is values:
-            return last
+        if not (last := self._last) or last.values is not values:
+            self._last = last = self._solve(values, rows, _agree)
+        return last
+
+    def _solve(self, values: Values, rows: int, agree: Callable[[Floats, Floats], Mask]) -> _Solution:
         status = np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(self._equations.delays)), Status.seasons_with_delays)
         flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
@@ -127,11 +137,10 @@ class SeasonalReproduction:
         found, meshes = np.full((len(self.members) + 2, rows), np.nan), np.full(rows, np.nan)
         if (good := np.flatnonzero(status == 0)).size:
             some = self._period.meshed(select(values, good), good.size)
-            found[:, good], meshes[good] = refined(self._on_mesh, _agree, some, found[:, good])
+            found[:, good], meshes[good] = refined(self._on_mesh, agree, some, found[:, good])
         flag(status, np.isnan(meshes), Status.seasons_unresolved)
         flag(status, found[0] > 0, np.nan_to_num(found[0]).astype(np.int8))
-        self._last = last = _Solution(values, found[2:], found[1], meshes, status)
-        return last
+        return _Solution(values, found[2:], found[1], meshes, status)
 
     def _on_mesh(self, values: Values, rows: int, before: Floats) -> Floats:
         """The status, the time-averaged number, and each block's R0."""
@@ -145,12 +154,12 @@ class SeasonalReproduction:
         flag(status, means[0] > 0, Status.no_disease_free_state)
         flag(status, means[1] > 0, Status.fed_by_uninfected)
         flag(status, means[-1] < 0, Status.negative_rate)
-        flag(status, ~(batched.solve(v, np.ones((size, rows))) > 0).all(axis=0), Status.infected_never_leave)
+        flag(status, ~(batched.solve(v, np.ones((size, rows))).min(axis=0) > 0), Status.infected_never_leave)
         found, good = np.zeros_like(before), np.flatnonzero(status == 0)
         found[0], some = status, select(values, good)
         for k, (block, growth) in enumerate(zip(self._blocks, self._growths, strict=True), 2):
-            own = np.ix_(good, block, block)
-            averaged = np.abs(batched.eigenvalues(np.linalg.solve(v[own], f[own]))).max(axis=1)
+            gains, losses = (matrix[good][:, block][:, :, block] for matrix in (f, v))
+            averaged = np.abs(batched.eigenvalues(np.asarray(np.linalg.solve(losses, gains), float))).max(axis=1)
             start = np.where(before[k, good] > 0, before[k, good], averaged)
             found[k, good] = np.where(averaged > 0, growth(some | {"R": start, "solve": 1.0}, good.size)[1], 0)
             found[1, good] = np.maximum(found[1, good], averaged)
@@ -164,6 +173,10 @@ class SeasonalReproduction:
         if self._cycle:
             return eq.graph.substitute(nodes, {eq.x[i]: 0 for i in eq.infected})
         return eq.without_disease(nodes)
+
+
+def _cut_off(found: Floats) -> Floats:
+    return np.vstack([found[:1], np.clip(found[2:], 1 / _FAR, _FAR)])
 
 
 def _agree(coarse: Floats, fine: Floats) -> Mask:

@@ -5,7 +5,7 @@ import numpy as np
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import inputs_of, same
 from tbsweep.algebra.matrices import flat
-from tbsweep.compiled.program import Floats, Values, named, select
+from tbsweep.compiled.program import Floats, Rows, Values, named, select
 from tbsweep.kernel.cycles import DiseaseFreeCycle
 from tbsweep.kernel.disease_free import DiseaseFree
 from tbsweep.kernel.scan import crossings
@@ -58,13 +58,6 @@ class SeasonalThreshold:
             and all(same(a, p * unit) for a, unit in zip(f, eq.graph.substitute(f, {p: 1}), strict=True))
         )
 
-    def r0(self, values: Values, points: Floats) -> Floats:
-        """R0 with the parameter at these points, one for each row."""
-        values = values | {self.key: points}
-        if self._moves_state:
-            values |= named("y", self._disease_free(values, len(points))[0])
-        return self._reproduction(values, len(points))[0]
-
     def __call__(self, values: Values, rows: int) -> Floats:
         """Every crossing, as (any number, rows) filled up with NaN."""
         (low, high), own = self._bounds, np.broadcast_to(values[self.key], rows)
@@ -72,12 +65,19 @@ class SeasonalThreshold:
         if not self._matters:
             return np.empty((0, rows))
         if not self._is_factor:
-            return crossings(lambda points, which: self.r0(select(values, which), points) - 1, centre, low, high)
-        r0 = self._reproduction(values, rows)[0] if (centre == own).all() else self.r0(values, centre)
-        found = centre / r0
+
+            def excess(points: Floats, which: Rows) -> Floats:
+                return self._reproduction.rough(self._moved(select(values, which), points), len(points)) - 1
+
+            return crossings(excess, centre, low, high)
+        found = centre / self._reproduction(values if (centre == own).all() else self._moved(values, centre), rows)[0]
         return np.where((found >= low) & (found <= high) & np.isfinite(found), found, np.nan)[None]
 
     def nearest(self, values: Values, rows: int) -> Floats:
         found = np.vstack([np.full(rows, np.nan), self(values, rows)])
         distance = np.nan_to_num(np.abs(found - values[self.key]), nan=np.inf)
         return found[distance.argmin(axis=0), np.arange(rows)]
+
+    def _moved(self, values: Values, points: Floats) -> Values:
+        values = values | {self.key: points}
+        return values | named("y", self._disease_free(values, len(points))[0]) if self._moves_state else values
