@@ -3,7 +3,6 @@
 See Bacaër and Guernaoui (2006), and Wang and Zhao (2008).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,7 +75,7 @@ class SeasonalReproduction:
 
     def rough(self, values: Values, rows: int) -> Floats:
         """R0, cut off where it is far from 1. A scan meets rates there that no mesh resolves, and needs no digits."""
-        found = self._solve(values, rows, lambda coarse, fine: _agree(_cut_off(coarse), _cut_off(fine)))
+        found = self._solve(values, rows, 1 / _FAR, _FAR)
         return np.where(found.status == 0, np.clip(found.radii.max(axis=0, initial=0.0), 1 / _FAR, _FAR), np.nan)
 
     def time_averaged(self, values: Values, rows: int) -> Floats:
@@ -89,7 +88,7 @@ class SeasonalReproduction:
         eq, status = self._equations, np.zeros(len(r0), np.int8)
         flag(status, r0 == 0, Status.R0_is_zero)
         flag(status, (leading[:, 0] >= (1 - AGREED) * r0).sum(axis=0) > 1, Status.equal_eigenvalues)
-        here = values | {"steps": self._solved(values, len(r0)).meshes, "R": r0, "solve": 0.0}
+        here = values | {"steps": self._solved(values, len(r0)).meshes, "R": r0, "least": np.nan}
         result, defined = np.full((len(eq.p), len(r0)), np.nan), (status == 0) & np.isfinite(r0)
         for number, growth in enumerate(self._growths):
             if (own := np.flatnonzero((leading[number, 0] == r0) & defined)).size:
@@ -124,10 +123,14 @@ class SeasonalReproduction:
 
     def _solved(self, values: Values, rows: int) -> _Solution:
         if not (last := self._last) or last.values is not values:
-            self._last = last = self._solve(values, rows, _agree)
+            self._last = last = self._solve(values, rows, 0.0, np.inf)
         return last
 
-    def _solve(self, values: Values, rows: int, agree: Callable[[Floats, Floats], Mask]) -> _Solution:
+    def _solve(self, values: Values, rows: int, least: float, most: float) -> _Solution:
+        def agree(*results: Floats) -> Mask:
+            coarse, fine = (np.vstack([found[:1], np.minimum(found[1:], most)]) for found in results)
+            return np.asarray((np.abs(coarse - fine) <= AGREED * np.abs(fine)).all(axis=0))
+
         status = np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(self._equations.delays)), Status.seasons_with_delays)
         flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
@@ -136,7 +139,7 @@ class SeasonalReproduction:
         flag(status, np.full(rows, not any(self._seasons.new_infections)), Status.no_new_infections)
         found, meshes = np.full((len(self.members) + 2, rows), np.nan), np.full(rows, np.nan)
         if (good := np.flatnonzero(status == 0)).size:
-            some = self._period.meshed(select(values, good), good.size)
+            some = self._period.meshed(select(values, good) | {"least": least}, good.size)
             found[:, good], meshes[good] = refined(self._on_mesh, agree, some, found[:, good])
         flag(status, np.isnan(meshes), Status.seasons_unresolved)
         flag(status, found[0] > 0, np.nan_to_num(found[0]).astype(np.int8))
@@ -161,7 +164,7 @@ class SeasonalReproduction:
             gains, losses = (matrix[good][:, block][:, :, block] for matrix in (f, v))
             averaged = np.abs(batched.eigenvalues(np.asarray(np.linalg.solve(losses, gains), float))).max(axis=1)
             start = np.where(before[k, good] > 0, before[k, good], averaged)
-            found[k, good] = np.where(averaged > 0, growth(some | {"R": start, "solve": 1.0}, good.size)[1], 0)
+            found[k, good] = np.where(averaged > 0, growth(some | {"R": start}, good.size)[1], 0)
             found[1, good] = np.maximum(found[1, good], averaged)
         if self._cycle:  # a finer mesh may yet follow it
             found[:, status == Status.not_finite] = np.nan
@@ -173,11 +176,3 @@ class SeasonalReproduction:
         if self._cycle:
             return eq.graph.substitute(nodes, {eq.x[i]: 0 for i in eq.infected})
         return eq.without_disease(nodes)
-
-
-def _cut_off(found: Floats) -> Floats:
-    return np.vstack([found[:1], np.clip(found[2:], 1 / _FAR, _FAR)])
-
-
-def _agree(coarse: Floats, fine: Floats) -> Mask:
-    return np.asarray((np.abs(coarse - fine) <= AGREED * np.abs(fine)).all(axis=0))

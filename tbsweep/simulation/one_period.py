@@ -9,7 +9,7 @@ from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.seasons import Seasons
 from tbsweep.compiled.elementary import exp, log
-from tbsweep.compiled.lanes import Real, clip, minimum, where
+from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.program import Floats, Values, named, select
 from tbsweep.compiled.routine import Routine
@@ -100,7 +100,7 @@ class OnePeriod:
     def reproduction(self, f: Matrix, v: Matrix) -> Compiled:
         """The growth g(R), the log of the spectral radius of the monodromy matrix of F/R − V, at the input `R`.
 
-        Then, where the input `solve` is 1, the R at which g is 0.
+        Then the R at which g is 0, but at least the input `least`. Where that is NaN, none is sought.
         """
         graph = f[0][0].graph
         few, scale = graph.inputs("few", len(f)), graph.input("scale")
@@ -123,7 +123,7 @@ class OnePeriod:
                     total.set(total + log(_normalize(routine, columns)))
                 return total + _log_radius(routine, columns, len(few))
 
-            first, root = _falling_root(routine, growth, log(routine.input("R")), routine.input("solve"))
+            first, root = _falling_root(routine, growth, log(routine.input("R")), log(routine.input("least")))
             return first, exp(root)
 
         return self._compiled(trace)
@@ -189,21 +189,27 @@ def _log_radius(routine: Routine, matrix: Array, size: int) -> Real:
     return total.now()
 
 
-def _falling_root(routine: Routine, function: Callable[[Real], Real], start: Real, solve: Real) -> tuple[Real, Real]:
+def _falling_root(routine: Routine, function: Callable[[Real], Real], start: Real, least: Real) -> tuple[Real, Real]:
     """The function at the start, and its zero or NaN: by secants, which halve the bracket where they would leave it."""
-    point, low, high = routine.variable(start), routine.variable(-np.inf), routine.variable(np.inf)
+    point, low, high = (
+        routine.variable(where(start < least, least, start)),
+        routine.variable(-np.inf),
+        routine.variable(np.inf),
+    )
     before, value_before, first, root = (routine.variable(np.nan) for _ in range(4))
     with routine.loop(_MOST_SECANTS) as loop:
         value, is_first = function(point.now()), before.is_nan()
         first.set(where(is_first, value, first))
-        loop.leave(~(solve > 0) | ~value.is_finite())
+        loop.leave(least.is_nan() | ~value.is_finite())
         low.set(where(value > 0, point, low))
         high.set(where(value < 0, point, high))
         slope, side = (value - value_before) / (point - before), where(value > 0, 1.0, -1.0)
         step = where(slope < 0, clip(-value / slope, -_LONGEST_SECANT, _LONGEST_SECANT), side * _LONGEST_SECANT)
         step = where(value.equals(0), 0.0, where(is_first, side * clip(abs(value), 1e-7, 0.3), step))
         following = where((point + step >= low) & (point + step <= high), point + step, (low + high) / 2)
-        done = value.equals(0) | (abs((following - point) * (following - before)) < _SETTLED)
+        following = maximum(following, least)
+        done = value.equals(0) | ((value < 0) & (point <= least))
+        done |= abs((following - point) * (following - before)) < _SETTLED
         root.set(where(done, following, np.nan))
         loop.leave(done)
         before.set(point)
