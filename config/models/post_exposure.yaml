@@ -30,6 +30,8 @@ parameters:
   d: {value: 0.014286, range: [0.012, 0.02], description: natural death rate, unit: per year}
   d_T: {value: 0.35, range: [0.2, 0.5], description: death rate from TB, unit: per year}
 controls: [beta_1, pi]
+scenarios:
+  critical: {beta_1: 0.510082}  # the paper's figures 3 to 9
 outputs: {prevalence: I_T/N}
 claims:
   - {where: R0 at the table's values, quantity: R0, printed: "1.6684"}

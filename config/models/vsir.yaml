@@ -19,7 +19,13 @@ parameters:
   delta: {value: 0.02, range: [0.01, 0.04], description: waning of the vaccine, unit: per year}
   mu_m: {value: 0.15, range: [0.1, 0.2], description: death rate from TB, unit: per year}
 controls: [beta, psi]
-outputs: {prevalence: I_m/(V_m + S_m + I_m + R_m)}
+horizon: 10
+scenarios:  # the paper's figures 3 and 4
+  low_contact: {beta: 0.01}
+  high_contact: {beta: 0.1}
+outputs:
+  prevalence: I_m/(V_m + S_m + I_m + R_m)
+  time_of_peak: peak_time(I_m, 0, 10)
 claims:
   - {where: Disease-free state, quantity: disease_free_V_m, formula: Q/(mu + delta)}
   - {where: Disease-free state, quantity: disease_free_S_m, formula: delta*Q/((mu + delta)*(mu - theta)), note: The paper derives it from equation (2) as printed.}
@@ -54,3 +60,5 @@ claims:
   - {where: "Stability table, row 10", quantity: endemic_stability, printed: stable, set: *row10}
   - {where: "Stability table, row 11", quantity: bc_J, printed: "-0.0002277", set: &row11 {beta: 1.1, psi: 0.0}}
   - {where: "Stability table, row 11", quantity: endemic_stability, printed: unstable, set: *row11}
+  - {where: Figure 3, quantity: time_of_peak_under_low_contact, printed: "1.3"}
+  - {where: Figure 4, quantity: time_of_peak_under_high_contact, printed: "0.25"}

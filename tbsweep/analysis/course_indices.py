@@ -5,8 +5,8 @@ from copy import copy
 
 import numpy as np
 
+from tbsweep.algebra.course import BASELINE
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.columns import Role
 from tbsweep.kernel.evaluation import Kernel
 
 _CHANGE = 1e-5  # of a parameter: a week, if it is a date
@@ -16,8 +16,8 @@ _DECIMALS = 6
 
 @np.errstate(all="ignore")
 def course_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str, Floats]:
-    """For each such column, an index for each parameter. At a bound the differences are one-sided."""
-    columns = [column for column in kernel.columns if column.role is Role.OUTPUT and "over_time" in column.needs]
+    """For each such output, an index for each parameter. At a bound the differences are one-sided."""
+    columns = [kernel.columns[name] for name in kernel.equations.course.outputs[BASELINE]]
     if not columns:
         return {}
     from tbsweep.kernel.over_time import OverTime

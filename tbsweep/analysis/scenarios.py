@@ -17,6 +17,7 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 
 MOST_PANELS = 12
+_FLAT = 1e-11  # the relative range of an R0 that a parameter does not move
 _CUTS, _ROUNDS = 65, 3  # with which a crossing of R0 = 1 is closed in on
 
 
@@ -53,12 +54,12 @@ class Comparison:
         return {"scenarios": [vars(effect) for effect in self.effects]}
 
 
-def comparison(kernel: Kernel, values: Mapping[str, float], curves: list[Curve]) -> Comparison | None:
+def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
     """`curves` are those of R0 without a scenario."""
     course = kernel.equations.course
     if not course.of_interest:
         return None
-    courses, names = Courses(kernel, values, 1), leading_series(kernel.equations)
+    courses, names = Courses(kernel, {}, 1), leading_series(kernel.equations)
     times, found, notes = drawn_times(courses, list(course.scenarios)), {}, [courses.note] * bool(courses.note)
     for name, scenario in course.scenarios.items():
         series, (status,) = courses(name, [scenario.series[label] for label in names], times)
@@ -66,8 +67,10 @@ def comparison(kernel: Kernel, values: Mapping[str, float], curves: list[Curve])
             notes.append(f"There is no course for {name}: {Status(status).reason}.")
         else:
             found[name] = series[:, :, 0]
-    under = [found for name in course.scenarios if name != BASELINE for found in _curves(kernel, values, name, curves)]
-    return Comparison(times, names, found, notes, effects(kernel, values), under)
+    changes = effects(kernel, {})
+    moved = [effect.scenario for effect in changes if effect.output == "R0" and effect.difference != 0]
+    under = [curve for name in moved if name != BASELINE for curve in _curves(kernel, name, curves)]
+    return Comparison(times, names, found, notes, changes, under)
 
 
 def leading_series(equations: Equations) -> list[str]:
@@ -99,15 +102,15 @@ def effects(kernel: Kernel, values: Mapping[str, float]) -> list[Effect]:
     return found
 
 
-def _curves(kernel: Kernel, values: Mapping[str, float], scenario: str, curves: list[Curve]) -> Iterator[CurveUnder]:
+def _curves(kernel: Kernel, scenario: str, curves: list[Curve]) -> Iterator[CurveUnder]:
     column = next(column for name, output, column, _ in compared(kernel) if (name, output) == (scenario, "R0"))
 
     def r0(name: str, axis: Floats) -> Floats:
-        return kernel.evaluate({**values, name: axis}, len(axis), [column])[column.name]
+        return kernel.evaluate({name: axis}, len(axis), [column])[column.name]
 
     def crossing(name: str, ends: Floats) -> float:
         for _ in range(_ROUNDS):
-            axis = np.linspace(*ends, _CUTS)
+            axis = np.linspace(ends[0], ends[1], _CUTS)
             above = (found := r0(name, axis)) > 1
             k = int(np.argmax(above != above[0]))
             ends, heights = axis[k - 1 : k + 1], found[k - 1 : k + 1]
@@ -115,7 +118,8 @@ def _curves(kernel: Kernel, values: Mapping[str, float], scenario: str, curves: 
 
     for curve in curves[:MOST_PANELS]:
         found = r0(curve.parameter, curve.values)
-        if (known := found[np.isfinite(found)]).size and np.ptp(known) > 1e-11 * known.max():
+        known = found[np.isfinite(found)]
+        if known.size and np.ptp(known) > _FLAT * known.max():
             cells = np.flatnonzero(((found[1:] > 1) != (found[:-1] > 1)) & np.isfinite(found[1:] + found[:-1]))
             thresholds = [crossing(curve.parameter, curve.values[k : k + 2]) for k in cells]
             yield CurveUnder(scenario, Curve(curve.parameter, curve.values, found, curve.log), thresholds)

@@ -53,7 +53,7 @@ class Courses:
             where = "the disease-free state with 0.1% infected"
         else:  # the susceptibles have no compartment
             start, where = _SEED * np.nan_to_num(batch.endemic_state), "0.1% of the endemic state"
-        flag(status, ~start.any(axis=0), Status.no_disease_free_state)
+        flag(status, start.sum(axis=0) == 0, Status.no_disease_free_state)
         self.note = f"The model has no initial state, so the course starts at {where}."
         if status.all():
             self.note = "A time course of this model needs an initial state."

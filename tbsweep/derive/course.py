@@ -44,7 +44,7 @@ class _Reader:
         self._as_own = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
         self._changing: dict[str, dict[str, Node]] = {}
         self.measures: list[Measure] = []
-        given = {BASELINE: {}} | system.model.scenarios
+        given: dict[str, dict[str, Expr]] = {BASELINE: {}, **system.model.scenarios}
         self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
 
     def _scenario(self, name: str, values: dict[str, Expr], series: dict[str, Expr]) -> Scenario:

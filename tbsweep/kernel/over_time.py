@@ -86,7 +86,7 @@ class TimeResults:
             flag(status, ~batch.long_run.stable_endemic, Status.no_endemic_start)
         if eq.shares:
             initial *= self._parts.program(*eq.shares.sizes)(self._values, self._rows)
-        flag(status, ~np.isfinite(initial).all(axis=0), Status.not_finite)
+        flag(status, ~np.isfinite(initial.sum(axis=0)), Status.not_finite)
         return initial, status
 
     def sampled(self, scenario: str, nodes: list[Node], times: Floats, start: Found | None = None) -> Found:

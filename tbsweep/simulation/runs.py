@@ -122,7 +122,7 @@ class Simulator:
         new = np.append(True, (stops[1:] > stops[:-1]).any(axis=1))
         places = np.empty_like(order)
         np.put_along_axis(places, order, np.cumsum(new)[:, None] - 1, axis=0)
-        return stops[new], places[: len(times)], np.isneginf(switches).any(axis=0)
+        return stops[new], places[: len(times)], np.asarray(np.isneginf(switches).any(axis=0))
 
     def _outside(self, scenario: str, values: Values, stops: Floats, rows: int) -> np.ndarray:
         """Whether a replaced parameter is outside its bounds at a stop or halfway to the next."""

@@ -18,7 +18,7 @@ _RADIANS = 0.5  # of a sine, in a cell of the grid and in a step
 
 def _clocked(nodes: Sequence[Node], t: Node) -> list[Node]:
     """The parts that depend on the time and on no compartment."""
-    timed, moving = {t}, set()
+    timed, moving = {t}, set[Node]()
     order = ancestors(nodes)
     for node in order:
         if (node.op == "input" and node.value.startswith("x")) or not moving.isdisjoint(node.args):

@@ -1,0 +1,103 @@
+"""What a model's scenarios achieve, in sentences that can be quoted."""
+
+import math
+from collections.abc import Sequence
+
+from tbsweep.algebra.course import BASELINE
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.scenarios import Effect
+from tbsweep.indices.over_time import SweptEffect
+from tbsweep.inputs.model import Model
+from tbsweep.report.sentences import figure
+from tbsweep.study.aggregate import Aggregate
+
+_TRUSTED = ("fit", "table", "lhs", "sobol")  # the designs whose intervals are quoted, the first that there is
+_MOST_QUOTED = 4
+_UNCHANGED = 1e-5  # of an output: the integrator's error could make this difference
+
+
+def quoted_sweep(aggregates: Sequence[Aggregate]) -> Aggregate | None:
+    found = [part for part in aggregates if not part.set and any(row.samples for row in part.of(SweptEffect))]
+    return min(found, key=lambda part: (*_TRUSTED, part.design).index(part.design), default=None)
+
+
+def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
+    """One sentence for each scenario about the leading output, then one on what the numbers rest on."""
+    if not baseline.comparison:
+        return []
+    model, sweep = baseline.model, quoted_sweep(aggregates)
+    rows: Sequence[Effect | SweptEffect] = baseline.comparison.effects
+    if sweep:
+        rows = [row for row in sweep.of(SweptEffect) if row.samples]
+    rows = [
+        row
+        for row in rows
+        if (row.scenario != BASELINE) == bool(model.scenarios) and (sweep or row.difference is not None)
+    ]
+    output = min((row.output for row in rows), key=lambda name: _rank(model, name), default=None)
+    if output is None or (output == "R0" and not model.scenarios):
+        return []
+    rows = [row for row in rows if row.output == output][:_MOST_QUOTED]
+    sentences = [_sentence(model, row) if model.scenarios else _level(model, row) for row in rows]
+    return [*sentences, _basis(model, sweep, rows)]
+
+
+def _rank(model: Model, output: str) -> int:
+    """A total over time comes first, then any other time output, then an equilibrium's, then R0."""
+    if output not in model.outputs:
+        return 3
+    return 0 if model.outputs[output].op == "integral" else 1 if output in model.time_outputs else 2
+
+
+def _subject(model: Model, output: str) -> str:
+    words = output.replace("_", " ") if len(output.split("_")[0]) > 2 else output
+    if _rank(model, output) == 0:
+        _, first, last = model.outputs[output].args
+        return f"{words} from {first} to {last}"
+    return words if _rank(model, output) != 2 else f"the long-run {words}"
+
+
+def _rounded(value: float | None) -> str:
+    return figure(value and float(f"{value:.3g}"), 3).replace("-", "−")
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    return f" (95% interval {_rounded(low)} to {_rounded(high)})"
+
+
+def _level(model: Model, row: Effect | SweptEffect) -> str:
+    value, interval = (row.median, _interval(row.q025, row.q975)) if isinstance(row, SweptEffect) else (row.value, "")
+    return f"The model puts {_subject(model, row.output)} at {_rounded(value)}{interval}."
+
+
+def _sentence(model: Model, row: Effect | SweptEffect) -> str:
+    name, subject = f"The {row.scenario.replace('_', ' ')} scenario", _subject(model, row.output)
+    change, share, ends = row.difference or 0, row.relative_difference, []
+    if isinstance(row, SweptEffect):
+        change, share = row.difference_median or 0, row.relative_difference_median
+        ends = [row.difference_q025 or 0, row.difference_q975 or 0]
+    level = abs((row.median if isinstance(row, SweptEffect) else row.value) or 0)
+    if max(map(abs, [change, *ends])) <= _UNCHANGED * level:
+        return f"{name} leaves {subject} unchanged."
+    falls = change < 0
+    size, interval = _rounded(abs(change)), _interval(*sorted(-end if falls else end for end in ends)) if ends else ""
+    percent = ""
+    if share and math.prod(ends) >= 0:
+        percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(share), 2 if abs(share) < 0.95 else 3)}%"
+    if _rank(model, row.output) == 0:
+        return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
+    return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
+
+
+def _basis(model: Model, sweep: Aggregate | None, rows: Sequence[Effect | SweptEffect]) -> str:
+    if not sweep:
+        return "This is at the model's own values."
+    least = min((row for row in rows if isinstance(row, SweptEffect)), key=lambda row: row.samples)
+    text = f"Medians of {least.samples:,} samples of the sweep {sweep.sweep}"
+    text += f"; {least.missing:,} more have no value." if least.missing else "."
+    unranged = [
+        name
+        for name in sweep.varied
+        if sweep.varied[name] == str(model.parameters[name].range) and not model.parameters[name].given_range
+    ]
+    return text + " Parameters without a stated range vary by 25% of their value." * bool(unranged)
