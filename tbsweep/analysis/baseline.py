@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tbsweep.analysis import curves, records
+from tbsweep.analysis import curves, levels, records
 from tbsweep.analysis.branches import Bifurcation
 from tbsweep.analysis.claims import Finding, check_claim
+from tbsweep.analysis.delay_curves import DelayCurves, delay_curves
 from tbsweep.analysis.point import Analysis, Point
+from tbsweep.analysis.season_curves import SeasonCurves, season_curves
 from tbsweep.analysis.time_course import TimeCourse, time_course
+from tbsweep.analysis.working import Working, working
 from tbsweep.inputs.model import Model
 
 if TYPE_CHECKING:
@@ -29,10 +32,19 @@ class Baseline:
     branches: dict[str, list[curves.Branch]]  # along each control
     branch_points: list[Bifurcation]  # also those outside the control's range
     course: TimeCourse
+    working: Working | None
+    delays: DelayCurves | None
+    seasons: SeasonCurves | None
 
     @property
     def title(self) -> str:
         return self.model.title or self.model.name
+
+    def indices(self) -> dict[str, dict[str, float | None]]:
+        """Of R0, and of each output that has any and is not one level of many."""
+        found = self.analysis.output_sensitivity
+        kept = {name: found[name] for name in levels.without_levels(self.model, found) if any(found[name].values())}
+        return {"R0": self.analysis.sensitivity} | kept
 
     def tables(self) -> dict[str, list[records.Record]]:
         """The model's rows of each table."""
@@ -44,6 +56,7 @@ class Baseline:
             "thresholds": records.thresholds(analysis),
             "equilibria": records.equilibria(analysis),
             "bifurcations": [vars(found) for found in analysis.bifurcations],
+            "critical_delays": [vars(c) for scan in (self.delays.scans if self.delays else []) for c in scan.critical],
             "claims": [vars(finding) for finding in self.claims],
             "time_course": records.time_course(self.model, self.course),
             "warnings": [{"warning": warning} for warning in analysis.warnings],
@@ -64,4 +77,7 @@ def baseline(point: Point) -> Baseline:
         branches={name: curves.branches(path) for name, path in point.paths.items()},
         branch_points=point.bifurcations,
         course=time_course(point.kernel, point.analysis.equilibria, model.horizon),
+        working=working(point),
+        delays=delay_curves(point),
+        seasons=season_curves(point),
     )

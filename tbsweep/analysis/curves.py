@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats
 from tbsweep.analysis.branches import Section
+from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.point import Point, control_axis
+from tbsweep.compiled.program import Floats
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.kernel.status import MARGINAL, STABILITY, Codes
 
@@ -43,7 +44,8 @@ def r0_curves(point: Point) -> list[Curve]:
     """R0 against each parameter, on an axis that holds its range, its value and its nearest threshold."""
     analysis = point.analysis
     ranked = sorted(
-        analysis.sensitivity, key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0))
+        without_levels(point.model, analysis.sensitivity),
+        key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0)),
     )
     curves = []
     for name in ranked[:MOST_CURVES]:
@@ -61,12 +63,20 @@ def r0_curves(point: Point) -> list[Curve]:
     return curves
 
 
+def _map_axis(point: Point, name: str, side: int) -> Floats:
+    """A default range is extended as in the bifurcation diagram, or the map would seldom show a threshold."""
+    if point.model.parameters[name].given_range or not (path := point.paths.get(name)):
+        return control_axis(point.model, name, side)
+    return np.linspace(path[0].value, path[-1].value, side)
+
+
 def control_map(point: Point) -> ControlMap | None:
     """R0 and the regime over the first two controls."""
     if len(point.controls) < 2:
         return None
-    side = 25 if len(point.model.equations) > LARGE_MODEL else 121 if point.kernel.equations.endemic_form else 81
-    first, second = (control_axis(point.model, name, side) for name in point.controls[:2])
+    eq = point.kernel.equations
+    side = 25 if len(eq.x) > LARGE_MODEL else 41 if eq.seasons else 121 if eq.endemic_form else 81
+    first, second = (_map_axis(point, name, side) for name in point.controls[:2])
     grid = dict(zip(point.controls, (axis.ravel() for axis in np.meshgrid(first, second)), strict=False))
     batch = point.kernel.batch(grid, side * side)
     return ControlMap(point.controls[:2], first, second, batch.r0.reshape(side, side), batch.regime.reshape(side, side))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.figures import dynamics, flow_diagram, of_sweeps, thresholds
+from tbsweep.figures import by_level, delays, dynamics, flow_diagram, of_sweeps, seasons, thresholds
 from tbsweep.figures.plot import Plot
 from tbsweep.study.aggregate import Aggregate
 
@@ -17,6 +17,9 @@ def model_plots(baseline: Baseline) -> Iterator[Plot]:
     yield Plot("flow_diagram", "equations", caption, draw)
     yield from thresholds.plots(baseline)
     yield from dynamics.plots(baseline)
+    yield from by_level.plots(baseline)
+    yield from delays.plots(baseline)
+    yield from seasons.plots(baseline)
 
 
 def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:

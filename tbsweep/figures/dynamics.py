@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
+from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.equilibria import Equilibrium
+from tbsweep.compiled.program import Floats
 from tbsweep.figures import style
 from tbsweep.figures.labels import axis_label, symbol, text
 from tbsweep.figures.plot import Plot
@@ -17,10 +18,10 @@ from tbsweep.figures.style import BLUE, GREEN, GREY, ORANGE, RED
 
 _LINES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
 _POINTS = {"transcritical": "o", "fold": "s", "hopf": "^"}
-_MOST_EQUILIBRIA = 6
+MOST_EQUILIBRIA = 6
 _MOST_PANELS = 12
 _MOST_LISTED = 10
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
+_MOST_ZEROS = 24  # with more, the curves of F and G run into one blot
 
 
 def plots(baseline: Baseline) -> Iterator[Plot]:
@@ -28,14 +29,18 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
         if lines:
             caption = "The equilibria along one control: stable ones solid, unstable ones dashed."
             yield Plot(f"bifurcation_{name}", "bifurcations", caption, partial(bifurcation_diagram, baseline, name))
-    for number, equilibrium in enumerate(baseline.analysis.equilibria[:_MOST_EQUILIBRIA]):
-        if equilibrium.eigenvalues:
+    for number, equilibrium in enumerate(baseline.analysis.equilibria[:MOST_EQUILIBRIA]):
+        if equilibrium.eigenvalues and not (baseline.delays or baseline.seasons):
             caption = (
                 "An equilibrium is stable when the zeros of F and G are real and alternate and J > 0, "
                 "which is when every eigenvalue lies left of the imaginary axis. F and G are divided by |F + iG|."
             )
-            yield Plot(f"bellman_cooke_{number}", "stability", caption, partial(bellman_cooke, equilibrium))
-    if baseline.course.times.size:
+            draw = partial(bellman_cooke, equilibrium)
+            if len(equilibrium.eigenvalues) > _MOST_ZEROS:
+                caption = "An equilibrium is stable when every eigenvalue lies left of the imaginary axis."
+                draw = partial(spectrum, equilibrium)
+            yield Plot(f"bellman_cooke_{number}", "stability", caption, draw)
+    if baseline.course.times.size and not levels.families(baseline.model, "compartments"):
         yield Plot("time_course", "course", "The solution from the initial state.", partial(time_course, baseline))
 
 
@@ -69,7 +74,7 @@ def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:
         xlim=(low, high),
         ylim=(-0.04 * top, 1.05 * top),
     )
-    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_major_formatter(style.PLAIN)
     if parameter.range.kind == "loguniform":
         style.log_x(axes)
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
@@ -77,17 +82,25 @@ def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:
     return figure
 
 
-def bellman_cooke(equilibrium: Equilibrium) -> Figure:
-    """H(iy) = F(y) + iG(y), drawn as the cosine and the sine of its argument, which have the same zeros."""
-    figure = style.canvas(7.5, 3.2)
-    curves, plane = figure.subplots(1, 2, width_ratios=(3, 2))
-    roots = np.array([complex(*z) for z in equilibrium.eigenvalues])
+def _along_the_axis(roots: np.ndarray) -> tuple[Floats, Floats]:
+    """Frequencies y, and the argument of the polynomial with these roots at iy."""
     sizes = np.abs(roots[np.abs(roots) > 1e-12 * np.abs(roots).max()]) if roots.any() else np.ones(1)
     y = np.geomspace(sizes.min() / 30, sizes.max() * 30, 800)
     # A root near the axis turns the argument by π within a narrow band.
     close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
     y = np.unique(np.clip(np.concatenate([y, *close]), y[0], y[-1]))
-    angle = np.angle(1j * y[:, None] - roots).sum(axis=1)
+    return y, np.angle(1j * y[:, None] - roots).sum(axis=1)
+
+
+def bellman_cooke(equilibrium: Equilibrium, curve: tuple[Floats, Floats] | None = None) -> Figure:
+    """H(iy) = F(y) + iG(y), drawn as the cosine and the sine of its argument, which have the same zeros.
+
+    `curve` is y and that argument, where H is no polynomial and the equilibrium lists only its rightmost roots.
+    """
+    figure = style.canvas(7.5, 3.2)
+    curves, plane = figure.subplots(1, 2, width_ratios=(3, 2))
+    roots = np.array([complex(*z) for z in equilibrium.eigenvalues])
+    y, angle = curve or _along_the_axis(roots)
     zeros = [(0.0, "G")]
     for values, colour, name, marker in ((np.cos(angle), BLUE, "$F(y)$", "o"), (np.sin(angle), ORANGE, "$G(y)$", "s")):
         curves.plot(y, values, color=colour, label=name)
@@ -121,10 +134,23 @@ def bellman_cooke(equilibrium: Equilibrium) -> Figure:
     )
     style.log_x(curves)
     curves.legend(loc="upper right", ncols=2, borderaxespad=0)
-    j = "" if equilibrium.bc_J is None else f", $J$ = {equilibrium.bc_J:.4g}"
-    curves.set_title(f"{equilibrium.kind.replace('_', '-').capitalize()} state: {equilibrium.stability}{j}")
+    curves.set_title(_verdict(equilibrium))
     _eigenvalues(plane, roots)
+    plane.set_title("Rightmost roots" if curve else "Eigenvalues")
     return figure
+
+
+def spectrum(equilibrium: Equilibrium) -> Figure:
+    figure = style.canvas()
+    axes = figure.subplots()
+    _eigenvalues(axes, np.array([complex(*z) for z in equilibrium.eigenvalues]))
+    axes.set_title(_verdict(equilibrium))
+    return figure
+
+
+def _verdict(equilibrium: Equilibrium) -> str:
+    j = "" if equilibrium.bc_J is None else f", $J$ = {equilibrium.bc_J:.4g}"
+    return f"{equilibrium.kind.replace('_', '-').capitalize()} state: {equilibrium.stability or 'no verdict'}{j}"
 
 
 def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
@@ -145,7 +171,6 @@ def _eigenvalues(axes: Axes, roots: np.ndarray) -> None:
     axes.axvline(0, color="black", linewidth=0.7)
     axes.scatter(roots.real, roots.imag, marker="x", color=[RED if z.real > 0 else BLUE for z in roots], zorder=3)
     axes.set(xlabel="Real part", ylabel="Imaginary part", xlim=(-reach, right))
-    axes.set_title("Eigenvalues")
 
 
 def time_course(baseline: Baseline) -> Figure:
@@ -156,9 +181,7 @@ def time_course(baseline: Baseline) -> Figure:
     panels = [(symbol(name), row, sick) for name, row, sick in zip(names, values, ill, strict=True)]
     if len(panels) > _MOST_PANELS:
         panels = [("All uninfected", values[~ill].sum(axis=0), False), ("All infected", values[ill].sum(axis=0), True)]
-    columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
-    rows = -(-len(panels) // columns)
-    figure = style.canvas(max(2.5 * columns, 5), 0.7 + 1.7 * rows)
+    figure, places = style.panels(len(panels))
     # A log scale where some compartment makes half of its whole swing within the first hundredth of the time.
     early = values[:, times <= times[-1] / 100]
     fast = (
@@ -167,13 +190,10 @@ def time_course(baseline: Baseline) -> Figure:
     fast &= (
         np.ptp(values[:, times > 0.9 * times[-1]], axis=1) <= 0.2 * np.ptp(values, axis=1)
     ).all()  # no lasting cycle
-    for k, (title, row, sick) in enumerate(panels):
-        axes = figure.add_subplot(rows, columns, k + 1)
+    for axes, (title, row, sick) in zip(places, panels, strict=True):
         axes.plot(times[int(fast) :], row[int(fast) :], color=RED if sick else BLUE)
         axes.set_title(title)
         axes.set(xlim=(times[int(fast)], times[-1]), ylim=(min(row.min(), 0), 1.06 * row.max() if row.max() > 0 else 1))
-        axes.yaxis.set_major_formatter(_PLAIN)
-        axes.locator_params(nbins=4)
         if fast:
             style.log_x(axes)
             axes.xaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]

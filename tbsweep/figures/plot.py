@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LIST = "figures.json"
-_OF_BASELINE = ("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course")
+_OF_BASELINE = (
+    *("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course"),
+    *("delay_", "levels_", "output_", "endemic_by_"),
+)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
 )
 COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000"]
 MOST_BARS = 24
+PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
 
 mpl.rcdefaults()  # a user's own settings, such as text.usetex, must not reach these figures
 mpl.rcParams.update(
@@ -65,6 +66,18 @@ def bar_canvas(count: int, width: float = 5.0) -> Figure:
     return canvas(width, 1.1 + 0.23 * max(count, 4))
 
 
+def panels(count: int, margin: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """Small axes in rows, with few ticks. `margin` is the width of a legend beside them."""
+    columns = count if count < 4 else 2 if count == 4 else 3
+    rows = -(-count // columns)
+    figure = canvas(max(2.5 * columns, 5) + margin, 0.7 + 1.7 * rows)
+    found = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in found:
+        axes.yaxis.set_major_formatter(PLAIN)
+        axes.locator_params(nbins=4)
+    return figure, found
+
+
 def label_bars(axes: Axes, names: list[str]) -> None:
     """For horizontal bars at 0, 1, 2, …, with the first on top."""
     axes.set_yticks(range(len(names)), [symbol(name) for name in names])
@@ -101,7 +114,9 @@ def heat_map(
     """Red above 0 and blue below, with the first row on top. NaN stays blank. `written` are numbers for the cells."""
     reach = np.nanmax(np.abs(values if written is None else written)) or 1
     cells = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="white", linewidth=0.5)
-    axes.figure.colorbar(cells, label=label).ax.spines[:].set_visible(False)
+    scale = axes.figure.colorbar(cells, label=label).ax
+    scale.spines[:].set_visible(False)
+    scale.set_ylim(-reach * (values < 0).any(), reach * ((values > 0).any() or not (values < 0).any()))
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.invert_yaxis()

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.curves import ControlMap, Curve
+from tbsweep.analysis.levels import without_levels
 from tbsweep.figures import style
 from tbsweep.figures.labels import R0, axis_label, symbol
 from tbsweep.figures.plot import Plot
@@ -39,16 +40,18 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
             "R0 against one parameter, with the others at their values. Below the dashed line a few cases die out.",
             partial(r0_against, curve, baseline),
         )
-    for output, indices in ({"R0": analysis.sensitivity} | analysis.output_sensitivity).items():
-        if known := {name: index for name, index in indices.items() if index is not None}:
+    names = without_levels(model, model.parameters)
+    for output, indices in baseline.indices().items():
+        if known := {name: index for name in names if (index := indices[name]) is not None}:
             caption = "Normalized sensitivity indices: the change in per cent for a rise of 1% in each parameter."
             yield Plot(f"tornado_{output}", "sensitivity", caption, partial(tornado, known, output))
     if grid := baseline.control_map:
         if np.isfinite(grid.r0).any():
             caption = "R0 over the two controls. The line is R0 = 1."
             yield Plot("r0_map", "sensitivity", caption, partial(r0_map, grid, model))
-        caption = "The long-run regime over the two controls, judged by the stability of every equilibrium."
-        yield Plot("regime_map", "bifurcations", caption, partial(regime_map, grid, model))
+        if not baseline.seasons:
+            caption = "The long-run regime over the two controls, judged by the stability of every equilibrium."
+            yield Plot("regime_map", "bifurcations", caption, partial(regime_map, grid, model))
 
 
 def r0_against(curve: Curve, baseline: Baseline) -> Figure:

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.levels import without_levels
 from tbsweep.inputs.names import GREEK_NAMES, typeset
 
 _SIGNS = {
@@ -91,7 +92,7 @@ def _cell(value: Any, column: str) -> str:
     return f"${value}$" if isinstance(value, int) else number(value)
 
 
-def _tabular(alignment: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def tabular(alignment: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     head_line, *lines = (" & ".join(row) + r" \\" for row in (head, *rows))
     return "\n".join(
         [
@@ -150,20 +151,24 @@ def _pieces(records: Records, columns: list[str]) -> Iterator[str]:
     step = _ROWS // (4 if wrapped else 1)
     for start in range(0, len(records) or 1, step):
         rows = [[_RAGGED * (c in wrapped) + _cell(r[c], c) for c in columns] for r in records[start : start + step]]
-        yield _tabular(alignment, [escaped(c) for c in columns], rows)
+        yield tabular(alignment, [escaped(c) for c in columns], rows)
 
 
 def model_tables(baseline: Baseline) -> dict[str, str]:
-    return {"sensitivity": sensitivity_table(baseline), "working": ""}
+    from tbsweep.report.latex_working import fragment
+
+    return {"sensitivity": sensitivity_table(baseline), "working": fragment(baseline)}
 
 
 def sensitivity_table(baseline: Baseline) -> str:
     """One model's indices and thresholds, the strongest first, ready for a paper."""
     analysis, parameters = baseline.analysis, baseline.model.parameters
-    outputs = {name: found for name, found in analysis.output_sensitivity.items() if any(found.values())}
+    outputs = {name: found for name, found in baseline.indices().items() if name != "R0"}
     described = any(p.description for p in parameters.values())
     rows = []
-    for name in sorted(parameters, key=lambda name: -round(abs(analysis.sensitivity[name] or 0), 9)):
+    for name in sorted(
+        without_levels(baseline.model, parameters), key=lambda name: -round(abs(analysis.sensitivity[name] or 0), 9)
+    ):
         p = parameters[name]
         indices = [found[name] for found in (analysis.sensitivity, *outputs.values())]
         rows.append(
@@ -193,7 +198,7 @@ def sensitivity_table(baseline: Baseline) -> str:
     )
     caption = f"Normalized sensitivity indices and thresholds: {escaped(baseline.title)}. {r0}"
     caption += r" $^{\dagger}$Assumed." * any(p.assumed for p in parameters.values())
-    body = _tabular("l" + "p{4cm}" * described + "r" * (3 + len(outputs)), head, rows)
+    body = tabular("l" + "p{4cm}" * described + "r" * (3 + len(outputs)), head, rows)
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs}.",

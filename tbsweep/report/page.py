@@ -2,18 +2,25 @@
 
 import base64
 import io
+import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup, escape
 from PIL import Image
 
+from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures.plot import Saved
-from tbsweep.report import mathml, sentences
+from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.parser import parse
+from tbsweep.report import mathml, sentences, working
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
 
@@ -36,6 +43,10 @@ class Chapter:
         of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
         return self.baseline.analysis.warnings + of_sweeps
 
+    @cached_property
+    def with_indices(self) -> Callable[[Expr], Expr]:
+        return levels.with_indices(self.baseline.model)
+
     def figures_at(self, *places: str) -> list[Saved]:
         return [figure for place in places for figure in self.figures if figure.place == place]
 
@@ -45,9 +56,22 @@ def _embedded(png: Path) -> tuple[str, int, int]:
     buffer = io.BytesIO()
     with Image.open(png) as image:
         small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-        small.putpalette([255 if level > 251 else level for level in small.getpalette() or []])  # white stays white
+        palette, background = small.getpalette() or [], 3 * small.tobytes()[0]
+        palette[background : background + 3] = [255] * 3  # the mean with pale cells would tint it
+        small.putpalette(palette)
         small.save(buffer, "png")
         return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
+
+
+@pass_context
+def _formula(context: Context, given: Expr | str) -> Markup:
+    return mathml.formula(context["chapter"].with_indices(parse(given) if isinstance(given, str) else given))
+
+
+def _figure(value: float | None, digits: int = 4) -> str:
+    """With commas between the thousands from 10,000 on, whatever the digits."""
+    text = sentences.figure(value, digits).replace("-", "−")
+    return re.sub(r"(?<![.\d])\d{5,}", lambda whole: f"{int(whole[0]):,}", text)
 
 
 def _sentence(text: str, name: str | None = None) -> Markup:
@@ -68,12 +92,13 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
     environment.filters |= {
         "symbol": mathml.symbol,
         "derivative": mathml.derivative,
-        "formula": mathml.formula,
+        "formula": _formula,
         "sentence": _sentence,
+        "totals": lambda state, model: levels.totals(model, state),
         "embedded": _embedded,
-        "figure": lambda value, digits=4: sentences.figure(value, digits).replace("-", "−"),
+        "figure": _figure,
     }
-    environment.globals["sentences"] = sentences
+    environment.globals |= {"sentences": sentences, "working": working, "levels": levels}
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }

@@ -77,6 +77,8 @@ def outlook(analysis: Analysis) -> str:
         return "The model has no R0 at these values." + f" {settles}" * (stable > 0)
     if abs(r0 - 1) < _AT_THRESHOLD:
         return "The model sits exactly at its threshold." + f" {settles}" * (stable > 0)
+    if analysis.R0_time_averaged is not None:
+        return "A few cases die out." if r0 < 1 else "A few cases multiply from one period to the next."
     if r0 < 1 and regime in ("endemic", "no_stable_state"):
         return "The disease-free state is unstable although R0 < 1." + f" {settles}" * (stable > 0)
     if r0 < 1 and stable:
@@ -95,11 +97,30 @@ def outlook(analysis: Analysis) -> str:
     return f"{opening} No endemic state is stable: expect lasting oscillations."
 
 
+def growth_sentence(analysis: Analysis, time_unit: str) -> str:
+    """For a model in shares."""
+    rate = analysis.growth_rate or 0.0
+    per = f"per {time_unit or 'unit of time'}"
+    change = f"{'grows' if rate > 0 else 'shrinks'} at the rate {figure(abs(rate))} {per}" if rate else "keeps its size"
+    return f"In the long run the population {change}. R0 and the states are those of its shares."
+
+
+def outputs_state(analysis: Analysis) -> str:
+    """Where the outputs are taken."""
+    state = analysis.equilibria[analysis.outputs_at or 0]
+    if state.kind != "endemic":
+        return "At the disease-free state"
+    if state.stability != "stable":
+        return "At the endemic state, which is not stable"
+    several = sum(e.kind == "endemic" and e.stability == "stable" for e in analysis.equilibria) > 1
+    return f"At the {'most infected ' * several}stable endemic state"
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def levers(analysis: Analysis, count: int) -> list[tuple[str, float]]:
-    """The parameters with the largest absolute index of R0."""
-    known = [(name, index) for name, index in analysis.sensitivity.items() if index and abs(index) > 1e-12]
+def levers(analysis: Analysis, names: list[str], count: int) -> list[tuple[str, float]]:
+    """Those of these parameters with the largest absolute index of R0."""
+    known = [(name, index) for name in names if (index := analysis.sensitivity[name]) and abs(index) > 1e-12]
     return sorted(known, key=lambda pair: -round(abs(pair[1]), 9))[:count]

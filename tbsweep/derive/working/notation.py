@@ -1,0 +1,115 @@
+"""From graph nodes to short formulas, in the model's own definitions and with a name for each total rate of leaving."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, count
+from typing import Any
+
+import sympy
+
+from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
+from tbsweep.derive.symbolic import to_expr, to_node, to_sympy, user_names
+from tbsweep.derive.system import System
+from tbsweep.derive.working import Named
+from tbsweep.derive.working.factoring import factors, horner
+from tbsweep.inputs.expressions import Expr, evaluate
+
+_MOST_TERMS = 12  # of a factor that is also tried without the named rates
+
+
+class Notation:
+    """`place` takes the nodes to the state in question. Nodes are recognised by their fingerprints."""
+
+    def __init__(self, system: System, eq: Equations, place: Callable[[list[Node]], list[Node]] = list) -> None:
+        model = system.model
+        self.names = user_names(system)
+        self.of_state = {sympy.Symbol(key) for key in self.names if key[0] != "p"}
+        self._taken = {*model.parameters, *model.equations, *model.definitions}
+        self._typical = defaultdict(lambda: 1.0, model.values)
+        for name, expr in model.definitions.items():
+            self._typical[name] = evaluate(expr, self._typical, model.start.time)
+        self._graph = eq.graph
+        self._known: dict[int, Node] = {}
+        self.definitions: dict[str, tuple[Any, Node]] = {}
+        defined = to_sympy([system.node(Expr("name", text=name)) for name in model.definitions])
+        nodes = place([to_node(expr, eq.graph) for expr in defined])
+        for name, node in zip(model.definitions, nodes, strict=True):
+            if node.args:
+                symbol = self.symbol(Expr("name", text=name))
+                self.definitions[name] = symbol, node
+                self._recognise(node, symbol)
+                if any(used.value[0] != "p" for used in inputs_of([node])):
+                    self.of_state.add(symbol)
+        leaving = [-rate for i, rate, shape in eq.terms if shape is eq.x[i]]
+        sums = {node.fingerprint: (node, self.read([node])[0]) for node in leaving}
+        self._rates: dict[Any, Any] = {}
+        prefix = self.prefix("kcqm")
+        for node, expr in sums.values():
+            if expr.is_Add:
+                symbol = self.symbol(Expr("name", text=f"{prefix}_{len(self._rates) + 1}"))
+                self._rates[symbol] = expr
+                self._typical[self.write(symbol).text] = evaluate(self.write(expr), self._typical)
+                self._recognise(node, symbol)
+
+    def _recognise(self, node: Node, symbol: Any) -> None:
+        self._known.setdefault(node.fingerprint, self._graph.input(symbol.name))
+        self._known.setdefault((-node).fingerprint, -self._graph.input(symbol.name))
+
+    def symbol(self, printed: Expr) -> Any:
+        """A new symbol, which is printed thus."""
+        key = f"n{len(self.names)}"
+        self.names[key] = printed
+        return sympy.Symbol(key)
+
+    def prefix(self, letters: Iterable[str]) -> str:
+        """The first that the model does not use, with or without a number."""
+        used = {name.partition("_")[0].rstrip("0123456789") for name in self._taken}
+        found = next(letter for letter in chain(letters, ("w" * k for k in count(1))) if letter not in used)
+        self._taken.add(found)
+        return found
+
+    def read(self, nodes: Sequence[Node]) -> list[Any]:
+        known = {node: self._known[node.fingerprint] for node in ancestors(nodes) if node.fingerprint in self._known}
+        return to_sympy(self._graph.substitute(nodes, known))
+
+    def named_rate(self, expr: Any) -> Any:
+        """The name of a sum of parameters, where it has one."""
+        signed = (sign * symbol for symbol, rate in self._rates.items() for sign in (1, -1) if expr == sign * rate)
+        return next(signed, expr)
+
+    def tidy(self, expr: Any) -> Any:
+        """Factored. A factor in which the named rates hide a cancellation is written without them."""
+        number, found = factors(expr)
+        parts = []
+        for factor, power in found:
+            forms = [self._product(1, [(factor, 1)])]
+            if 1 < len(factor) <= _MOST_TERMS and (short := factor.as_expr()).has(*self._rates):
+                forms.append(self._product(*factors(short.xreplace(self._rates))))
+            parts += [part**power for part in min(forms, key=lambda form: sum(map(_length, form)))]
+        return sympy.Mul(number, *parts)
+
+    def _product(self, number: Any, found: list[tuple[Any, int]]) -> list[Any]:
+        """Each sum is turned so as to be positive."""
+        parts = [sympy.sympify(number, strict=True)]
+        for factor, power in found:
+            sign = -1 if len(factor) > 1 and self.is_negative(factor.as_expr()) else 1
+            parts += [sympy.Integer(sign) ** power, self.named_rate(horner(sign * factor)) ** power]
+        return parts
+
+    def is_negative(self, expr: Any) -> bool:
+        """At the model's values, with 1 in every compartment."""
+        return evaluate(self.write(expr), self._typical) < 0
+
+    def write(self, expr: Any) -> Expr:
+        return to_expr(sympy.sympify(expr, strict=True), self.names)
+
+    def rates(self, formulas: Iterable[Expr]) -> Named:
+        """The abbreviations that these use."""
+        used = {name for formula in formulas for name in formula.names()}
+        named = ((self.names[symbol.name].text, rate) for symbol, rate in self._rates.items())
+        return {name: self.write(rate) for name, rate in named if name in used}
+
+
+def _length(expr: Any) -> int:
+    return sum(part.is_Symbol for part in sympy.preorder_traversal(expr))
