@@ -14,7 +14,7 @@ VERDICTS = {
     "post_exposure": "rrrrr ddddd rr cddddd cd rcccddcdc",
     "mseir": "rrrr uu uu dr dr uu uu uu dr",
     "svir": "rrr rddd d rr dd",
-    "vsir": "rdr rrdd uu uu uu uu dr dr dr dr dr dr dd",
+    "vsir": "rdr rrdd uu uu uu uu dr dr dr dr dr dr dd dd",
     "vsir_printed": "rru rrrd" + " dr" * 10 + " dd",
     "sveeir": "ddr",
 }
