@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
+from scipy.special import i0
 from support import build
 
 from tbsweep import InputError
@@ -115,3 +116,13 @@ def test_an_endemic_start_lies_on_the_cycle():
     settled = solve_ivp(slope, (0, 40.5), [0.5, 0.02, 0.02], t_eval=[40, 40.5], **ACCURATE).y[2]
     assert list(rows.loc[0, list(outputs)]) == pytest.approx(settled[[0, 0, 1]], rel=3e-6)
     assert list(rows["status"]) == ["ok", "no_periodic_state"]
+
+
+def test_seasonal_births_that_match_the_deaths():
+    """The population is N(0)·exp(a·sin(2πt)/2π), whose mean is a Bessel function."""
+    equations = {"S": "(1 + a*cos(2*pi*t))*(S + I + R) - b*S*I - S", "I": "b*S*I - 11*I", "R": "10*I - R"}
+    content = {"equations": equations, "infected": ["I"], "initial": {"S": 990, "I": 10}, "period": 1}
+    model = build(content | {"parameters": {"a": 0.8, "b": 0.02}})
+    assert model.evaluate(pd.DataFrame({"a": [0.8]}), columns=["R0"])["R0"][0] == pytest.approx(
+        20 / 11 * i0(0.4 / np.pi)
+    )

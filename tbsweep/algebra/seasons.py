@@ -13,6 +13,11 @@ _MISMATCH = 2e-4  # of a rate's swing: allows 3.1416 for π, and refuses 3.14
 _NOISE = 1e-12
 
 
+def waves(nodes: list[Node], t: Node) -> list[Node]:
+    """The sines and cosines of the time."""
+    return [node for node in ancestors(nodes) if node.op in ("sin", "cos") and t in inputs_of([node])]
+
+
 @dataclass
 class Seasons(Part):
     """The nodes are in p, x and the time t, with lagged values at the present."""
@@ -22,6 +27,10 @@ class Seasons(Part):
     rates: list[Node]
     new_infections: list[Node]  # for each infected compartment
     cycles: bool  # whether the population follows the seasons even without disease
+    # The weights of totals that are constant with the waves at 0, as with seasonal births that match the deaths on the
+    # whole. Such a total may come back to any value after a period, so the start fixes it.
+    totals: list[list[Node]]
+    disease_free_totals: list[list[Node]]
 
     @property
     def t(self) -> Node:

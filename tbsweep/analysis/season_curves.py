@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.graph import Node, ancestors, inputs_of
-from tbsweep.algebra.seasons import Seasons
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.seasons import Seasons, waves
 from tbsweep.analysis.point import Point
 from tbsweep.compiled.program import Floats
 from tbsweep.kernel.batch import Batch
@@ -42,8 +42,8 @@ def season_curves(point: Point) -> SeasonCurves | None:
 
 def _amplitudes(eq: Equations, seasons: Seasons) -> list[str]:
     """The parameters that act only on the waves: with these at 0, they drop out of the rates."""
-    waves = [node for node in ancestors(seasons.rates) if node.op in ("sin", "cos") and seasons.t in inputs_of([node])]
-    outside = inputs_of(eq.graph.substitute(seasons.rates, dict.fromkeys(waves, 0))) | inputs_of(waves)
+    found = waves(seasons.rates, seasons.t)
+    outside = inputs_of(eq.graph.substitute(seasons.rates, dict.fromkeys(found, 0))) | inputs_of(found)
     return [name for name, p in zip(eq.parameters, eq.p, strict=True) if p in inputs_of(seasons.rates) - outside]
 
 

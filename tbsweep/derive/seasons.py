@@ -1,7 +1,8 @@
 """A model's seasons, and the check that its equations do repeat."""
 
-from tbsweep.algebra.graph import Node, ancestors, inputs_of
-from tbsweep.algebra.seasons import Seasons
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.seasons import Seasons, waves
+from tbsweep.derive.conservation import conserved_totals
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.expressions import Expr
@@ -22,20 +23,28 @@ def seasons(system: System, new: dict[str, Expr]) -> Seasons | None:
     if system.t not in inputs_of(rates):
         return None
     infected = [system.names[i] for i in system.infected]
+    calm = graph.substitute(rates, dict.fromkeys(waves(rates, system.t), 0))
     found = Seasons(
         start=model.start.time,
         period=system.node(model.period),
         rates=rates,
         new_infections=[timed(new[name]) if name in new else graph.zero for name in infected],
         cycles=system.t in inputs_of(system.without([rates[i] for i in system.uninfected], system.infected)),
+        totals=_weights(system, system.uninfected + system.infected, calm),
+        disease_free_totals=_weights(system, system.uninfected, system.without(calm, system.infected)),
     )
     _check(system, found)
     return found
 
 
+def _weights(system: System, members: list[int], rates: list[Node]) -> list[list[Node]]:
+    totals = conserved_totals(system, members, rates)
+    return [[system.graph.lift(total.get(i, 0)) for i in range(len(rates))] for total in totals]
+
+
 def _check(system: System, found: Seasons) -> None:
-    waves = {n: system.graph.input(f"wave{n.number}") for n in ancestors(found.rates) if n.op in ("sin", "cos")}
-    for name, rate in zip(system.names, system.graph.substitute(found.rates, waves), strict=True):
+    hidden = {wave: system.graph.input(f"wave{k}") for k, wave in enumerate(waves(found.rates, system.t))}
+    for name, rate in zip(system.names, system.graph.substitute(found.rates, hidden), strict=True):
         if system.t in inputs_of([rate]):
             raise InputError(
                 f"period: the equation of {name} holds t outside sin and cos, so it does not repeat. "

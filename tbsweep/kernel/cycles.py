@@ -92,9 +92,15 @@ class DiseaseFreeCycle:
         graph = eq.graph
         healthy = graph.substitute([seasons.rates[i] for i in eq.uninfected], {eq.x[i]: 0 for i in eq.infected})
         totals = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
-        self.cycle = Cycle(eq, eq.uninfected, healthy, totals)
-        self._averaged = None
-        if not self.cycle.is_linear:  # Newton's method starts where the population would settle at its mean rates
+        returning = {} if totals else from_start(eq, eq.uninfected, seasons.disease_free_totals)
+        self.cycle = Cycle(eq, eq.uninfected, healthy, totals or returning)
+        self._averaged, self._start = (
+            None,
+            Program([eq.disease_free_start[i] if returning else graph.one for i in eq.uninfected]),
+        )
+        if not (
+            self.cycle.is_linear or returning
+        ):  # Newton's method starts where the population would settle at its mean rates
             rates = averaged(seasons.rates, seasons)
             self._averaged = DiseaseFree(replace(eq, rates=rates, disease_free_forms=[], disease_free_is_linear=False))
 
@@ -104,7 +110,7 @@ class DiseaseFreeCycle:
         state, status = np.full((len(eq.x), rows), np.nan), np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(eq.delays)), Status.seasons_with_delays)
         flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
-        guess = self._averaged(values, rows)[0][members] if self._averaged else np.ones((len(members), rows))
+        guess = self._averaged(values, rows)[0][members] if self._averaged else self._start(values, rows)
         tried = np.flatnonzero((status == 0) & np.isfinite(guess).all(axis=0))
         state[np.ix_(np.array(members), tried)] = self.cycle(select(values, tried), guess[:, tried])
         state[eq.infected] = 0
@@ -119,6 +125,16 @@ class DiseaseFreeCycle:
 
     def form_at(self, values: Values) -> None:
         return None
+
+
+def from_start(equations: Equations, members: list[int], totals: list[list[Node]]) -> dict[int, Node]:
+    """Equations that hold these totals at their values in the model's own start, by the member that each fixes."""
+    eq, start = equations, equations.disease_free_start
+    return {
+        next(i for i in members if weights[i]): eq.graph.sum(weights[i] * (start[i] - eq.x[i]) for i in members)
+        for weights in totals
+        if any(start)
+    }
 
 
 def averaged(nodes: list[Node], seasons: Seasons) -> list[Node]:

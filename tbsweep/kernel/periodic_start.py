@@ -5,7 +5,7 @@ import numpy as np
 from tbsweep.algebra.course import BASELINE
 from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Floats, Values, select
-from tbsweep.kernel.cycles import Cycle
+from tbsweep.kernel.cycles import Cycle, from_start
 from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.simulation.runs import Simulator
 
@@ -24,6 +24,7 @@ class PeriodicStart:
         self._simulator = simulator
         balances = eq.steady_state_equations()
         totals = {pivot: balances[pivot] for pivot, _, _ in eq.laws}
+        totals = totals or from_start(eq, eq.uninfected + eq.infected, seasons.totals)
         self._cycle = Cycle(eq, eq.dynamic, [seasons.rates[i] for i in eq.dynamic], totals)
 
     @np.errstate(all="ignore")

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.graph import Node, ancestors, inputs_of
+from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.matrices import flat, irreducible_blocks, submatrix
+from tbsweep.algebra.seasons import waves
 from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel import batched
 from tbsweep.kernel.cycles import DiseaseFreeCycle
@@ -62,10 +63,11 @@ class SeasonalReproduction:
         self._disease_free = disease_free
         self._form = Program(eq.disease_free_forms[0]) if eq.disease_free_is_linear else None
         resting = self._without_disease([seasons.rates[i] for i in eq.uninfected])
-        self.in_state = inputs_of([*resting, *(equation for *_, equation in eq.disease_free_laws)])
+        self.in_state = inputs_of(
+            [*resting, *(equation for *_, equation in eq.disease_free_laws), *eq.disease_free_start]
+        )
         self.in_matrices = inputs_of([*flat(f + v), seasons.period, graph.input("R")])
-        waves = (node for node in ancestors(seasons.rates) if node.op in ("sin", "cos"))
-        self._in_waves = inputs_of([*waves, seasons.period])
+        self._in_waves = inputs_of([*waves(seasons.rates, seasons.t), seasons.period])
         self._last: _Solution | None = None  # the columns of one batch share it
 
     def __call__(self, values: Values, rows: int) -> tuple[Floats, Codes, Floats]:
