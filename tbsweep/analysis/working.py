@@ -6,10 +6,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbsweep.analysis.equilibria import Equilibrium, equilibria, number
 from tbsweep.analysis.point import Point
-from tbsweep.compiled.program import Floats
 from tbsweep.derive.working import R0, EndemicState, Linearization
 from tbsweep.inputs.expressions import Expr, evaluate, summands
 from tbsweep.inputs.model import Model
@@ -44,7 +44,7 @@ class _State(NamedTuple):
     kind: str
     values: dict[str, float]  # parameters, compartments and definitions
     j: float
-    roots: Floats
+    roots: NDArray[np.complex128]  # none with delays
 
 
 def working(point: Point) -> Working | None:
@@ -52,7 +52,7 @@ def working(point: Point) -> Working | None:
     model, eq = point.model, point.kernel.equations
     if model.period is not None:
         return None
-    endemic, linearizations, states = None, {}, []
+    endemic, linearizations, states = None, dict[str, Linearization](), []
     if len(eq.dynamic) <= MOST_COMPARTMENTS:
         states = _states(point)
         endemic, linearizations = _checked_formulas(point, states)
@@ -102,8 +102,8 @@ def _states(point: Point) -> list[_State]:
         draws[name] = np.append(value, random.uniform(ends.min(), ends.max(), _POINTS - 1))
     beside = [(name, t * f) for name in point.controls if (t := point.nearest_threshold(name)) for f in (0.8, 1.25)]
     for row, (control, value) in zip(range(1, _POINTS // 2), beside, strict=False):  # one side has an endemic state
-        for name, values in draws.items():
-            values[row] = value if name == control else values[0]
+        for name, column in draws.items():
+            column[row] = value if name == control else column[0]
     usable = kernel.evaluate(draws, _POINTS, ["n_endemic", *["R0"] * (point.analysis.R0 is not None)])["status"] == 0
     usable[0] = True
     draws = {name: values[usable] for name, values in draws.items()}
@@ -113,7 +113,7 @@ def _states(point: Point) -> list[_State]:
         for k, row in enumerate(group.rows):
             values = {name: float(column[row]) for name, column in draws.items()}
             values = _at(model, values | dict(zip(model.equations, group.x[:, k].tolist(), strict=True)))
-            roots = np.empty(0) if kernel.equations.delays else group.eigenvalues(k)
+            roots = np.empty(0, complex) if kernel.equations.delays else group.eigenvalues(k)
             states.append(_State(group.kind, values | {R0: float(batch.r0[row])}, float(j[k]), roots))
     return states
 

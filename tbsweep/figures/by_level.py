@@ -104,7 +104,7 @@ def level_indices(model: Model, name: str, output: str, indices: Numbers) -> Fig
     return figure
 
 
-def output_indices(model: Model, name: str, members: list[Numbers]) -> Figure:
+def output_indices(model: Model, name: str, members: Sequence[Numbers]) -> Figure:
     names = levels.without_levels(model, model.parameters)
     values = np.array([[found.get(parameter) for found in members] for parameter in names], float)
     order = np.argsort(-np.abs(np.nan_to_num(values)).max(axis=1), kind="stable")[: style.MOST_BARS]

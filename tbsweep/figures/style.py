@@ -116,7 +116,8 @@ def heat_map(
     cells = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="white", linewidth=0.5)
     scale = axes.figure.colorbar(cells, label=label).ax
     scale.spines[:].set_visible(False)
-    scale.set_ylim(-reach * (values < 0).any(), reach * ((values > 0).any() or not (values < 0).any()))
+    falls, rises = (values < 0).any(), (values > 0).any()
+    scale.set_ylim(-reach if falls else 0, 0 if falls and not rises else reach)
     axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
     axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
     axes.invert_yaxis()

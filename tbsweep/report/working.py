@@ -64,7 +64,8 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
     if working is None:
         yield _say("A model with seasons has cycles in place of equilibria, and so no characteristic equation.")
         return
-    parts = [*filter(None, [working.endemic]), *working.linearizations.values()]
+    parts: list[EndemicState | Linearization] = [*working.linearizations.values()]
+    parts += [working.endemic] if working.endemic else []
     if rates := {name: rate for part in parts for name, rate in part.rates.items()}:
         yield _say("The total rates of leaving are abbreviated:")
         yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))

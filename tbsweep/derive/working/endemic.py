@@ -65,8 +65,8 @@ def _vanishing(coefficients: list[Any], z: Any, unknown: Any) -> list[Any]:
     if not kept or unknown not in kept[0].ring.symbols:
         return []
     whole, k = reduce(operator.mul, kept), kept[0].ring.symbols.index(unknown)
-    found = [whole.coeff_wrt(k, power) for power in range(whole.degree(k), -1, -1)]
-    return [(-c if sum(found[0].values()) < 0 else c).as_expr() for c in found]
+    parts = [whole.coeff_wrt(k, power) for power in range(whole.degree(k), -1, -1)]
+    return [(-c if sum(parts[0].values()) < 0 else c).as_expr() for c in parts]
 
 
 def _unknown(notation: Notation, system: System, z: Node) -> tuple[Any, Any, Named]:

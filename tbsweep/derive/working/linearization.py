@@ -101,7 +101,7 @@ def _characteristic(
         coefficients = DomainMatrix(block, (len(members), len(members)), domain).charpoly()
         if max(map(len, coefficients)) > _MOST_TERMS:
             return None
-        terms, pieces, lags = [], [], []
+        terms, lags, pieces = [], [], list[Expr]()
         for powers, polynomial in _by_delay(coefficients, len(lagged)).items():
             if len(members) > 1:
                 prefix = notation.prefix("abcdfghm")
