@@ -10,6 +10,7 @@ from tbsweep.analysis.branches import Bifurcation
 from tbsweep.analysis.claims import Finding, check_claim
 from tbsweep.analysis.delay_curves import DelayCurves, delay_curves
 from tbsweep.analysis.point import Analysis, Point
+from tbsweep.analysis.scenarios import Comparison, comparison
 from tbsweep.analysis.season_curves import SeasonCurves, season_curves
 from tbsweep.analysis.time_course import TimeCourse, time_course
 from tbsweep.analysis.working import Working, working
@@ -35,6 +36,7 @@ class Baseline:
     working: Working | None
     delays: DelayCurves | None
     seasons: SeasonCurves | None
+    comparison: Comparison | None
 
     @property
     def title(self) -> str:
@@ -60,11 +62,12 @@ class Baseline:
             "claims": [vars(finding) for finding in self.claims],
             "time_course": records.time_course(self.model, self.course),
             "warnings": [{"warning": warning} for warning in analysis.warnings],
+            **(self.comparison.tables() if self.comparison else {}),
         }
 
 
 def baseline(point: Point) -> Baseline:
-    model = point.model
+    model, r0_curves = point.model, curves.r0_curves(point)
     return Baseline(
         model=model,
         analysis=point.analysis,
@@ -72,12 +75,13 @@ def baseline(point: Point) -> Baseline:
         row=records.sample_row(point),
         why_no_index=records.why_no_index(point),
         claims=[check_claim(model, point.kernel, claim) for claim in model.claims],
-        r0_curves=curves.r0_curves(point),
+        r0_curves=r0_curves,
         control_map=curves.control_map(point),
         branches={name: curves.branches(path) for name, path in point.paths.items()},
         branch_points=point.bifurcations,
-        course=time_course(point.kernel, point.analysis.equilibria, model.horizon),
         working=working(point),
         delays=delay_curves(point),
         seasons=season_curves(point),
+        course=time_course(point.kernel),
+        comparison=comparison(point.kernel, r0_curves),
     )

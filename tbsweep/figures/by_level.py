@@ -54,7 +54,7 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
             yield Plot(f"endemic_by_{dimension}", "state", caption, draw)
         if baseline.course.times.size:
             name = "time_course" if dimension == used[0] else f"time_course_by_{dimension}"
-            caption = "The solution from the initial state, by level."
+            caption = "The solution from the start, by level."
             yield Plot(name, "course", caption, partial(course_by_level, baseline, dimension))
 
 

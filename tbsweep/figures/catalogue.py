@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.figures import by_level, delays, dynamics, flow_diagram, of_sweeps, seasons, thresholds
+from tbsweep.figures import by_level, delays, dynamics, flow_diagram, of_sweeps, scenarios, seasons, thresholds
 from tbsweep.figures.plot import Plot
 from tbsweep.study.aggregate import Aggregate
 
@@ -20,7 +20,9 @@ def model_plots(baseline: Baseline) -> Iterator[Plot]:
     yield from by_level.plots(baseline)
     yield from delays.plots(baseline)
     yield from seasons.plots(baseline)
+    yield from scenarios.plots(baseline)
 
 
 def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
     yield from of_sweeps.sweep_plots(baseline, aggregates)
+    yield from scenarios.sweep_plots(baseline, aggregates)

@@ -41,7 +41,7 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
                 draw = partial(spectrum, equilibrium)
             yield Plot(f"bellman_cooke_{number}", "stability", caption, draw)
     if baseline.course.times.size and not levels.families(baseline.model, "compartments"):
-        yield Plot("time_course", "course", "The solution from the initial state.", partial(time_course, baseline))
+        yield Plot("time_course", "course", "The solution from the start.", partial(time_course, baseline))
 
 
 def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:

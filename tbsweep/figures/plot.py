@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 LIST = "figures.json"
 _OF_BASELINE = (
     *("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course"),
-    *("delay_", "levels_", "output_", "endemic_by_"),
+    *("delay_", "levels_", "output_", "endemic_by_", "series"),
 )
 
 

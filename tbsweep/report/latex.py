@@ -1,8 +1,8 @@
 """Tables as LaTeX fragments that need only the booktabs package."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
 import pyarrow as pa
@@ -108,8 +108,11 @@ def tabular(alignment: str, head: Sequence[str], rows: Sequence[Sequence[str]]) 
 
 
 def whole_table(name: str, table: pa.Table) -> str:
-    """Cut into pieces that fit a page. The baseline is turned on its side, and a time course is thinned."""
-    records, columns = table.to_pylist(), table.column_names
+    """Cut into pieces that fit a page. The baseline is turned on its side, and times are thinned."""
+    records, columns = (
+        (_thinned(table) if name != "baseline" and "time" in table.column_names else table).to_pylist(),
+        table.column_names,
+    )
     if name == "baseline":
         records = [
             {"model": r["model"], "quantity": c, "value": r[c]}
@@ -118,13 +121,20 @@ def whole_table(name: str, table: pa.Table) -> str:
             if r[c] is not None
         ]
         columns = ["model", "quantity", "value"]
-    elif name == "time_course":
-        series = (list(rows) for _, rows in groupby(records, lambda r: (r["model"], r["compartment"])))
-        records = [rows[k * (len(rows) - 1) // (_TIMES - 1)] for rows in series for k in range(_TIMES)]
     columns = [c for c in columns if c != "computed_number" and (not records or any(r[c] is not None for r in records))]
     pieces = [piece for shown in _side_by_side(records, columns) for piece in _pieces(records, shown)]
     body = "\n\\par\\medskip\\noindent\n".join(pieces)
     return f"% Needs \\usepackage{{booktabs}}.\n{{{_COMPACT}\\noindent\n{body}\n\\par}}\n"
+
+
+def _thinned(table: pa.Table) -> pa.Table:
+    """The rows at a few of the times of each model and sweep."""
+    keys = zip(*(table[name].to_pylist() for name in ("model", "sweep") if name in table.column_names), strict=True)
+    rows, times = list(zip(keys, table["time"].to_pylist(), strict=True)), defaultdict(list)
+    for key, time in sorted(set(rows), key=lambda row: row[1]):
+        times[key].append(time)
+    kept = {(key, own[k * (len(own) - 1) // (_TIMES - 1)]) for key, own in times.items() for k in range(_TIMES)}
+    return table.filter(pa.array([row in kept for row in rows], pa.bool_()))
 
 
 def _text_length(records: Records, column: str) -> int:

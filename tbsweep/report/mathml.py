@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from markupsafe import Markup, escape
 
-from tbsweep.inputs.expressions import TIME, Expr, binding, summands
+from tbsweep.inputs.expressions import FUNCTIONS, TIME, Expr, binding, summands
 from tbsweep.inputs.names import typeset
 
 
@@ -26,12 +26,17 @@ def _signed(term: Expr, first: bool) -> str:
     return f"<mo>−</mo>{_row(term.args[0], 2)}" if term.op == "neg" else "<mo>+</mo>" * (not first) + _row(term, 1)
 
 
+def _space(before: Expr, after: Expr) -> str:
+    """Wider beside a word, which would otherwise run into its neighbour."""
+    words = any(len(typeset(f.text)[0]) > 1 or f.op in FUNCTIONS for f in (before, after))
+    return f'<mspace width="{0.3 if words else 0.15}em"></mspace>'
+
+
 def _product(factors: Sequence[Expr]) -> str:
     if len(factors) == 1:
         return _row(factors[0], 0)
     joints = (
-        "" if not k else "<mo>·</mo>" if f.op == "number" else '<mspace width="0.15em"></mspace>'
-        for k, f in enumerate(factors)
+        "" if not k else "<mo>·</mo>" if f.op == "number" else _space(factors[k - 1], f) for k, f in enumerate(factors)
     )
     return f"<mrow>{''.join(joint + _row(f, 2) for joint, f in zip(joints, factors, strict=True))}</mrow>"
 

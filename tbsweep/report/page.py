@@ -20,7 +20,7 @@ from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures.plot import Saved
 from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.parser import parse
-from tbsweep.report import mathml, sentences, working
+from tbsweep.report import effects, mathml, sentences, working
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
 
@@ -98,7 +98,7 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "embedded": _embedded,
         "figure": _figure,
     }
-    environment.globals |= {"sentences": sentences, "working": working, "levels": levels}
+    environment.globals |= {"sentences": sentences, "working": working, "levels": levels, "effects": effects}
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }
