@@ -18,6 +18,7 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.sampling.latin import latin_hypercube
 from tbsweep.sampling.space import Space, Values
 
 MOST_R_HAT = 1.01  # the replicates' means then differ by under a seventh of the posterior's sd
@@ -120,7 +121,7 @@ def _warnings(sweep: Sweep, verdicts: dict[str, Verdict], results: Floats) -> It
 
 
 def prior_rows(sweep: Sweep) -> Values:
-    return Space(sweep)(np.random.default_rng(sweep.seed).random((len(sweep.ranges), _PRIOR_ROWS)))
+    return Space(sweep)([latin_hypercube(sweep.seed, k, _PRIOR_ROWS, 0, _PRIOR_ROWS) for k in range(len(sweep.ranges))])
 
 
 def _check_met(sweep: Sweep, name: str, law: Distribution, values: Floats) -> None:

@@ -12,6 +12,8 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 from tbsweep.sampling.space import Space, Values
 
+_NEGLIGIBLE = 0.01  # of the largest gap: the nearest row lies on the edge of the targets that it meets
+
 
 class Likelihood:
     def __init__(self, kernel: Kernel, sweep: Sweep) -> None:
@@ -56,7 +58,8 @@ class Likelihood:
             cause = f"{status.reason} ({status.name})" if status else self._kernel.columns[absent[0]].absent
             return f"no sample meets the target {absent[0]}, which has no value on any: {cause}."
         best = {name: column[:1] for name, column in results.items()}
-        missed = [name for name, law in self._targets.items() if law.beyond(best[name])[0] != 0] or list(best)
+        gaps = np.array([law.beyond(best[name])[0] for name, law in self._targets.items()]) / self._scales
+        missed = [name for name, gap in zip(best, gaps, strict=True) if not gap < _NEGLIGIBLE * gaps.max()]
         named = " and ".join(f"{name} ({self._targets[name]})" for name in missed)
         others = ", ".join(name for name in best if name not in missed)
         return (

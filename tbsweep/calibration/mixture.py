@@ -1,4 +1,4 @@
-"""A mixture of normal distributions that follows a cloud of particles along its ridges and into its modes.
+"""A mixture of Student's distributions that follows a cloud of particles along its ridges and into its modes.
 
 It proposes moves under which it is itself reversible. So whatever the step, a move is accepted by the ratio of
 target / mixture at its two ends, and a poor fit costs time, not correctness. Points are (dimensions, count).
@@ -6,17 +6,44 @@ target / mixture at its two ends, and a poor fit costs time, not correctness. Po
 
 import numpy as np
 
-from tbsweep.compiled.program import Floats
+from tbsweep.compiled.program import Floats, Mask
 
 _MOST_FITTED = 4096  # points
 _MOST_COMPONENTS = 24
 _POINTS_PER_NUMBER = 10  # for each number of a component's mean and covariance
 _ITERATIONS = 8
-_WIDE, _PRIOR = 0.04, 0.02  # the weights of two broad components, without which a point in a tail could never leave
+_FREEDOM = 2  # and two more for each dimension: tails heavier than the target's, at a small price in the middle
+_WIDE, _PRIOR = 0.08, 0.02  # the weights of two broad components, without which a point in a tail could never leave
 _THINNEST = 1e-14  # a variance, relative to the cloud's; it keeps a covariance positive definite through rounding
 
 
-class Mixture:
+class Proposal:
+    """Each half of the particles moves by the mixture of the other. By its own, it would be drawn out of its tails."""
+
+    def __init__(self, points: Floats, generator: np.random.Generator) -> None:
+        """Copies of one particle stand together."""
+        self._generator = generator
+        self._halves = [slice(None, points.shape[1] // 2), slice(points.shape[1] // 2, None)]
+        self._mixtures = [_Mixture(points[:, half], generator) for half in self._halves[::-1]]
+        self._here = self._there = self._at(points)
+
+    def __call__(self, points: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        """New points, and the rise in the mixture's log density."""
+        parts = zip(self._mixtures, self._halves, self._here, strict=True)
+        new = np.hstack([m.proposed(points[:, h], shares, steps[h], self._generator) for m, h, (_, shares) in parts])
+        self._there = self._at(new)
+        return new, np.hstack([there[0] - here[0] for here, there in zip(self._here, self._there, strict=True)])
+
+    def accept(self, taken: Mask) -> None:
+        for half, here, there in zip(self._halves, self._here, self._there, strict=True):
+            for old, new in zip(here, there, strict=True):
+                np.copyto(old, new, where=taken[half])
+
+    def _at(self, points: Floats) -> list[tuple[Floats, Floats]]:
+        return [mixture.at(points[:, half]) for mixture, half in zip(self._mixtures, self._halves, strict=True)]
+
+
+class _Mixture:
     def __init__(self, points: Floats, generator: np.random.Generator) -> None:
         """The prior is standard normal."""
         size = len(points)
@@ -29,7 +56,7 @@ class Mixture:
         self._components = _Components(
             np.append(weights * (1 - _WIDE - _PRIOR), [_WIDE, _PRIOR]),
             np.vstack([means, np.zeros(size), -(self._whiten @ self._centre).T]),
-            np.vstack([covariances * (1 + 0.3 / size), [(1 + 4 / size) * np.eye(size), np.diag(lengths**-2)]]),
+            np.vstack([covariances, [(1 + 4 / size) * np.eye(size), np.diag(lengths**-2)]]),
         )
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
@@ -44,25 +71,30 @@ class Mixture:
         parts, white = self._components, self._whiten @ (points - self._centre)
         odds = np.where(steps < 1, shares, parts.weights[:, None])
         chosen = (np.cumsum(odds[:-1], axis=0) < generator.random(len(steps))).sum(axis=0)
-        noise = generator.standard_normal(points.shape) * steps
-        for k, root in enumerate(parts.roots):
+        means, noise, squares = parts.means[chosen].T, generator.standard_normal(points.shape), np.empty(len(steps))
+        for k, (root, inverse) in enumerate(zip(parts.roots, parts.inverses, strict=True)):
             own = np.flatnonzero(chosen == k)
             noise[:, own] = root @ noise[:, own]
-        means = parts.means[chosen].T
+            squares[own] = ((inverse @ (white[:, own] - means[:, own])) ** 2).sum(axis=0)
+        # Student's is a normal distribution of random scale. A short step draws the scale given the point.
+        freedom, short = parts.freedom, steps < 1
+        noise *= steps * np.sqrt((freedom + short * squares) / generator.chisquare(freedom + short * len(points)))
         return self._centre + self._colour @ (means + np.sqrt(1 - steps**2) * (white - means) + noise)
 
 
 class _Components:
     def __init__(self, weights: Floats, means: Floats, covariances: Floats) -> None:
         self.weights, self.means, self.roots = weights, means, np.linalg.cholesky(covariances)
-        self._inverses = np.linalg.inv(self.roots)
+        self.inverses = np.linalg.inv(self.roots)
+        self.freedom = _FREEDOM + 2 * means.shape[1]
         self._heights = np.log(weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
         shares = np.empty((len(self.weights), points.shape[1]))
-        for share, inverse, mean, height in zip(shares, self._inverses, self.means, self._heights, strict=True):
+        for share, inverse, mean in zip(shares, self.inverses, self.means, strict=True):
             standard = inverse @ (points - mean[:, None])
-            share[:] = height - np.einsum("ij,ij->j", standard, standard) / 2
+            np.einsum("ij,ij->j", standard, standard, out=share)
+        shares = self._heights[:, None] - (self.freedom + len(points)) / 2 * np.log(self.freedom + shares)
         top = shares.max(axis=0)
         shares = np.exp(np.maximum(shares - top, -50))  # further down lie subnormal numbers, which are slow
         total = shares.sum(axis=0)

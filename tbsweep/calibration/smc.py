@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.calibration.mixture import Mixture
+from tbsweep.calibration.mixture import Proposal
 from tbsweep.compiled.program import Floats, Mask
 
 # From points, (dimensions, count): how far each falls short of the targets, 0 to ∞; and where 0, its log likelihood.
@@ -24,6 +24,7 @@ _PATIENCE, _PROGRESS = 10, 0.01  # stages in which the shortfall must fall by th
 _MOST_STAGES = 200
 _BETWEEN_STAGES, _BETWEEN_ROWS = 0.4, 0.06  # the memory of their places that particles may keep
 _MOST_MOVES = 40  # between stages, and five times as many between rows
+_DRIFT = 2.5  # standard errors
 _REFIT = 5  # moves
 _ACCEPTED = 0.3  # the share of short steps that their length is tuned to
 _GENERATIONS = 3  # how far back a family goes
@@ -44,6 +45,14 @@ class _Particles:
 
     def __getitem__(self, which: NDArray[np.intp]) -> _Particles:
         return _Particles(self.points[:, which], self.shortfall[which], self.log_likelihood[which])
+
+    def drifts_from(self, earlier: _Particles) -> bool:
+        """Whether they have changed on the whole by more than chance, as they do until they are in balance."""
+        (old, new) = (
+            np.array([np.arctan(each.shortfall), each.log_likelihood, (each.points**2).sum(axis=0)])
+            for each in (earlier, self)
+        )
+        return bool((np.abs((new - old).sum(axis=1)) > _DRIFT * np.linalg.norm(new - old, axis=1)).any())
 
     def where(self, taken: Mask, other: _Particles) -> _Particles:
         return _Particles(
@@ -121,21 +130,21 @@ class Sampler:
         unmoved, fresh = np.ones(self._count, bool), 0.75
         for move in range(most):
             if move % _REFIT == 0:
-                mixture = Mixture(self._particles.points, generator)
-                density, shares = mixture.at(self._particles.points)
+                proposal = Proposal(self._particles.points, generator)
             # Steps of many lengths, since one mode may be far narrower than the rest.
             steps = np.minimum(self._step * np.exp(np.minimum(generator.standard_t(2, self._count), 9)), 0.999)
             steps[jumps := generator.random(self._count) < fresh] = 1
-            proposal = self._scored(mixture.proposed(self._particles.points, shares, steps, generator))
-            new_density, new_shares = mixture.at(proposal.points)
-            gain = self._log_density(proposal) - new_density - self._log_density(self._particles) + density
+            points, rise = proposal(self._particles.points, steps)
+            candidates = self._scored(points)
+            gain = self._log_density(candidates) - self._log_density(self._particles) - rise
             taken = gain > -generator.standard_exponential(self._count)
-            self._particles = self._particles.where(taken, proposal)
-            density, shares = np.where(taken, new_density, density), np.where(taken, new_shares, shares)
+            before, self._particles = self._particles, self._particles.where(taken, candidates)
+            proposal.accept(taken)
             self._step = min(self._step * np.exp(2 * (taken[~jumps].mean() - _ACCEPTED)), 1.0)
             fresh = float(np.clip(5 * taken[jumps].mean(), 0.2, 0.85))
             unmoved &= ~taken
-            if max(unmoved.mean(), _correlation(start, self._particles.points)) < memory:
+            forgotten = max(unmoved.mean(), _correlation(start, self._particles.points)) < memory
+            if move and forgotten and not self._particles.drifts_from(before):
                 return
 
     def _log_density(self, particles: _Particles) -> Floats:

@@ -68,7 +68,7 @@ def _pairs(scatter: list[Scatter]) -> Figure:
             axes.remove()
             continue
         x, y = scatter[column], scatter[row + 1]
-        axes.plot(x.values, y.values, ".", markersize=1.5, markeredgewidth=0, alpha=0.6, rasterized=True)
+        axes.plot(x.values, y.values, ".", markersize=2.2, markeredgewidth=0, alpha=0.6, rasterized=True)
         axes.set(xlabel=symbol(x.parameter), ylabel=symbol(y.parameter))
         _scale(axes, "x", log=x.log)
         _scale(axes, "y", log=y.log)

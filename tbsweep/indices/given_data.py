@@ -39,6 +39,11 @@ class FirstOrderIndex(Index):
     samples: int | None = None
     note: str = ""
 
+    @property
+    def correlated(self) -> bool:
+        """With an estimate, that is all that a note says."""
+        return self.S1 is not None and bool(self.note)
+
 
 def given_data_indices(source: Source, *, first_order: bool) -> Iterator[Record]:
     """From the first million rows at most."""
@@ -90,7 +95,7 @@ class _Sample:
                 yield PrccIndex(output, name, samples=self.rows, note="the other parameters fix the output's ranks")
             else:
                 value, low, high, p = numbers[k].tolist()
-                note = self.notes[k] and f"{self.notes[k]}; this is its effect with the others held"
+                note = self.notes[k] and f"{self.notes[k]}; its size and even its sign may mislead"
                 yield PrccIndex(output, name, value, low, high, p, self.rows, note)
 
     def first_order(self, outputs: list[str], results: Floats) -> Iterator[FirstOrderIndex]:
