@@ -60,7 +60,7 @@ def given_data_indices(source: Source, *, first_order: bool) -> Iterator[Record]
         yield from source.cautions()
     yield from (kind(output, name, note=note) for kind in kinds for output, note in notes.items() for name in names)
     if names and (outputs := [output for output in source.sweep.outputs if output not in notes]):
-        sample = _Sample(names, values if varies.all() else values[varies], dependent=first_order)
+        sample = Sample(names, values if varies.all() else values[varies], dependent=first_order)
         results = source.first(outputs, rows)
         for output, result in zip(outputs, results, strict=True):
             yield from sample.prcc(output, result)
@@ -68,7 +68,7 @@ def given_data_indices(source: Source, *, first_order: bool) -> Iterator[Record]
             yield from sample.first_order(outputs, results)
 
 
-class _Sample:
+class Sample:
     def __init__(self, names: list[str], values: Floats, *, dependent: bool) -> None:
         """`dependent` says whether the parameters may depend on each other."""
         self.names, self.values, self.rows = names, values, values.shape[1]

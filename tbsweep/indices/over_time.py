@@ -14,7 +14,7 @@ from tbsweep.algebra.course import BASELINE
 from tbsweep.analysis.scenarios import compared, effects, leading_series
 from tbsweep.analysis.time_course import Courses, early_times, end_of, even_times, points_needed
 from tbsweep.compiled.program import Floats
-from tbsweep.indices.given_data import _Sample as Sample
+from tbsweep.indices.given_data import Sample
 from tbsweep.indices.quantiles import quantiles
 from tbsweep.indices.records import Caution, Record
 from tbsweep.indices.source import Source

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tbsweep.designs import design_of, record_types
+from tbsweep.indices.over_time import over_time
 from tbsweep.indices.records import Caution, Index, Record
 from tbsweep.indices.source import Source
 from tbsweep.indices.summary import Summary, regime_cautions, summary
@@ -72,6 +73,7 @@ def aggregate(reader: SampleReader, sweep: Sweep, kernel: Kernel, stored: Path |
     kept = result_names(kernel, sweep, columns)
     source = Source(reader, sweep, columns, kept, fixed_values(kernel, sweep), kernel, stored)
     records = [*summary(source, independent=design.independent), *design.indices(source)]
+    records += over_time(source) if design.independent else []
     indexed = {record.output for record in records if isinstance(record, Index)}
     for counts in [record for record in records if isinstance(record, Summary)][:1]:
         records += regime_cautions(
