@@ -99,6 +99,21 @@ class Model:
         given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._given(samples)[0], samples.index)
         return simulate(self._kernel, given, labels, times, scenario)
 
+    def fit(
+        self, samples: int = 4000, *, seed: int = 0, vary: Sequence[str] | None = None, particles: int | None = None
+    ) -> pd.DataFrame:
+        """Rows of the posterior under the model's `targets`, with their results. InputError says why there is none."""
+        import pandas as pd
+
+        from tbsweep.study.posterior import posterior_rows
+
+        found, remarks = posterior_rows(
+            self._model, self._kernel, seed, samples=samples, vary=vary, particles=particles
+        )
+        for remark in remarks:
+            warnings.warn(remark, stacklevel=2)
+        return self.evaluate(pd.DataFrame(found))
+
     def _given(self, samples: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, str]]:
         """By parameter, its numbers and its header."""
         if not hasattr(samples, "iloc") or samples.ndim != 2:

@@ -1,18 +1,19 @@
 """The equilibria along one parameter, and the points at which their number or their stability changes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.analysis.equilibria import equilibria, number
+from tbsweep.analysis.equilibria import Equilibria, equilibria, number
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.limits import LARGE_MODEL
+from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import NULL
+from tbsweep.kernel.status import NULL, STABLE
 
 _PRECISION = 1e-10  # a change is closed in on to this share of the parameter
 _LOCATED = 1e-7  # a change in a wider gap is a search that flickers
@@ -80,10 +81,18 @@ def sections(kernel: Kernel, values: Mapping[str, float], parameter: str, points
     result = [Section(float(point), float(r0), []) for point, r0 in zip(points, batch.r0, strict=True)]
     for group in equilibria(batch):
         infected, x = group.x[eq.infected].sum(axis=0).tolist(), group.x[eq.dynamic].T
-        states = zip(x, infected, group.verdicts.tolist(), group.unstable_roots().tolist(), strict=True)
+        states = zip(x, infected, group.verdicts.tolist(), _instability(batch, group).tolist(), strict=True)
         for k, (row, state) in enumerate(zip(group.rows, states, strict=True)):
             result[row].states.append(State(*state, partial(group.eigenvalues, k)))
     return [section for section in result if section.is_decided]
+
+
+def _instability(batch: Batch, group: Equilibria) -> NDArray[np.intp]:
+    """Where the disease invades, only the strains that do so count: other roots there start no non-negative state."""
+    if group.kind == "endemic":
+        return group.unstable_roots()
+    invading = (batch.reproduction[2][:, 0] > 1).sum(axis=0)[group.rows] * (batch.r0[group.rows] > 1)
+    return invading + replace(group, verdicts=np.where(invading, STABLE, group.verdicts)).unstable_roots()
 
 
 def follow(
