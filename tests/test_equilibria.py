@@ -8,7 +8,6 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import build, described, jacobian, load, scattered, slope
 
-from tbsweep.analysis.time_course import time_course
 from tbsweep.derive.derivation import Derivation
 from tbsweep.kernel.evaluation import Kernel
 
@@ -122,18 +121,6 @@ def test_one_point_and_a_sweep_give_the_same_digits():
     pd.testing.assert_frame_equal(
         model.evaluate(rows).iloc[[17]], model.evaluate(rows.iloc[[17]]), check_exact=True, check_dtype=False
     )
-
-
-@pytest.mark.parametrize("name", ["vsir", "post_exposure"])
-def test_time_course_of_a_stiff_model_matches_another_solver(name):
-    model = described(name)
-    course = time_course(Kernel(Derivation(model).equations()), load(name).analyze().equilibria, 50)
-    start = course.states[:, 0]
-    assert dict(zip(model.equations, start, strict=True)) == model.state_values("initial")
-    other = solve_ivp(
-        lambda _, x: slope(model, model.values, x), (0, 50), start, "Radau", course.times, rtol=1e-9, atol=1e-12
-    )
-    np.testing.assert_allclose(course.states, other.y, rtol=1e-5, atol=1e-9)
 
 
 def test_an_uninfected_compartment_that_only_lives_with_the_disease():

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from support import build, described, load, scattered
 
 from tbsweep.derive.time_limit import within
-from tbsweep.inputs.expressions import evaluate, parse
+from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.parser import parse
 
 WITH_R0 = [
     "post_exposure",

@@ -128,6 +128,13 @@ class Equations:
             balances[pivot] -= self.in_transit[pivot] if self.in_transit else 0
         return balances
 
+    @cached_property
+    def disease_free_balances(self) -> dict[int, Node]:
+        """The same in p and y, for each uninfected compartment that can be filled without disease."""
+        replaced = {pivot: equation for pivot, _, equation in self.disease_free_laws}
+        members = [i for i in self.uninfected if i not in self.absent]
+        return dict(zip(members, self.without_disease([replaced.get(i, self.rates[i]) for i in members]), strict=True))
+
     def at_rest(self, i: int) -> Node:
         """The value of an accumulator that does not grow."""
         return self.disease_free_start[i] - (self.in_transit[i] if self.in_transit else 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tbsweep.algebra.graph import Node, same
+from tbsweep.algebra.sparse import strong_components
 
 Matrix = list[list[Node]]
 
@@ -31,8 +32,7 @@ def reachable(matrix: Sequence[Sequence[Any]]) -> np.ndarray:
 
 def irreducible_blocks(matrix: Sequence[Sequence[Any]]) -> list[list[int]]:
     """The diagonal blocks of the block-triangular form. Their eigenvalues together are the matrix's."""
-    reach = reachable(matrix)
-    return [list(block) for block in dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in reach & reach.T)]
+    return strong_components([[j for j, entry in enumerate(row) if entry] for row in matrix])
 
 
 def solve(matrix: Matrix, right: Matrix) -> tuple[Matrix, list[Node]]:

@@ -6,7 +6,6 @@ from tbsweep.algebra.graph import Node
 from tbsweep.analysis.slopes import Slopes
 from tbsweep.compiled.program import Floats, named
 from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.settling import disease_free_equations
 
 _CANCELLED = 1e-12  # a derivative below this share of its terms is rounding error
 _NEGLIGIBLE = 1e-13  # an index that the solve cannot tell from 0
@@ -39,7 +38,7 @@ def output_indices(batch: Batch) -> dict[str, Floats]:
 def _balances(batch: Batch) -> dict[Node, Node]:
     """Each unknown of the state, with an equation that fixes it."""
     eq, found = batch.kernel.equations, batch.long_run
-    healthy = {eq.y[i]: balance for i, balance in disease_free_equations(eq).items()}
+    healthy = {eq.y[i]: balance for i, balance in eq.disease_free_balances.items()}
     if not found.at_endemic[0]:
         return healthy if found.at_disease_free[0] else {}
     endemic = {eq.x[i]: balance for i, balance in eq.steady_state_equations().items()}

@@ -125,6 +125,20 @@ class Routine:
         """A loop in the machine code, whose body is traced once. Carry values over its turns in variables."""
         return self._scope.range(count)
 
+    def index(self, number: int) -> Index:
+        """A size that stays out of the machine code."""
+        return self._scope.index(number)
+
+    def reduce(
+        self, combine: Callable[[Real, Real], Real], start: Number, count: int, term: Callable[[Index], Real]
+    ) -> Real:
+        """Such as the sum or the maximum of so many terms."""
+        with self.all_lanes():
+            result = self.variable(start)
+            for i in self.range(count):
+                result.set(combine(result.now(), term(i)))
+        return result.now()
+
     @contextmanager
     def when(self, lanes: Lanes) -> Iterator[None]:
         """Skipped where no lane needs it. Values leave it only through variables and arrays."""

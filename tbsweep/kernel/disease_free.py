@@ -6,12 +6,14 @@ import numpy as np
 
 from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node, ancestors, inputs_of
-from tbsweep.algebra.program import Floats, Mask, Program, Values, named, select
-from tbsweep.kernel.settling import Settling, disease_free_equations
+from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
+from tbsweep.kernel.settling import AT_REST, UNBOUNDED, Settling
 from tbsweep.kernel.stability import stability_of
 from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
 
 _TRIAL_SIZES = (1e-6, 1e12)
+# A closed form fails where a leading coefficient is 0 or its digits cancel, and an empty population may yet grow.
+_PERHAPS_ELSEWHERE = (Status.no_disease_free_state, Status.unbounded_growth, Status.empty_population)
 
 
 def drift(equations: Equations, laws: list[Law], rates: list[Node]) -> Node:
@@ -30,7 +32,7 @@ class DiseaseFree:
         self._stability = stability_of(eq, eq.uninfected, eq.disease_free_laws, disease_free=True)
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
-        balances = [*disease_free_equations(eq).values(), *(rates[i] for i in eq.absent)]
+        balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent)]
         self._accumulators = eq.accumulators
         divisors = {node.args[1] for node in ancestors(eq.rates) if node.op == "div"}
         sizes = eq.without_disease(
@@ -43,6 +45,7 @@ class DiseaseFree:
                 graph.fold("max", rounding.excess(balances, 1e-11), 0),
                 drift(eq, eq.disease_free_laws, rates),
                 *(rounding.cleaned(rates[i]) for i in self._accumulators),
+                *eq.without_disease([eq.at_rest(i) for i in self._accumulators]),
             ]
         )
 
@@ -50,7 +53,8 @@ class DiseaseFree:
         """The state, (compartments, rows), and the reason where it is NaN. An accumulator that grows is NaN too."""
         if self._equations.disease_free_is_linear:
             state = self._forms[0](values, rows)
-            status, _ = self._judge(values, state)
+            status, strictly = self._judge(values, state)
+            flag(status, ~strictly, Status.disease_free_not_fixed)
         else:
             state, status = self._choose(values, rows)
         if status.any():
@@ -83,6 +87,8 @@ class DiseaseFree:
         divisor, lowest, misfit, drifting, *growth = self._checks(values, rows)
         status = np.zeros(rows, np.int8)
         flag(status, drifting > 0, Status.not_conserved)
+        if not self._equations.disease_free_is_linear:
+            flag(status, np.isposinf(np.fmax.reduce(state)), Status.unbounded_growth)
         flag(status, (divisor == 0) & (lowest >= 0), Status.empty_population)
         flag(status, lowest < 0, Status.negative_disease_free_state)
         flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)
@@ -93,15 +99,15 @@ class DiseaseFree:
             verdict[fit], _ = self._stability(select(values, fit), fit.size)
         flag(status, verdict == UNSTABLE, Status.unstable_without_disease)
         flag(status, verdict < STABLE, Status.no_disease_free_state)
-        for i, rate in zip(self._accumulators, growth, strict=True):
-            state[i, rate != 0] = np.nan
+        if count := len(self._accumulators):
+            state[self._accumulators] = np.where(np.equal(growth[:count], 0), growth[count:], np.nan)
         return status, verdict != MARGINAL
 
     def _choose(self, values: Values, rows: int) -> tuple[Floats, Codes]:
         state, status, count = self._best(values, [form(values, rows) for form in self._forms], rows)
         has_start = bool(self._equations.initial) or any(self._equations.disease_free_start)
-        # A closed form fails where a leading coefficient is 0 or its digits cancel.
-        open_rows = np.flatnonzero((status == Status.no_disease_free_state) | ((count > 1) & has_start))
+        failed = np.isin(status, _PERHAPS_ELSEWHERE)
+        open_rows = np.flatnonzero(failed | ((count > 1) & has_start))
         if open_rows.size:
             some = select(values, open_rows)
             trials = [self._settled(some, open_rows.size, size) for size in ((None,) if has_start else _TRIAL_SIZES)]
@@ -125,6 +131,7 @@ class DiseaseFree:
         flag(status, rivals, Status.several_disease_free_states)
         for cause in (
             Status.not_conserved,
+            Status.unbounded_growth,
             Status.no_disease_free_state,
             Status.unstable_without_disease,
             Status.empty_population,
@@ -140,13 +147,17 @@ class DiseaseFree:
 
     @cached_property
     def _settling(self) -> Settling:
-        return Settling(self._equations)
+        eq = self._equations
+        replaced = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
+        rates = [replaced.get(i, eq.rates[i]) for i in eq.uninfected]
+        rates = eq.graph.substitute(rates, {eq.x[i]: 0 for i in eq.infected})
+        unknowns = [eq.x[i] for i in eq.uninfected]
+        return Settling(dict(zip(unknowns, rates, strict=True)), {eq.x[pivot] for pivot in replaced}, eq.rounding)
 
     def _settled(self, values: Values, rows: int, size: float | None) -> Floats:
-        """The end of the flow from the model's own start, or from compartments of this size."""
-        state, members = self._start(values, rows), self._settling.members
-        start = state[members] if size is None else np.full((len(members), rows), size)
-        state[self._equations.absent] = 0
-        if members:
-            state[members] = self._settling(values, start)
+        """The end of the flow from the model's own start, or from compartments of this size; perhaps infinite."""
+        state, members = self._start(values, rows), self._equations.uninfected
+        end, outcome = self._settling(values, state[members] if size is None else np.full((len(members), rows), size))
+        state[members] = np.where(outcome == AT_REST, end, np.where(outcome == UNBOUNDED, np.inf, np.nan))
+        state[self._equations.infected] = 0
         return state

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.program import Mask, Program, Values, named, select
+from tbsweep.compiled.program import Mask, Program, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree, drift
 from tbsweep.kernel.roots import real_roots
 from tbsweep.kernel.search import Search
@@ -23,7 +23,7 @@ class Endemic:
         self._totals = Program([drift(eq, eq.laws, eq.rates), graph.sum(total for _, _, total in eq.laws)])
         self._accumulators = eq.accumulators
         self._growth = Program(
-            [node for i in self._accumulators for node in (rounding.cleaned(eq.rates[i]), eq.disease_free_start[i])]
+            [node for i in self._accumulators for node in (rounding.cleaned(eq.rates[i]), eq.at_rest(i))]
         )
         self._polynomials = [
             Program([rounding.cleaned(c) for c in polynomial]) for polynomial in eq.endemic_polynomials
@@ -54,6 +54,8 @@ class Endemic:
                 found, status[rest] = self._search(select(values, rest), rest.size)
                 parts.append(States(rest[found.rows], found.x))
         states = States.joined(parts, len(eq.x))
+        if (bare := np.flatnonzero(exhaustive & (np.bincount(states.rows, minlength=rows) == 0))).size:
+            status[bare] = self._search.escapes(select(values, bare), bare.size)
         states = states.ordered(states.x[eq.infected].sum(axis=0))
         if self._accumulators:
             results = self._growth(select(values, states.rows) | named("x", states.x), len(states.rows))

@@ -1,148 +1,168 @@
-"""Newton's method for the equilibria that fill a given set of compartments.
+"""Newton's method for the equilibria that fill a given set of compartments, from several starts.
 
 It solves log(inflow/outflow) = 0 for relative changes of the state. So the state stays positive, no unit matters, and
 the disease-free state, where inflow and outflow both vanish, is no solution.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
-from itertools import compress
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import flat, solve_vector
-from tbsweep.algebra.program import Floats, Mask, Program, Rows, Values, select
-from tbsweep.kernel import batched
+from tbsweep.algebra.sides import Pair
+from tbsweep.algebra.sparse import SparseMatrix, sparse_jacobian
+from tbsweep.compiled.elementary import exp, log
+from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
+from tbsweep.compiled.memory import Index
+from tbsweep.compiled.program import Floats, Values, named, select
+from tbsweep.compiled.routine import Routine
+from tbsweep.compiled.sparse_lu import SparseLU
+from tbsweep.kernel.starts import Effort
 from tbsweep.kernel.states import States
-from tbsweep.kernel.supports import Support
 
-_LARGEST_TRACED = 12
 _MOST_STEPS = 60
+_SOLVED, _EXACT = 1e-10, 1e-14  # of the flows
+_LAST_STEP, _LAST_STEP_IF_EXACT = 1e-8, 1e-4  # relative; near a fold the steps stay larger though the flows balance
+_SAME = 1e-6  # relative distance of two states, beside the rounding error that their gain magnifies
+_SMALLEST, _LARGEST = 1e-40, 1e25  # of the start's total: a run beyond these has left for a boundary
+_ROOM = (2, 128)  # for a row's states. Only rows that overflow the first are run again with the second.
+
+
+class Roots(NamedTuple):
+    states: States
+    gain: Floats  # by how much each magnifies an error in the equations
+    sign: Floats  # of det(−Jacobian)
 
 
 class Newton:
-    def __init__(self, equations: Equations, signs: Sequence[int], support: Support) -> None:
-        eq, graph = equations, equations.graph
-        self.members, self._count = sorted(support), len(eq.x)
-        self._x = [eq.x[i] for i in self.members]
-        self.ill = np.isin(self.members, eq.infected)
-        empty = {x: 0 for i, x in enumerate(eq.x) if i not in support}
-        shapes = graph.substitute([shape for _, _, shape in eq.terms], empty)
-        sides = {i: [graph.zero, graph.zero] for i in self.members}  # inflow and outflow
-        for (i, rate, _), shape, sign in zip(eq.terms, shapes, signs, strict=True):
-            if i in support and sign:
-                sides[i][sign < 0] += (rate if sign > 0 else -rate) * shape
-        replaced: set[int] = set()
-        for pivot, weights, total in eq.laws:
-            for i in [j for j in [pivot, *self.members] if weights[j] and j in support - replaced][:1]:
-                replaced.add(i)
-                held = [
-                    graph.sum(abs(w.value) * eq.x[j] for j, w in enumerate(weights) if j in support and w.value * s > 0)
-                    for s in (1, -1)
-                ]
-                sides[i] = [total + held[1], held[0]]
-        self.is_possible = all(inflow and outflow for inflow, outflow in sides.values())
-        self._residuals = [graph.apply("log", inflow / outflow) for inflow, outflow in sides.values()]
-        self._matrix = []  # minus the Jacobian in log x
-        for inflow, outflow in sides.values():
-            gains, losses = graph.jacobian([inflow, outflow], self._x)
-            per_gain, per_loss = 1 / inflow, 1 / outflow
-            self._matrix.append(
-                [(loss * per_loss - gain * per_gain) * x for gain, loss, x in zip(gains, losses, self._x, strict=True)]
-            )
-        self._system = Program([*self._residuals, *flat(self._matrix)])
+    def __init__(self, equations: Equations, sides: Mapping[int, Pair]) -> None:
+        """`sides` are the inflow and outflow of each compartment that is filled."""
+        self._equations, self.members = equations, sorted(sides)
+        graph, x = equations.graph, [equations.x[i] for i in self.members]
+        self._x, self._residuals = x, [graph.apply("log", sides[i][0] / sides[i][1]) for i in self.members]
+        jacobian = sparse_jacobian(self._residuals, x)
+        rows = [{j: -a * x[j] if j < len(x) else -a for j, a in row.items()} for row in jacobian.rows]
+        self._matrix = SparseMatrix(len(x), rows)  # minus the Jacobian in log x
+        self._routine = cache(self._traced)
 
-    def __call__(self, values: Values, rows: Rows, start: Floats, *, pivoting: bool) -> States:
-        """One run for each column of `start`, (members, runs), which belongs to the row in `rows`."""
-        found, x, scale = [], start, start.sum(axis=0)
-        here = self._inputs(values, rows)
-        for _ in range(_MOST_STEPS):
-            results = self._step(here | self._named(x), len(rows), pivoting)
-            x, (change, residual, lowest, highest) = results[:-4], results[-4:]
-            done = ((change < 1e-8) & (residual < 1e-7)) | ((residual < 1e-14) & (change < 1e-4))
-            if done.any():
-                found.append(States(rows[done], x[:, done]))
-            going = np.flatnonzero(~done & (lowest > 1e-40 * scale) & (highest < 1e25 * scale))
-            if not going.size:
+    def __call__(self, values: Values, known: Floats, each: Floats, effort: Effort) -> Roots:
+        """Each row's distinct roots. A start shrinks the `known` compartments, (members, rows), by its share.
+
+        Those that are 0 there start from that share of `each`.
+        """
+        size, values = len(self.members), values | named("known", known) | {"each": each}
+        rows, parts = np.arange(len(each)), []
+        for room in _ROOM:
+            found = self._routine(effort, room)(values, len(rows))
+            overflow = (found[0] > room) & (room < _ROOM[-1])
+            for k, slot in enumerate(found[1:].reshape(room, size + 2, -1)[: int(found[0].max(initial=0))]):
+                which = np.flatnonzero((found[0] > k) & ~overflow)
+                parts.append(States(rows[which], slot[:, which]))
+            if not overflow.any():
                 break
-            if going.size < len(rows):
-                rows, x, scale, here = rows[going], x[:, going], scale[going], select(here, going)
-        rows, x = States.joined(found, len(self.members))
-        whole = np.zeros((self._count, len(rows)))
-        whole[self.members] = x
-        return States(rows, whole)
+            rows, values = rows[overflow], select(values, np.flatnonzero(overflow))
+        rows, table = States.joined(parts, size + 2)
+        x = np.zeros((len(self._equations.x), len(rows)))
+        x[self.members] = table[:size]
+        return Roots(States(rows, x), table[size], table[size + 1])
 
-    def balanced(self, values: Values, rows: Rows, start: Floats, steps: int) -> Floats:
-        """Better starts: at the same total of infected, the uninfected are at rest and the infected grow alike.
+    def _traced(self, effort: Effort, room: int) -> Callable[[Values, int], Floats]:
+        eq, members = self._equations, self.members
+        rank = [int(i in eq.strain_entrances) for i in members]
+        if effort.other_pivots:
+            rank = [int(i in eq.infected) for i in members] + [2] * (len(self._matrix.rows) - len(members))
+        return _Runs(self._matrix, rank, self._residuals, self._x, [i in eq.infected for i in members]).compiled(
+            effort, room
+        )
+
+
+class _Runs:
+    def __init__(
+        self, matrix: SparseMatrix, rank: list[int], residuals: list[Node], x: list[Node], ill: list[bool]
+    ) -> None:
+        self._routine = routine = Routine()
+        self._size, self._x, self._ill = len(x), routine.array(len(x), nodes=x), routine.constants(ill)
+        self._lu = SparseLU(routine, matrix, rank, beside=residuals)
+
+    def compiled(self, effort: Effort, room: int) -> Callable[[Values, int], Floats]:
+        routine, x, size = self._routine, self._x, self._size
+        known, each = routine.inputs([f"known{k}" for k in range(size)]), routine.input("each")
+        shares, balancing, tilts = (routine.constants(np.ravel(part)) for part in effort.starts(size))
+        self._count, self._found = routine.variable(), routine.array(room * (size + 2))
+        stride = routine.index(size)
+        for k in routine.range(len(shares)):
+            kept, share = maximum(1 - shares[k], 0.1), shares[k]
+            for i in routine.range(size):
+                x[i] = tilts[k * stride + i] * where(known[i] > 0, known[i] * kept, each * share)
+            self._balance(balancing[k])
+            self._converge(room)
+        return routine.compile(self._count, self._found)
+
+    def _over(self, combine: Callable[[Real, Real], Real], start: float, term: Callable[[Index], Real]) -> Real:
+        return self._routine.reduce(combine, start, self._size, term)
+
+    def _balance(self, steps: Real) -> None:
+        """A better start: at the same total of infected, the uninfected are at rest and the infected grow alike.
 
         Newton's direction along that total means little while the proportions are wrong, and with fast cycles among
-        the infected it can point away from the solution.
+        the infected it can point away from the solution. The common growth is one more unknown, found by bordering.
         """
-        size, x = len(self.members), start
-        here = self._inputs(values, rows) | {"z": start[self.ill].sum(axis=0)}
-        for _ in range(steps):
-            if size <= _LARGEST_TRACED:
-                changes = self._bordered(here | self._named(x), len(rows))
-            else:
-                parts = self._bordered(here | self._named(x), len(rows))
-                changes = batched.solve(batched.stacked(parts[size + 1 :], size + 1), parts[: size + 1])[:size]
-            x = x * np.exp(np.fmax(np.fmin(changes, 4, out=changes), -4, out=changes), out=changes)
-        return x
+        routine, x, ill, lu = self._routine, self._x, self._ill, self._lu
+        wanted, left = self._over(Real.__add__, 0, lambda i: ill[i] * x[i]), routine.variable(steps)
+        plain = routine.array(self._size, fill=None)
+        with routine.loop(_MOST_STEPS) as loop:
+            loop.leave(left < 1)
+            left.set(left - 1)
+            lu.factor()
+            plain.fill(lu.solve(lu.beside))
+            response = lu.solve(ill)
+            total, moved, by_growth = (
+                self._over(Real.__add__, 0, lambda i, by=by: ill[i] * x[i] * (1 if by is None else by[i]))  # type: ignore[misc]
+                for by in (None, plain, response)
+            )
+            growth = (moved - total * log(wanted / total)) / by_growth
+            for i in routine.range(self._size):
+                change = plain[i] - growth * response[i]
+                x[i] = x[i] * exp(where(change.is_nan(), 0.0, clip(change, -4.0, 4.0)))
 
-    @cached_property
-    def _bordered(self) -> Program:
-        """One more unknown, the common growth of the infected, and one more equation, their total z."""
-        graph, ill = self._x[0].graph, self.ill.tolist()
-        total = graph.sum(compress(self._x, ill))
-        matrix = [[*row, graph.lift(int(sick))] for row, sick in zip(self._matrix, ill, strict=True)]
-        matrix.append([*(x / total * int(sick) for x, sick in zip(self._x, ill, strict=True)), graph.zero])
-        right = [*self._residuals, graph.apply("log", graph.input("z") / total)]
-        return Program(solve_vector(matrix, right)[:-1] if len(ill) <= _LARGEST_TRACED else [*right, *flat(matrix)])
+    def _converge(self, room: int) -> None:
+        routine, x, lu = self._routine, self._x, self._lu
+        scale, change = self._over(Real.__add__, 0, lambda i: x[i]), routine.variable(1.0)
+        with routine.loop(_MOST_STEPS) as loop:
+            lu.factor()
+            residual = self._over(maximum, 0, lambda i: abs(lu.beside[i]))
+            solved = ((change < _LAST_STEP) & (residual < _SOLVED)) | (
+                (change < _LAST_STEP_IF_EXACT) & (residual < _EXACT)
+            )
+            with routine.when(solved):
+                self._keep(room)
+            loop.leave(solved)
+            step, lowest, highest = lu.solve(lu.beside), routine.variable(scale), routine.variable()
+            change.set(0.0)
+            for i in routine.range(self._size):
+                # A rise is Newton's step in x, which is exact near the disease-free state. A fall is its mirror image.
+                x[i] = where(step[i] > 0, x[i] * (1 + minimum(step[i], 1e4)), x[i] / (1 - step[i]))
+                change.set(maximum(change, abs(step[i])))
+                lowest.set(minimum(lowest, x[i]))
+                highest.set(maximum(highest, x[i]))
+            loop.leave(~((lowest > _SMALLEST * scale) & (highest < _LARGEST * scale)))
 
-    def _inputs(self, values: Values, rows: Rows) -> Values:
-        return select({name: values[name] for name in self._system.inputs if name[0] != "x"}, rows)
-
-    def examine(self, values: Values, states: States) -> tuple[Mask, Floats, Floats]:
-        """Whether each state solves the equations, how much it magnifies an error, and the sign of det(−Jacobian)."""
-        size = len(self.members)
-        parts = self._system(select(values, states.rows) | self._named(states.x[self.members]), len(states.rows))
-        matrices = batched.stacked(parts[size:], size)
-        nudge = np.broadcast_to(np.cos(np.arange(1.0, size + 1) ** 2)[:, None] + 0.1, parts[:size].shape)
-        gain = np.abs(batched.solve(matrices, nudge.copy())).max(axis=0)
-        return np.abs(parts[:size]).max(axis=0) < 1e-10, gain, np.linalg.slogdet(matrices).sign
-
-    def _named(self, x: Floats) -> Values:
-        return {f"x{i}": row for i, row in zip(self.members, x, strict=True)}
-
-    def _step(self, values: Values, rows: int, pivoting: bool) -> Floats:
-        size = len(self.members)
-        if size <= _LARGEST_TRACED and not pivoting:
-            return self._traced(values, rows)
-        parts = self._system(values, rows)
-        steps = batched.solve(batched.stacked(parts[size:], size), parts[:size])
-        extra = {
-            f"{name}{k}": row for name, block in (("d", steps), ("r", parts[:size])) for k, row in enumerate(block)
-        }
-        return self._update(values | extra, rows)
-
-    @cached_property
-    def _traced(self) -> Program:
-        return self._moved(solve_vector(self._matrix, self._residuals), self._residuals)
-
-    @cached_property
-    def _update(self) -> Program:
-        graph, size = self._x[0].graph, len(self._x)
-        return self._moved(graph.inputs("d", size), graph.inputs("r", size))
-
-    def _moved(self, steps: list[Node], residuals: list[Node]) -> Program:
-        """A rise is Newton's step in x, which is exact near the disease-free state. A fall is its mirror image."""
-        graph = steps[0].graph
-        up = [graph.apply("max", step, 0) for step in steps]
-        moved = [
-            x * (1 + graph.apply("min", u, 1e4)) / (1 + (u - step))
-            for x, u, step in zip(self._x, up, steps, strict=True)
-        ]
-        largest = [graph.fold("max", map(abs, nodes), 0) for nodes in (steps, residuals)]
-        return Program([*moved, *largest, graph.fold("min", moved, 0), graph.fold("max", moved, 0)])
+    def _keep(self, room: int) -> None:
+        """Adds the root to those found, unless it is one of them."""
+        routine, x, found, size = self._routine, self._x, self._found, self._size
+        response = self._lu.solve(routine.constants(np.cos(np.arange(1.0, size + 1) ** 2) + 0.1))
+        gain, is_new = self._over(maximum, 0, lambda i: abs(response[i])), routine.variable(1.0)
+        gain, end = where(gain.is_nan(), float("inf"), gain), routine.index(size)
+        for slot in routine.range(room):
+            first = slot * (end + 2)
+            with routine.when((self._count > slot.real()) & (is_new > 0)):
+                distance = self._over(maximum, 0, lambda i, first=first: abs(found[first + i] / x[i] - 1))  # type: ignore[misc]
+                is_new.set(where(distance < _SAME + 1e-13 * minimum(gain, found[first + end]), 0.0, 1.0))
+            with routine.when(self._count.equals(slot.real()) & (is_new > 0)):
+                for i in routine.range(size):
+                    found[first + i] = x[i]
+                found[first + end], found[first + end + 1] = gain, self._lu.determinant_sign()
+        self._count.set(self._count + is_new)

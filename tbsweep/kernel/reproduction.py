@@ -1,19 +1,25 @@
 """R0 and its normalized sensitivity indices, taken through the disease-free state."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import flat
+from tbsweep.algebra.linearization import Linearization
+from tbsweep.algebra.matrices import flat, irreducible_blocks, pivots, submatrix
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
-from tbsweep.algebra.program import Floats, Program, Values, named, select
+from tbsweep.algebra.sparse import sparse_jacobian
+from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel import batched
-from tbsweep.kernel.settling import disease_free_equations
+from tbsweep.kernel.perron import Perron
 from tbsweep.kernel.status import Codes, Status, flag
 
 _TIE = 1e-9  # eigenvalues closer than this share are equal
+_TIED_VECTORS = 1e-13 / _TIE / 10  # see Perron.vectors
+# F V⁻¹ is written out, in the hope of a closed form, up to so many compartments or so many that infections enter.
+_MOST_WRITTEN, _MOST_ENTERED = 24, 4
 
 
 class Reproduction:
@@ -21,111 +27,140 @@ class Reproduction:
 
     def __init__(self, equations: Equations) -> None:
         self._equations = eq = equations
-        graph, cleaned = eq.graph, eq.rounding.cleaned
-        f, v = ([self._placed(row) for row in matrix] for matrix in eq.linearized)
-        self.blocks, pivots = next_generation_blocks(f, v)
-        self._eigenvalues = [block.eigenvalues() for block in self.blocks]
-        self._matrices = [Program(flat(block.matrix)) for block in self.blocks]
-        feeds = self._placed(eq.without_disease([eq.jacobian[i][j] for i in eq.infected for j in eq.uninfected]))
-        flows = [*flat(f), *(-a for i, row in enumerate(v) for j, a in enumerate(row) if i != j)]
+        graph, whole, cleaned = eq.graph, eq.linearization, eq.rounding.cleaned
+        self.strains = [strain for part in eq.strains if (strain := Strain(eq, part)).infects]
+        self.members = [strain.linearization.compartments for strain in self.strains]
+        v = graph.jacobian(whole.losses, whole.z)
+        exits = (pivot for block in irreducible_blocks(v) for pivot in pivots(submatrix(v, block)))
+        transfers = (-a for i, row in enumerate(v) for j, a in enumerate(row) if a and i != j)
+        f = sparse_jacobian(whole.gains, whole.z)
+        contacts = (a for i, row in enumerate(f.rows) for j, a in row.items() if i != j or i < f.size)
         self._program = Program(
             [
-                graph.sum(abs(cleaned(entry)) for entry in feeds),
-                graph.fold("min", map(cleaned, pivots), 1),
-                graph.fold("min", (cleaned(a) for a in flows if not eq.rounding.is_non_negative(a)), 0),
-                *(value for pair in self._eigenvalues if pair for value in pair),
+                graph.sum(abs(cleaned(entry)) for entry in self._feeds()),
+                graph.fold("min", map(cleaned, exits), 1),
+                self._lowest(transfers),
+                self._lowest(contacts),
+                *(value for strain in self.strains for value in strain.eigenvalues or (graph.zero, graph.zero)),
             ]
         )
 
     def __call__(self, values: Values, rows: int) -> tuple[Floats, Codes, Floats]:
-        """R0, the reason where it is NaN, and the two leading eigenvalues of each block as (blocks, 2, rows)."""
+        """R0, the reason where it is NaN, and the two leading eigenvalues of each strain as (strains, 2, rows).
+
+        The second is 0 where the first has no closed form.
+        """
         results = self._program(values, rows)
-        fed, lowest_pivot, lowest_flow = results[:3]
-        leading = results[3:].reshape(sum(map(bool, self._eigenvalues)), 2, rows)
-        for number, pair in enumerate(self._eigenvalues):
-            if pair is None:
-                roots = np.sort(batched.eigenvalues(self._matrix(number, values, rows)).real, axis=1)
-                leading = np.insert(leading, number, roots[:, :-3:-1].T, axis=0)
-        r0 = leading[:, 0].max(axis=0, initial=0.0)
+        fed, lowest_exit, lowest_transfer, lowest_contact = results[:4]
+        leading = results[4:].reshape(len(self.strains), 2, rows)
+        for strain, own in zip(self.strains, leading, strict=True):
+            if not strain.eigenvalues:
+                own[0] = strain.perron.radius(values, rows)
+        if (suspect := np.flatnonzero(lowest_contact < 0)).size:  # only a part of an entry may be negative
+            lowest_contact[suspect] = self._lowest_of_f(select(values, suspect), suspect.size)[0]
+        r0, lowest_flow = leading[:, 0].max(axis=0, initial=0.0), np.minimum(lowest_transfer, lowest_contact)
         status = np.zeros(rows, np.int8)
         flag(status, fed > 0, Status.fed_by_uninfected)
         flag(status, np.full(rows, not any(self._equations.new_infections)), Status.no_new_infections)
         flag(status, lowest_flow < 0, Status.negative_rate)
-        flag(status, lowest_pivot <= 0, Status.infected_never_leave)
-        flag(status, ~np.isfinite(r0 + lowest_flow) | np.isnan(lowest_pivot), Status.not_finite)
+        flag(status, lowest_exit <= 0, Status.infected_never_leave)
+        flag(status, ~np.isfinite(r0 + lowest_flow) | np.isnan(lowest_exit), Status.not_finite)
         if status.any():
             r0[status != 0] = np.nan
         return r0, status, leading
 
     def indices(self, values: Values, r0: Floats, leading: Floats) -> tuple[Floats, Codes]:
         """(parameters, rows), and the reason where they are NaN though R0 is not."""
-        rows = len(r0)
-        status = np.zeros(rows, np.int8)
-        flag(status, r0 == 0, Status.R0_is_zero)
-        if len(self.blocks) == 1:
-            result = self._block_indices(0, values | {"R": r0}, rows)
+        rows, values = len(r0), values | {"R": r0}
+        tied = (leading >= (1 - _TIE) * r0).sum(axis=(0, 1)) > 1
+        if len(self.strains) == 1:
+            result, within = self.strains[0].indices(values, rows)
+            tied |= within
         else:
             result = np.full((len(self._equations.p), rows), np.nan)
-            for number in range(len(self.blocks)):
-                own = np.flatnonzero(leading[number, 0] == r0)
-                result[:, own] = self._block_indices(number, select(values | {"R": r0}, own), own.size)
-        flag(status, (leading >= (1 - _TIE) * r0).sum(axis=(0, 1)) > 1, Status.equal_eigenvalues)
+            for strain, (radius, _) in zip(self.strains, leading, strict=True):
+                if (own := np.flatnonzero(radius == r0)).size:
+                    result[:, own], within = strain.indices(select(values, own), own.size)
+                    tied[own] |= within
+        status = np.zeros(rows, np.int8)
+        flag(status, r0 == 0, Status.R0_is_zero)
+        flag(status, tied, Status.equal_eigenvalues)
         if (undefined := (status != 0) | np.isnan(r0)).any():
             result[:, undefined] = np.nan
-        flag(status, ~undefined & ~np.isfinite(result.sum(axis=0)), Status.not_finite)
+        if (steep := np.flatnonzero(~undefined & ~np.isfinite(result.sum(axis=0)))).size:
+            result[np.isinf(result)] = np.nan  # R0 can jump in one parameter, such as the p of I^p at 1
+            status[steep[np.isnan(result[:, steep]).all(axis=0)]] = Status.not_finite
         return result, status
 
-    def _placed(self, nodes: list[Node]) -> list[Node]:
-        eq = self._equations
-        return eq.at_form(nodes, eq.disease_free_forms[0]) if eq.disease_free_is_linear else nodes
-
-    def _matrix(self, number: int, values: Values, rows: int) -> Floats:
-        return batched.stacked(self._matrices[number](values, rows), len(self.blocks[number].matrix))
+    def _lowest(self, entries: Iterable[Node]) -> Node:
+        rounding = self._equations.rounding
+        doubtful = (rounding.cleaned(a) for a in dict.fromkeys(entries) if not rounding.is_non_negative(a))
+        return self._equations.graph.fold("min", doubtful, 0)
 
     @cached_property
-    def _gradients(self) -> list["_Indices"]:
-        return [_Indices(self._equations, block) for block in self.blocks]
+    def _lowest_of_f(self) -> Program:
+        return Program([self._lowest(flat(self._equations.linearization.matrices()[0]))])
 
-    def _block_indices(self, number: int, values: Values, rows: int) -> Floats:
-        if self._eigenvalues[number] is None:
-            values = values | _eigenvectors(self._matrix(number, values, rows), values["R"])
-        return self._gradients[number](values, rows)
+    def _feeds(self) -> list[Node]:
+        """How the infected compartments' rates change with the uninfected ones, without disease."""
+        eq, graph = self._equations, self._equations.graph
+        shifts = graph.inputs("z", len(eq.uninfected))
+        direction = {eq.x[i]: shift for i, shift in zip(eq.uninfected, shifts, strict=True)}
+        changes = eq.without_disease(graph.tangents([eq.rates[i] for i in eq.infected], direction))
+        return flat(graph.jacobian(list(filter(None, changes)), shifts))
 
 
-def _eigenvectors(matrices: Floats, radius: Floats) -> Values:
-    """The left and right Perron vectors u and v with u·v = 1, by inverse iteration. Then ∂R0 = u·∂K·v."""
-    size = matrices.shape[1]
-    shifted = np.eye(size) * (1 + 1e-13) - matrices / radius[:, None, None]
-    left = right = np.ones((size, len(radius)))
-    for _ in range(3):
-        left, right = batched.solve(shifted.transpose(0, 2, 1), left), batched.solve(shifted, right)
-    return named("u", left / (left * right).sum(axis=0)) | named("v", right)
+class Strain:
+    """An irreducible block of F V⁻¹. Up to rank 2 its spectral radius has a closed form."""
+
+    def __init__(self, equations: Equations, linearization: Linearization) -> None:
+        self._equations, self.linearization, self.perron = equations, linearization, Perron(linearization)
+        small = len(linearization.z) <= _MOST_WRITTEN or sum(map(bool, linearization.gains)) <= _MOST_ENTERED
+        blocks = next_generation_blocks(*linearization.matrices())[0] if small else None
+        self.infects = blocks != []
+        self.block: Block | None = blocks[0] if blocks and len(blocks) == 1 else None
+        self.eigenvalues = self.block.eigenvalues() if self.block else None
+
+    def indices(self, values: Values, rows: int) -> tuple[Floats, Mask]:
+        """(p/R) dR/dp at the radius `values["R"]`, and the rows in which an iteration finds that eigenvalue double."""
+        tied = np.zeros(rows, bool)
+        if not self.eigenvalues:
+            right, left, apart = self.perron.vectors(values, rows)
+            values = (
+                values | {z.value: row for z, row in zip(self.linearization.z, right, strict=True)} | named("u", left)
+            )
+            tied = apart > _TIED_VECTORS
+        return self._indices(values, rows), tied
+
+    @cached_property
+    def _indices(self) -> "_Indices":
+        if self.eigenvalues:
+            return _Indices(self._equations, self.eigenvalues[0], self.eigenvalues[0])
+        own, graph = self.linearization, self._equations.graph  # dR/R = u·(dF − R·dV)·z / u·F·z
+        gain, loss = (
+            graph.sum(u * entry for u, entry in zip(graph.inputs("u", len(part)), part, strict=True))
+            for part in (own.gains, own.losses)
+        )
+        return _Indices(self._equations, gain - graph.input("R") * loss, gain)
 
 
 class _Indices:
-    """(p/R0) dR0/dp of one block. Where y has no single closed form, its shift comes from the adjoint equation."""
+    """p·(d change/dp)/size. Where y has no single closed form, its shift comes from the adjoint equation."""
 
-    def __init__(self, equations: Equations, block: Block) -> None:
+    def __init__(self, equations: Equations, change: Node, size: Node) -> None:
         eq, graph = equations, equations.graph
-        if pair := block.eigenvalues():
-            radius = divisor = pair[0]
-        else:
-            left, right = (graph.inputs(name, len(block.matrix)) for name in "uv")
-            images = (graph.sum(k * v for k, v in zip(row, right, strict=True)) for row in block.matrix)
-            radius, divisor = graph.sum(u * image for u, image in zip(left, images, strict=True)), graph.input("R")
-        balances = {} if eq.disease_free_is_linear else disease_free_equations(eq)
+        balances = {} if eq.disease_free_is_linear else eq.disease_free_balances
         unknowns, self._size = [eq.y[i] for i in balances], len(balances)
         jacobian = graph.jacobian(list(balances.values()), unknowns)
-        self._adjoint = Program([*graph.gradient(radius, unknowns), *flat(jacobian)])
+        self._adjoint = Program([*graph.gradient(change, unknowns), *flat(jacobian)])
         pulls = zip(graph.inputs("a", self._size), balances.values(), strict=True)
-        slopes = graph.gradient(radius - graph.sum(a * equation for a, equation in pulls), eq.p)
-        inverse = 1 / divisor
+        slopes = graph.gradient(change - graph.sum(a * equation for a, equation in pulls), eq.p)
+        inverse = 1 / size
         self._program = Program([slope * p * inverse for slope, p in zip(slopes, eq.p, strict=True)])
 
     def __call__(self, values: Values, rows: int) -> Floats:
         if size := self._size:
             parts = self._adjoint(values, rows)
-            values = values | named(
-                "a", batched.solve(batched.stacked(parts[size:], size).transpose(0, 2, 1), parts[:size])
-            )
+            shifts = batched.solve(batched.stacked(parts[size:], size).transpose(0, 2, 1), parts[:size])
+            values = values | named("a", shifts)
         return self._program(values, rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats
+from tbsweep.compiled.program import Floats
 
 
 def real_roots(coefficients: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats, Rows
+from tbsweep.compiled.program import Floats, Rows
 
 Function = Callable[[Floats, Rows], Floats]  # points, and the row that each belongs to
 Brackets = tuple[Rows, Floats, Floats]

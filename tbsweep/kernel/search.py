@@ -1,52 +1,104 @@
-"""The numeric search for endemic states: several starts on every support, and more where the count must be wrong.
+"""The numeric search for endemic states: several starts on every support, and two checks on what it finds.
 
-In a bounded population the signs of det(−Jacobian), over the equilibria that no absent strain can invade, add up to 1
-(Hofbauer 1990). A sum that differs proves that a state was missed. A pair can still be missed, so the search is never
-called exhaustive.
+In a bounded population the signs of det(−Jacobian), over the equilibria that nothing absent can invade, add up to 1
+(Hofbauer 1990). A sum that differs proves that a state was missed. And the flow from a large outbreak must end at one
+of the states. A pair can still be missed, so the search is never called exhaustive.
 """
 
 from collections.abc import Iterator
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.matrices import pivots, submatrix
-from tbsweep.algebra.program import Floats, Program, Rows, Values, named, select
+from tbsweep.algebra.sides import Pair, Sides
+from tbsweep.compiled.program import Floats, Mask, Program, Rows, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree
-from tbsweep.kernel.newton import Newton
-from tbsweep.kernel.starts import FEW, LAST_RESORT, MANY, Effort, run_from_starts
+from tbsweep.kernel.invasion import Resistance
+from tbsweep.kernel.newton import Newton, Roots
+from tbsweep.kernel.outbreak import Outbreak
+from tbsweep.kernel.starts import AS_GIVEN, FEW, LAST_RESORT, MANY, Effort
 from tbsweep.kernel.states import States
 from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.kernel.supports import Support, Supports
 
-_PROBES = 2**14  # rows times the square of the compartments, up to 256 rows
-
+_PROBES = 2**12  # rows times compartments, from 8 to 256 rows
+_SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
+_MOST_GAIN = 1e11  # a root that magnifies errors more is one of a continuum
+_INSIDE = 1e-9  # of the population. At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
+_SAME = 1e-6  # relative distance of two states
 Signs = tuple[int, ...]
-Found = tuple[Support, States, Floats]  # with the sign of each state
+
+
+class Face(NamedTuple):
+    """The equilibria that fill just these compartments."""
+
+    support: Support
+    states: States
+    signs: Floats  # of det(−Jacobian) within the face
 
 
 class Search:
+    """`values` hold the parameters and, as y, the disease-free state or NaN."""
+
     def __init__(self, equations: Equations, disease_free: DiseaseFree) -> None:
-        self._disease_free = disease_free
-        self._equations = eq = equations
-        rates = list(dict.fromkeys(rate for _, rate, _ in eq.terms))
-        self._rate_of_term = [rates.index(rate) for _, rate, _ in eq.terms]
-        self._rates = Program([eq.rounding.cleaned(rate) for rate in rates])
-        supports = Supports(eq)
-        self._supports, self._is_lasting = cache(supports), cache(supports.is_lasting)
-        self._newton = cache(lambda signs, support: Newton(eq, signs, support))
-        self._resistance = cache(self._make_resistance)
+        self.equations = eq = equations
+        self._disease_free, self.outbreak = disease_free, Outbreak(eq)
+        balances = eq.steady_state_equations()
+        # With delays, a compartment of those in transit can have no equation but its total.
+        rates = [eq.rates[i] or balances[i] for i in eq.dynamic]
+        self._sides = Sides([*rates, *(balances[pivot] for pivot, _, _ in eq.laws)], eq.x, eq.rounding)
+        self._factors = Program([eq.rounding.cleaned(factor) for factor in self._sides.factors])
+        self.supports = cache(lambda signs: Supports(eq, self._sides, signs))
+        self.endemic_supports = cache(lambda signs, healthy: self.supports(signs).endemic(healthy))
+        self.is_lasting = cache(lambda signs, healthy: self.supports(signs).is_lasting(healthy))
+        self.resistance = cache(lambda absent: Resistance(eq, sorted(absent)))
+        self._flows, self._newton = cache(self._make_flows), cache(self._make_newton)
+        # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
+        self.is_bounded = len(eq.disease_free_laws) == len(eq.laws)
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Codes]:
-        """`values` hold the parameters and, as y, the disease-free state or NaN."""
         return self._search(values, rows, self._effort)
+
+    def escapes(self, values: Values, rows: int) -> Codes:
+        """For rows that are known to have no endemic state: where the disease invades all the same, what comes of it."""
+        eq, status = self.equations, np.zeros(rows, np.int8)
+        if self.is_bounded:
+            free = States(np.arange(rows), np.stack([np.broadcast_to(values[y.value], rows) for y in eq.y]))
+            if (invaded := np.flatnonzero(self.resistance(frozenset(eq.infected))(values, free) == 0)).size:
+                status[invaded] = self.outbreak(select(values, invaded), np.nan_to_num(free.x[:, invaded]))[1]
+        return status
+
+    def newton(self, signs: Signs, support: Support) -> Newton | None:
+        """None where a compartment has no inflow or no outflow. A factor that is 0 may stand on either side."""
+        return self._newton(tuple(sign < 0 for sign in signs), support)
+
+    def _make_flows(self, negative: tuple[bool, ...]) -> list[Pair]:
+        zero, factors = self.equations.graph.zero, zip(self._sides.factors, negative, strict=True)
+        return self._sides({factor: (zero, -factor) if flipped else (factor, zero) for factor, flipped in factors})
+
+    def _make_newton(self, negative: tuple[bool, ...], support: Support) -> Newton | None:
+        eq, flows = self.equations, self._flows(negative)
+        sides = {i: pair for i, pair in zip(eq.dynamic, flows, strict=False) if i in support}
+        unreplaced = sorted(support)
+        for (pivot, weights, _), pair in zip(eq.laws, flows[len(eq.dynamic) :], strict=True):
+            for i in [j for j in [pivot, *unreplaced] if weights[j] and j in unreplaced][:1]:
+                sides[i] = pair
+                unreplaced.remove(i)
+        empty = {x: 0 for i, x in enumerate(eq.x) if i not in support}
+        filled = eq.graph.substitute([side for pair in sides.values() for side in pair], empty)
+        return (
+            Newton(eq, dict(zip(sides, zip(filled[::2], filled[1::2], strict=True), strict=True)))
+            if all(filled)
+            else None
+        )
 
     @cached_property
     def _effort(self) -> Effort:
         """Few starts, unless many find more at seeded points around the model's values. No row has a say in this."""
-        eq, generator = self._equations, np.random.default_rng(0)
-        rows = min(max(_PROBES // len(eq.x) ** 2, 8), 256)
+        eq, generator = self.equations, np.random.default_rng(0)
+        rows = min(max(_PROBES // len(eq.x) // 8 * 8, 8), 256)
         factors = 10 ** generator.uniform(-0.5, 0.5, (len(eq.p), rows))
         factors[:, 0] = 1
         values = named("p", np.clip(factors * np.array(eq.values)[:, None], *np.array(eq.bounds).T[:, :, None]))
@@ -57,84 +109,127 @@ class Search:
     def _search(self, values: Values, rows: int, effort: Effort) -> tuple[States, Codes]:
         parts, status = [], np.zeros(rows, np.int8)
         for which, signs, healthy in self._groups(values, rows):
-            found, status[which] = self._in_group(select(values, which), which.size, signs, healthy, effort)
-            parts += [States(which[states.rows], states.x) for _, states, _ in found]
-        return States.joined(parts, len(self._equations.x)), status
+            group = _Group(self, values if which.size == rows else select(values, which), which.size, signs, healthy)
+            parts += [States(which[face.states.rows], face.states.x) for face in group.endemic_faces(effort)]
+            status[which] = group.status
+        return States.joined(parts, len(self.equations.x)), status
 
     def _groups(self, values: Values, rows: int) -> Iterator[tuple[Rows, Signs, Support | None]]:
         """The rows in which the same terms are gains and the same compartments are filled without disease."""
-        uninfected = self._equations.uninfected
-        signs = np.vstack([np.sign(self._rates(values, rows)), *(np.sign(values[f"y{i}"]) for i in uninfected)])
-        signs = np.nan_to_num(signs, nan=2).astype(np.int8)
-        varying = signs[(signs != signs[:, :1]).any(axis=1)]
-        group = np.unique(varying, axis=1, return_inverse=True)[1].ravel() if len(varying) else np.zeros(rows, np.intp)
-        for number in range(group.max(initial=-1) + 1):
-            which = np.flatnonzero(group == number)
+        uninfected, count = self.equations.uninfected, len(self._sides.factors)
+        numbers = np.vstack([self._factors(values, rows), *(values[f"y{i}"] for i in uninfected)])
+        signs = (numbers > 0).view(np.int8) - (numbers < 0).view(np.int8) + 2 * np.isnan(numbers).view(np.int8)
+        for which in alike_columns(signs):
             pattern = signs[:, which[0]].tolist()
-            of_rates, filled = pattern[: len(pattern) - len(uninfected)], pattern[len(pattern) - len(uninfected) :]
-            if 2 not in of_rates:
-                healthy = frozenset(i for i, sign in zip(uninfected, filled, strict=True) if sign)
-                yield which, tuple(of_rates[k] for k in self._rate_of_term), None if 2 in filled else healthy
+            if 2 not in pattern[:count]:
+                healthy = frozenset(i for i, sign in zip(uninfected, pattern[count:], strict=True) if sign)
+                yield which, tuple(pattern[:count]), None if 2 in pattern[count:] else healthy
 
-    def _in_group(
-        self, values: Values, rows: int, signs: Signs, healthy: Support | None, effort: Effort
-    ) -> tuple[list[Found], Codes]:
-        eq = self._equations
-        status, everyone = np.zeros(rows, np.int8), np.arange(rows)
-        state = np.nan_to_num(np.stack([values[f"y{i}"] for i in range(len(eq.x))]))
-        state[eq.accumulators] = 0
-        known: list[Found] = [] if healthy is None else [(healthy, States(everyone, state), np.ones(rows))]
-        # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
-        bounded = len(eq.disease_free_laws) == len(eq.laws)
-        for support in self._supports(signs, healthy):
-            newton = self._newton(signs, support)
-            if not newton.is_possible:
-                continue
-            runs = run_from_starts(newton, values, everyone, state, effort)
-            found, loose = self._examined(newton, values, runs, state)
-            if bounded and (doubtful := np.flatnonzero(self._miscounted(values, rows, found, known))).size:
-                more = run_from_starts(newton, values, doubtful, state, LAST_RESORT)
-                found, loose = self._examined(newton, values, States.joined([runs, more], len(state)), state)
-                lasting = healthy is not None and self._is_lasting(
-                    signs, healthy
-                )  # else extinction takes the place of a state
-                missing = self._miscounted(values, rows, found, known) & lasting
-                missing[loose] = False
-                flag(status, missing, Status.endemic_not_found)
-            status[loose] = Status.endemic_not_isolated
-            known.append(found)
-        return known[healthy is not None :], status
 
-    def _examined(self, newton: Newton, values: Values, runs: States, healthy: Floats) -> tuple[Found, Rows]:
-        """The distinct solutions, and the rows that have a continuum of them."""
-        states = runs.distinct()
-        solves, gain, signs = newton.examine(values, states)
-        isolated = gain < 1e11
-        size = np.maximum(states.x.sum(axis=0), np.where(healthy.any(axis=0), healthy.sum(axis=0), 1)[states.rows])
-        # At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
-        inside = states.x[newton.members].min(axis=0) > 1e-9 * size
-        good = np.flatnonzero(solves & isolated)
-        good = good[states.where(good).are_new(1e-6 + 1e-13 * gain[good])]
-        return (frozenset(newton.members), states.where(good), signs[good]), states.rows[solves & ~isolated & inside]
+def alike_columns(table: np.ndarray) -> list[Rows]:
+    varying = table[(table != table[:, :1]).any(axis=1)]
+    group = (
+        np.unique(varying, axis=1, return_inverse=True)[1].ravel() if len(varying) else np.zeros(table.shape[1], int)
+    )
+    return [np.flatnonzero(group == number) for number in range(group.max(initial=-1) + 1)]
 
-    def _miscounted(self, values: Values, rows: int, found: Found, known: list[Found]) -> np.ndarray:
-        support, states, signs = found
-        count = np.bincount(states.rows, signs, rows)
-        infected = frozenset(self._equations.infected)
-        for smaller, others, other_signs in known:
-            if smaller & infected <= support and support - smaller:
-                resistance = self._resistance(tuple(sorted(support - smaller)))
-                lowest = resistance(select(values, others.rows) | named("x", others.x), len(others.rows))[0]
-                resists = np.where(np.abs(lowest) > 1e-9, lowest > 0, np.nan)  # at a threshold there is no count
-                count = count + np.bincount(others.rows, other_signs * resists, rows)
-        return np.abs(count - 1) > 0.5
 
-    def _make_resistance(self, absent: tuple[int, ...]) -> Program:
-        """Positive where these compartments, once seeded, empty again: minus their Jacobian is then an M-matrix."""
-        eq = self._equations
-        block = [
-            eq.graph.substitute([-a for a in row], {eq.x[i]: 0 for i in absent})
-            for row in submatrix(eq.jacobian, absent)
-        ]
-        sizes = [eq.rounding.magnitude(row[k]) for k, row in enumerate(block)]
-        return Program([eq.graph.fold("min", (p / size for p, size in zip(pivots(block), sizes, strict=True)), 1)])
+class _Group:
+    """The search in rows that share their supports."""
+
+    def __init__(self, search: Search, values: Values, rows: int, signs: Signs, healthy: Support | None) -> None:
+        self._search, self._values, self._rows, self._signs, self._healthy = search, values, rows, signs, healthy
+        eq, self.status = search.equations, np.zeros(rows, np.int8)
+        self._free = np.nan_to_num(np.stack([values[y.value] for y in eq.y]))
+        self._free[eq.accumulators] = 0
+        self._faces = [] if healthy is None else [Face(healthy, States(np.arange(rows), self._free), np.ones(rows))]
+
+    def endemic_faces(self, effort: Effort) -> list[Face]:
+        search, healthy, everyone = self._search, self._healthy, np.arange(self._rows)
+        counted = []
+        for support in search.endemic_supports(self._signs, healthy):
+            if newton := search.newton(self._signs, support):
+                self._add(support, self._from_starts(newton, everyone, effort))
+                if search.is_bounded and (healthy or frozenset()) <= support:
+                    counted.append(support)
+                    if (doubtful := np.flatnonzero(self._miscounted(support))).size:
+                        self._add(support, self._from_starts(newton, doubtful, LAST_RESORT))
+        if search.is_bounded:
+            self._follow_an_outbreak()
+        if healthy is not None and search.is_lasting(self._signs, healthy):  # else extinction can stand for a state
+            for support in counted:
+                flag(self.status, self._miscounted(support), Status.endemic_not_found)
+        return self._faces[healthy is not None :]
+
+    def _from_starts(self, newton: Newton, rows: Rows, effort: Effort) -> list[Roots]:
+        total, found = self._free.sum(axis=0), []
+        for some, size in [(rows[total[rows] > 0], 0.0), *((rows[total[rows] == 0], size) for size in _SIZES)]:
+            if some.size:
+                known, each = self._free[newton.members][:, some], (total[some] + size) / len(newton.members)
+                known += size / len(newton.members) * ~np.isin(newton.members, self._search.equations.infected)[:, None]
+                here = self._values if some.size == self._rows else select(self._values, some)
+                found.append(_of_rows(newton(here, known, each, effort), some))
+        return found
+
+    def _add(self, support: Support, found: list[Roots]) -> None:
+        """Those that are isolated and new. The others mark their rows."""
+        for states, gain, signs in found:
+            loose = ~(gain < _MOST_GAIN)
+            if loose.any():
+                healthy = np.where(self._free.any(axis=0), self._free.sum(axis=0), 1)[states.rows]
+                inside = states.x[sorted(support)].min(axis=0) > _INSIDE * np.maximum(states.x.sum(axis=0), healthy)
+                self.status[states.rows[loose & inside]] = Status.endemic_not_isolated
+            new = ~loose & ~self._is_known(support, states, _SAME + 1e-13 * gain)
+            if new.any():
+                self._faces.append(
+                    Face(support, states, signs) if new.all() else Face(support, states.where(new), signs[new])
+                )
+
+    def _is_known(self, support: Support, states: States, tolerance: Floats | float) -> Mask:
+        known = np.zeros(len(states.rows), bool)
+        for face in self._faces:
+            if face.support == support:
+                known |= states.are_among(face.states, tolerance)
+        return known
+
+    def _resisting(self, support: Support) -> Iterator[tuple[Face, Floats]]:
+        """The faces inside a support, and whether each of their states resists the rest of it."""
+        for face in self._faces:
+            if face.support == support:
+                yield face, np.ones(len(face.signs))
+            elif face.support < support:
+                yield face, self._search.resistance(support - face.support)(self._values, face.states)
+
+    def _miscounted(self, support: Support) -> Mask:
+        """At a threshold there is no count."""
+        counts = (np.bincount(f.states.rows, f.signs * resists, self._rows) for f, resists in self._resisting(support))
+        return np.asarray(np.abs(sum(counts, np.zeros(self._rows)) - 1) > 0.5)
+
+    def _follow_an_outbreak(self) -> None:
+        search, eq = self._search, self._search.equations
+        ends, escapes = search.outbreak(self._values, self._free)
+        for which in alike_columns(ends.x > 0):
+            some = ends.where(which)
+            support = frozenset(np.flatnonzero(some.x[:, 0]).tolist())
+            if (missed := some.where(~self._is_known(support, some, 1e-4))).rows.size:
+                self._recover(support, missed)
+        if escapes.any():  # they say something only of a row that has no state to stay at
+            holding = np.zeros(self._rows, bool)
+            for face, resists in self._resisting(frozenset(eq.dynamic)):
+                holding[face.states.rows[(resists != 0) & (face.signs > 0)]] = True
+            flag(self.status, (escapes != 0) & ~holding, escapes)
+
+    def _recover(self, support: Support, missed: States) -> None:
+        """The flow has ended at states that the search lacks. Newton's method takes them up, or the rows are marked."""
+        unexplained = np.zeros(self._rows, bool)
+        unexplained[missed.rows] = True
+        if newton := self._search.newton(self._signs, support):
+            here = select(self._values, missed.rows)
+            roots = _of_rows(newton(here, missed.x[newton.members], np.zeros(len(missed.rows)), AS_GIVEN), missed.rows)
+            self._add(support, [roots])
+            unexplained[roots.states.rows] = False
+        flag(self.status, unexplained, Status.endemic_not_found)
+
+
+def _of_rows(roots: Roots, rows: Rows) -> Roots:
+    return roots._replace(states=States(rows[roots.states.rows], roots.states.x))

@@ -1,73 +1,109 @@
-"""Where the population settles without disease, for models whose disease-free state has no closed form.
+"""Where the flow from a start comes to rest, by pseudo-transient continuation (Kelley and Keyes 1998).
 
-Linearly implicit Euler steps follow the flow, and become Newton's method as they grow (Kelley and Keyes 1998).
+Linearly implicit Euler steps follow the flow, and become Newton's method as they grow. They end at an equilibrium,
+which can be an unstable focus, so this is no verdict on stability.
 """
+
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import flat
-from tbsweep.algebra.program import Floats, Program, Values, select
-from tbsweep.kernel import batched
+from tbsweep.algebra.rounding import Rounding
+from tbsweep.algebra.sparse import sparse_jacobian
+from tbsweep.compiled.elementary import sqrt
+from tbsweep.compiled.lanes import Lanes, Real, clip, maximum, where
+from tbsweep.compiled.memory import Array, Index
+from tbsweep.compiled.program import Floats, Values, named, select
+from tbsweep.compiled.routine import Routine
+from tbsweep.compiled.sparse_lu import SparseLU
 
-_MOST_STEPS = 600
-
-
-def disease_free_equations(equations: Equations) -> dict[int, Node]:
-    """In p and y, for each uninfected compartment that can be filled."""
-    eq = equations
-    replaced = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
-    members = [i for i in eq.uninfected if i not in eq.absent]
-    return dict(zip(members, eq.without_disease([replaced.get(i, eq.rates[i]) for i in members]), strict=True))
+RESTLESS, AT_REST, UNBOUNDED = range(3)
+_BUDGETS = (60, 600)  # steps. Only the rows that need it get the second, so that they hold up no others.
+_RESTING = 1e-14  # of a compartment's flows
+_EXTINCT = 1e-14  # of the whole: a compartment that falls below it is dying out
+_UNBOUNDED = 1e30  # times the start
+_ERROR = 0.05  # of a compartment: how far the linearization may miss in one step
+_UNSEEN = 1e-6  # of the whole: a compartment below it need not be followed that closely
 
 
 class Settling:
-    def __init__(self, equations: Equations) -> None:
-        balances = disease_free_equations(equations)
-        self.members = list(balances)
-        rates = list(balances.values())
-        jacobian = equations.graph.jacobian(rates, [equations.y[i] for i in self.members])
-        self._rates = Program(rates)
-        self._linear = Program([*rates, *map(equations.rounding.magnitude, rates), *flat(jacobian)])
-        fixed = {pivot for pivot, _, _ in equations.disease_free_laws}
-        self._moves = np.array([float(i not in fixed) for i in self.members])
+    def __init__(self, rates: Mapping[Node, Node], totals: Collection[Node], rounding: Rounding) -> None:
+        """`rates` are by unknown. Those of the unknowns in `totals` are conserved totals that must be 0."""
+        unknowns, functions = list(rates), list(rates.values())
+        graph, self._size = unknowns[0].graph, len(unknowns)
+        self._routine = routine = Routine()
+        self._x = x = routine.array(self._size, nodes=unknowns)
+        self._pace = pace = routine.array(1, nodes=[graph.input("pace")])  # 1/h
+        self._moves = routine.constants(node not in totals for node in unknowns)
+        jacobian = sparse_jacobian(functions, unknowns)
+        damped = jacobian.shifted([graph.input("pace") * (node not in totals) for node in unknowns])
+        self._lu = lu = SparseLU(routine, damped, beside=[*functions, *map(rounding.magnitude, functions)])
+        self._rates = routine.formulas(functions)
+        diagonal = (
+            row[i] for i, row in enumerate(jacobian.rows[: self._size]) if i in row and unknowns[i] not in totals
+        )
+        x.fill(routine.inputs([f"start{i}" for i in range(self._size)]))
+        speed, start = routine.formulas([graph.fold("max", map(abs, diagonal), 0)])()[0], self._total(x)
+        pace[0], scale = where(speed > 0, 3 * speed, 1.0), where(start > 0, start, 1.0)
+        outcome, budget = routine.variable(RESTLESS), routine.variable(routine.input("budget"))
+        with routine.loop(_BUDGETS[-1]) as loop:
+            lu.factor()
+            total = self._total(x)
+            outcome.set(where(total > _UNBOUNDED * scale, UNBOUNDED, outcome))
+            negligible = _EXTINCT * maximum(total, _UNSEEN * scale)
+            unrest = self._unrest(negligible)
+            with routine.when(unrest <= 0):
+                x.fill(lambda i: where(self._is_dying(i, negligible), 0.0, x[i]))
+                outcome.set(AT_REST)
+            budget.set(budget - 1)
+            loop.leave((outcome > RESTLESS) | (budget < 0) | unrest.is_nan())
+            self._step(_UNSEEN * total)
+        self._run = routine.compile(x, outcome, budget)
 
-    def __call__(self, values: Values, start: Floats) -> Floats:
-        """`start` and the result are (members, rows). NaN where the flow does not come to rest."""
-        size = len(start)
-        result = np.full_like(start, np.nan)
-        live = np.flatnonzero(np.isfinite(start).all(axis=0))
-        y, step_size = start[:, live], np.full(live.size, np.nan)
-        scale = np.where(start.any(axis=0), start.sum(axis=0), 1.0)
-        for _ in range(_MOST_STEPS):
-            if not live.size:
-                break
-            here = select(values, live)
-            linear = self._linear(here | self._named(y), live.size)
-            rates, sizes, jacobian = linear[:size], linear[size : 2 * size], batched.stacked(linear[2 * size :], size)
-            speed = np.abs(np.einsum("rii->ri", jacobian) * self._moves).max(axis=1)
-            step_size = np.where(np.isnan(step_size), 0.1 / np.where(speed > 0, speed, 1), step_size)
-            damped = np.diag(self._moves) / step_size[:, None, None] - jacobian
-            step = batched.solve(damped, rates)
-            moved = y + step
-            # What the linearization missed, as a displacement.
-            missed = (
-                self._rates(here | self._named(np.maximum(moved, 0)), live.size)
-                - self._moves[:, None] * step / step_size
-            )
-            room = np.abs(y) + np.abs(moved) + 1e-6 * np.abs(y).sum(axis=0)
-            accurate = (np.abs(batched.solve(damped, missed)) <= 0.05 * room).all(axis=0)
-            # A step longer than the time of a growing mode would run against the flow.
-            accepted = accurate & (moved >= -1e-9 * room).all(axis=0) & (np.linalg.slogdet(damped).sign > 0)
-            resting = (np.abs(rates) <= 1e-14 * sizes).all(axis=0)
-            result[:, live[resting]] = y[:, resting]
-            dying = (moved < 0.5 * y) & (moved < 1e-14 * np.maximum(moved.sum(axis=0), 1e-6 * scale[live]))
-            y = np.where(accepted, np.where(dying, 0, np.maximum(moved, 0)), y)
-            step_size *= np.where(accepted, 2.0, 0.3)
-            going = ~resting & (y.sum(axis=0) < 1e30 * scale[live]) & np.isfinite(rates).all(axis=0)
-            live, y, step_size = live[going], y[:, going], step_size[going]
-        return result
+    def __call__(self, values: Values, start: Floats) -> tuple[Floats, Floats]:
+        """The end as (unknowns, rows), like `start`, and the outcome."""
+        values, rows = values | named("start", start), start.shape[1]
+        found = self._run(values | {"budget": _BUDGETS[0]}, rows)
+        if (slow := np.flatnonzero((found[-1] < 0) & (found[-2] == RESTLESS))).size:
+            found[:, slow] = self._run(select(values, slow) | {"budget": _BUDGETS[1]}, slow.size)
+        return found[:-2], found[-2]
 
-    def _named(self, y: Floats) -> Values:
-        return {f"y{i}": row for i, row in zip(self.members, y, strict=True)}
+    def _total(self, array: Array) -> Real:
+        return self._routine.reduce(Real.__add__, 0.0, self._size, lambda i: array[i])
+
+    def _is_dying(self, i: Index, negligible: Real) -> Lanes:
+        rate, flows = self._lu.beside[i], self._lu.beside[i + self._size]
+        return (self._x[i] < negligible) & ((rate < -_RESTING * flows) | (self._x[i] < _EXTINCT * negligible))
+
+    def _unrest(self, negligible: Real) -> Real:
+        """Positive unless each compartment is at rest or dying out."""
+        beside = self._lu.beside
+
+        def excess(i: Index) -> Real:
+            return where(self._is_dying(i, negligible), 0.0, abs(beside[i]) - _RESTING * beside[i + self._size])
+
+        return self._routine.reduce(maximum, 0.0, self._size, excess)
+
+    def _step(self, unseen: Real) -> None:
+        routine, x, lu, pace = self._routine, self._x, self._lu, self._pace
+        before, change = routine.array(self._size, fill=None), routine.array(self._size, fill=None)
+        step = lu.solve(lu.beside)
+        with routine.all_lanes():
+            before.fill(x)
+            change.fill(step)
+        x.fill(lambda i: maximum(before[i] + change[i], 0.0))
+        rates = self._rates()
+        with routine.all_lanes():
+            lu.right.fill(lambda i: rates[i] - self._moves[i] * change[i] * pace[0])
+        missed = lu.solve()  # by the linearization, as a displacement
+
+        def error_in(i: Index) -> Real:
+            below_zero = before[i] + change[i] < -1e-9 * (before[i] + unseen)
+            return where(below_zero, 1e9, abs(missed[i]) / (before[i] + x[i] + unseen + 1e-300))
+
+        # A step longer than the time of a growing mode would run against the flow.
+        error = where(lu.determinant_sign() > 0, routine.reduce(maximum, 0.0, self._size, error_in) / _ERROR, 1e9)
+        with routine.when(~(error <= 1)):
+            x.fill(before)
+        pace[0] = pace[0] * where(error <= 1, clip(1.2 * sqrt(error), 0.25, 1.0), 3.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsweep.algebra.program import Floats, Mask, Rows
+from tbsweep.compiled.program import Floats, Mask, Rows
 
 
 class States(NamedTuple):
@@ -28,13 +28,12 @@ class States(NamedTuple):
         """By row, then by the key."""
         return self if (self.rows[1:] > self.rows[:-1]).all() else self.where(np.lexsort((key, self.rows)))
 
-    def distinct(self) -> States:
-        weights = np.sqrt(np.arange(2, len(self.x) + 2))[:, None]  # states that mirror each other get different keys
-        ordered = self.ordered((weights * np.log(np.where(self.x > 0, self.x, 1))).sum(axis=0))
-        return ordered.where(ordered.are_new(1e-6))
-
-    def are_new(self, tolerance: Floats | float) -> Mask:
-        """Whether each differs from the one before it by more than this share."""
-        rows, x = self
-        new = (np.abs(x - np.roll(x, 1, axis=1)) > tolerance * x).any(axis=0)
-        return new | (np.diff(rows, prepend=-1) != 0)
+    def are_among(self, others: States, tolerance: Floats | float) -> Mask:
+        """Whether each is within this share of one that the others have in its row."""
+        order = np.argsort(others.rows, kind="stable")
+        first, end = (np.searchsorted(others.rows[order], self.rows, side) for side in ("left", "right"))
+        found = np.zeros(len(self.rows), bool)
+        for k in range((end - first).max(initial=0)):
+            theirs = others.x[:, order[np.minimum(first + k, len(order) - 1)]]
+            found |= (first + k < end) & (np.abs(theirs - self.x) <= tolerance * self.x).all(axis=0)
+        return found

@@ -1,73 +1,95 @@
-"""Which compartments can be filled together at an equilibrium: all of them, or all but an absent strain's."""
+"""Which compartments can be filled together at an equilibrium: all, or all but a lost strain or predator."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
+from itertools import compress
+
+import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues
+from tbsweep.algebra.matrices import flat
+from tbsweep.algebra.sides import Sides
+from tbsweep.compiled.program import Floats, Mask, Program, named
 
 Support = frozenset[int]
 _MOST = 64
+# A flow is tried with the filled compartments at each of these sizes and the others next to nothing, which avoids 0/0.
+_SIZES, _NEXT_TO_NOTHING, _FLOWING = np.array([1e-4, 1.0, 1e7]), 1e-290, 1e-60
 
 
 class Supports:
-    def __init__(self, equations: Equations) -> None:
-        self._equations = equations
-        self._needs = {shape: self._compartments_in(shape) for shape in {shape for _, _, shape in equations.terms}}
-        self._active = cache(self._evaluate)
+    """For the rows whose factors have these signs."""
 
-    def is_active(self, shape: Node, filled: Support) -> bool:
-        return self._active(shape, filled & self._needs[shape])
+    def __init__(self, equations: Equations, sides: Sides, signs: Sequence[int]) -> None:
+        self._equations = eq = equations
+        one, zero = eq.graph.one, eq.graph.zero
+        units = {1: (one, zero), 0: (zero, zero), -1: (zero, one)}
+        pairs = sides({factor: units[sign] for factor, sign in zip(sides.factors, signs, strict=True)})
+        self._flows = Program(flat(pairs[: len(eq.dynamic)]))
+        self._sizes = 1 + np.cos(np.arange(len(eq.dynamic))) / 2  # unequal, so that no difference vanishes by chance
+        self._held = np.array([any(weights[i] for _, weights, _ in eq.laws) for i in eq.dynamic], bool)
 
-    def __call__(self, signs: Sequence[int], healthy: Support | None) -> list[Support]:
-        """Smallest first. `signs` are those of the terms' rates; `healthy` is filled at the disease-free state."""
+    def endemic(self, healthy: Support | None) -> list[Support]:
+        """Smallest first. `healthy` is filled at the disease-free state."""
         eq = self._equations
-        gains = [
-            (i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign > 0 and i in eq.dynamic
-        ]
-        losses = [(i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign < 0]
-        held = {i for _, weights, _ in eq.laws for i, weight in enumerate(weights) if weight}
-
-        def grown(seeds: Iterable[int]) -> Support:
-            return self._fed(gains, frozenset(seeds))
-
-        def pruned(filled: Support) -> Support:
-            while True:
-                fed, drained = ({i for i, shape in terms if self.is_active(shape, filled)} for terms in (gains, losses))
-                if not (empty := {i for i in filled if i not in fed and (i in drained or i not in held)}):
-                    return filled
-                filled -= empty
-
-        base = pruned(frozenset(eq.uninfected)) if healthy is None else healthy
-        everyone = frozenset(eq.dynamic)
-        # Such as immune cells or predators, which are absent without disease and can multiply with it.
-        breeding = {i for i, shape in gains if i not in base and not self.is_active(shape, everyone - {i})}
-        singles = list(dict.fromkeys(grown(base | {i}) for i in [*eq.infected, *sorted(breeding)]))
-        found = list(dict.fromkeys([grown(base), *singles, grown(base | breeding | set(eq.infected))]))
-        for support in found:  # grows while it is read
-            unions = (grown(support | single) for single in singles if not single <= support and len(found) < _MOST)
-            found += [union for union in dict.fromkeys(unions) if union not in found]
-        viable = dict.fromkeys(support for support in map(pruned, found) if support.intersection(eq.infected))
+        base = self._pruned([frozenset(eq.uninfected)])[0] if healthy is None else healthy
+        # Such as immune cells or predators, which multiply by themselves, with or without the disease.
+        fed, _ = self._active(~np.eye(len(eq.dynamic), dtype=bool))
+        breeding = [i for k, i in enumerate(eq.dynamic) if not fed[k, k] and i not in eq.infected]
+        seeds = [frozenset([i]) for i in [*eq.infected, *breeding]]
+        found = self._unions(base, seeds)
+        if self._held.any() or not self.is_lasting(base):
+            found += self._unions(frozenset(), [*seeds, *(frozenset([i]) for i in sorted(base))])
+        viable = [support for support in dict.fromkeys(self._pruned(found)) if not support.isdisjoint(eq.infected)]
+        viable = list(compress(viable, self._are_defined(viable)))[:_MOST]
         return sorted(viable, key=lambda support: (len(support), sorted(support)))
 
-    def is_lasting(self, signs: Sequence[int], healthy: Support) -> bool:
-        """Whether a steady supply or a conserved total keeps these compartments from ever dying out."""
-        eq = self._equations
-        filled = frozenset(
-            i for _, weights, _ in eq.laws for i, weight in enumerate(weights) if weight and i in healthy
-        )
-        gains = [(i, shape) for (i, _, shape), sign in zip(eq.terms, signs, strict=True) if sign > 0]
-        return healthy <= self._fed(gains, filled)
+    def is_lasting(self, healthy: Support) -> bool:
+        """Whether a steady supply or a conserved total keeps each of these compartments from ever dying out."""
+        held = [i for i, is_held in zip(self._equations.dynamic, self._held, strict=True) if is_held and i in healthy]
+        return healthy <= self._grown([frozenset(held)])[0]
 
-    def _fed(self, gains: list[tuple[int, Node]], filled: Support) -> Support:
-        while new := {i for i, shape in gains if i not in filled and self.is_active(shape, filled)}:
+    def _unions(self, base: Support, seeds: list[Support]) -> list[Support]:
+        singles = list(dict.fromkeys(self._grown([base | seed for seed in [frozenset(), *seeds]])))
+        found = list(dict.fromkeys([*singles, *self._grown([base.union(*seeds)])]))
+        for support in found:  # grows while it is read
+            if len(found) < _MOST and (more := [support | single for single in singles if not single <= support]):
+                found += [union for union in dict.fromkeys(self._grown(more)) if union not in found]
+        return found
+
+    def _grown(self, supports: list[Support]) -> list[Support]:
+        """With all that they fill."""
+        filled = self._masks(supports)
+        while (new := self._active(filled)[0] & ~filled).any():
             filled |= new
-        return filled
+        return self._sets(filled)
 
-    def _compartments_in(self, shape: Node) -> Support:
-        used = inputs_of([shape])
-        return frozenset(i for i, x in enumerate(self._equations.x) if x in used)
+    def _pruned(self, supports: list[Support]) -> list[Support]:
+        """Without what nothing fills, unless it keeps a conserved total."""
+        filled = self._masks(supports)
+        while True:
+            fed, drained = self._active(filled)
+            if not (empty := filled & ~fed & (drained | ~self._held[:, None])).any():
+                return self._sets(filled)
+            filled &= ~empty
 
-    def _evaluate(self, shape: Node, filled: Support) -> bool:
-        x = self._equations.x
-        return bool(residues(ancestors([shape]), {x[i]: 0 for i in self._needs[shape] - filled})[shape])
+    def _active(self, filled: Mask) -> tuple[Mask, Mask]:
+        """Whether each compartment has an inflow, and an outflow. All three are (compartments, cases)."""
+        x = np.where(filled[:, :, None], np.outer(self._sizes, _SIZES)[:, None], _NEXT_TO_NOTHING)
+        flows = np.fmax.reduce(self._at(x.reshape(len(x), -1)).reshape(len(x), 2, *x.shape[1:]), axis=3)
+        return flows[:, 0] > _FLOWING, flows[:, 1] > _FLOWING
+
+    def _are_defined(self, supports: list[Support]) -> Mask:
+        """The equations are not where they divide by the size of a population that is empty."""
+        filled = self._masks(supports).reshape(len(self._sizes), -1)
+        return np.asarray(~np.isnan(self._at(filled * self._sizes[:, None])).any(axis=0))
+
+    def _at(self, x: Floats) -> Floats:
+        eq = self._equations
+        state = dict.fromkeys(range(len(eq.x)), 0.0) | dict(zip(eq.dynamic, x, strict=True))
+        return self._flows(eq.baseline | named("x", list(state.values())), x.shape[1])
+
+    def _masks(self, supports: Iterable[Support]) -> Mask:
+        return np.array([[i in support for i in self._equations.dynamic] for support in supports], bool).T
+
+    def _sets(self, filled: Mask) -> list[Support]:
+        return [frozenset(np.array(self._equations.dynamic)[column].tolist()) for column in filled.T]

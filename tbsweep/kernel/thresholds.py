@@ -11,16 +11,12 @@ import numpy as np
 from tbsweep.algebra import polynomials
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
-from tbsweep.algebra.matrices import flat
-from tbsweep.algebra.next_generation import Block
 from tbsweep.algebra.polynomials import TooLarge
-from tbsweep.algebra.program import Floats, Program, Values, named, select
-from tbsweep.kernel import batched
+from tbsweep.compiled.program import Floats, Program, Values, named, select
 from tbsweep.kernel.disease_free import DiseaseFree
-from tbsweep.kernel.reproduction import Reproduction
+from tbsweep.kernel.reproduction import Reproduction, Strain
 from tbsweep.kernel.roots import real_roots
 from tbsweep.kernel.scan import crossings
-from tbsweep.kernel.settling import disease_free_equations
 
 _MOST_DEGREE = 8
 _LARGEST_DETERMINANT = 4
@@ -34,13 +30,13 @@ class Threshold:
         self._parameter = equations.graph.input(self.key)
         self._number = equations.parameters.index(name)
         state = [
-            *disease_free_equations(equations).values(),
+            *equations.disease_free_balances.values(),
             *equations.without_disease([equations.rates[i] for i in equations.absent]),
         ]
         self._moves_state = self._parameter in inputs_of(state)
         try:
             self._sources: list[Candidates] | None = [
-                s for block in reproduction.blocks for s in self._candidates(block)
+                s for strain in reproduction.strains for s in self._candidates(strain)
             ]
         except TooLarge:
             self._sources = None
@@ -80,18 +76,18 @@ class Threshold:
         distance = np.nan_to_num(np.abs(found - values[self.key]), nan=np.inf)
         return found[distance.argmin(axis=0), np.arange(rows)]
 
-    def _candidates(self, block: Block) -> list[Candidates]:
-        eq, entries = self._equations, flat(block.matrix)
+    def _candidates(self, strain: Strain) -> list[Candidates]:
+        eq, block, entries = self._equations, strain.block, [*strain.linearization.gains, *strain.linearization.losses]
         through_state = self._moves_state and not eq.disease_free_is_linear and not inputs_of(entries).isdisjoint(eq.y)
         if self._moves_state and not eq.disease_free_is_linear and not eq.disease_free_forms:
             if through_state or self._parameter in inputs_of(entries):
                 raise TooLarge
             return []
-        if block.trace is not None and block.product is not None:
+        if block and block.trace is not None and block.product is not None:
             function = 1 - block.trace + block.product
-        elif not through_state and (power := self._power(entries)) is not None:
-            return [self._power_law(block, power)] if power else []
-        elif len(block.matrix) <= _LARGEST_DETERMINANT:
+        elif not through_state and (power := self._power(strain)) is not None:
+            return [self._power_law(strain, power)] if power else []
+        elif block and len(block.matrix) <= _LARGEST_DETERMINANT:
             gaps = [
                 [polynomials.trimmed([int(i == j) - k]) for j, k in enumerate(row)]
                 for i, row in enumerate(block.matrix)
@@ -106,19 +102,15 @@ class Threshold:
         ]
         return [lambda values, rows, program=program: real_roots(program(values, rows)) for program in programs]  # type: ignore[misc]
 
-    def _power(self, entries: list[Node]) -> int | None:
-        """The k for which every entry is proportional to the parameter to the power k."""
-        doubled = residues(ancestors(entries), {self._parameter: 2 * self._parameter.fingerprint % PRIME})
-        fits = (
-            k for k in (0, 1, -1, 2) if all(doubled[e] == e.fingerprint * pow(2, k, PRIME) % PRIME for e in entries)
-        )
-        return next(fits, None)
+    def _power(self, strain: Strain) -> int | None:
+        """The k for which F is proportional to the parameter to the power k, while V is free of it."""
+        gains, losses = strain.linearization.gains, strain.linearization.losses
+        doubled = residues(ancestors([*gains, *losses]), {self._parameter: 2 * self._parameter.fingerprint % PRIME})
 
-    def _power_law(self, block: Block, power: int) -> Candidates:
-        program = Program(flat(block.matrix))
+        def scales(entries: list[Node], k: int) -> bool:
+            return all(doubled[entry] == entry.fingerprint * pow(2, k, PRIME) % PRIME for entry in entries)
 
-        def candidates(values: Values, rows: int) -> Floats:
-            matrices = batched.stacked(program(values | {self.key: 1.0}, rows), len(block.matrix))
-            return batched.eigenvalues(matrices).real.max(axis=1)[None] ** (-1 / power)
+        return next((k for k in (0, 1, -1, 2) if scales(gains, k) and scales(losses, 0)), None)
 
-        return candidates
+    def _power_law(self, strain: Strain, power: int) -> Candidates:
+        return lambda values, rows: strain.perron.radius(values | {self.key: 1.0}, rows)[None] ** (-1 / power)
