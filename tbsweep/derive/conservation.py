@@ -2,56 +2,101 @@
 
 import math
 import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 
 from tbsweep.algebra.graph import PRIME, Node, ancestors, residues
+from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.system import System
 
 Weights = dict[int, Fraction]  # by compartment; the first is the one that the total eliminates
+Point = Mapping[Node, int]  # residues of inputs
+Row = dict[int, int]  # by compartment; the weights of a conserved total give it the sum 0
+_MOST_DENSE = 40  # compartments
 
 
-def conserved_totals(system: System, members: list[int], rates: list[Node]) -> list[Weights]:
-    """Those that hold at the model's values, such as with equal birth and death rates. `rates` are by compartment."""
-    decimals = (system.graph.lift(Fraction(repr(value))) for value in system.model.values.values())
-    values = {p: value.fingerprint for p, value in zip(system.p, decimals, strict=True)}
-    return [law for law in _totals(members, rates, values, system.x) if all(law.values())]
+@dataclass(frozen=True)
+class Totals:
+    whole: list[Weights]
+    without_disease: list[Weights]
 
 
-def lasting_totals(system: System, members: list[int], rates: list[Node]) -> list[Weights]:
-    """Without those whose weights change with the parameters, such as δ·R − γ·D where both only collect from I."""
-    here = conserved_totals(system, members, rates)
-    if not here or len(here) > len(_totals(members, rates, {}, system.x)):
-        return here
-    return _totals(members, rates, {}, system.x + system.p)
+def point_of(system: System) -> Point:
+    """The model's values, as the decimals that they are written as."""
+    decimals = (Fraction(repr(value)) for value in system.model.values.values())
+    return {p: d.numerator * pow(d.denominator, -1, PRIME) % PRIME for p, d in zip(system.p, decimals, strict=True)}
 
 
-def _totals(members: list[int], rates: list[Node], parameters: dict[Node, int], varied: list[Node]) -> list[Weights]:
-    """A weight that is no small fraction comes out as 0."""
-    order = ancestors(rates[i] for i in members)
-    generator = random.Random(0)
-    columns = members[::-1]  # the free columns come last, so each total eliminates its earliest member
-    echelon: dict[int, list[int]] = {}
-    while len(echelon) < len(columns):
-        values = residues(order, parameters | {x: generator.randrange(PRIME) for x in varied})
-        row = [values[rates[i]] for i in columns]
-        for lead, other in echelon.items():
-            row = _less(row, row[lead], other)
-        if not any(row):  # at a random state this happens only once the rank is reached
-            break
-        lead = next(k for k, entry in enumerate(row) if entry)
-        inverse = pow(row[lead], -1, PRIME)
-        row = [entry * inverse % PRIME for entry in row]
-        echelon = {k: _less(other, other[lead], row) for k, other in echelon.items()} | {lead: row}
-    totals = []
-    for free in reversed(range(len(columns))):
-        if free not in echelon:
-            weights = {columns[k]: _fraction(-row[free] % PRIME) for k, row in echelon.items() if row[free]}
-            totals.append({columns[free]: Fraction(1), **weights})
+def conserved_totals(system: System, dynamics: Dynamics, values: Point) -> Totals:
+    """Those that hold at these values, such as with equal birth and death rates; without values, those that always do.
+
+    A total whose weights change with the parameters, such as δ·R − γ·D where both only collect from I, is left out.
+    """
+    members, rows = system.uninfected + system.infected, _rows(system, dynamics, [])
+    whole = _totals(members, rows, values, system.x)
+    if whole and (not values or len(whole) == len(_totals(members, rows, {}, system.x))):
+        whole = _totals(members, rows, {}, system.x + system.p)
+    partial = _totals(system.uninfected, _rows(system, dynamics, system.infected), values, system.x)
+    return Totals(*([law for law in laws if all(law.values())] for laws in (whole, partial)))
+
+
+def _rows(system: System, dynamics: Dynamics, empty: list[int]) -> Callable[[Point], Iterable[Row]]:
+    """Conditions on the weights: the rates at a state, or in a large model the factors of each shape.
+
+    The second are sparse. They would miss a total that needs shapes to cancel, as S/N + I/N − 1 do.
+    """
+    if len(system.x) <= _MOST_DENSE:
+        columns = [dict(enumerate(system.without(dynamics.rates, empty)))]
+    else:
+        by_shape: dict[int, dict[int, Node]] = defaultdict(dict)
+        shapes = system.without([shape for _, _, shape in dynamics.terms], empty)
+        for (i, rate, _), shape in zip(dynamics.terms, shapes, strict=True):
+            if shape:
+                by_shape[shape.fingerprint][i] = rate + by_shape[shape.fingerprint].get(i, 0)
+        columns = list(by_shape.values())
+        for first, *others in dynamics.held:
+            inside = set(others)
+            for column in columns:
+                column[first] = -system.graph.sum(rate for i, rate in column.items() if i in inside)
+    order = ancestors(node for column in columns for node in column.values())
+
+    def at(point: Point) -> Iterable[Row]:
+        known = residues(order, point)
+        return ({i: known[node] for i, node in column.items()} for column in columns)
+
+    return at
+
+
+def _totals(
+    members: list[int], rows: Callable[[Point], Iterable[Row]], values: Point, varied: list[Node]
+) -> list[Weights]:
+    """Each eliminates its earliest member. A weight that is no small fraction comes out as 0."""
+    generator, place = random.Random(0), {i: k for k, i in enumerate(members)}
+    echelon: dict[int, Row] = {}  # by its last place, where it has a 1
+    rank = -1
+    while rank < len(echelon) < len(members):  # a random point adds nothing only once the rank is reached
+        rank = len(echelon)
+        for given in rows({**values, **{x: generator.randrange(PRIME) for x in varied}}):
+            row = {place[i]: entry for i, entry in given.items() if entry and i in place}
+            while row and (lead := max(row)) in echelon:
+                factor = row[lead]
+                for k, entry in echelon[lead].items():
+                    row[k] = (row.get(k, 0) - factor * entry) % PRIME
+                    if not row[k]:
+                        del row[k]
+            if row:
+                inverse = pow(row[lead], -1, PRIME)
+                echelon[lead] = {k: entry * inverse % PRIME for k, entry in row.items()}
+    totals, rising = [], sorted(echelon.items())
+    for free in (k for k in range(len(members)) if k not in echelon):
+        weights = {free: 1}
+        for lead, row in rising:
+            if weight := -sum(entry * weights[k] for k, entry in row.items() if k in weights) % PRIME:
+                weights[lead] = weight
+        totals.append({members[k]: _fraction(weight) for k, weight in weights.items()})
     return totals
-
-
-def _less(row: list[int], factor: int, other: list[int]) -> list[int]:
-    return [(a - factor * b) % PRIME for a, b in zip(row, other, strict=True)] if factor else row
 
 
 def _fraction(residue: int) -> Fraction:
@@ -62,3 +107,9 @@ def _fraction(residue: int) -> Fraction:
         quotient = r0 // r1
         (r0, t0), (r1, t1) = (r1, t1), (r0 - quotient * r1, t0 - quotient * t1)
     return Fraction(r1, t1) if abs(t1) <= bound else Fraction(0)
+
+
+def scaling(system: System, nodes: list[Node], members: Iterable[int]) -> list[int | None]:
+    """For each node 1 if it is proportional to these compartments' common size, 0 if it does not depend on it."""
+    doubled = residues(ancestors(nodes), {system.x[i]: 2 * system.x[i].fingerprint % PRIME for i in members})
+    return [{node.fingerprint: 0, 2 * node.fingerprint % PRIME: 1}.get(doubled[node]) for node in nodes]

@@ -1,31 +1,45 @@
 """The derivation of one model, from start to end."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import cached_property
 
-from tbsweep.algebra.equations import Equations
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.equations import Elsewhere, Equations
+from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.compiled.program import Program
+from tbsweep.derive.arrows import Wording
 from tbsweep.derive.checks import check_equations
+from tbsweep.derive.conservation import Point, Totals, conserved_totals, point_of
 from tbsweep.derive.course import course
 from tbsweep.derive.delays import delays, with_history
 from tbsweep.derive.disease_free import disease_free_forms
+from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
-from tbsweep.derive.flows import flows
-from tbsweep.derive.formulas import r0_formula, written, written_matrix
-from tbsweep.derive.infections import split_equations
-from tbsweep.derive.ledger import Ledger
-from tbsweep.derive.populations import open_sizes
+from tbsweep.derive.flows import Flows
+from tbsweep.derive.formulas import r0_formula, strain_formulas, written, written_matrix
+from tbsweep.derive.populations import Sizes, open_sizes, sized_twice, weighted
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.seasons import seasons
+from tbsweep.derive.shares import at_fixed_totals
 from tbsweep.derive.symbolic import user_names
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, product
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import COURSE_OPS
 from tbsweep.inputs.model import Model
 
-_MEASURED = (*COURSE_OPS, "under", "R0")  # an output with one of these is no function of a state
 _MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
+_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
+
+
+@dataclass(frozen=True)
+class _Case:
+    """All that depends on which totals are conserved. That is the only thing which the parameters' values decide."""
+
+    dynamics: Dynamics
+    totals: Totals
+    sizes: Sizes
+    in_transit: list[Node]
 
 
 class Derivation:
@@ -38,18 +52,80 @@ class Derivation:
                 raise InputError(
                     "infected: no equation depends on these compartments. Name those that carry the infection."
                 )
-            self._ledger = Ledger(system)
-            self._sizes, self._in_transit = with_history(system, open_sizes(system, self._ledger.transfers()))
-            self._new, self._rest = split_equations(system)
-            self._seasons, self._course = seasons(system, self._new), course(system, self._new)
-            self._terms = _signed_terms(system)
+            self._flows = flows = Flows(system)
+            self._as_written = as_written(system, flows)
+            self._case = self._case_at(point_of(system))
+            self._seasons, self._course = seasons(system, flows.new_infections), course(system, flows.new_infections)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
+        self._formulas: dict[tuple[int, ...], Formulas] = {}
 
     def equations(self) -> Equations:
-        system, sizes, model = self._system, self._sizes, self._system.model
-        infected = [system.names[i] for i in system.infected]
-        forms, linear = disease_free_forms(system, sizes)
+        equations = self._equations(self._case)
+        if self._imbalance:
+            with suppress(InputError):  # other values then have no answer, and say so
+                general = self._equations(self._case_at({}))
+                pairs = ((f.name, getattr(general, f.name)) for f in fields(general))
+                changed = {name: value for name, value in pairs if value is not getattr(equations, name)}
+                equations.elsewhere = Elsewhere(self._imbalance, changed)
+        # As a job will read it, with its operations in the same order, so that every path gives the same digits.
+        return Equations.from_json(equations.to_json())
+
+    def serves(self, values: Mapping[str, float]) -> bool:
+        """Whether the equations hold at these values too. Else they need a derivation of their own."""
+        if values == self._system.model.values:
+            return True
+        return (
+            conserved_totals(self._system, self._case.dynamics, point_of(self._system.at(values))) == self._case.totals
+        )
+
+    def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
+        system, sizes = self._system.at(values or {}), self._case.sizes
+        warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
+        warnings += sized_twice(system, self._flows, sizes)
+        return warnings + [
+            f"The total of {', '.join(system.names[i] for i in members)} is constant only at these values, such as "
+            "equal birth and death rates or a rate of 0. At any others the long run is of another kind. "
+            "To keep a balance, write both rates with one parameter."
+            for members, _ in self._unbalanced[:1]
+        ]
+
+    def formulas(
+        self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
+    ) -> Formulas:
+        """`form` is the one of the equations' disease-free forms at which R0 is taken. Its choices are made here."""
+        if steps := [node for node in ancestors(form or []) if node.op == "step"]:
+            taken = Program(steps).at(self._system.at(values or {}).baseline)
+            form = equations.graph.substitute(form or [], dict(zip(steps, map(int, taken > 0), strict=True)))
+        key = tuple(node.fingerprint for node in form or [])
+        if key not in self._formulas:
+            self._formulas[key] = self._written(equations, None if self._seasons else form)
+        return self._formulas[key]
+
+    def _case_at(self, values: Point) -> _Case:
+        system, flows = self._system, self._flows
+        dynamics = at_fixed_totals(system, flows, self._as_written, values)
+        totals = conserved_totals(system, dynamics, values)
+        return _Case(dynamics, totals, *with_history(system, open_sizes(system, flows, dynamics, totals)))
+
+    @cached_property
+    def _unbalanced(self) -> list[tuple[list[int], Node]]:
+        """The totals that only the model's values keep constant: their members, and their rate of change."""
+        system, totals, rates = self._system, self._case.totals, self._case.dynamics.rates
+        healthy = system.without(rates, system.infected) if totals.without_disease else []
+        pairs = ((totals.whole, rates), (totals.without_disease, healthy))
+        return [(sorted(law), change) for laws, of in pairs for law in laws if (change := weighted(law, of))]
+
+    @cached_property
+    def _imbalance(self) -> Node:
+        system, graph = self._system, self._system.graph
+        somewhere = {x: 1 + 1 / (3 + i) for i, x in enumerate(system.x)}
+        changes = graph.substitute([change for _, change in self._unbalanced], somewhere)
+        return graph.sum(abs(Rounding(system.signed).cleaned(change)) for change in changes)
+
+    def _equations(self, case: _Case) -> Equations:
+        system, model, dynamics, sizes = self._system, self._system.model, case.dynamics, case.sizes
+        forms, linear = disease_free_forms(system, dynamics.rates, sizes)
         equations = Equations(
             graph=system.graph,
             parameters=list(model.parameters),
@@ -59,13 +135,11 @@ class Derivation:
             dynamic=system.dynamic,
             infected=system.infected,
             controls=model.controls,
-            rates=system.rates,
-            terms=self._terms,
-            new_infections=[
-                system.node(self._new[name]) if name in self._new else system.graph.zero for name in infected
-            ],
-            transitions=[-system.node(self._rest[name]) for name in infected],
-            outputs={name: system.node(expr) for name, expr in model.outputs.items() if not expr.holds(*_MEASURED)},
+            rates=dynamics.rates,
+            terms=dynamics.terms,
+            new_infections=dynamics.new_infections,
+            transitions=dynamics.transitions,
+            outputs=dynamics.outputs,
             initial=sizes.initial,
             laws=sizes.laws,
             disease_free_laws=sizes.disease_free_laws,
@@ -73,54 +147,31 @@ class Derivation:
             disease_free_forms=forms,
             disease_free_is_linear=linear,
             course=self._course,
+            flow_rates=[rate for _, rate in self._flows.rates],
             delays=delays(system),
-            in_transit=self._in_transit,
+            in_transit=case.in_transit,
             seasons=self._seasons,
+            shares=dynamics.shares,
         )
         if not self._seasons:
             equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = eliminate(equations)
-        # As a job will read it, with its operations in the same order, so that every path gives the same digits.
-        return Equations.from_json(equations.to_json())
+        return equations
 
-    def serves(self, values: Mapping[str, float]) -> bool:
-        """Whether a derivation at these values, which are all the parameters', would give the same graphs."""
-        return values == self._system.model.values
-
-    def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
-        return (
-            self._system.model.warnings + check_equations(self._system, self._ledger, self._new) + self._sizes.warnings
-        )
-
-    def formulas(
-        self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
-    ) -> Formulas:
-        """`form` is the one of the equations' disease-free forms at which R0 is taken."""
-        system, names = self._system, user_names(self._system)
-        state = written(form, names) if form and not self._seasons and len(system.uninfected) <= _MOST_WRITTEN else None
-        f, v = (None if self._seasons else written_matrix(matrix, names) for matrix in equations.linearized)
+    def _written(self, equations: Equations, form: list[Node] | None) -> Formulas:
+        system, names, wording = self._system, user_names(self._system), Wording(self._flows)
+        state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
+        shown = len(system.infected) <= _MOST_SHOWN and not self._seasons
+        f, v = (written_matrix(matrix, names) for matrix in equations.linearized) if shown else (None, None)
+        strains = strain_formulas(equations, form, names)
         return Formulas(
             infected=[system.names[i] for i in system.infected],
-            new_infections={name: str(expr) for name, expr in self._new.items()},
+            new_infections={name: str(expr) for name, expr in self._flows.new_infections.items()},
             disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
             F=f,
             V=v,
-            R0=None if self._seasons else r0_formula(equations, form, names),
-            flows=flows(system, self._ledger),
+            R0=None if self._seasons else r0_formula(strains),
+            strains=strains,
+            flows=wording.arrows(),
+            entering=wording.entering(),
+            leaving=wording.leaving(),
         )
-
-
-def _signed_terms(system: System) -> list[tuple[int, Node, Node]]:
-    graph = system.graph
-    rounding = Rounding(system.signed)
-    shapes: dict[int, Node] = {}
-    rates: dict[tuple[int, Node], Node] = {}
-    for i, terms in enumerate(Expansion(system, split_pools=True).equations()):
-        for term in terms:
-            shape, rate = system.node(product(term.shape)), system.node(term.coefficient)
-            shape = shapes.setdefault(shape.fingerprint, shape)
-            parts = [(shape, rate)]
-            if not rounding.is_non_negative(shape):
-                parts = [(graph.apply("max", shape, 0), rate), (graph.apply("max", -shape, 0), -rate)]
-            for part, factor in parts:
-                rates[i, part] = rates.get((i, part), graph.zero) + factor
-    return [(i, rate, shape) for (i, shape), rate in rates.items() if rate]

@@ -16,9 +16,9 @@ _SECONDS = 3.0
 _MOST_FORMS = 16
 
 
-def disease_free_forms(system: System, sizes: Sizes) -> tuple[list[list[Node]], bool]:
+def disease_free_forms(system: System, rates: list[Node], sizes: Sizes) -> tuple[list[list[Node]], bool]:
     """Every candidate, or none where the numeric search must take over; and whether the equations are linear."""
-    rates = system.without(system.rates, system.infected)
+    rates = system.without(rates, system.infected)
     replaced = {pivot: equation for pivot, _, equation in sizes.disease_free_laws}
     equations = [replaced.get(i, rates[i]) for i in system.uninfected]
     unknowns = [system.x[i] for i in system.uninfected]

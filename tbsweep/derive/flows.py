@@ -1,55 +1,155 @@
-"""The arrows of the flow diagram."""
+"""The one account of a model's flows. New infections, populations, warnings and the diagram all read from it.
+
+It follows from the structure of the equations alone, never from a name or a description.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
-from tbsweep.derive.ledger import Account, Entry, Ledger
-from tbsweep.derive.symbolic import tidy_sum
+from tbsweep.algebra.connected import components
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.rounding import Rounding
+from tbsweep.derive.entries import Entry, births, entries_of, net
+from tbsweep.derive.infections import infecting, split_equations
+from tbsweep.derive.matching import Match, losses_among, matches
+from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Term, merged
-from tbsweep.inputs.expressions import Expr
-
-Flow = tuple[str, str, str]  # source, target and rate for each person in the source; "" is the outside
-_MOST_LABELLED = 14  # compartments
-_MOST_TERMS = 12
+from tbsweep.derive.terms import Expansion, Term
+from tbsweep.inputs.expressions import Expr, total
 
 
-def flows(system: System, ledger: Ledger) -> list[Flow]:
-    arrows: dict[tuple[str, str], list[Term]] = defaultdict(list)
-    for account in ledger.accounts:
-        for entry in account.entries:
-            own, source = entry.compartment, account.source or ""
-            if ledger.is_birth(entry) and (own not in entry.above or entry.term.number > 0):
-                arrows["", own].append(entry.term)
-            elif own in entry.above and (own == source or _is_own_loss(account, entry)):
-                arrows[own, ""].append(-entry.term)
-            else:
-                arrows[source, own].append(entry.term)
-                if source and not _only_counts(system, account, entry):
-                    arrows[source, ""].append(-entry.term)
-    result, labelled = [], len(system.names) <= _MOST_LABELLED
-    for (source, target), terms in arrows.items():
-        if system.graph.sum(system.node(term.expr) for term in terms):
-            divisor = ((Expr("name", text=source), -1),) if source else ()
-            each = [Term(t.number, t.rate, merged(t.shape + divisor)) for t in terms]
-            result.append((source, target, str(tidy_sum(each)) if labelled and len(terms) <= _MOST_TERMS else ""))
-    return result
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Terms of one shape. Of a birth, a production or a counter, `source` is the parent, and loses nothing."""
+
+    kind: Kind
+    source: str | None
+    target: str | None
+    terms: list[Term]  # their sum is the rate
+    entry: Entry  # the first of those that it was read from
+    is_rest: bool = False  # what is left of a loss of which only a share arrives
+    # Where nothing but its size tells a share of a loss (f·k·E) from a multiple (N·δ·I): the loss less the gains, in p.
+    spare: Node | None = None
+
+    @property
+    def moves(self) -> bool:
+        """Whether it takes people from one compartment to another."""
+        return self.kind in (Kind.INFECTION, Kind.TRANSFER) and self.source is not None and self.target is not None
 
 
-def _only_counts(system: System, account: Account, entry: Entry) -> bool:
-    """Whether the entry is an accumulator's copy of a transfer that arrives elsewhere, such as cumulative cases."""
-    dynamic = {system.names[i] for i in system.dynamic}
-    return entry.compartment not in dynamic and any(
-        other.compartment in dynamic - {account.source} and other.parameters == entry.parameters
-        for other in account.entries
-    )
+class Flows:
+    def __init__(self, system: System) -> None:
+        self.system, self.expand = system, Expansion(system, split_rates=True)
+        self.entries = entries_of(self.expand)
+        self.infected = set(system.model.infected)
+        self.sinks = set(system.names) - {loss.compartment for loss in losses_among(self.entries)}
+        self.born = births(self.entries)
+        found = matches([entry for entry in self.entries if entry not in self.born], self.infected, self.sinks)
+        found += [Match([], [entry]) for entry in self.entries if entry in self.born]
+        self._infecting = infecting(self.expand, found)
+        self.new_infections, self.other_terms = split_equations(system, self.entries, self._infecting)
+        self._deaths: dict[str, set[int]] = defaultdict(set)
+        for loss in (match.losses[0] for match in found if not match.gains and match.losses[0].parameters):
+            self._deaths[loss.compartment].add(self.per_head(loss))
+        self._population: dict[str, int] = {}
+        for _ in range(2):  # a share is certain within a population, and a certain share can join two
+            links = [(m.source or "", g.compartment) for m in found for g in m.gains if self._is_certain(m, g)]
+            self.populations = components(system.names, links)
+            self._population = {name: k for k, members in enumerate(self.populations) for name in members}
+        self.all = [flow for match in found for flow in self._of_match(match)]
+
+    def of(self, *kinds: Kind) -> list[Flow]:
+        return [flow for flow in self.all if flow.kind in kinds]
+
+    def are_akin(self, a: str, b: str) -> bool:
+        """Whether two compartments hold the same kind of being: it moves between them, or dies in both alike."""
+        return self._population.get(a, a) == self._population.get(b, b) or bool(self._deaths[a] & self._deaths[b])
+
+    def per_head(self, entry: Entry) -> int:
+        """A fingerprint of the rate for each one in its own compartment, whatever the sign and the number."""
+        own = self.system.undelayed(Expr("name", text=entry.compartment))
+        return (entry.size / entry.term.number * entry.shape / own).fingerprint
+
+    @cached_property
+    def rates(self) -> list[tuple[Flow, Node]]:
+        """Factors in p that must not be negative, each with a flow that it belongs to. Net growth has either sign."""
+        system, rounding = self.system, Rounding(self.system.signed)
+        signed = {name for name, parameter in system.model.parameters.items() if parameter.bounds[0] < 0}
+        alike: dict[tuple[str | None, str | None, int], list[Flow]] = defaultdict(list)
+        for flow in self.all:
+            if flow.kind != Kind.COUNTER and not flow.is_rest and (flow.source != flow.target):
+                alike[flow.source, flow.target, flow.entry.shape.fingerprint].append(flow)
+        found = {}
+        for flows in alike.values():
+            terms = [term for flow in flows for term in flow.terms]
+            signs, rate = {term.number > 0 for term in terms}, total(term.coefficient for term in terms)
+            runs = (
+                True in signs and (flows[0].moves or len(signs) == 1) and signed.isdisjoint(system.parameters_in(rate))
+            )
+            if runs and not rounding.is_non_negative(node := system.node(rate)):
+                found[node.fingerprint] = flows[0], rounding.cleaned(node)
+        return list(found.values())
+
+    def _is_certain(self, match: Match, gain: Entry) -> bool:
+        """Whether the gain is people from the match's source, at any values of the parameters."""
+        if match.source is None:
+            return False
+        loss = match.losses[0]
+        if match.is_balanced or gain in self._infecting or self.are_akin(match.source, gain.compartment):
+            return True
+        shared = dict(loss.rate_factors)
+        extra = (f for f in gain.term.rate if self.system.undelayed(f[0]).fingerprint not in shared)
+        at_most = sum(-entry.term.number for entry in match.losses)
+        return gain.term.number <= at_most and all(power > 0 and self._is_share(f) for f, power in extra)
+
+    def _is_share(self, factor: Expr) -> bool:
+        if parameter := self.system.model.parameters.get(factor.text if factor.op == "name" else ""):
+            return parameter.bounds[1] <= 1
+        return self.expand.is_complement(factor) or (factor.op == "exp" and factor.args[0].op == "neg")
+
+    def _of_match(self, match: Match) -> Iterator[Flow]:
+        source, targets = match.source, _by_compartment(match.gains)
+        if source is None:
+            yield from (self._unmatched(gains) for gains in targets.values())
+            return
+        sources = _by_compartment(match.losses)
+        if len(sources) > 1 and len(targets) == 1:
+            for name, losses in sources.items():
+                yield Flow(self._moving(match.gains[0]), name, *targets, [-e.term for e in losses], losses[0])
+            return
+        arriving = []
+        for target, gains in targets.items():
+            spare = None
+            if not self._is_certain(match, gains[0]):
+                spare = -self.system.node(total(entry.term.coefficient for entry in match.losses + gains))
+            produced = spare is not None and self.system.values([spare])[0] < 0
+            arriving += [] if produced else gains
+            if target != source:
+                kind = Kind.PRODUCTION if produced else self._moving(gains[0])
+                yield Flow(kind, source, target, [gain.term for gain in gains], gains[0], spare=spare)
+        if net(left := match.losses + arriving):
+            kind = Kind.INFECTION if left[0] in self._infecting else Kind.DEATH
+            yield Flow(kind, source, None, [-entry.term for entry in left], left[0], is_rest=bool(arriving))
+
+    def _moving(self, gain: Entry) -> Kind:
+        return Kind.INFECTION if gain in self._infecting else Kind.TRANSFER
+
+    def _unmatched(self, gains: list[Entry]) -> Flow:
+        gain, target, terms = gains[0], gains[0].compartment, [gain.term for gain in gains]
+        if gain in self._infecting:
+            return Flow(Kind.INFECTION, None, target, terms, gain)
+        parent = target if gain.is_own else min(gain.carriers, default=None)
+        if parent is None or gain in self.born or self.are_akin(parent, target):
+            kind = Kind.COUNTER if target in self.sinks and gain not in self.born and parent != target else Kind.BIRTH
+        else:
+            kind = Kind.COUNTER if target in self.sinks else Kind.PRODUCTION
+        return Flow(kind, parent, target, terms, gain)
 
 
-def _is_own_loss(account: Account, entry: Entry) -> bool:
-    """Not the −f of a gain's factor (1 − f)."""
-    own = [other for other in account.entries if other.compartment == entry.compartment]
-    return (
-        min(
-            (other for other in own if other.parameters <= entry.parameters), key=lambda e: len(e.parameters)
-        ).term.number
-        < 0
-    )
+def _by_compartment(entries: list[Entry]) -> dict[str, list[Entry]]:
+    found = defaultdict(list)
+    for entry in entries:
+        found[entry.compartment].append(entry)
+    return found

@@ -1,14 +1,16 @@
 """F, V, the disease-free state and R0 as formulas for the reader. No number is computed from them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import sympy
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Graph, Node, inputs_of
-from tbsweep.algebra.matrices import Matrix, flat
+from tbsweep.algebra.matrices import Matrix, flat, submatrix
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
+from tbsweep.derive.printed import Strain
 from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy
 from tbsweep.derive.time_limit import within
 from tbsweep.inputs.expressions import Expr, total
@@ -16,7 +18,7 @@ from tbsweep.inputs.expressions import Expr, total
 _SECONDS = 3.0
 _LONGEST = 3000  # characters
 _MOST_INFECTED = 24
-_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
+_MOST_NAMES = 200  # in one formula
 
 
 def attempt(work: Callable[[], Any]) -> Any:
@@ -28,23 +30,39 @@ def attempt(work: Callable[[], Any]) -> Any:
 
 def written(nodes: Sequence[Node], names: dict[str, Expr]) -> list[str] | None:
     """None where SymPy gives no short form in its time."""
-    texts = attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
+    texts = _is_short(nodes) and attempt(lambda: [str(to_expr(factored(expr), names)) for expr in to_sympy(nodes)])
     return texts if texts and max(map(len, texts)) <= _LONGEST else None
 
 
 def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | None:
     size = len(matrix)
-    entries = written(flat(matrix), names) if size <= _MOST_SHOWN else None
+    entries = written(flat(matrix), names)
     return [entries[i : i + size] for i in range(0, size * size, size)] if entries else None
 
 
-def r0_formula(equations: Equations, form: list[Node] | None, names: dict[str, Expr]) -> str | None:
+def strain_formulas(equations: Equations, form: list[Node] | None, names: dict[str, Expr]) -> list[Strain]:
     """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
-    f, v = equations.linearized
-    if len(f) > _MOST_INFECTED or any(block.trace is None for block in next_generation_blocks(f, v)[0]):
-        return None
-    formula = attempt(lambda: _r0(equations, f, v, form, names))
-    return str(formula) if formula and len(str(formula)) <= _LONGEST else None
+    eq, found = equations, []
+    for strain in eq.strains:
+        formula = None
+        if len(eq.infected) <= _MOST_INFECTED and not eq.seasons:
+            f, v = (submatrix(matrix, [eq.infected.index(i) for i in strain.compartments]) for matrix in eq.linearized)
+            if _is_short(flat(f + v)) and all(block.trace is not None for block in next_generation_blocks(f, v)[0]):
+                formula = attempt(partial(_r0, eq, f, v, form, names))
+        text = str(formula) if formula and len(str(formula)) <= _LONGEST else None
+        found.append(Strain([eq.compartments[i] for i in strain.compartments], text))
+    return found
+
+
+def r0_formula(strains: list[Strain]) -> str | None:
+    radii = list(dict.fromkeys(strain.R0 for strain in strains))
+    texts = [radius for radius in radii if radius]
+    whole = f"max({', '.join(texts)})" if len(texts) > 1 else "".join(texts) or "0"
+    return whole if texts == radii and len(whole) <= _LONGEST else None
+
+
+def _is_short(nodes: Sequence[Node]) -> bool:
+    return len(inputs_of(nodes)) <= _MOST_NAMES
 
 
 def _r0(equations: Equations, f: Matrix, v: Matrix, form: list[Node] | None, names: dict[str, Expr]) -> Expr:

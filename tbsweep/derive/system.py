@@ -1,10 +1,11 @@
 """A model's expressions as graph nodes."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from fractions import Fraction
 
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
-from tbsweep.algebra.program import Program, named
+from tbsweep.compiled.program import Program, named
 from tbsweep.derive.reading import Reading
 from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model import Model
@@ -17,6 +18,7 @@ class System:
         self.model = model
         self.graph = graph = Graph()
         self.names = list(model.equations)
+        self.index = {name: i for i, name in enumerate(self.names)}
         self.p = graph.inputs("p", len(model.parameters))
         self.x = graph.inputs("x", len(self.names))
         self.signed = {p for p, entry in zip(self.p, model.parameters.values(), strict=True) if entry.bounds[0] < 0}
@@ -24,9 +26,11 @@ class System:
         self.t = graph.input("t")
         self.delays: list[Node] = []  # in p; those of the equations come first
         self._symbols = dict(zip([*model.parameters, *self.names], [*self.p, *self.x], strict=True))
-        self._uses = {name: frozenset([name]) for name in self._symbols}
+        self._parameters = {name: frozenset([name] if name in model.parameters else []) for name in self._symbols}
+        self._compartments = {name: frozenset([name] if name in model.equations else []) for name in self._symbols}
         for name, expr in model.definitions.items():
-            self._uses[name] = self.uses(expr)
+            self._parameters[name], self._compartments[name] = self.parameters_in(expr), self.compartments_in(expr)
+        self.undelayed = Reading(model.definitions, self._symbols, self.t)  # in t, with lagged values at the present
         self._held = Reading(model.definitions, self._symbols, graph.lift(Fraction(repr(model.start.time))))
         self._readings: dict[tuple[int, Replaced], Reading] = {}
         if model.holds("lag"):
@@ -65,19 +69,26 @@ class System:
             )
         return self._readings[delay.fingerprint, replaced]
 
-    def uses(self, expr: Expr) -> frozenset[str]:
-        """The parameters and compartments in an expression, with its definitions written out."""
-        return frozenset().union(*(self._uses[name] for name in expr.names()))
+    def parameters_in(self, expr: Expr) -> frozenset[str]:
+        """With its definitions written out."""
+        return _union(self._parameters[name] for name in expr.names())
 
     def compartments_in(self, expr: Expr) -> frozenset[str]:
-        return self.uses(expr).intersection(self.model.equations)
+        return _union(self._compartments[name] for name in expr.names())
 
     def without(self, nodes: list[Node], empty: Iterable[int]) -> list[Node]:
         return self.graph.substitute(nodes, {self.x[i]: 0 for i in empty})
 
     def values(self, nodes: list[Node]) -> list[float]:
         """Functions of the parameters at the model's values."""
-        return Program(nodes).at(self.baseline).tolist()
+        return Program(nodes).at(self.baseline).tolist() if nodes else []
+
+    def at(self, values: Mapping[str, float]) -> "System":
+        """The same graphs, with these as the model's values."""
+        other = copy(self)
+        other.model = self.model.with_values({k: v for k, v in values.items() if v != self.model.parameters[k].value})
+        other.baseline = named("p", list(other.model.values.values()))
+        return other
 
     def _dynamic(self) -> list[int]:
         """Without the compartments that only accumulate: those that no right-hand side depends on."""
@@ -90,3 +101,9 @@ class System:
             if needed == kept:
                 return kept
             kept = needed
+
+
+def _union(sets: Iterable[frozenset[str]]) -> frozenset[str]:
+    """A large set, such as the compartments in N, is not copied unless something is added to it."""
+    filled = list(filter(None, sets))
+    return filled[0] if len(filled) == 1 else frozenset().union(*filled)

@@ -1,7 +1,6 @@
 """Every figure of a model. A module with figures has one line here."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures import by_level, delays, dynamics, flow_diagram, of_sweeps, scenarios, seasons, thresholds
@@ -10,11 +9,7 @@ from tbsweep.study.aggregate import Aggregate
 
 
 def model_plots(baseline: Baseline) -> Iterator[Plot]:
-    model, caption = baseline.model, "Who moves where, with the rate for each person. Infected compartments are shaded."
-    draw = partial(
-        flow_diagram.flow_diagram, list(model.equations), model.infected, list(map(list, baseline.formulas.flows))
-    )
-    yield Plot("flow_diagram", "equations", caption, draw)
+    yield from flow_diagram.plots(baseline)
     yield from thresholds.plots(baseline)
     yield from dynamics.plots(baseline)
     yield from by_level.plots(baseline)

@@ -1,122 +1,155 @@
-"""Compartments as boxes, and transfers as arrows."""
+"""Compartments as boxes, and flows as arrows. Every arrow has its rate, or the number of a note that gives it."""
 
 import re
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.compiled.program import Floats
+from tbsweep.derive.printed import Arrow, Kind
+from tbsweep.figures.flow_layout import BOX, Layout
 from tbsweep.figures.labels import formula, symbol
+from tbsweep.figures.plot import Plot
 from tbsweep.figures.style import BLUE, GREY, RED
+from tbsweep.inputs.model import Model
 from tbsweep.inputs.parser import parse
 
-_STUB = np.array([0, 0.5])  # an arrow from or to the outside; lengths are in inches
-_LONGEST_LABEL = 60  # characters
+_MOST_DRAWN = 20  # compartments
+_WIDEST = 1.7  # inches; a longer rate becomes a note
+_LONGEST_NOTE = 200  # characters
+_LINE = 0.24  # inches, of a label or a note
+_STYLES = {
+    Kind.INFECTION: (RED, "-"),
+    Kind.TRANSFER: ("black", "-"),
+    Kind.BIRTH: (GREY, "-"),
+    Kind.DEATH: (GREY, "-"),
+    Kind.PRODUCTION: (BLUE, "--"),
+    Kind.COUNTER: (BLUE, ":"),
+}
 
 
-def _places(names: list[str], links: list[tuple[str, str]], step: np.ndarray) -> dict[str, np.ndarray]:
-    """A compartment stands right of every earlier one that feeds it. Populations stand one below the other."""
-    column: dict[str, int] = {}
-    group = {name: k for k, name in enumerate(names)}
-    for a, b in links:
-        merged = (group[a], group[b])
-        group = {name: min(merged) if number in merged else number for name, number in group.items()}
-    for name in names:
-        column[name] = max((column[a] + 1 for a, b in links if b == name and a in column), default=0)
-    places, top = {}, 0.0
-    for number in dict.fromkeys(group.values()):
-        members = [name for name in names if group[name] == number]
-        heights, seen = Counter(column[name] for name in members), Counter[int]()
-        for name in members:
-            row = seen[column[name]] + (max(heights.values()) - heights[column[name]]) / 2
-            places[name] = step * (column[name], -top - row)
-            seen[column[name]] += 1
-        top += max(heights.values()) + 0.3
-    return places
+def plots(baseline: Baseline) -> Iterator[Plot]:
+    model, arrows = baseline.model, baseline.formulas.flows
+    names, part = shown(model)
+    caption = (
+        f"Who moves where{part}, with the rate for each person. Infected compartments are shaded, new infections are "
+        "red, and grey arrows enter or leave the population."
+    )
+    if any(arrow.kind in (Kind.PRODUCTION, Kind.COUNTER) for arrow in arrows):
+        caption += " A broken arrow takes nothing from its source."
+    yield Plot("flow_diagram", "equations", caption, partial(flow_diagram, names, model.infected, arrows))
 
 
-def _curve(start: np.ndarray, end: np.ndarray, bend: float) -> np.ndarray:
-    """Points of matplotlib's arc3."""
-    t = np.linspace(0, 1, 21)[:, None]
-    control = (start + end) / 2 + bend * (end - start)[::-1] * (1, -1)
-    return (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+def shown(model: Model) -> tuple[list[str], str]:
+    """The compartments that are drawn, and the words for that part of the model."""
+    names, part = list(model.equations), ""
+    if model.strata and (families := model.strata.compartments.values()):
+        hidden = {name for family in families for name in list(family.members.values())[1:]}
+        dimensions = dict.fromkeys(dimension for family in families for dimension in family.dimensions)
+        names = [name for name in names if name not in hidden]
+        part = " in the stratum " + ", ".join(f"{d} = {model.strata.dimensions[d][0]}" for d in dimensions)
+    if len(names) > _MOST_DRAWN:
+        part += f" among the first {_MOST_DRAWN} of {len(names)} compartments"
+    return names[:_MOST_DRAWN], part
 
 
-def _clearance(points: np.ndarray, others: list[np.ndarray], size: tuple[float, float]) -> float:
-    """1 or more where no other lies within a box of this half-size around any of the points."""
-    return float(min([1.0, *(np.abs((points - other) / size).max(axis=-1).min() for other in others)]))
-
-
-def _route(
-    source: str, target: str, places: dict[str, np.ndarray], taken: list[np.ndarray], *, straight: bool
-) -> float:
-    """The least bend that keeps an arrow clear of other boxes and of labels."""
-    start, end = places[source], places[target]
-    others = [place for name, place in places.items() if name not in (source, target)]
-    scale = min(1.0, 3.5 / float(np.hypot(*(end - start))))
-
-    def room(bend: float) -> float:
-        points = _curve(start, end, bend)
-        return _clearance(points, others, (0.5, 0.45)) + 0.2 * _clearance(points[5:-5], taken, (0.3, 0.18))
-
-    return max([0.0] * straight + [bend * scale for bend in (0.22, -0.22, 0.45, -0.45, 0.7, -0.7)], key=room)
-
-
-def _glyphs(rate: str) -> int:
-    """About how many signs an expression has once it is typeset."""
-    return len(re.sub(r"[A-Za-z]+|_\w+", "x", re.sub(r"[ *]", "", rate)))
-
-
-def flow_diagram(names: list[str], infected: list[str], flows: list[list[str]]) -> Figure:
-    links = [(a, b) for a, b, _ in flows if a and b]
-    labels = {(a, b): rate for a, b, rate in flows if 0 < len(rate) <= _LONGEST_LABEL}
-    longest = max(map(_glyphs, labels.values()), default=0)
-    places = _places(names, links, np.array([max(1.6, 1.1 + 0.08 * longest), 1.45]))
+def flow_diagram(names: list[str], infected: list[str], arrows: list[Arrow]) -> Figure:
+    labelled = list(_labelled(set(names), arrows))
+    inner = [(arrow, label) for arrow, label in labelled if arrow.source and arrow.target]
+    widths = [width for _, label in inner if (width := _width(label)) <= _WIDEST]
+    halves = {name: BOX * (1 if symbol(name).startswith("$") else 1.8, 1) for name in names}
+    column = max([1.0, *widths]) + 2 * max(half[0] for half in halves.values()) + 0.4
+    layout = Layout(halves, [(arrow.source or "", arrow.target or "") for arrow, _ in inner], column)
     figure = Figure(dpi=200)
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
-    boxes = {name: _box(axes, place, name, name in infected) for name, place in places.items()}
-    taken, lines = list(places.values()), []
-    for source, target, rate in sorted(flows, key=lambda flow: bool(flow[0] and flow[1])):
-        if source and target:
-            bend, colour = _route(source, target, places, taken, straight=(target, source) not in links), "black"
-            points = _curve(places[source], places[target], bend)
-            spot = max(points[[10, 8, 12, 6, 14]], key=lambda point: _clearance(point, taken, (0.7, 0.25)))
-            spot = spot + _STUB * 0.28 * (not bend and points[0][1] == points[-1][1])  # above a level arrow
-        else:  # births come from above, and deaths leave below
-            bend, colour, here = 0.0, GREY, places[source or target]
-            points = np.array([here, here - _STUB] if source else [here + _STUB, here])
-            spot = here + (-1.2 if source else 1.2) * _STUB
-        arrow = FancyArrowPatch(
-            tuple(points[0]),
-            tuple(points[-1]),
+    boxes = {name: _box(axes, layout.places[name], halves[name], name, name in infected) for name in names}
+    notes: list[str] = []
+
+    def noted(label: str) -> str:
+        notes.extend([label] * (label not in notes))
+        return f"[{notes.index(label) + 1}]"
+
+    def draw(arrow: Arrow, ends: tuple[Floats, Floats], bend: float, label: str, spot: Floats) -> None:
+        colour, line = _STYLES[arrow.kind]
+        patch = FancyArrowPatch(
+            *map(tuple, ends),
             arrowstyle="-|>",
             connectionstyle=f"arc3,rad={bend}",
-            patchA=boxes.get(source),
-            patchB=boxes.get(target),
+            patchA=boxes.get(arrow.source or ""),
+            patchB=boxes.get(arrow.target or ""),
             shrinkA=0,
             shrinkB=1,
             mutation_scale=10,
         )
-        axes.add_patch(arrow).set(color=colour, linewidth=0.9)
-        if (source, target) in labels:
-            label = axes.text(spot[0], spot[1], formula(parse(rate)), ha="center", va="center", color=colour, size=10)
-            label.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1})
-        taken.append(spot)
-        lines.append(points)
-    everything, margin = np.vstack([*taken, *lines]), np.array([max(0.6, 0.04 * longest), 0.3])
-    low, high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
+        axes.add_patch(patch).set(color=colour, linewidth=0.9, linestyle=line, gid=f"{arrow.source}>{arrow.target}")
+        written = axes.text(spot[0], spot[1], label, ha="center", va="center", color=colour, size=10)
+        written.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+
+    routes = [layout.route(arrow.source or "", arrow.target or "") for arrow, _ in inner]
+    for arrow, label in (pair for pair in labelled if pair not in inner):
+        name, short = arrow.source or arrow.target or "", label if _width(label) <= _WIDEST else noted(label)
+        end, spot = layout.stub(name, _half(short), upwards=not arrow.source)
+        draw(arrow, (layout.places[name], end) if arrow.source else (end, layout.places[name]), 0, short, spot)
+    for (arrow, label), (bend, points) in zip(inner, routes, strict=True):
+        place = layout.label(points, _half(label), anyhow=False) if _width(label) <= _WIDEST else None
+        if place is None:
+            label = label if _width(label) <= _width("[1]") else noted(label)
+            place = layout.label(points, _half(label), anyhow=True)
+        draw(arrow, (points[0], points[-1]), bend, label, points[20] if place is None else place)
+    low, high = layout.bounds()
+    for k, note in enumerate(notes, 1):
+        axes.text(low[0] + 0.15, low[1] - (k - 0.5) * _LINE, f"[{k}]  {note}", va="center", size=10)
+    low[1] -= _LINE * len(notes) + 0.1
+    high[0] = max([high[0], *(low[0] + 0.6 + _width(note) for note in notes)])
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    figure.set_size_inches(*(high - low) * min(1.0, 30 / (high - low).max()))
+    figure.set_size_inches(*(high - low))
     return figure
 
 
-def _box(axes: Axes, place: np.ndarray, name: str, infected: bool) -> FancyBboxPatch:
+def _labelled(names: set[str], arrows: list[Arrow]) -> Iterator[tuple[Arrow, str]]:
+    """Arrows from or to compartments that are not drawn end outside, one of each kind for a box."""
+    crossing: dict[Arrow, list[Arrow]] = defaultdict(list)
+    for arrow in arrows:
+        source, target = (name if name in names else None for name in (arrow.source, arrow.target))
+        if (source, target) == (arrow.source, arrow.target):
+            yield arrow, _typeset(arrow.rate)
+        elif source or target:
+            crossing[Arrow(arrow.kind, source, target, "")].append(arrow)
+    for arrow, (first, *others) in crossing.items():
+        word, other = ("to", first.target) if arrow.source else ("from", first.source)
+        yield (
+            arrow,
+            f"{word} {len(others) + 1} others" if others else f"{_typeset(first.rate)} {word} {symbol(other or '')}",
+        )
+
+
+def _typeset(rate: str) -> str:
+    return formula(parse(rate)) if len(rate) <= _LONGEST_NOTE else "see the equations"
+
+
+def _width(label: str) -> float:
+    """In inches, and rather too much. Measuring would typeset every label twice."""
+    plain = re.sub(r"\\mathrm|\\,", "", label).replace(r"\cdot ", "+").replace(r"\_", "x")
+    small = sum(map(len, re.findall(r"[_^]\{([^{}]*)\}", plain)))
+    signs = re.sub(r"[${}_^]", "", plain)
+    wide, narrow = (len(re.findall(pattern, signs)) for pattern in ("[-+]", "[()/ Iifjlrt]"))
+    return 0.1 * len(signs) - 0.03 * small + 0.08 * wide - 0.04 * narrow + 0.04 * label.count(r"\,") + 0.04
+
+
+def _half(label: str) -> Floats:
+    return np.array([_width(label), _LINE]) / 2
+
+
+def _box(axes: Axes, place: Floats, half: Floats, name: str, infected: bool) -> FancyBboxPatch:
     label = symbol(name)
-    word = not label.startswith("$")
-    (x, y), width, height = place, 1.0 if word else 0.56, 0.4
-    box = FancyBboxPatch((x - width / 2, y - height / 2), width, height, "round,pad=0,rounding_size=0.06")
+    box = FancyBboxPatch(tuple(place - half), 2 * half[0], 2 * half[1], "round,pad=0,rounding_size=0.06")
     axes.add_patch(box).set(facecolor="#FBE3D4" if infected else "white", edgecolor=RED if infected else BLUE, zorder=2)
-    axes.text(x, y, label, ha="center", va="center", fontsize=min(10, 130 / len(name)) if word else 14)
+    size = min(14 if label.startswith("$") else 10, 18 * half[0] / _width(label))
+    axes.text(place[0], place[1], label, ha="center", va="center", fontsize=size)
     return box
