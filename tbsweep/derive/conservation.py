@@ -42,6 +42,13 @@ def conserved_totals(system: System, dynamics: Dynamics, values: Point) -> Total
     return Totals(*([law for law in laws if all(law.values())] for laws in (whole, partial)))
 
 
+def totals_of(system: System, members: list[int], rates: list[Node]) -> list[Weights]:
+    """Those that other rates than the model's conserve at its values. `rates` are by compartment."""
+    return [
+        law for law in _totals(members, _at([dict(enumerate(rates))]), point_of(system), system.x) if all(law.values())
+    ]
+
+
 def _rows(system: System, dynamics: Dynamics, empty: list[int]) -> Callable[[Point], Iterable[Row]]:
     """Conditions on the weights: the rates at a state, or in a large model the factors of each shape.
 
@@ -60,6 +67,10 @@ def _rows(system: System, dynamics: Dynamics, empty: list[int]) -> Callable[[Poi
             inside = set(others)
             for column in columns:
                 column[first] = -system.graph.sum(rate for i, rate in column.items() if i in inside)
+    return _at(columns)
+
+
+def _at(columns: list[dict[int, Node]]) -> Callable[[Point], Iterable[Row]]:
     order = ancestors(node for column in columns for node in column.values())
 
     def at(point: Point) -> Iterable[Row]:

@@ -30,6 +30,11 @@ from tbsweep.inputs.model import Model
 
 _MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
 _MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
+_NOT_INFECTED = "infected: no equation depends on these compartments. Name those that carry the infection."
+_FIXED_STAGE = (
+    "infected: with lagged values at the present these compartments never change, so F V⁻¹ is undefined. Give a stage "
+    "of fixed length a death rate and its survival factor, as in f - exp(-mu*tau)*f(t - tau) - mu*I."
+)
 
 
 @dataclass(frozen=True)
@@ -49,9 +54,7 @@ class Derivation:
         try:
             self._system = system = System(model)
             if not system.infected:
-                raise InputError(
-                    "infected: no equation depends on these compartments. Name those that carry the infection."
-                )
+                raise InputError(_FIXED_STAGE if system.delays else _NOT_INFECTED)
             self._flows = flows = Flows(system)
             self._as_written = as_written(system, flows)
             self._case = self._case_at(point_of(system))

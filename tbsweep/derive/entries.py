@@ -53,8 +53,8 @@ def net(entries: Iterable[Entry]) -> bool:
 
 def entries_of(expand: Expansion) -> list[Entry]:
     system, graph = expand.system, expand.system.graph
-    read, compartments, parameters = map(cache, (system.undelayed, system.compartments_in, system.parameters_in))
-    is_pool = cache(expand.is_pool)
+    read, is_pool = cache(system.undelayed), cache(expand.is_pool)
+    compartments, parameters = cache(system.compartments_in), cache(system.parameters_in)
 
     @cache
     def whole(factors: Factors) -> tuple[Node, Monomial]:

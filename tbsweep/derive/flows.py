@@ -116,8 +116,9 @@ class Flows:
             return
         sources = _by_compartment(match.losses)
         if len(sources) > 1 and len(targets) == 1:
+            gain = match.gains[0]
             for name, losses in sources.items():
-                yield Flow(self._moving(match.gains[0]), name, *targets, [-e.term for e in losses], losses[0])
+                yield Flow(self._moving(gain), name, gain.compartment, [-e.term for e in losses], losses[0])
             return
         arriving = []
         for target, gains in targets.items():

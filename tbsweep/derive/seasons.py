@@ -2,7 +2,7 @@
 
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.seasons import Seasons, waves
-from tbsweep.derive.conservation import conserved_totals
+from tbsweep.derive.conservation import totals_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.expressions import Expr
@@ -38,7 +38,7 @@ def seasons(system: System, new: dict[str, Expr]) -> Seasons | None:
 
 
 def _weights(system: System, members: list[int], rates: list[Node]) -> list[list[Node]]:
-    totals = conserved_totals(system, members, rates)
+    totals = totals_of(system, members, rates)
     return [[system.graph.lift(total.get(i, 0)) for i in range(len(rates))] for total in totals]
 
 

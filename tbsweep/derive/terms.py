@@ -32,7 +32,7 @@ class Term:
 
     @property
     def expr(self) -> Expr:
-        size = abs(self.number)
+        size = abs(Fraction(self.number))
         number = (
             ()
             if size == 1
