@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: results test lint benchmarks schemas
 
 results: .venv/.with-sbml
-	$(BIN)/snakemake
+	$(BIN)/tbsweep run config/config.yaml
 
 test: .venv/.with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup

@@ -1,4 +1,4 @@
-# R0, thresholds, sensitivity and stability of every model in config/config.yaml, into results/.
+# R0, thresholds, sensitivity and stability of every model in the configuration, into results/. See docs/workflow.md.
 
 from snakemake.utils import min_version
 
@@ -17,4 +17,7 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: True
     input:
+        for_each_sweep(rules.gather.output[0]),
+        rules.tables.input,
+        rules.figures.input,
         rules.report.output,

@@ -14,8 +14,7 @@ import pytest
 from support import ROOT, SIR, assert_same_numbers, command, needs, numbers, source, write
 
 import tbsweep
-from tbsweep.figures.captions import CAPTIONS
-from tbsweep.store.tables import TABLES
+from tbsweep.workflow.tables import TABLES
 
 pytestmark = pytest.mark.xdist_group("workflow")
 HOSTILE = r"=1+1 <script>alert(1)</script> 50% a_b $\frac{x $ {{7*7}} & \input{x} é β₁ 日本"
@@ -107,7 +106,11 @@ def test_tables(out):
 
 def test_every_kind_of_figure_is_drawn(out):
     names = {path.stem for path in (out / "figures/my model").glob("*.pdf") if path.with_suffix(".png").stat().st_size}
-    assert [kind for kind in CAPTIONS if not any(name.startswith(kind) for name in names)] == []
+    kinds = (
+        "flow_diagram r0_vs tornado r0_map regime_map bifurcation bellman_cooke time_course distribution sobol pairs"
+    )
+    kinds += " convergence prcc morris efast rankings"
+    assert [kind for kind in kinds.split() if not any(name.startswith(kind) for name in names)] == []
 
 
 def test_the_report_is_one_file_in_which_text_stays_text(out):

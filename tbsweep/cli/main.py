@@ -80,13 +80,22 @@ def run(
             f"one file is expected, and '{own[1]}' is a second. "
             "List several models in a configuration, and put Snakemake's arguments after --."
         )
-    found = [*own, *(name for name in ("config.yaml", "config/config.yaml") if Path(name).is_file())]
-    if not found:
-        raise InputError("no config.yaml is here. Name a configuration or a model, or start with `tbsweep init DIR`.")
-    if not run_workflow(found[0], out, passed):
-        raise typer.Exit(1)
-    if (out / "report.html").is_file():
-        print(f"Report: {out / 'report.html'}", file=sys.stderr)
+    raise typer.Exit(run_workflow(next(iter(own), None), out, passed))
+
+
+@app.command()
+def clean(
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: that of the last run.")
+    ] = None,
+    out: Out = Path("results"),
+    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list them.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first on a terminal.")] = False,
+) -> None:
+    """List and remove the samples and figures of sweeps and models that have left the configuration."""
+    from tbsweep.cli.cleaning import clean_results
+
+    clean_results(out, config, dry_run=dry_run, ask=sys.stdin.isatty() and not yes)
 
 
 @app.command()

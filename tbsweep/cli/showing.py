@@ -1,5 +1,6 @@
 """What `tbsweep show` prints."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from tbsweep.cli.terminal import print_table
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.names import resolve
 from tbsweep.store import layout
-from tbsweep.store.results import Results, chunks_of, read_table, scan_samples
+from tbsweep.store.metadata import has_old_numerics
+from tbsweep.store.results import Results, chunks_of, outdated, read_table, scan_samples
+from tbsweep.workflow.plan import last_plan
 
 _KEYS = ("model", "sweep", "output", "parameter", "sample")
 
@@ -50,19 +53,17 @@ def _contents(results: Results, model: str | None) -> None:
         [[name, read_table(results, name, model, None).num_rows] for name in results.tables],
         indent="  ",
     )
-    rows = []
+    rows, plan = [], last_plan(results.folder)
     for owner, sweep in sweeps:
         about, paths = results.metadata(owner, sweep), chunks_of(results, owner, sweep)
         count, size = sum(pq.read_metadata(p).num_rows for p in paths), sum(p.stat().st_size for p in paths)
-        rows.append(
-            [
-                f"{owner}/{sweep}",
-                about["sweep"]["design"],
-                count,
-                round(size / 1e6, 1),
-                "" if count == about["rows"] else "unfinished",
-            ]
-        )
+        remarks = {
+            "unfinished": count != about["rows"],
+            "older numerics": has_old_numerics(paths[0]),
+            "no longer in the configuration": plan and not (owner in plan and sweep in plan[owner].sweeps),
+        }
+        remark = ", ".join(text for text, holds in remarks.items() if holds)
+        rows.append([f"{owner}/{sweep}", about["sweep"]["design"], count, round(size / 1e6, 1), remark])
     print('\nSamples (tbsweep show MODEL/SWEEP --where "R0 > 1")')
     print_table(["sweep", "design", "rows", "MB", ""], rows, indent="  ")
     figures = results.folder / layout.FIGURES
@@ -72,6 +73,7 @@ def _contents(results: Results, model: str | None) -> None:
 
 
 def _table(results: Results, name: str, request: Request) -> None:
+    _warn_if_outdated(results.folder / layout.table(name))
     table = read_table(results, name, request.model, request.where)
     if request.sweep:
         known = sorted({sweep for _, sweep in results.sweeps})
@@ -103,6 +105,7 @@ def _samples(results: Results, name: str, request: Request) -> None:
         raise InputError(f"{results.folder}: there is no table or sweep '{wanted}'.{suggestion(wanted, known)}")
     limit = 20 if request.limit is None else request.limit
     for number, (model, sweep) in enumerate(sweeps):
+        _warn_if_outdated(results.folder / layout.samples(model, sweep))
         total = results.metadata(model, sweep)["rows"]
         # Counting reads only the condition's columns. The others are read until enough rows are shown.
         counted = scan_samples(results, model, sweep, request.where, ["sample"]) if request.where else None
@@ -118,6 +121,11 @@ def _samples(results: Results, name: str, request: Request) -> None:
         )
         if count and limit:
             _print(pa.concat_tables(parts).slice(0, limit))
+
+
+def _warn_if_outdated(path: Path) -> None:
+    if remark := outdated(path):
+        print(f"Warning: {remark}", file=sys.stderr)
 
 
 def _print(table: pa.Table) -> None:

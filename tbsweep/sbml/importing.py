@@ -17,7 +17,7 @@ from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.names import resolve
 from tbsweep.inputs.text import decoded, read_bytes
-from tbsweep.store.files import Folder
+from tbsweep.store.files import write_text
 
 if TYPE_CHECKING:
     from tbsweep.sbml.conversion import Conversion
@@ -53,7 +53,7 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
     except InputError as error:
         raise InputError(f"{source}: it gives no valid model file, and none was written. {error}") from None
     text = "".join(f"# {' '.join(note.split())}\n" for note in notes) + _as_yaml(content)
-    Folder(target.parent).write_text(Path(target.name), text)
+    write_text(target, text)
     return notes
 
 

@@ -1,45 +1,61 @@
 """Files that are written whole or not at all."""
 
-import json
+import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 
-class Folder:
-    def __init__(self, root: Path) -> None:
-        self.root = root
+@contextmanager
+def writing(target: Path) -> Iterator[Path]:
+    """A hidden name beside the target, which takes the target's place once the block has ended without an error."""
+    draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield draft
+        flush(draft)
+        draft.replace(target)
+    finally:
+        remove(draft)
 
-    @contextmanager
-    def writing(self, name: Path) -> Iterator[Path]:
-        """A hidden file beside the target, which takes the target's place once the block has ended without an error."""
-        draft = name.with_name(f".{secrets.token_hex(6)}.tmp")
-        self.announce(name, draft)
-        (self.root / name).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield self.root / draft
-            with (self.root / draft).open("rb+") as file:
-                os.fsync(file.fileno())  # some file systems report a full disk only here
-            self.confirm()
-            (self.root / draft).replace(self.root / name)
-        finally:
-            (self.root / draft).unlink(missing_ok=True)
 
-    def announce(self, name: Path, draft: Path) -> None:
-        """Called before a file is begun."""
+def write_text(target: Path, text: str) -> None:
+    with writing(target) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
 
-    def confirm(self) -> None:
-        """Called before a finished file is put in place. It may raise to prevent that."""
 
-    def write_text(self, name: Path, text: str) -> None:
-        with self.writing(name) as path:
-            path.write_text(text, encoding="utf-8", newline="")
+def flush(path: Path) -> None:
+    """A file, or those of a folder. Some file systems report a full disk only here."""
+    for found in filter(Path.is_file, (path, *path.rglob("*"))):
+        with found.open("rb+") as file:
+            os.fsync(file.fileno())
 
-    def write_json(self, name: Path, content: Any) -> None:
-        self.write_text(name, json.dumps(content, default=lambda array: array.tolist()))
 
-    def read_json(self, name: Path) -> Any:
-        return json.loads((self.root / name).read_bytes())
+def move(draft: Path, target: Path) -> None:
+    """A file or a folder. The target may lie on another file system, as samples on a scratch disk do."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        with writing(target) as near:
+            shutil.move(draft, near)
+
+
+def link(source: Path, target: Path) -> None:
+    """A second name, or a copy where the file system has no hard links."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,49 +1,37 @@
-"""Where each file of a results folder lies, relative to the folder."""
+"""Where the files of a results folder lie, relative to the folder. The rules name the rest of those in WORK."""
 
 from pathlib import Path
 
-WORK = Path(".tbsweep")
 REPORT = Path("report.html")
 TABLES = Path("tables")
 SAMPLES = Path("samples")
 FIGURES = Path("figures")
-INPUTS = WORK / "inputs"
-PLAN = WORK / "plan.json"
-LOCK = WORK / "lock"
 CHUNK_PATTERN = "part-[0-9][0-9][0-9][0-9][0-9].parquet"
 
+WORK = Path(".tbsweep")
+MODELS = WORK / "models"
+CODE = WORK / "code"
+INPUTS = WORK / "inputs"
+DRAFTS = WORK / "drafts"
+LINKED = WORK / "figures"  # by model, the lists of what tbsweep has put in FIGURES
+PLAN = WORK / "last_plan.json"
+LOCK = WORK / "lock"
 
-def chunk(model: str, sweep: str, number: int | str) -> Path:
-    return SAMPLES / model / sweep / f"part-{number:0>5}.parquet"
+
+def samples(model: str, sweep: str) -> Path:
+    return SAMPLES / model / sweep
+
+
+def chunk_name(number: int) -> str:
+    return f"part-{number:05}.parquet"
 
 
 def table(name: str, suffix: str = "parquet") -> Path:
     return TABLES / f"{name}.{suffix}"
 
 
-def figure(model: str, name: str, suffix: str = "png") -> Path:
-    return FIGURES / model / f"{name}.{suffix}"
-
-
-def equations(model: str) -> Path:
-    return WORK / "equations" / f"{model}.jsonl"
-
-
-def baseline(model: str) -> Path:
-    return WORK / "baselines" / f"{model}.json"
-
-
-def aggregate(model: str, sweep: str) -> Path:
-    return WORK / "aggregates" / model / f"{sweep}.json"
-
-
-def figure_list(model: str, part: str) -> Path:
-    return WORK / "figures" / model / f"{part}.json"
-
-
-def gallery(model: str, part: str) -> Path:
-    """Copies of figures for `snakemake --report`, which takes whole folders and must own them."""
-    return WORK / "gallery" / model / part
+def sweep_work(model: str, sweep: str) -> Path:
+    return MODELS / model / "sweeps" / sweep
 
 
 def sample_table(digest: str) -> Path:

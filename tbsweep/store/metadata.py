@@ -7,14 +7,15 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from tbsweep.errors import InputError
-from tbsweep.version import FORMAT_VERSION, __version__
+from tbsweep.store import layout
+from tbsweep.version import FORMAT_VERSION, NUMERICS_VERSION, __version__
 
 _KEY = b"tbsweep"
 
 
 def encoded(content: dict[str, Any]) -> dict[bytes, bytes]:
-    whole = {"format_version": FORMAT_VERSION, "package_version": __version__, **content}
-    return {_KEY: json.dumps(whole, ensure_ascii=False).encode()}
+    versions = {"format_version": FORMAT_VERSION, "numerics_version": NUMERICS_VERSION, "package_version": __version__}
+    return {_KEY: json.dumps(versions | content, ensure_ascii=False).encode()}
 
 
 def read_metadata(path: Path) -> dict[str, Any]:
@@ -28,3 +29,16 @@ def read_metadata(path: Path) -> dict[str, Any]:
             f"This version reads up to format {FORMAT_VERSION}; upgrade it."
         )
     return content
+
+
+def written_by_tbsweep(path: Path) -> bool:
+    try:
+        return bool(read_metadata(path))
+    except InputError:
+        return False
+
+
+def has_old_numerics(path: Path) -> bool:
+    """A table, or a folder of samples."""
+    file = next(path.glob(layout.CHUNK_PATTERN), path)
+    return written_by_tbsweep(file) and read_metadata(file).get("numerics_version", 1) < NUMERICS_VERSION

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,9 @@ import pyarrow.parquet as pq
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.names import resolve
 from tbsweep.store import layout
-from tbsweep.store.metadata import read_metadata
+from tbsweep.store.metadata import has_old_numerics, read_metadata
 from tbsweep.store.where import parse_condition
+from tbsweep.version import NUMERICS_CORRECTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,18 +41,28 @@ class Results:
         return sorted({(path.parent.parent.name, path.parent.name) for path in chunks})
 
     def table(self, name: str, *, model: str | None = None, where: str | None = None) -> pd.DataFrame:
+        if remark := outdated(self.folder / layout.table(name)):
+            warnings.warn(remark, stacklevel=2)
         return read_table(self, name, model, where).to_pandas()
 
     def samples(
         self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None
     ) -> pd.DataFrame:
         """Only the rows and columns asked for are ever held together."""
+        if remark := outdated(self.folder / layout.samples(model, sweep)):
+            warnings.warn(remark, stacklevel=2)
         names = [columns] if isinstance(columns, str) else columns
         return pa.concat_tables(scan_samples(self, model, sweep, where, names)).to_pandas()
 
     def metadata(self, model: str, sweep: str) -> dict[str, Any]:
         """The model, the fixed values, the sweep, the seed and the versions that made these samples."""
         return read_metadata(chunks_of(self, model, sweep)[0])
+
+
+def outdated(path: Path) -> str:
+    """A warning about a table or a folder of samples, or nothing."""
+    remark = f"{path} was computed by numerics that have been corrected since: {NUMERICS_CORRECTED}."
+    return f"{remark} Run the workflow again." if has_old_numerics(path) else ""
 
 
 def read_table(results: Results, name: str, model: str | None, where: str | None) -> pa.Table:
@@ -72,7 +84,7 @@ def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
         raise InputError(
             f"{results.folder}: there are no samples of {model}/{sweep}.{suggestion(f'{model}/{sweep}', known)}"
         )
-    return sorted((results.folder / layout.SAMPLES / model / sweep).glob(layout.CHUNK_PATTERN))
+    return sorted((results.folder / layout.samples(model, sweep)).glob(layout.CHUNK_PATTERN))
 
 
 def scan_samples(
@@ -82,9 +94,7 @@ def scan_samples(
     paths = chunks_of(results, model, sweep)
     about = read_metadata(paths[0])
     if (rows := sum(pq.read_metadata(path).num_rows for path in paths)) != about["rows"]:
-        raise InputError(
-            f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow to its end."
-        )
+        raise InputError(f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow again.")
     schema = pq.read_schema(paths[0])
     condition, needed = parse_condition(where, schema) if where else (None, [])
     wanted = list(dict.fromkeys(resolve(name, schema.names, "column") for name in columns)) if columns else schema.names

@@ -11,7 +11,7 @@ from tbsweep.inputs.columns import Columns
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.sampling.space import Rows
-from tbsweep.store import layout, rows
+from tbsweep.store import rows
 from tbsweep.store.samples import floats, rows_between
 
 _GROUP_VALUES = 2**22  # in a row group
@@ -34,21 +34,22 @@ def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
 
 
 def sample_tables(
-    kernel: Kernel, sweep: Sweep, start: int, stop: int, root: Path, design: Rows | None
+    kernel: Kernel, sweep: Sweep, numbers: range, design: Rows | None, stored: Path | None, threads: int
 ) -> Iterator[pa.Table]:
-    """Rows `start` to `stop`, in pieces of bounded size."""
-    columns = columns_of(kernel, root / layout.sample_table(sweep.table) if sweep.table else None)
+    """These rows of the design, or else of the stored table, in pieces of bounded size."""
+    columns = columns_of(kernel, stored)
     wanted = [kernel.column("status"), *(columns[name] for name in result_names(kernel, sweep, columns))]
     step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), 2**18) // 1024, 1) * 1024
-    for first in range(start, stop, step):
-        last = min(first + step, stop)
+    for first in numbers[::step]:
+        last = min(first + step, numbers.stop)
         if design:
             values, carried = design(first, last), {}
         else:
-            given = rows_between(root / layout.sample_table(sweep.table), first, last)
+            assert stored
+            given = rows_between(stored, first, last)
             values = {name: floats(given[header]) for name, header in sweep.table_parameters.items()}
             carried = {h: given[h] for h in given.column_names if h not in sweep.table_parameters.values()}
-        results = kernel.evaluate(sweep.fixed | values, last - first, wanted[1:])
+        results = kernel.evaluate(sweep.fixed | values, last - first, wanted[1:], threads=threads)
         table = {"sample": rows.numbers(np.arange(first, last))}
         table |= {
             columns.of_parameter(name): rows.numbers(v, None if design else ~np.isnan(v)) for name, v in values.items()

@@ -16,6 +16,7 @@ TABLES = {
     "equilibria": "#equilibrium $kind $compartment value $stability bc_J max_real_eigenvalue ?exhaustive",
     "bifurcations": "$parameter $kind value R0 $direction infected",
     "time_course": "time $compartment value",
+    "critical_delays": "$parameter value frequency $becomes",
     "claims": "$where $quantity $set $printed $computed computed_number $verdict $reason $note",
     "warnings": "$sweep $warning",
 }

@@ -1,1 +1,1 @@
-"""What a run has to do, what is already done, and the jobs that Snakemake starts."""
+"""What the Snakemake rules ask of the package, and the jobs that they start."""

@@ -1,36 +1,36 @@
 rule derive:
     """Turn the equations into expression graphs for the kernel."""
     input:
-        steps.needs("derive"),
+        model=resolved(MODEL + "/mathematics.jsonl"),
     output:
-        steps.path(layout.equations("{model}")),
-        steps.receipt("derive"),
+        MODEL + "/equations.jsonl",
     log:
-        steps.log("derive"),
+        MODEL + "/derive.log",
     localrule: True
     resources:
-        mem_mb=steps.memory("derive"),
-        runtime=steps.minutes("derive"),
+        mem_mb=study.model_memory,
+        runtime=study.model_minutes,
     params:
-        command=steps.command("derive"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} derive --model {input.model:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule analyse:
     """R0, thresholds, equilibria, bifurcations, time course and claims at the baseline."""
     input:
-        steps.needs("analyse"),
+        model=resolved(MODEL + "/model.jsonl"),
+        equations=rules.derive.output,
+        code=resolved(WORK + "/code/analysis.jsonl"),
     output:
-        steps.path(layout.baseline("{model}")),
-        steps.receipt("analyse"),
+        MODEL + "/baseline.json",
     log:
-        steps.log("analyse"),
+        MODEL + "/analyse.log",
     localrule: True
     resources:
-        mem_mb=steps.memory("analyse"),
-        runtime=steps.minutes("analyse"),
+        mem_mb=study.model_memory,
+        runtime=study.model_minutes,
     params:
-        command=steps.command("analyse"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} analyse --model {input.model:q} --equations {input.equations:q} --out {output:q} > {log:q} 2>&1"

@@ -1,80 +1,129 @@
-rule tables:
-    """Every table as parquet, CSV and LaTeX."""
+rule model_tables:
+    """The tables that need no sweep, as parquet, CSV and LaTeX."""
     input:
-        steps.needs("tables"),
+        study=resolved(WORK + "/study.jsonl"),
+        baselines=for_each_model(rules.analyse.output[0]),
+        code=resolved(WORK + "/code/report.jsonl"),
     output:
-        [steps.path(layout.table(name, suffix)) for name in TABLES for suffix in ("parquet", "tex")],
-        [
-            report(steps.path(layout.table(name, "csv")), caption="../report/table.rst", category="Tables")
-            for name in TABLES
-        ],
-        steps.receipt("tables"),
+        table_files(study.model_tables),
+        expand("<results>/tables/{name}.tex", name=study.paper_tables),
     log:
-        steps.log("tables"),
+        WORK + "/model_tables.log",
     localrule: True
-    resources:
-        mem_mb=steps.memory("tables"),
-        runtime=steps.minutes("tables"),
     params:
-        command=steps.command("tables"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} tables --study {input.study:q} --baselines {input.baselines:q} --aggregates"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+rule sweep_tables:
+    """The tables that sweeps fill."""
+    input:
+        study=resolved(WORK + "/study.jsonl"),
+        baselines=for_each_model(rules.analyse.output[0]),
+        aggregates=for_each_sweep(rules.aggregate.output[0]),
+        code=resolved(WORK + "/code/report.jsonl"),
+    output:
+        table_files(study.sweep_tables),
+    log:
+        WORK + "/sweep_tables.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} tables --study {input.study:q} --baselines {input.baselines:q} --aggregates {input.aggregates:q}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+rule tables:
+    """Every table, and no figure."""
+    input:
+        rules.model_tables.output,
+        rules.sweep_tables.output,
+
+
+# Which figures there are depends on the results. So a job draws into a folder of its own, and links each figure into
+# figures/, where the rule `figure` can be asked for any of them.
 
 
 rule plot_model:
     """The figures of a model's baseline."""
     input:
-        steps.needs("plot_model"),
+        baseline=rules.analyse.output,
+        code=resolved(WORK + "/code/figures.jsonl"),
     output:
-        gallery("model"),
-        steps.receipt("plot_model"),
+        figure_folder(MODEL + "/model_figures"),
     log:
-        steps.log("plot_model"),
+        MODEL + "/plot_model.log",
     localrule: True
-    resources:
-        mem_mb=steps.memory("plot_model"),
-        runtime=steps.minutes("plot_model"),
     params:
-        command=steps.command("plot_model"),
-        captions=CAPTIONS,
+        caption=study.caption,
+        job=study.job,
     shell:
-        RUN
+        "{params.job} plot_model --baseline {input.baseline:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule plot_sweeps:
     """The figures of a model's sweeps."""
     input:
-        steps.needs("plot_sweeps"),
+        baseline=rules.analyse.output,
+        aggregates=for_its_sweeps(rules.aggregate.output[0]),
+        listing=resolved(MODEL + "/sweeps.jsonl"),
+        code=resolved(WORK + "/code/figures.jsonl"),
     output:
-        gallery("sweeps"),
-        steps.receipt("plot_sweeps"),
+        figure_folder(MODEL + "/sweep_figures"),
     log:
-        steps.log("plot_sweeps"),
+        MODEL + "/plot_sweeps.log",
     localrule: True
-    resources:
-        mem_mb=steps.memory("plot_sweeps"),
-        runtime=steps.minutes("plot_sweeps"),
     params:
-        command=steps.command("plot_sweeps"),
-        captions=CAPTIONS,
+        caption=study.caption,
+        job=study.job,
     shell:
-        RUN
+        "{params.job} plot_sweeps --baseline {input.baseline:q} --aggregates {input.aggregates:q}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+rule figure:
+    """One figure, by its name."""
+    input:
+        rules.plot_model.output,
+        branch(study.needs_sweeps, then=rules.plot_sweeps.output[0]),
+    output:
+        multiext("<results>/figures/{model}/{figure}", ".png", ".pdf"),
+    log:
+        MODEL + "/figure-{figure}.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} figure --drawn {input:q} --out {output:q} > {log:q} 2>&1"
+
+
+rule figures:
+    """Every figure."""
+    input:
+        for_each_model(rules.plot_model.output[0]),
+        for_each_model(rules.plot_sweeps.output[0]),
+        study.figures_by_name,
 
 
 rule report:
     """One page with all models, which opens offline."""
     input:
-        steps.needs("report"),
+        study=resolved(WORK + "/study.jsonl"),
+        baselines=for_each_model(rules.analyse.output[0]),
+        aggregates=for_each_sweep(rules.aggregate.output[0]),
+        model_figures=for_each_model(rules.plot_model.output[0]),
+        sweep_figures=for_each_model(rules.plot_sweeps.output[0]),
+        code=resolved(WORK + "/code/report.jsonl"),
     output:
-        steps.path(layout.REPORT),
-        steps.receipt("report"),
+        "<results>/report.html",
     log:
-        steps.log("report"),
+        WORK + "/report.log",
     localrule: True
-    resources:
-        mem_mb=steps.memory("report"),
-        runtime=steps.minutes("report"),
     params:
-        command=steps.command("report"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} report --study {input.study:q} --baselines {input.baselines:q} --aggregates {input.aggregates:q}"
+        " --figures {input.model_figures:q} {input.sweep_figures:q} --out {output:q} > {log:q} 2>&1"

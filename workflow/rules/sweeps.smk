@@ -1,34 +1,92 @@
+rule fit:
+    """One of the independent replicates of a fit to the model's targets."""
+    input:
+        sweep=resolved(SWEEP + "/sweep.jsonl"),
+        equations=rules.derive.output,
+    output:
+        SWEEP + "/replicate-{replicate,[0-9]+}",
+    log:
+        SWEEP + "/fit-{replicate}.log",
+    resources:
+        mem_mb=study.model_memory,
+        runtime=study.fit_minutes,
+    params:
+        job=study.job,
+    shell:
+        "{params.job} fit --sweep {input.sweep:q} --equations {input.equations:q} --replicate {wildcards.replicate}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+rule posterior:
+    """Check that a fit's replicates agree, and draw the sweep's rows from them."""
+    input:
+        sweep=resolved(SWEEP + "/sweep.jsonl"),
+        replicates=expand(rules.fit.output[0], replicate=study.replicates, allow_missing=True),
+    output:
+        SWEEP + "/posterior.parquet",
+    log:
+        SWEEP + "/posterior.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} posterior --sweep {input.sweep:q} --replicates {input.replicates:q}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
 rule sample:
     """Make one chunk of a design from the seed, and compute its columns."""
     input:
-        steps.needs("sample"),
+        sweep=resolved(SWEEP + "/sweep.jsonl"),
+        equations=rules.derive.output,
+        stored=study.stored_rows(rules.posterior.output[0]),
     output:
-        steps.path(layout.chunk("{model}", "{sweep}", "{chunk}")),
-        steps.receipt("sample"),
+        temp(SWEEP + "/part-{chunk,[0-9]+}.parquet"),
     log:
-        steps.log("sample"),
+        SWEEP + "/sample-{chunk}.log",
     resources:
-        mem_mb=steps.memory("sample"),
-        runtime=steps.minutes("sample"),
+        mem_mb=study.growing(1000),
+        runtime=study.chunk_minutes,
     params:
-        command=steps.command("sample"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} sample --sweep {input.sweep:q} --equations {input.equations:q} --stored {input.stored:q}"
+        " --chunk {wildcards.chunk} --threads {threads} --out {output:q} > {log:q} 2>&1"
+
+
+rule gather:
+    """Link a sweep's chunks into its folder, which is therefore whole or absent."""
+    input:
+        chunks=expand(rules.sample.output[0], chunk=study.chunks, allow_missing=True),
+        listing=resolved(SWEEP + "/chunks.jsonl", renew=study.lacks_a_chunk),
+    output:
+        directory("<results>/samples/{model}/{sweep}"),
+    log:
+        SWEEP + "/gather.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} gather --chunks {input.chunks:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule aggregate:
-    """Stream a sweep's chunks into its summary and its global sensitivity indices."""
+    """Stream a sweep's samples into its summary and its global sensitivity indices."""
     input:
-        steps.needs("aggregate"),
+        sweep=resolved(SWEEP + "/sweep.jsonl"),
+        equations=rules.derive.output,
+        stored=study.stored_rows(rules.posterior.output[0]),
+        samples=rules.gather.output,
+        code=resolved(WORK + "/code/indices.jsonl"),
     output:
-        steps.path(layout.aggregate("{model}", "{sweep}")),
-        steps.receipt("aggregate"),
+        SWEEP + "/aggregate.json",
     log:
-        steps.log("aggregate"),
+        SWEEP + "/aggregate.log",
     resources:
-        mem_mb=steps.memory("aggregate"),
-        runtime=steps.minutes("aggregate"),
+        mem_mb=study.growing(1000),
+        runtime=study.aggregate_minutes,
     params:
-        command=steps.command("aggregate"),
+        job=study.job,
     shell:
-        RUN
+        "{params.job} aggregate --sweep {input.sweep:q} --equations {input.equations:q} --stored {input.stored:q}"
+        " --samples {input.samples:q} --out {output:q} > {log:q} 2>&1"

@@ -1,18 +1,21 @@
-"""a model's equations, from its mathematics alone."""
+"""A model's equations, from its mathematics alone."""
 
-import json
 from pathlib import Path
 
 from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.document import Document
+from tbsweep.inputs.model import Model
 from tbsweep.inputs.model_file import read_model
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.store import layout
-from tbsweep.workflow.receipts import Job
+from tbsweep.workflow import resolved
 
 
-def run(job: Job) -> None:
-    text = json.dumps(job.spec["mathematics"], ensure_ascii=False, indent=1)
-    equations = Derivation(read_model(Document(text, Path(f"{job.model}.yaml")))).equations()
+def run(model: Path, out: Path) -> None:
+    equations = Derivation(model_of(model)).equations()
     equations.controls = Kernel(equations).controls()
-    job.write_text(layout.equations(job.model), equations.to_json())
+    out.write_text(equations.to_json(), encoding="utf-8")
+
+
+def model_of(path: Path) -> Model:
+    given = resolved.read(path, resolved.ResolvedModel)
+    return read_model(Document(given.text, Path(f"{given.name}.yaml")))

@@ -1,10 +1,14 @@
 """The figures of a model's baseline."""
 
+from pathlib import Path
+
 from tbsweep.figures.catalogue import model_plots
-from tbsweep.store import layout, typed_json
-from tbsweep.workflow.jobs.plotting import save_all
-from tbsweep.workflow.receipts import Job
+from tbsweep.figures.saving import save_all
+from tbsweep.workflow.figure_links import link_figures
+from tbsweep.workflow.jobs.findings import baseline_of
 
 
-def run(job: Job) -> None:
-    save_all(job, "model", model_plots(typed_json.loads((job.root / layout.baseline(job.model)).read_bytes())))
+def run(root: Path, baseline: Path, out: Path) -> None:
+    found = baseline_of(baseline)
+    save_all(model_plots(found), out)
+    link_figures(root, found.model.name, "model", out)

@@ -1,15 +1,14 @@
 """The figures of a model's sweeps."""
 
+from pathlib import Path
+
 from tbsweep.figures.catalogue import sweep_plots
-from tbsweep.store import layout, typed_json
-from tbsweep.study.aggregate import Aggregate
-from tbsweep.workflow.jobs.plotting import save_all
-from tbsweep.workflow.receipts import Job
+from tbsweep.figures.saving import save_all
+from tbsweep.workflow.figure_links import link_figures
+from tbsweep.workflow.jobs.findings import aggregate_of, baseline_of
 
 
-def run(job: Job) -> None:
-    baseline = typed_json.loads((job.root / layout.baseline(job.model)).read_bytes())
-    aggregates = [
-        Aggregate.from_json(job.read_json(layout.aggregate(job.model, sweep))) for sweep in job.spec["sweeps"]
-    ]
-    save_all(job, "sweeps", sweep_plots(baseline, aggregates))
+def run(root: Path, baseline: Path, aggregates: list[Path], out: Path) -> None:
+    found = baseline_of(baseline)
+    save_all(sweep_plots(found, list(map(aggregate_of, aggregates))), out)
+    link_figures(root, found.model.name, "sweeps", out)

@@ -1,18 +1,16 @@
 """report.html"""
 
+from pathlib import Path
+
 from tbsweep.figures.plot import listed
 from tbsweep.report.page import Chapter, render
-from tbsweep.store import layout, typed_json
-from tbsweep.study.aggregate import Aggregate
-from tbsweep.workflow.receipts import Job
+from tbsweep.workflow import resolved
+from tbsweep.workflow.jobs.findings import aggregate_of, baseline_of, by_model
 
 
-def run(job: Job) -> None:
-    chapters = []
-    for model, sweeps in job.spec["sweeps"].items():
-        figures = [saved for part in ("model", "sweeps") for saved in listed(job.root / layout.gallery(model, part))]
-        aggregates = [Aggregate.from_json(job.read_json(layout.aggregate(model, sweep))) for sweep in sweeps]
-        chapters.append(
-            Chapter(typed_json.loads((job.root / layout.baseline(model)).read_bytes()), aggregates, figures)
-        )
-    job.write_text(layout.REPORT, render(chapters, job.spec["seed"], job.spec["warnings"]))
+def run(study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], out: Path) -> None:
+    about, chapters = resolved.read(study, resolved.ResolvedStudy), []
+    for baseline, sweeps in zip(baselines, by_model(about, aggregates), strict=True):
+        drawn = [saved for folder in figures if folder.parent == baseline.parent for saved in listed(folder)]
+        chapters.append(Chapter(baseline_of(baseline), list(map(aggregate_of, sweeps)), drawn))
+    out.write_text(render(chapters, about.seed, about.warnings), encoding="utf-8", newline="")

@@ -1,25 +1,23 @@
 """One chunk of a sweep."""
 
+from pathlib import Path
+
 from tbsweep.designs import rows_of
-from tbsweep.inputs.sweep import Sweep
-from tbsweep.store import layout
 from tbsweep.store.samples import write_chunk
 from tbsweep.store.sweeping import fixed_values, sample_tables
-from tbsweep.workflow.jobs.common import kernel_of
-from tbsweep.workflow.receipts import Job
+from tbsweep.workflow import resolved
+from tbsweep.workflow.jobs.common import kernel_of, sweep_of
 
 
-def run(job: Job) -> None:
-    kernel = kernel_of(job)
-    sweep = Sweep.from_json(job.spec["sweep"]).with_controls(kernel.controls())
-    start = int(job.chunk) * job.spec["chunk_rows"]
-    stop = min(start + job.spec["chunk_rows"], sweep.rows)
+def run(sweep: Path, equations: Path, stored: Path | None, chunk: int, threads: int, out: Path) -> None:
+    given, kernel = resolved.read(sweep, resolved.ResolvedSweep), kernel_of(equations)
+    design = sweep_of(sweep, kernel)
+    numbers = range(design.rows)[chunk * given.chunk_rows :][: given.chunk_rows]
     about = {
-        "model": {"name": job.model, **job.spec["mathematics"]},
-        "fixed": fixed_values(kernel, sweep),
-        "sweep": sweep.to_json(),
-        "seed": sweep.seed,
-        "rows": sweep.rows,
+        "model": {"name": given.model, **given.mathematics},
+        "fixed": fixed_values(kernel, design),
+        "sweep": design.to_json(),
+        "seed": design.seed,
+        "rows": design.rows,
     }
-    with job.writing(layout.chunk(job.model, job.sweep, int(job.chunk))) as path:
-        write_chunk(path, sample_tables(kernel, sweep, start, stop, job.root, rows_of(sweep)), about)
+    write_chunk(out, sample_tables(kernel, design, numbers, rows_of(design), stored, threads), about)

@@ -1,0 +1,11 @@
+"""The rows of a fitted sweep."""
+
+from pathlib import Path
+
+from tbsweep.calibration.fitting import write_posterior
+from tbsweep.inputs.sweep import Sweep
+from tbsweep.workflow import resolved
+
+
+def run(sweep: Path, replicates: list[Path], out: Path) -> None:
+    write_posterior(Sweep.from_json(resolved.read(sweep, resolved.ResolvedSweep).sweep), replicates, out)
