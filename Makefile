@@ -21,6 +21,8 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.workflow
 	$(BIN)/python -m benchmarks.sobol
+	$(BIN)/python -m benchmarks.courses
+	$(BIN)/python -m benchmarks.delays_and_seasons
 
 schemas: .venv/.with-sbml
 	$(BIN)/python -m tbsweep.study.json_schemas workflow/schemas

@@ -18,7 +18,7 @@ def run(study: Path, baselines: list[Path], aggregates: list[Path], out: list[Pa
     about, wanted = resolved.read(study, resolved.ResolvedStudy), {path.name: path for path in out}
     records: dict[str, list[dict[str, Any]]] = defaultdict(list)
     records["warnings"] += [{"warning": warning} for warning in about.warnings]
-    texts = {}
+    texts: dict[str, str] = {}
     for baseline, sweeps in zip(map(baseline_of, baselines), by_model(about, aggregates), strict=True):
         model = baseline.model.name
         parts = [({}, baseline.tables()), *(({"sweep": a.sweep}, a.tables) for a in map(aggregate_of, sweeps))]
