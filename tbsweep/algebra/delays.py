@@ -10,6 +10,8 @@ from tbsweep.algebra.matrices import Matrix
 class Delays(Part):
     lengths: list[Node]  # in p
     rates: list[Node]  # in p, x and the lagged compartments, with time held at the start
+    # A total is constant at rest but not along a course, so that nothing picks one of the endemic states that share it.
+    total_is_open: bool = False
 
     def lagged(self, k: int) -> list[Node]:
         """The compartments at the time t − lengths[k]."""

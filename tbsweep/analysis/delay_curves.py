@@ -8,20 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tbsweep.algebra.course import BASELINE
+from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.matrices import flat, submatrix
 from tbsweep.analysis.critical_delays import LARGE, CriticalDelay, DelayScan, most_infected
 from tbsweep.analysis.equilibria import equilibria
 from tbsweep.analysis.point import Point, control_axis
-from tbsweep.compiled.program import Floats, Values, select
+from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.kernel.status import NULL, STABILITY, Codes
 
 if TYPE_CHECKING:
     from tbsweep.kernel.delay_stability import DelayStability
 
 _SHOWN_SWITCHES = 4
-_SIDE = 0.2  # of a critical delay: how far from it the two courses lie
-_DISTURBANCE = 0.02  # of the infected
-_GROWTH = 2.5  # the unstable course runs until the disturbance is e to this power as large
-_CYCLES = (8, 40)
+_SIDES = (0.2, 0.1, 0.05, 0.02, 0.01)  # of a critical delay: the courses lie nearer to it where the cycle grows fast
+_DISTURBANCE = 0.02  # of the compartment that it moves most
+_GROWTH = 2.0  # the unstable course runs until the disturbance is e to this power as large
+_CYCLES = (5, 40)
 _TURNS = 3  # of exp(iyτ), over which F and G are drawn
 
 
@@ -46,13 +48,14 @@ class SideCourse:
     delay: float
     stability: str
     times: Floats
-    infected: Floats
+    values: Floats
     at_rest: float
 
 
 @dataclass(frozen=True)
 class Sides:
     critical: CriticalDelay
+    compartment: str  # the infected one that the cycle moves most
     courses: list[SideCourse]
 
 
@@ -101,15 +104,15 @@ def _map(point: Point, scan: DelayScan) -> DelayMap | None:
         return None
     kernel, parameter = point.kernel.along(control), point.model.parameters[scan.parameter]
     marks = [parameter.span()[1], 2 * parameter.value, *(1.5 * c.value for c in scan.critical[:_SHOWN_SWITCHES])]
-    side = 15 if len(kernel.equations.dynamic) > LARGE else 161 if kernel.equations.endemic_form else 81
-    x = np.linspace(max(scan.low, min(0, parameter.span()[0])), min(max(marks) or scan.high, scan.high), side)
+    side = 12 if len(kernel.equations.dynamic) > LARGE else 161 if kernel.equations.endemic_form else 61
+    x = np.linspace(max(scan.low, min(0, parameter.span()[0])), min(max(marks) or scan.high, scan.high), 2 * side)
     y = control_axis(point.model, control, side)
     across, up = (axis.ravel() for axis in np.meshgrid(x, y))
-    batch = kernel.batch(point.model.values | {scan.parameter: across, control: up}, side * side)
-    top, has_endemic = most_infected(batch), np.zeros(side * side, bool)
+    batch = kernel.batch(point.model.values | {scan.parameter: across, control: up}, across.size)
+    top, has_endemic = most_infected(batch), np.zeros(across.size, bool)
     verdicts = np.where(batch.endemic[2] == 0, batch.disease_free_stability, NULL).astype(np.int8)
     verdicts[top.rows], has_endemic[top.rows] = kernel.stability(batch.at(top), len(top.rows))[0], True
-    return DelayMap(scan.parameter, control, x, y, has_endemic.reshape(side, side), verdicts.reshape(side, side))
+    return DelayMap(scan.parameter, control, x, y, has_endemic.reshape(side, -1), verdicts.reshape(side, -1))
 
 
 @np.errstate(all="ignore")
@@ -118,25 +121,40 @@ def _sides(point: Point, scan: DelayScan) -> Sides | None:
     kernel, name = point.kernel.along(scan.parameter), scan.parameter
     eq, critical = kernel.equations, min(scan.critical, key=lambda c: abs(c.value - point.model.values[name]))
     others = [scan.low, scan.high, *(c.value for c in scan.critical if c is not critical)]
-    offset = min(_SIDE * abs(critical.value), *(abs(other - critical.value) / 2 for other in others))
-    delays = critical.value + np.array([-offset, offset])
-    batch = kernel.batch(point.model.values | {name: delays}, 2)
-    top = most_infected(batch)
-    if len(top.rows) < 2 or not critical.frequency:
+    room, cycle = min(abs(other - critical.value) / 2 for other in others), critical.period
+    if not cycle:
         return None
+    for share in _SIDES:
+        delays = critical.value + min(share * abs(critical.value), room) * np.array([-1, 1])
+        batch = kernel.batch(point.model.values | {name: delays}, 2)
+        if len((top := most_infected(batch)).rows) < 2:
+            return None
+        growth = kernel.stability.eigenvalues(batch.at(top), 2)[:, :1].real
+        if growth.max(initial=0) * _CYCLES[0] * cycle < _GROWTH:
+            break
     verdicts, _ = kernel.stability(batch.at(top), 2)
-    cycle, growth = 2 * np.pi / critical.frequency, kernel.stability.eigenvalues(batch.at(top), 2)[:, :1].real
     length = float(np.clip(_GROWTH / growth.max(initial=0), _CYCLES[0] * cycle, _CYCLES[1] * cycle))
     times, start = np.linspace(0, length, round(32 * length / cycle)), np.nan_to_num(top.x)
-    start[eq.infected] *= 1 + _DISTURBANCE
-    total = eq.graph.sum(eq.x[i] for i in eq.infected)
-    (found,), _ = kernel.over_time.simulator.sampled(
-        BASELINE, [total], eq.course.start + times[:, None], batch.values, start
-    )
+    pushes = [_push(eq, select(batch.at(top), np.array([k])), 2 * np.pi / cycle) for k in (0, 1)]
+    start[eq.dynamic] *= 1 + _DISTURBANCE * np.transpose(pushes)
+    shown = max(eq.infected, key=lambda i: abs(pushes[0][eq.dynamic.index(i)]))
+    simulator, dates = kernel.over_time.simulator, eq.course.start + times[:, None]
+    (found,), _ = simulator.sampled(BASELINE, [eq.x[shown]], dates, batch.values, start)
     if not np.isfinite(found).all() or (verdicts == NULL).any():
         return None
-    rests = top.x[eq.infected].sum(axis=0)
-    return Sides(
-        critical,
-        [SideCourse(float(delays[k]), STABILITY[verdicts[k]], times, found[:, k], float(rests[k])) for k in (0, 1)],
-    )
+    sides = zip(delays.tolist(), verdicts, found.T, top.x[shown].tolist(), strict=True)
+    courses = [SideCourse(delay, STABILITY[verdict], times, course, rest) for delay, verdict, course, rest in sides]
+    return Sides(critical, eq.compartments[shown], courses)
+
+
+def _push(eq: Equations, values: Values, frequency: float) -> Floats:
+    """Relative changes of a constant history that set off the cycle, and neither a slow drift nor a conserved total."""
+    assert eq.delays
+    entries = [entry for matrix in eq.delays.jacobians() for entry in flat(submatrix(matrix, eq.dynamic))]
+    x = Program([eq.x[i] for i in eq.dynamic]).at(values)
+    units, lags = np.where(x > 0, x, x.max()), np.append(0, Program(eq.delays.lengths).at(values))
+    matrices = Program(entries).at(values).reshape(-1, len(x), len(x)) * units / units[:, None]
+    delta = 1j * frequency * np.eye(len(x)) - np.tensordot(np.exp(-1j * frequency * lags), matrices, 1)
+    mode = np.linalg.svd(delta).Vh[-1].conj()
+    push = np.linalg.lstsq(np.eye(len(x)) + np.tensordot(lags, matrices, 1), matrices.sum(axis=0) @ mode)[0]
+    return np.asarray((push / push[np.abs(push).argmax()]).real)

@@ -11,6 +11,7 @@ from tbsweep.algebra.delays import Delays
 from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Node, inputs_of, same
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.derive.conservation import totals_of
 from tbsweep.derive.populations import Sizes
 from tbsweep.derive.system import System
 
@@ -25,7 +26,12 @@ def delays(system: System) -> Delays | None:
     count = max((k + 1 for k in range(len(system.delays)) if not used.isdisjoint(system.lagged(k))), default=0)
     times = [system.t, *(system.t - length for length in system.delays)]
     held = graph.substitute(rates, dict.fromkeys(times, Fraction(repr(model.start.time))))
-    return Delays(system.delays[:count], held) if count else None
+    if not count:
+        return None
+    found = Delays(system.delays[:count], held)
+    totals = totals_of(system, system.uninfected + system.infected, system.rates)
+    weights = ([graph.lift(total.get(i, 0)) for i in range(len(rates))] for total in totals)
+    return replace(found, total_is_open=any(_in_transit(system, found, each) is None for each in weights))
 
 
 def with_history(system: System, sizes: Sizes) -> tuple[Sizes, list[Node]]:
@@ -47,7 +53,7 @@ def with_history(system: System, sizes: Sizes) -> tuple[Sizes, list[Node]]:
             if held:
                 in_transit[i], start[i] = held, _cleaned(system, first[i] + _at(system, held, first))
     healthy = [_without_disease(system, found, sizes, law, laws) for law in sizes.disease_free_laws]
-    warnings = sizes.warnings + _short_starts(system, sizes, in_transit)
+    warnings = sizes.warnings + short_starts(system, sizes, in_transit)
     return replace(sizes, start=start, laws=laws, disease_free_laws=healthy, warnings=warnings), in_transit
 
 
@@ -88,7 +94,7 @@ def _without_disease(system: System, found: Delays, sizes: Sizes, law: Law, whol
     return pivot, weights, total - present - held
 
 
-def _short_starts(system: System, sizes: Sizes, in_transit: list[Node]) -> list[str]:
+def short_starts(system: System, sizes: Sizes, in_transit: list[Node]) -> list[str]:
     """A stage of fixed length must start with all who entered it during the history, or it ends below 0."""
     warnings = []
     for i, name in enumerate(system.names if sizes.initial else []):

@@ -45,8 +45,8 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
         yield Plot(f"delay_map_{grid.delay}", "delays", caption, partial(delay_map, grid, baseline))
     for sides in curves.sides:
         caption = (
-            "The course on each side of a critical delay, from a constant history at the endemic state (dashed) "
-            "with 2% more infected."
+            "The course on each side of a critical delay, from a constant history within 2% of the endemic state "
+            "(dashed)."
         )
         name = f"delay_sides_{sides.critical.parameter}"
         yield Plot(name, "delays", caption, partial(either_side, sides, baseline.model))
@@ -67,6 +67,7 @@ def delay_map(grid: DelayMap, baseline: Baseline) -> Figure:
             keys += axes.plot(shown, [control.value] * len(shown), marker, **look)  # type: ignore[arg-type]
     axes.set(xlabel=axis_label(grid.delay, delay), ylabel=axis_label(grid.control, control))
     axes.set(xlim=(grid.x[0], grid.x[-1]), ylim=(grid.y[0], grid.y[-1]))
+    axes.yaxis.set_major_formatter(lambda value, _: style.plain_number(value))
     if control.range.kind == "loguniform":
         axes.set_yscale("log")
         style.log_ticks(axes.yaxis)
@@ -78,10 +79,10 @@ def either_side(sides: Sides, model: Model) -> Figure:
     figure, name = style.canvas(5.2, 4.0), symbol(sides.critical.parameter)
     panels = figure.subplots(2, 1, sharex=True)
     for axes, course, sign in zip(panels, sides.courses, "<>", strict=True):
-        axes.plot(course.times, course.infected, color=BLUE if course.stability == "stable" else RED)
+        axes.plot(course.times, course.values, color=BLUE if course.stability == "stable" else RED)
         axes.axhline(course.at_rest, color=GREY, linestyle="--", linewidth=0.8)
         axes.set_title(f"{name} = {course.delay:.4g} {sign} {sides.critical.value:.4g}: {course.stability}")
-        axes.set(xlim=(0, course.times[-1]), ylabel="Infected")
+        axes.set(xlim=(0, course.times[-1]), ylabel=symbol(sides.compartment))
         axes.locator_params(nbins=4)
     panels[1].set_xlabel(f"Time ({text(model.time_unit)})" if model.time_unit else "Time")
     return figure
