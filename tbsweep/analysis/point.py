@@ -16,6 +16,7 @@ from tbsweep.analysis.critical_delays import delay_scans
 from tbsweep.analysis.direction import Direction
 from tbsweep.analysis.equilibria import Equilibrium, listed, number
 from tbsweep.analysis.output_indices import output_indices
+from tbsweep.analysis.strains import Strain, strains
 from tbsweep.analysis.thresholds import controlled_sides, thresholds
 from tbsweep.analysis.warnings import point_warnings
 from tbsweep.compiled.program import Floats
@@ -40,6 +41,7 @@ class Analysis:
     status: str
     R0: float | None
     R0_formula: str | None
+    strains: list[Strain]
     R0_time_averaged: float | None  # with seasons
     R0_under: dict[str, float | None]  # by scenario
     new_infections: dict[str, str]
@@ -122,6 +124,7 @@ class Point:
             status=Status(self.row["status"][0]).name,
             R0=r0,
             R0_formula=None if r0 is None else self.formulas.R0,
+            strains=strains(batch, self.formulas),
             R0_time_averaged=number(batch.r0_time_averaged[0]) if eq.seasons else None,
             R0_under={scenario: number(batch.over_time["R0", scenario][0]) for scenario in columns.scenarios},
             new_infections=self.formulas.new_infections,

@@ -4,13 +4,12 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sized
 from contextlib import contextmanager
 from math import tau
 from textwrap import shorten
-from typing import Any
+from typing import Any, TypeVar
 
-from tbsweep.analysis.equilibria import Equilibrium
 from tbsweep.analysis.point import Analysis
 from tbsweep.api import load_model
 from tbsweep.cli.terminal import paragraph, print_table
@@ -22,6 +21,7 @@ _MOST_ROWS = 40  # a longer list is cut to _SHOWN
 _SHOWN = 20
 _LONGEST_FORMULA = 600  # characters
 _QUIET_SECONDS = 2.0  # before progress is shown
+T = TypeVar("T")
 
 
 def print_analysis(source: str, given: list[str], as_json: bool) -> None:
@@ -31,22 +31,8 @@ def print_analysis(source: str, given: list[str], as_json: bool) -> None:
     if as_json:
         print(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
         return
-    _print(analysis, model.title)
-
-
-def print_summary(analysis: dict[str, Any], title: str) -> None:
-    from tbsweep.analysis.branches import Bifurcation
-
-    typed: dict[str, Any] = {
-        "equilibria": [Equilibrium(**e) for e in analysis["equilibria"]],
-        "bifurcations": [Bifurcation(**b) for b in analysis["bifurcations"]],
-    }
-    _print(Analysis(**analysis | typed), title)
-
-
-def _print(analysis: Analysis, title: str) -> None:
-    paragraph(f"{analysis.model}: {title}" if title else analysis.model)
-    for part in (_reproduction, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
+    paragraph(f"{model.name}: {model.title}" if model.title else model.name)
+    for part in (_reproduction, _strains, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
         part(analysis)
 
 
@@ -79,13 +65,13 @@ def _progress() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
-def _first(names: Collection[str]) -> list[str]:
-    return list(names)[: _SHOWN if len(names) > _MOST_ROWS else None]
+def _first(items: Collection[T]) -> list[T]:
+    return list(items)[: _SHOWN if len(items) > _MOST_ROWS else None]
 
 
-def _left_out(names: Collection[str], what: str) -> None:
-    if len(names) > _MOST_ROWS:
-        print(f"  ... and {len(names) - _SHOWN} {what}; --json has them all.")
+def _left_out(items: Sized, what: str) -> None:
+    if len(items) > _MOST_ROWS:
+        print(f"  ... and {len(items) - _SHOWN} {what}; --json has them all.")
 
 
 def _short(formula: str) -> str:
@@ -103,6 +89,17 @@ def _reproduction(analysis: Analysis) -> None:
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
         paragraph(f"Under {scenario}, R0 ends at {sentences.figure(r0, 6)}.")
+
+
+def _strains(analysis: Analysis) -> None:
+    if len(analysis.strains) < 2:
+        return
+    print("\nStrains, of whose numbers R0 is the largest")
+    for strain in _first(analysis.strains):
+        paragraph(f"{_short(', '.join(strain.compartments))}: {sentences.figure(strain.R0, 6)}", "  ")
+        if strain.formula:
+            paragraph(f"= {strain.formula}", "    ")
+    _left_out(analysis.strains, "more")
 
 
 def _warnings(analysis: Analysis) -> None:

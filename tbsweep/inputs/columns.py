@@ -18,7 +18,6 @@ from tbsweep.inputs.names import resolve
 if TYPE_CHECKING:
     from tbsweep.inputs.model import Model
 
-WORD_COLUMNS = ("dfe_stability", "endemic_stability")
 STABILITY = ("stable", "marginal", "unstable")
 REGIMES = ("disease_free", "endemic", "multistable", "no_stable_state")
 
@@ -110,7 +109,14 @@ class Columns:
         endemic = partial(reserved, default=steady, in_long_run=True, absent="no endemic state exists")
         yield reserved("R0", ("r0",), role=Role.R0)
         for k, name in enumerate(self.parameters):
-            yield reserved(f"sens_{name}", ("indices",), itemgetter(k), role=Role.INDEX, subject=name)
+            yield reserved(
+                f"sens_{name}",
+                ("indices",),
+                itemgetter(k),
+                role=Role.INDEX,
+                subject=name,
+                absent="R0 has no finite slope in this parameter",
+            )
         for name in self.parameters:
             yield reserved(
                 f"threshold_{name}",
@@ -138,6 +144,8 @@ class Columns:
             yield from (self._output(name, scenario) for name in outputs)
         for k, name in enumerate(self.compartments):
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
+        for name in self.infected:
+            yield Column(f"R0_of_{name}", ("r0_of",), itemgetter(name), subject=name, default=False)
 
     def _output(self, name: str, scenario: str = "") -> Column:
         output = partial(Column, role=Role.OUTPUT, subject=name, scenario=scenario)

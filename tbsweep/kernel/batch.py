@@ -161,6 +161,14 @@ class Batch:
         return self.reproduction[0]
 
     @stage
+    def r0_of(self) -> dict[str, Floats]:
+        """By compartment, the spectral radius of the irreducible block that holds it; 0 without infections."""
+        (r0, _, leading), names = self.reproduction, self.kernel.equations.compartments
+        blocks = zip(self.kernel.reproduction.members, leading[:, 0], strict=True)
+        radii = {names[i]: radius for members, radius in blocks for i in members}
+        return _OnDemand(lambda name: np.where(np.isnan(r0), np.nan, radii.get(name, 0.0)))
+
+    @stage
     def r0_time_averaged(self) -> Floats:
         averaged = cast("SeasonalReproduction", self.kernel.reproduction).time_averaged(self.values, self.rows)
         return np.where(np.isnan(self.r0), np.nan, averaged)

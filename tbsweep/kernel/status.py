@@ -52,6 +52,7 @@ class Status(IntEnum):
     seasons_with_delays = 35
     no_periodic_state = 36
     disease_free_not_fixed = 37
+    course_too_sensitive = 38
 
     @property
     def reason(self) -> str:
@@ -97,6 +98,7 @@ _REASONS = {
     Status.seasons_with_delays: "R0 and stability are not computed for a model with both a period and a delay",
     Status.no_periodic_state: "the model settles to no endemic state that repeats with `period`",
     Status.disease_free_not_fixed: "at these values the equations leave the disease-free state open",
+    Status.course_too_sensitive: "small errors grow too fast along the time course to follow it, as in chaos",
 }
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))
 
