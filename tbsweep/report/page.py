@@ -47,6 +47,17 @@ class Chapter:
     def with_indices(self) -> Callable[[Expr], Expr]:
         return levels.with_indices(self.baseline.model)
 
+    @property
+    def outputs(self) -> dict[str, Expr]:
+        """With the outputs and series that the reader wrote out inside them put back by name."""
+        model = self.baseline.model
+        names = {expr: Expr("name", text=name) for name, expr in (model.series | model.outputs).items() if expr.args}
+
+        def folded(expr: Expr) -> Expr:
+            return expr._replace(args=tuple(names.get(arg) or folded(arg) for arg in expr.args))
+
+        return {name: folded(expr) for name, expr in model.outputs.items()}
+
     def figures_at(self, *places: str) -> list[Saved]:
         return [figure for place in places for figure in self.figures if figure.place == place]
 
