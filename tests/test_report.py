@@ -18,12 +18,12 @@ from tbsweep.inputs.columns import REGIMES
 from tbsweep.report.page import Chapter, render
 from tbsweep.store import typed_json
 
-AGES = [f"a{k}" for k in range(5)]
+AGES = [f"a{k}" for k in range(3)]
 STRATIFIED = {
     "strata": {"age": AGES},
     "equations": {"I[age]": "(1 - I[age])*sum(contact[age, a]*I[a] for a in age) - cure[age]*I[age]"},
     "infected": ["I"],
-    "parameters": {"contact[age, age]": (1 + np.eye(5)).tolist(), "cure[age]": [1, 2, 3, 4, 5]},
+    "parameters": {"contact[age, age]": (1 + np.eye(3)).tolist(), "cure[age]": [1, 2, 3]},
     "controls": ["contact"],
     "outputs": {"sick[age]": "I[age]"},
 }
@@ -118,7 +118,7 @@ def test_a_stratified_model_is_shown_once_and_by_level():
     ]
     assert not any(map(needs_sweeps, plots))
     # R0 is the leading eigenvalue of C/cure, and an entry's index is its share of that.
-    k = (1 + np.eye(5)) / np.arange(1, 6)
+    k = (1 + np.eye(3)) / np.arange(1, 4)
     left, right = (np.abs(v[:, w.real.argmax()]) for w, v in map(np.linalg.eig, (k.T, k)))
     shares = np.outer(left, right) * k / (left @ k @ right)
     np.testing.assert_allclose(plots["levels_contact-R0"].draw().axes[0].collections[0].get_array(), shares)

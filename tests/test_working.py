@@ -3,16 +3,17 @@
 import shutil
 import subprocess
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from baselines import baseline_of, point_of
+from baselines import point_of
 from support import SIR, jacobian, needs, slope, source, write
 
 from tbsweep.analysis.working import working
 from tbsweep.derive.working import endemic, linearization
 from tbsweep.inputs.expressions import evaluate
-from tbsweep.report.latex import model_tables
+from tbsweep.report.latex_working import fragment
 
 # It has every letter that the working would choose for its own names.
 FRACTIONS = {
@@ -93,12 +94,13 @@ def test_the_printed_jacobian_and_polynomial_hold_at_any_state(name, kind):
 
 
 def test_with_a_delay_f_and_g_are_those_of_pontryagins_form(tmp_path):
-    found = baseline_of(LATENT)
+    point = point_of(LATENT)
+    found = SimpleNamespace(**vars(point), title="Latent", working=working(point))
     # H(s) = (s + b)(s + k) − k (s + μ) exp(−sτ), with b = μ R0 and k = γ + μ
     b, k, numbers = 0.1 * 3 * np.exp(-0.2) / 1.1, 1.1, found.working.numbers[1]
     assert (numbers.f, numbers.g_slope) == pytest.approx((k * (b - 0.1), b + 2 * b * k))
     needs(shutil.which("pdflatex"), "pdflatex")
-    body = model_tables(found)["working"]
+    body = fragment(found)
     assert r"\mathrm{e}^{- s \tau}" in body
     write(
         tmp_path / "a.tex",

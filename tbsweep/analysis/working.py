@@ -155,7 +155,8 @@ def linearization_agrees(formulas: Linearization, state: _State) -> bool:
     delays = np.array([0, *(evaluate(delay, values) for delay in formulas.delays)])
     if not np.isfinite(matrices).all():
         return not np.isfinite(state.j)
-    rates = np.abs(np.linalg.eigvals(matrices.sum(axis=0))) + np.abs(matrices.diagonal(0, 1, 2)).sum(axis=0).min()
+    rates = np.abs(np.linalg.eigvals(matrices.sum(axis=0)))
+    rates = np.maximum(rates, min(rates[rates > _AGREE * rates.max()], default=1.0))  # a root at 0 gives no scale
     for s in (1.7 * rates.min(), 1.7 * rates.max()):  # the lowest coefficients count in one, the highest in the other
         truth = np.linalg.det(s * np.eye(len(rates)) - np.tensordot(np.exp(-s * delays), matrices, 1))
         given = [np.prod(s - state.roots).real] * bool(state.roots.size)

@@ -1,6 +1,8 @@
 """Names and expressions as matplotlib labels. Users' text is never taken for mathtext."""
 
+import re
 import textwrap
+from collections.abc import Sequence
 
 from tbsweep.inputs.expressions import Expr, binding
 from tbsweep.inputs.model import Parameter
@@ -14,10 +16,16 @@ def text(words: str, width: int = 60) -> str:
     return textwrap.shorten(plain, width, placeholder="…").replace("$", r"\$")
 
 
-def _math(name: str) -> str:
+def _math(name: str, indices: Sequence[Expr] = ()) -> str:
     base, subscript = (part.replace("_", r"\_") for part in typeset(name))
+    subscript = ",".join([subscript] * bool(subscript) + [f"\\mathrm{{{_index(index)}}}" for index in indices])
     base = f"\\mathrm{{{base}}}" if len(base) > 3 else base
     return f"{base}_{{{subscript}}}" if subscript else base
+
+
+def _index(index: Expr) -> str:
+    """A level may be any text."""
+    return re.sub(r"[^\w+<>.-]", "", str(index)).replace("_", r"\_")
 
 
 def symbol(name: str) -> str:
@@ -41,8 +49,12 @@ def _inline(expr: Expr, needed: int) -> str:
     if binding(expr) < needed:
         return f"({_inline(expr, 0)})"
     match expr.op:
-        case "number" | "name":
-            return _math(expr.text) if expr.op == "name" else expr.text
+        case "number" | "time":
+            return str(expr)
+        case "name" | "index":
+            return _math(expr.text, expr.args)
+        case "lag":
+            return f"{_inline(expr.args[0], 4)}(t-{_inline(expr.args[1], 2)})"
         case "add":
             return "".join(("+" if k and a.op != "neg" else "") + _inline(a, 1) for k, a in enumerate(expr.args))
         case "neg":

@@ -18,7 +18,6 @@ from tbsweep.inputs.expressions import ONE, Expr
 _Z = sympy.Symbol("z")
 _MOST_TERMS = 300  # of the polynomial, multiplied out
 _MOST_TERMS_WITH_STATE = 60  # beyond it the compartments' formulas take seconds and fill a page
-_MOST_INFECTED = 6  # compartments; with more, factoring R0 takes seconds
 _SHORT = 8  # operations: a compartment as short as this is written in the parameters alone
 
 
@@ -32,7 +31,7 @@ def endemic_state(system: System, eq: Equations, form: list[Node] | None) -> End
     size = sum(len(sympy.Add.make_args(c)) for c in coefficients)
     if len(coefficients) < 2 or size > _MOST_TERMS:
         return None
-    lowest, r0 = _through_r0(notation, eq, form if len(eq.infected) <= _MOST_INFECTED else None, coefficients[-1])
+    lowest, r0 = _through_r0(notation, eq, form, coefficients[-1])
     state = {
         eq.compartments[i]: notation.tidy(expr.subs(_Z, unknown / scale))
         for i, expr in enumerate(notation.read(eq.endemic_form))

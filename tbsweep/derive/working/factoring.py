@@ -1,10 +1,14 @@
-"""Short forms of rational functions in many symbols, ten times as fast as SymPy's complete factoring."""
+"""Short forms of rational functions in many symbols, in far less time than SymPy's complete factoring takes."""
 
+import math
 from collections import Counter
+from random import Random
 from typing import Any
 
 import sympy
 from sympy.polys.fields import FracField
+
+_LARGE = 10**15
 
 
 def factors(expr: Any) -> tuple[Any, list[tuple[Any, int]]]:
@@ -36,11 +40,13 @@ def _split(polynomial: Any) -> list[Any]:
     lowest = list(zip(polynomial.ring.gens, polynomial.tail_degrees(), strict=True))
     if symbols := [symbol for symbol, power in lowest for _ in range(power)]:
         return symbols + _split(polynomial.quo_term((polynomial.tail_degrees(), 1)))
-    for symbol, degree in zip(polynomial.ring.gens, polynomial.degrees(), strict=True):
-        if degree:
-            common, *others = sorted(
-                filter(None, (polynomial.coeff_wrt(symbol, k) for k in range(degree + 1))), key=len
-            )
+    # A common factor also divides the values at a large whole point, which tells at once where there is none.
+    point = Random(0).sample(range(_LARGE, 2 * _LARGE), polynomial.ring.ngens)
+    values = {powers: int(c) * math.prod(map(pow, point, powers)) for powers, c in polynomial.items()}
+    for k, (symbol, degree) in enumerate(zip(polynomial.ring.gens, polynomial.degrees(), strict=True)):
+        sums = (sum(value for powers, value in values.items() if powers[k] == n) for n in range(degree + 1))
+        if degree and math.gcd(*sums) > math.isqrt(_LARGE):
+            common, *others = sorted(filter(None, (polynomial.coeff_wrt(symbol, n) for n in range(degree + 1))), key=len)
             for other in others:
                 common = common.gcd(other)
             if not common.is_ground:
@@ -50,12 +56,17 @@ def _split(polynomial: Any) -> list[Any]:
 
 def horner(polynomial: Any) -> Any:
     """a·b + a·c + d as a·(b + c) + d, the commonest symbol first."""
-    ring, counts = polynomial.ring, Counter(k for powers in polynomial for k, power in enumerate(powers) if power)
-    most = max(sorted(counts), key=counts.__getitem__, default=None)
-    if most is None or counts[most] < 2:
-        return polynomial.as_expr()
-    inside = ring({powers: c for powers, c in polynomial.items() if powers[most]})
-    sign = -1 if 2 * sum(c < 0 for c in inside.values()) > len(inside) else 1
-    return sympy.Mul(sign, ring.symbols[most], horner(inside.exquo(sign * ring.gens[most]))) + horner(
-        polynomial - inside
-    )
+    ring = polynomial.ring
+    terms = [(Counter({k: n for k, n in enumerate(powers) if n}), c) for powers, c in polynomial.items()]
+    return _nested([(powers, ring.domain.to_sympy(c)) for powers, c in terms], ring.symbols)
+
+
+def _nested(terms: list[tuple[Counter[int], Any]], symbols: Any) -> Any:
+    counts = Counter(k for powers, _ in terms for k in powers)
+    most = max(sorted(counts), key=counts.__getitem__, default=0)
+    if counts[most] < 2:
+        return sympy.Add(*(sympy.Mul(c, *(symbols[k] for k in powers.elements())) for powers, c in terms))
+    inside = [(powers - Counter([most]), c) for powers, c in terms if most in powers]
+    sign = -1 if 2 * sum(c.is_negative for _, c in inside) > len(inside) else 1
+    common = sympy.Mul(sign, symbols[most], _nested([(powers, sign * c) for powers, c in inside], symbols))
+    return common + _nested([term for term in terms if most not in term[0]], symbols)
