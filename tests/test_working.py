@@ -69,7 +69,11 @@ def test_the_printed_endemic_states_are_at_rest(name, count):
     state, at_rest = found.endemic, []
     values = known(model.values | ({"beta": 5} if name == "svir" else {}), state.rates, state.r0, state.coefficients)
     roots = np.roots([values[c] for c in state.coefficients]) if state.polynomial else None
-    for root in [evaluate(state.root[state.unknown], values)] if roots is None else roots[np.isreal(roots) & (roots.real > 0)].real:
+    for root in (
+        [evaluate(state.root[state.unknown], values)]
+        if roots is None
+        else roots[np.isreal(roots) & (roots.real > 0)].real
+    ):
         whole = known(values | {state.unknown: root}, state.state)
         if (x := np.array([whole[compartment] for compartment in model.equations])).min() > 0:
             at_rest.append(np.abs(slope(model, values, x)).max() < 1e-10 * x.sum())

@@ -190,6 +190,7 @@ def time_course(baseline: Baseline) -> Figure:
     fast &= (
         np.ptp(values[:, times > 0.9 * times[-1]], axis=1) <= 0.2 * np.ptp(values, axis=1)
     ).all()  # no lasting cycle
+    fast &= baseline.model.period is None
     for axes, (title, row, sick) in zip(places, panels, strict=True):
         axes.plot(times[int(fast) :], row[int(fast) :], color=RED if sick else BLUE)
         axes.set_title(title)

@@ -18,6 +18,7 @@ from tbsweep.inputs.expressions import ONE, Expr
 _Z = sympy.Symbol("z")
 _MOST_TERMS = 300  # of the polynomial, multiplied out
 _MOST_TERMS_WITH_STATE = 60  # beyond it the compartments' formulas take seconds and fill a page
+_MOST_INFECTED = 6  # compartments; with more, cancelling R0 takes seconds
 _SHORT = 8  # operations: a compartment as short as this is written in the parameters alone
 
 
@@ -84,7 +85,7 @@ def _through_r0(
     notation: Notation, eq: Equations, form: list[Node] | None, lowest: Any
 ) -> tuple[tuple[Any, Any], Named]:
     """The lowest coefficient as a multiple of R0 − 1, where that is shorter; and R0 then."""
-    blocks = next_generation_blocks(*eq.linearized)[0]
+    blocks = next_generation_blocks(*eq.linearized)[0] if len(eq.infected) <= _MOST_INFECTED else []
     if form and len(blocks) == 1 and blocks[0].trace is not None and not blocks[0].product:
         r0 = notation.tidy(notation.read(eq.at_form([blocks[0].trace], form))[0])
         rest = notation.tidy(lowest / (r0 - 1))

@@ -46,11 +46,11 @@ def _split(polynomial: Any) -> list[Any]:
     for k, (symbol, degree) in enumerate(zip(polynomial.ring.gens, polynomial.degrees(), strict=True)):
         sums = (sum(value for powers, value in values.items() if powers[k] == n) for n in range(degree + 1))
         if degree and math.gcd(*sums) > math.isqrt(_LARGE):
-            common, *others = sorted(filter(None, (polynomial.coeff_wrt(symbol, n) for n in range(degree + 1))), key=len)
-            for other in others:
-                common = common.gcd(other)
-            if not common.is_ground:
-                return _split(common) + _split(polynomial.exquo(common))
+            shortest = min(filter(None, (polynomial.coeff_wrt(symbol, n) for n in range(degree + 1))), key=len)
+            for factor in (part.primitive()[1] for part in _split(shortest) if len(part) > 1):
+                quotient, remainder = polynomial.div(factor)
+                if not remainder:
+                    return [factor, *_split(quotient)]
     return [polynomial]
 
 
