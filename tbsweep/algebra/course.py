@@ -6,7 +6,7 @@ values of the measures.
 
 from dataclasses import dataclass
 
-from tbsweep.algebra.graph import Node, Part
+from tbsweep.algebra.graph import Node, Part, inputs_of
 
 BASELINE = "baseline"  # the course without a scenario
 
@@ -51,3 +51,7 @@ class Course(Part):
     outputs: dict[str, dict[str, Node]]
     order: list[str]  # every output of the model
     of_interest: bool  # whether the file has scenarios, series or time outputs, so that its sweeps get bands
+
+
+def measures_in(*nodes: Node) -> list[int]:
+    return sorted(int(node.value[1:]) for node in inputs_of(nodes) if node.value.startswith("m"))

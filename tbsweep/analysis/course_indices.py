@@ -10,8 +10,7 @@ from tbsweep.compiled.program import Floats
 from tbsweep.kernel.evaluation import Kernel
 
 _CHANGE = 1e-5  # of a parameter: a week, if it is a date
-_TOLERANCE = 1e-11  # of the integrator, which leaves the differences six decimals
-_DECIMALS = 6
+_DECIMALS = 6  # what the integrator's finest tolerance leaves of such differences
 
 
 @np.errstate(all="ignore")
@@ -21,9 +20,10 @@ def course_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str, Flo
     if not columns:
         return {}
     from tbsweep.kernel.over_time import OverTime
+    from tbsweep.simulation.integrator import Care
 
     exact = copy(kernel)
-    exact.over_time = OverTime(exact, _TOLERANCE)
+    exact.over_time = OverTime(exact, Care.FINEST)
     count = len(values)
     factors = 1 + _CHANGE * np.hstack([np.zeros((count, 1)), np.kron([-2, -1, 1, 2], np.eye(count))])
     given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}

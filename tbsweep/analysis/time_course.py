@@ -60,7 +60,7 @@ class Courses:
         return start, status
 
 
-def time_course(kernel: Kernel, *_: object) -> TimeCourse:
+def time_course(kernel: Kernel) -> TimeCourse:
     courses = Courses(kernel, {}, 1)
     times = drawn_times(courses, [BASELINE])
     states, (status,) = courses(BASELINE, kernel.equations.x, times)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 
-from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario
+from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario, measures_in
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
@@ -122,8 +122,7 @@ class _Reader:
         return self._graph.substitute([node], {self._graph.input(key): value for key, value in values.items()})[0]
 
     def _measure(self, kind: str, scenario: str, quantity: Node, times: list[Node], column: str = "") -> Node:
-        used = (int(node.value[1:]) for node in inputs_of([quantity, *times]) if node.value.startswith("m"))
-        level = max((self.measures[k].level + 1 for k in used), default=0)
+        level = max((self.measures[k].level + 1 for k in measures_in(quantity, *times)), default=0)
         measure = Measure(kind, scenario, quantity, times, level, column)
         if measure not in self.measures:
             self.measures.append(measure)

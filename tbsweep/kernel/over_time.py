@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbsweep.algebra.course import BASELINE
-from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.algebra.course import BASELINE, measures_in
+from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Floats, Program, Values, named, select
 from tbsweep.inputs.columns import Column
 from tbsweep.kernel.batch import Batch, Cause
 from tbsweep.kernel.long_run import LongRun
 from tbsweep.kernel.status import Codes, Status, flag
-from tbsweep.simulation.integrator import TOLERANCE
+from tbsweep.simulation.integrator import Care
 from tbsweep.simulation.path import Outcome, Outcomes
 from tbsweep.simulation.runs import ALONG, Simulator
 
@@ -29,11 +29,11 @@ Found = tuple[Floats, Codes]
 
 
 class OverTime:
-    def __init__(self, kernel: Kernel, tolerance: float = TOLERANCE) -> None:
+    def __init__(self, kernel: Kernel, care: Care = Care.HASTY) -> None:
         self.kernel, self.course = kernel, kernel.equations.course
-        self.simulator = Simulator(kernel.equations, tolerance)
+        self.simulator = Simulator(kernel.equations, care)
         self.program = cache(lambda *nodes: Program(nodes))
-        self.measures_in = cache(_measures_in)
+        self.measures_in = cache(measures_in)
 
     def __call__(self, batch: Batch) -> TimeResults:
         return TimeResults(self, batch)
@@ -174,7 +174,3 @@ def _settled(
             result[:] = np.nan
             flag(status, np.isnan(result), Status.depends_on_size)
     return result
-
-
-def _measures_in(*nodes: Node) -> list[int]:
-    return sorted(int(node.value[1:]) for node in inputs_of(nodes) if node.value.startswith("m"))

@@ -24,6 +24,7 @@ class Outcome(IntEnum):
     scenario_out_of_bounds = 4
     time_before_start = 5
     negative_delay = 6
+    course_too_sensitive = 7
 
 
 Outcomes = NDArray[np.int8]

@@ -29,6 +29,11 @@ class Peaks:
         self.values.fill(self._quantities())
         self.times.fill(0)
 
+    def dated(self, since: Real, stop: Real) -> list[Array]:
+        """The values and their times on the clock, on which the end of a stretch is its stop exactly."""
+        self.times.fill(lambda j: where(self.times[j] >= (stop - since) * (1 - 1e-15), stop, since + self.times[j]))
+        return [self.values, self.times]
+
     def search(self, since: Real, elapsed: Real, x: Array, h: Real) -> None:
         """In the step that has just been taken from x."""
         routine, stepper = self._routine, self._stepper

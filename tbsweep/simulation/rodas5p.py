@@ -49,6 +49,9 @@ _DENSE = (
      -59.78993625266729, -0.15582684282751913, 4.883087185713722),
 )
 # fmt: on
+# The weights of (I − γhJ)⁻¹, its square and its cube that agree with exp(hJ) up to the term in h².
+_CUBE = 1 / (2 * _GAMMA**2) - 2 / _GAMMA + 1
+_EXPONENTIAL = (2 - 1 / _GAMMA + _CUBE, 1 / _GAMMA - 1 - 2 * _CUBE, _CUBE)
 
 
 class Stepper:
@@ -70,7 +73,10 @@ class Stepper:
         self.point = routine.array(size, nodes=unknowns, fill=None)
         self._clock = routine.array(2, nodes=[t, shift], fill=None)
         self._carried = routine.array(size, nodes=carried, fill=None)
-        self._lu = lu = SparseLU(routine, sparse_jacobian(rates, unknowns).shifted([shift] * size))
+        jacobian = sparse_jacobian(rates, unknowns)
+        own = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
+        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own)
+        self.diagonal = lu.beside  # of the Jacobian at the start of the last step
         sums = (rate + more for rate, more in zip(rates, carried, strict=True))
         self._right = routine.tape(routine.record([(node, lu.right.first + i) for i, node in enumerate(sums)]))
         self._drifts = routine.formulas(drifts) if any(drifts) else None
@@ -109,6 +115,17 @@ class Stepper:
                 self._carried[i] = fma(_DRIFTS[s], drifts[i], carried) if drifts and _DRIFTS[s] else carried
             if s < len(_TIMES) and _TIMES[s] != _TIMES[s - 1]:
                 self.move(fma(_TIMES[s], h, t))
+
+    def propagated(self, change: Array) -> Array:
+        """exp(hJ) times a small change of the state before the last step, to order 2, from the step's own factors."""
+        right, total, shift = self._lu.right, self._carried, self._clock[1]
+        right.fill(lambda i: shift * change[i])
+        for k, weight in enumerate(_EXPONENTIAL):
+            solution = self._lu.solve()
+            for i in self._routine.range(self._size):
+                total[i] = fma(weight, solution[i], total[i]) if k else weight * solution[i]
+                right[i] = shift * solution[i]
+        return total
 
     def bends(self, i: Index | Real) -> list[Real]:
         """The three coefficients of one component's dense output, for the last step."""

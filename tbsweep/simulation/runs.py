@@ -1,19 +1,20 @@
 """A scenario's course for many rows: its measures, or any quantities at given times."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from tbsweep.algebra.course import Measure
+from tbsweep.algebra.course import Course, Measure, measures_in
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.compiled.program import Floats, Program, Rows, Values, select
-from tbsweep.simulation.integrator import Integrator
+from tbsweep.simulation.integrator import Care, Integrator
 from tbsweep.simulation.path import Outcome, Outcomes, Path
+from tbsweep.simulation.stepping import Wanted
 from tbsweep.simulation.switches import distinct, stacked
 
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS, _SCANNED_ROWS = 2**14, 2**9  # the second where a row may have thousands of switches
 _BLOCK_VALUES = 2**21  # recorded at once
 _SLACK = 1e-12  # of a parameter, by which rounding may take it past a bound
 ALONG = ("at", "integral", "peak", "peak_time")
@@ -22,11 +23,11 @@ ALONG = ("at", "integral", "peak", "peak_time")
 class Simulator:
     """`values` are the rows' own parameters with the measures of lower levels, and `start` is (compartments, rows)."""
 
-    def __init__(self, equations: Equations, tolerance: float) -> None:
+    def __init__(self, equations: Equations, care: Care) -> None:
         self._equations, self._course = equations, equations.course
+        self._care = max(care, Care.USUAL) if _loses_digits(equations.course) else care
         self._program = cache(lambda *nodes: Program(nodes))
-        # Scenarios that differ only in constants share their code.
-        self._integrator = cache(lambda *nodes: Integrator(equations, tolerance, *nodes))
+        self._integrator = cache(partial(Integrator, equations))
 
     def measured(self, scenario: str, level: int, values: Values, start: Floats) -> dict[int, tuple[Floats, Outcomes]]:
         """All the measures along one course, by their numbers. So none depends on which others are wanted."""
@@ -37,7 +38,7 @@ class Simulator:
         spans = [slice(end - len(measure.times), end) for end, measure in zip(ends, measures.values(), strict=True)]
         found, outcome = np.empty((len(measures), rows)), np.empty(rows, np.int8)
         integrator = self.integrator(scenario, level)
-        for part, inside, path, places in self._paths(scenario, integrator, values, start, times):
+        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, self._care):
             outcome[part] = path.outcome
             for result, measure, span in zip(found, measures.values(), spans, strict=True):
                 result[part] = self._read(measure, integrator, inside, path, places[span])
@@ -54,7 +55,8 @@ class Simulator:
         """(nodes, times, rows), NaN in a row that failed. `times` is (times, rows or 1), none before the start."""
         rows, integrator = start.shape[1], self.integrator(scenario, 0)
         found, outcome = np.empty((len(nodes), len(times), rows)), np.empty(rows, np.int8)
-        for part, inside, path, places in self._paths(scenario, integrator, values, start, times):
+        care = max(self._care, Care.USUAL)
+        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, care):
             found[:, :, part], outcome[part] = self._at(nodes, integrator, inside, path, places), path.outcome
         found[:, :, outcome != 0] = np.nan
         return found, outcome
@@ -68,9 +70,11 @@ class Simulator:
 
     def integrator(self, scenario: str, level: int) -> Integrator:
         measures = self.measures(scenario, level).values()
-        integrands = dict.fromkeys(m.quantity for m in measures if m.kind == "integral")
-        peaked = dict.fromkeys(m.quantity for m in measures if m.kind.startswith("peak"))
-        return self._integrator(tuple(self._course.scenarios[scenario].rates), tuple(integrands), tuple(peaked))
+        quantities = (
+            tuple(dict.fromkeys(m.quantity for m in measures if m.kind.startswith(kind)))
+            for kind in ("at", "integral", "peak")
+        )
+        return self._integrator(Wanted(tuple(self._course.scenarios[scenario].rates), *quantities))
 
     def measures(self, scenario: str, level: int) -> dict[int, Measure]:
         every = enumerate(self._course.measures)
@@ -89,20 +93,21 @@ class Simulator:
         return inside
 
     def _paths(
-        self, scenario: str, integrator: Integrator, values: Values, start: Floats, times: Floats
+        self, scenario: str, integrator: Integrator, values: Values, start: Floats, times: Floats, care: Care
     ) -> Iterator[tuple[slice, Values, Path, Rows]]:
         """Block by block: the rows, their inputs in the scenario, their path, and the stop of each of the times."""
         rows = start.shape[1]
-        inside, first, size = self._inside(scenario, values, rows), 0, _BLOCK_ROWS
+        inside, first = self._inside(scenario, values, rows), 0
+        size = most = _SCANNED_ROWS if integrator.switches.are_scanned else _BLOCK_ROWS
         while first < rows:
             part = slice(first, min(first + size, rows))
             here, count = select(inside, part), part.stop - first
             stops, places, crowded = self._stops(
                 integrator, here, count, times[:, part] if times.shape[1] > 1 else times
             )
-            if count > (size := min(max(_BLOCK_VALUES // (len(stops) * integrator.width), 8), _BLOCK_ROWS)):
+            if count > (size := min(max(_BLOCK_VALUES // (len(stops) * integrator.width), 8), most)):
                 continue
-            path = integrator(here, start[:, part], stops)
+            path = integrator(here, start[:, part], stops, care)
             path.outcome[np.broadcast_to(crowded, count)] = Outcome.too_many_steps
             path.outcome[self._outside(scenario, select(values, part), stops, count)] = Outcome.scenario_out_of_bounds
             yield part, here, path, places
@@ -146,6 +151,12 @@ class Simulator:
         if measure.kind == "at":
             return ends[0]
         return path.peak(integrator.peaked.index(measure.quantity), times, ends)[measure.kind == "peak_time"]
+
+
+def _loses_digits(course: Course) -> bool:
+    """Whether an output combines several measures, as the cases that a scenario averts do."""
+    outputs = [node for outputs in course.outputs.values() for node in outputs.values()]
+    return any(len(measures_in(node)) > 1 for node in outputs) or any(measure.level for measure in course.measures)
 
 
 def _over(program: Program, values: Values, times: Floats, rows: int) -> Floats:

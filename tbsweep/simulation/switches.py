@@ -9,6 +9,7 @@ from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.compiled.program import Floats, Program, Values, select
 
 MOST_SWITCHES = 20_000  # in a row, of one curved function
+_SHARP = ("step", "abs", "min", "max")
 _MOST_PIECES = 16
 _LEAST_GRID = 256
 _GRID_VALUES = 2**18
@@ -26,6 +27,12 @@ def _clocked(nodes: Sequence[Node], t: Node) -> list[Node]:
         elif not timed.isdisjoint(node.args):
             timed.add(node)
     return [node for node in order if node in timed and node.args]
+
+
+def switches_on_state(nodes: Sequence[Node]) -> bool:
+    """Whether some jump or bend depends on a compartment, so that its time is not known beforehand."""
+    sharp = (node for node in ancestors(nodes) if node.op in _SHARP)
+    return any(part.value.startswith("x") for part in inputs_of(sharp))
 
 
 def frozen(nodes: Sequence[Node], t: Node, middle: Node) -> list[Node]:
@@ -49,7 +56,7 @@ class Switches:
         self._curved: list[tuple[Program, Program, Program]] = []
         for node in _clocked(nodes, t):
             first, last = node.args[0], node.args[-1]
-            sharp = node.op in ("step", "abs", "min", "max")
+            sharp = node.op in _SHARP
             if not (sharp or node.op in ("tanh", "exp", "expm1", "pow") or (node.op == "mul" and first is last)):
                 continue
             function = first - last if node.op in ("min", "max") else first
@@ -61,7 +68,7 @@ class Switches:
             elif sharp:
                 parts = function, self._slope(function), pace([function], t)
                 self._curved.append((Program(parts[:1]), Program(parts[1:2]), Program(parts[2:])))
-        self._roots = Program(list(roots.values()))
+        self._roots, self.are_scanned = Program(list(roots.values())), bool(self._curved)
 
     def __call__(self, values: Values, rows: int, start: float, end: Floats) -> Floats:
         """(switches, rows or 1), in no order and padded with NaN. A row that has too many holds −∞."""
