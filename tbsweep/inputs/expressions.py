@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from tbsweep.inputs.pasted import NUMBER, PASTED_SIGNS  # noqa: F401
-
 
 def _interpolate(x: float, *points: float) -> float:
     knots = list(zip(points[::2], points[1::2], strict=True))
@@ -149,15 +147,3 @@ def evaluate(expr: Expr, values: Mapping[str, float], time: float = math.nan) ->
         return math.nan if any(map(math.isnan, args)) or expr.op not in FUNCTIONS else FUNCTIONS[expr.op](*args)
     except (ArithmeticError, ValueError):
         return math.nan
-
-
-def parse(text: str) -> Expr:
-    from tbsweep.inputs import parser
-
-    return parser.parse(text)
-
-
-def parse_number(text: str) -> float:
-    from tbsweep.inputs import parser
-
-    return parser.parse_number(text)
