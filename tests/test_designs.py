@@ -9,6 +9,7 @@ from sweeps import UNIT, drawn, model_of, planned
 from tbsweep import InputError
 from tbsweep.designs import rows_of
 from tbsweep.sampling.salib import unit_problem
+from tbsweep.sampling.sobol_points import SobolPoints
 
 GRID = {"a": {"from": 1, "to": 2, "points": 7}, "b": {"from": 1, "to": 100, "points": 30, "log": True}}
 SHARES = {"parameters": ["p", "q", "r"], "dirichlet": [2, 17, 1]}
@@ -46,6 +47,13 @@ def test_chunks_of_any_size_give_the_same_rows(name, ties):
 def test_the_saltelli_design_is_salibs(pairs, groups):
     own = planned("sobol", 64, second_order=pairs, groups=groups)
     np.testing.assert_array_equal(drawn(own), sobol.sample(unit_problem(own), 64, calc_second_order=pairs, seed=0))
+
+
+@pytest.mark.parametrize(("dimensions", "start"), [(2, 2**21 - 5), (600, 0), (40, 1001)])
+def test_the_sobol_points_are_scipys(dimensions, start):
+    engine = stats.qmc.Sobol(dimensions, seed=7)
+    theirs = (engine.fast_forward(start) if start else engine).random(64)
+    np.testing.assert_array_equal(SobolPoints(dimensions, 7)(start, start + 64), theirs)
 
 
 @pytest.mark.parametrize("count", [2, 17, 1000, 70_000])

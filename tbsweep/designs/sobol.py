@@ -16,10 +16,10 @@ from tbsweep.indices.source import Source
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.sampling.saltelli import Saltelli
+from tbsweep.sampling.sobol_points import BITS, MOST_DIMENSIONS
 from tbsweep.sampling.space import Rows
 
 _CONVERGENCE_SAMPLES = [2**k for k in range(5, 17)]
-_MOST_SAMPLES = 2**30  # the length of SciPy's Sobol sequence
 _WIDE_SHARE, _WIDE = 0.15, 0.02  # a wide interval's half-width passes this share of the largest index, and this
 
 
@@ -63,8 +63,10 @@ class Sobol(Design):
     records = (SobolIndex, PairIndex, Convergence)
 
     def planned(self, sweep: Sweep, model: Model) -> Sweep:
-        if sweep.samples > _MOST_SAMPLES:
-            raise InputError("a Sobol design is limited to 2^30 base samples.")
+        if sweep.samples > 2**BITS or 2 * len(sweep.ranges) > MOST_DIMENSIONS:
+            raise InputError(
+                f"a Sobol design is limited to 2^{BITS} base samples and {MOST_DIMENSIONS // 2:,} parameters."
+            )
         return replace(sweep, rows_per_sample=len(sweep.factors) * (2 if sweep.options["second_order"] else 1) + 2)
 
     def warnings(self, sweep: Sweep) -> Iterator[str]:

@@ -15,6 +15,7 @@ from tbsweep.inputs.laws import Z95
 
 RESAMPLES = 100
 MOST_RESAMPLED = 2**16  # base samples, above which the bootstrap only adds noise to its own limit
+_CACHED = 2**16  # terms in a block that is not resampled, so that it stays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class SobolIndices:
 def block_sizes(samples: int, count: int, *, pairs: bool) -> list[int]:
     """Base samples in each block. Resampling stays inside a block, which is sound for independent rows."""
     width = 2 * count + 2 + pairs * count * (count - 1) // 2
-    blocks = -(-samples // max(min(2**16, 2**23 // width), 256))
+    most = min(2**16, 2**23 // width) if samples <= MOST_RESAMPLED else _CACHED // width
+    blocks = -(-samples // max(most, 256))
     return [samples // blocks + (k < samples % blocks) for k in range(blocks)]
 
 

@@ -20,6 +20,7 @@ from tbsweep.store.samples import SampleReader, floats
 CONSTANT = 1e-11  # the relative range of an output that varies only by rounding
 _BLOCK = 2**18  # rows
 _BLOCK_VALUES = 2**23
+_HELD = 2**23  # values of independent rows that are kept in memory, as most are asked for many times
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Source:
 
     def __post_init__(self) -> None:
         self.moments, self.obstacle = cache(self._moments), cache(self._obstacle)
+        self.independent_rows = self.sweep.samples * min(self.sweep.rows_per_sample, 2)
+        self._held: dict[str, Floats] = {}
 
     @property
     def usable(self) -> list[str]:
@@ -71,9 +74,14 @@ class Source:
 
     def independent(self, names: Sequence[str]) -> Iterator[Floats]:
         """Of a Saltelli design only the rows A and B: the others repeat their values."""
-        each = self.sweep.rows_per_sample
-        for block in self.blocks(names):
-            yield block.reshape(len(names), -1, each)[:, :, :: each - 1].reshape(len(names), -1) if each > 1 else block
+        if len(names) * self.independent_rows > _HELD:
+            return self._independent(names)
+        if lacking := [name for name in dict.fromkeys(names) if name not in self._held]:
+            if (len(self._held) + len(lacking)) * self.independent_rows > _HELD:
+                self._held = {name: column for name, column in self._held.items() if name in names}
+            self._held |= zip(lacking, np.hstack(list(self._independent(lacking))), strict=True)
+        columns, starts = [self._held[name] for name in names], range(0, self.independent_rows, _BLOCK)
+        return (np.array([column[start : start + _BLOCK] for column in columns]) for start in starts)
 
     def first(self, names: Sequence[str], rows: int) -> Floats:
         return next(self.reader.blocks(names, [rows]))
@@ -93,6 +101,11 @@ class Source:
             found = {word: np.count_nonzero(codes == k) for k, word in enumerate(column.dictionary.to_pylist())}
             counts.update({word: int(n) for word, n in found.items() if n})
         return counts
+
+    def _independent(self, names: Sequence[str]) -> Iterator[Floats]:
+        each = self.sweep.rows_per_sample
+        for block in self.blocks(names):
+            yield block.reshape(len(names), -1, each)[:, :, :: each - 1].reshape(len(names), -1) if each > 1 else block
 
     def _completed(self, names: Sequence[str], lacking: list[str], sizes: Iterable[int]) -> Iterator[Floats]:
         assert self.kernel

@@ -130,7 +130,7 @@ def _column(source: Source, name: str) -> Reader:
 
 
 def _held(source: Source, read: Reader) -> Reader:
-    if source.sweep.samples * min(source.sweep.rows_per_sample, 2) > _HELD:
+    if source.independent_rows > _HELD:
         return read
     blocks = list(read())
     return lambda: blocks
