@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.graph import Node
 from tbsweep.compiled.program import Floats, Rows, Values, named, select
 from tbsweep.simulation.history import Lags
 from tbsweep.simulation.path import Outcome, Path
@@ -36,14 +37,11 @@ class Integrator:
     def __init__(self, equations: Equations, wanted: Wanted) -> None:
         self._dynamic, self.lags = equations.dynamic, Lags(equations)
         self.integrands, self.peaked = wanted.integrated, wanted.peaked
-        nodes, t = [*wanted.rates, *self.integrands], equations.graph.input("t")
-        self.switches = Switches(nodes, t)
+        t = equations.graph.input("t")
+        self.switches = Switches([*wanted.rates, *self.integrands], t)
         self.recorded: list[str] = [x.value for x in (*equations.x, *self.lags.inputs)]
         self.width = len(self.recorded) + len(self.integrands) + 2 * len(self.peaked)
-        # The carried error tells too little of peaks between the stops, delays, waves, and steps across a jump.
-        self._least_care = Care.USUAL if self.peaked or self.lags.members or pace(nodes, t) else Care.HASTY
-        if switches_on_state(nodes):
-            self._least_care = Care.FINE
+        self._least_care = _least_care(wanted, t, delayed=bool(self.lags.members))
         self._compiled = cache(lambda stops: Stepping(equations, wanted, self.lags, stops).compile(self.width))
 
     def __call__(self, values: Values, start: Floats, stops: Floats, care: Care) -> Path:
@@ -60,6 +58,15 @@ class Integrator:
         ends = np.cumsum([len(self.recorded), len(self.integrands), len(self.peaked)])
         states, areas, peaks, peak_times = np.split(records, ends, axis=1)
         return Path(stops, states, areas, peaks, peak_times, found[0].astype(np.int8))
+
+
+def _least_care(wanted: Wanted, t: Node, *, delayed: bool) -> Care:
+    """The carried error tells too little of delays, of peaks between the stops, of waves, and of bends and jumps."""
+    nodes = [*wanted.rates, *wanted.integrands]
+    sharp = switches_on_state(nodes)
+    if "step" in sharp and not delayed:
+        return Care.FINE
+    return Care.USUAL if delayed or sharp or wanted.peaked or pace(nodes, t) else Care.HASTY
 
 
 def _refined(run: Callable[[Values, int], Floats], given: Values, start: Floats, care: int) -> Floats:

@@ -29,10 +29,10 @@ def _clocked(nodes: Sequence[Node], t: Node) -> list[Node]:
     return [node for node in order if node in timed and node.args]
 
 
-def switches_on_state(nodes: Sequence[Node]) -> bool:
-    """Whether some jump or bend depends on a compartment, so that its time is not known beforehand."""
+def switches_on_state(nodes: Sequence[Node]) -> set[str]:
+    """The kinds of jump or bend that depend on a compartment, so that their times are not known beforehand."""
     sharp = (node for node in ancestors(nodes) if node.op in _SHARP)
-    return any(part.value.startswith("x") for part in inputs_of(sharp))
+    return {node.op for node in sharp if any(part.value.startswith("x") for part in inputs_of([node]))}
 
 
 def frozen(nodes: Sequence[Node], t: Node, middle: Node) -> list[Node]:
