@@ -9,6 +9,7 @@ from tbsweep.algebra.sparse import sparse_jacobian, strong_components
 from tbsweep.compiled.program import Program, named
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
+from tbsweep.kernel.roots import real_roots
 
 GENERATOR = np.random.default_rng(0)
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 709.7, 710, -745, -800]
@@ -90,3 +91,15 @@ def test_sparse_lu_with_shared_totals_matches_lapack(diagonal):
 
 def test_strong_components():
     assert strong_components([[1], [2], [0, 3], [4], [3], [0]]) == [[0, 1, 2], [3, 4], [5]]
+
+
+@pytest.mark.parametrize("degree", [3, 5, 8])
+def test_every_real_root_of_a_polynomial_is_found_to_full_precision(degree):
+    count = 300
+    roots = GENERATOR.choice([-1, 1], (count, degree)) * 10 ** np.sort(GENERATOR.uniform(-12, 9, (count, degree))) + 0j
+    roots[::2, :2] = roots[::2, :1] * [1 + 0.3j, 1 - 0.3j]
+    roots[::7, -1] = 0
+    coefficients = np.array([np.poly(row).real[::-1] for row in roots]).T
+    found = real_roots(np.vstack([coefficients, np.zeros(count)]), negative=True)
+    for own, expected in zip(found.T, roots, strict=True):
+        np.testing.assert_allclose(np.sort(own[~np.isnan(own)]), np.sort(expected[expected.imag == 0].real), rtol=1e-11)

@@ -172,7 +172,7 @@ class Equations:
     @cached_property
     def strain_entrances(self) -> set[int]:
         """One compartment of each strain. Alone, a strain at rest has a singular matrix, so these are pivoted last."""
-        return {next(i for i, gain in zip(s.compartments, s.gains, strict=True) if gain) for s in self.strains}
+        return {strain.compartments[0] for strain in self.strains}
 
     def key(self, parameter: str) -> str:
         return self._keys[parameter]

@@ -21,6 +21,11 @@ class Linearization:
     def graph(self) -> Graph:
         return self.z[0].graph
 
+    @property
+    def entered(self) -> int:
+        """How many compartments new infections enter. In a strain they come first."""
+        return sum(map(bool, self.gains))
+
     def matrices(self) -> tuple[Matrix, Matrix]:
         """F and V in full."""
         return self.graph.jacobian(self.gains, self.z), self.graph.jacobian(self.losses, self.z)
@@ -41,4 +46,5 @@ class Linearization:
         )
         blocks = ([k for k in block if k < len(self.z)] for block in pattern.blocks())
         found = (self.within(block) for block in blocks if any(self.gains[k] for k in block))
-        return [strain for strain in found if any(strain.gains)]
+        infecting = (strain for strain in found if strain.entered)
+        return [s.within([k for _, k in sorted((not gain, k) for k, gain in enumerate(s.gains))]) for s in infecting]

@@ -7,11 +7,14 @@ adds one row and one column instead.
 from __future__ import annotations
 
 import heapq
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product, zip_longest
 
 from tbsweep.algebra.graph import PRIME, Node, ancestors
+
+_ABREAST = 8
 
 
 @dataclass(frozen=True)
@@ -162,3 +165,22 @@ def elimination_order(rows: Sequence[Mapping[int, Node]], rank: Sequence[int] = 
             heapq.heappush(waiting, cost(k))
         order.append(Pivot(i, j, below, sorted(row)))
     return order
+
+
+Place = tuple[int, int]
+
+
+def updates(order: Sequence[Pivot]) -> Iterator[list[tuple[Place, Pivot]]]:
+    """For each pivot, the updates by earlier pivots that its row and column await (Crout's order).
+
+    An entry then gets all its updates at once, and stays in a register. A few entries take turns, so that none waits.
+    """
+    pending: dict[Place, list[Pivot]] = defaultdict(list)
+    for pivot in order:
+        i, j = pivot.row, pivot.column
+        places = [(i, j), *((i, m) for m in pivot.beside), *((k, j) for k in pivot.below)]
+        queues = [[(place, earlier) for earlier in pending.pop(place)] for place in places if place in pending]
+        turns = (turn for k in range(0, len(queues), _ABREAST) for turn in zip_longest(*queues[k : k + _ABREAST]))
+        yield [update for turn in turns for update in turn if update]
+        for place in product(pivot.below, pivot.beside):
+            pending[place].append(pivot)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.sparse import SparseMatrix, elimination_order
+from tbsweep.algebra.sparse import SparseMatrix, elimination_order, updates
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.tape import MUL_ADD, NEG_MUL_ADD, NOTHING, ONE, OPCODES, Instruction
 
@@ -30,19 +30,22 @@ class ShiftedDeterminant:
         )
         now |= {(i, i): (now[i, i][0], slots[y]) for i in range(matrix.size)}
         own: dict[tuple[int, int], Complex] = defaultdict(lambda: (new(), new()))
-        size, inverse, factor, spare = new(), (new(), new()), (new(), new()), (new(), new())
+        size, inverse, free, spare = new(), (new(), new()), (new(), new()), (new(), new())
         product: Complex = (ONE, NOTHING)
-        for k, pivot in enumerate(self.order):
+        for k, (pivot, awaited) in enumerate(zip(self.order, updates(self.order), strict=True)):
+            for (row, j), by in awaited:
+                now[row, j] = self._added(own[row, j], now[row, j], now[row, by.row], now[by.row, j], -1)
             i, (re, im) = pivot.row, now[pivot.row, pivot.row]
             self._do(MUL_ADD, self.pivots.first + 2 * k, re)
             self._do(MUL_ADD, self.pivots.first + 2 * k + 1, im)
             self._over_square(size, (re, im))
             self._do(MUL_ADD, inverse[0], re, size)
             self._do(NEG_MUL_ADD, inverse[1], im, size)
-            for row in pivot.below:
-                ratio = self._added(factor, _ZERO, now[row, i], (inverse[0], inverse[1] if im != NOTHING else im), 1)
-                for j in pivot.beside:
-                    now[row, j] = self._added(own[row, j], now[row, j], ratio, now[i, j], -1)
+            for row in pivot.below:  # each ratio takes the slots that the last one has freed
+                now[row, i] = self._added(
+                    free, _ZERO, now[row, i], (inverse[0], inverse[1] if im != NOTHING else im), 1
+                )
+                free = own[row, i]
             turned = self._added(spare, _ZERO, product, (re, im), 1)
             product = (self.direction.first, self.direction.first + 1)
             if rescaled := k % _RESCALE_EVERY == 0:

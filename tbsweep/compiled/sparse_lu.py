@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.sparse import Pivot, SparseMatrix, elimination_order
+from tbsweep.algebra.sparse import Pivot, SparseMatrix, elimination_order, updates
 from tbsweep.compiled.lanes import Real, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.routine import Routine
@@ -33,8 +33,7 @@ class SparseLU:
         self.beside = routine.array(len(beside), fill=None)
         entries = [(a, self._slot[i, j]) for i, row in enumerate(matrix.rows) for j, a in row.items()]
         tape = routine.record(entries + [(node, self.beside.first + k) for k, node in enumerate(beside)])
-        for k, pivot in enumerate(order):
-            tape += self._eliminated(pivot, self.reciprocals.first + k)
+        tape += self._elimination()
         self.factor: Callable[[], None] = routine.tape(tape)
         self._work = routine.array(len(order), fill=None)
         self._solution = routine.array(len(order), fill=None)
@@ -56,14 +55,15 @@ class SparseLU:
             sign.set(where(reciprocal.is_finite(), where(reciprocal < 0, -sign, sign), float("nan")))
         return sign.now()
 
-    def _eliminated(self, pivot: Pivot, reciprocal: int) -> list[Instruction]:
-        slot, i, j = self._slot, pivot.row, pivot.column
-        tape = [Instruction(OPCODES["div"], reciprocal, ONE, slot.get((i, j), NOTHING))]
-        for k in pivot.below:
-            tape.append(Instruction(MUL_ADD, slot[k, j], slot[k, j], reciprocal))
-            for m in pivot.beside:
+    def _elimination(self) -> list[Instruction]:
+        slot, tape = self._slot, []
+        for number, (pivot, awaited) in enumerate(zip(self.order, updates(self.order), strict=True)):
+            for (k, m), by in awaited:
                 before = slot.get((k, m), NOTHING)
-                tape.append(Instruction(NEG_MUL_ADD, slot[k, m], slot[k, j], slot[i, m], before))
+                tape.append(Instruction(NEG_MUL_ADD, slot[k, m], slot[k, by.column], slot[by.row, m], before))
+            j, reciprocal = pivot.column, self.reciprocals.first + number
+            tape.append(Instruction(OPCODES["div"], reciprocal, ONE, slot.get((pivot.row, j), NOTHING)))
+            tape += [Instruction(MUL_ADD, slot[k, j], slot[k, j], reciprocal) for k in pivot.below]
         return tape
 
     def _cleared(self) -> list[Instruction]:

@@ -55,13 +55,21 @@ def recorded(
 ) -> list[Instruction]:
     """Computes each node into its slot, from the nodes that are `known` to be in theirs.
 
-    With `fused`, a product that only one sum needs is not rounded on its own.
+    With `fused`, a product that only one sum needs is not rounded on its own, and a divisor that recurs is inverted once.
     """
     order = _needed([node for node, _ in results], known)
     home = dict(results)
     uses = Counter(arg for node in order for arg in node.args)
-    products = {node for node in order if fused and node.op == "mul" and uses[node] == 1 and node not in home}
-    plans = {node: _plan(node, products) for node in order}
+    divisors = Counter(node.args[1] for node in order if fused and node.op == "div")
+    factors = {node: node.args for node in order if node.op == "mul"}
+    factors |= {n: (n.args[0], 1 / n.args[1]) for n in order if n.op == "div" and divisors[n.args[1]] > 1}
+    factors = {node: pair for node, pair in factors.items() if pair[1] is not node}
+    products = {node: pair for node, pair in factors.items() if fused and uses[node] == 1 and node not in home}
+    plans: dict[Node, tuple[int, tuple[Node | int, ...]]] = {}
+    for node in order:
+        if node.op == "div" and node in factors and (inverse := factors[node][1]) not in known:
+            plans.setdefault(inverse, (OPCODES["div"], (ONE, node.args[1])))
+        plans.setdefault(node, (MUL_ADD, factors[node]) if node in factors else _plan(node, products))
     needed = {*home, *(arg for _, args in plans.values() for arg in args)}
     plans = {node: plan for node, plan in plans.items() if node in needed}
     last_use = {arg: node for node, (_, args) in plans.items() for arg in args if arg in plans and arg not in home}
@@ -96,13 +104,11 @@ def _needed(results: Sequence[Node], known: Mapping[Node, int]) -> list[Node]:
     return sorted(seen, key=lambda node: node.number)
 
 
-def _plan(node: Node, products: set[Node]) -> tuple[int, tuple[Node | int, ...]]:
-    if node.op in OPCODES:
-        return OPCODES[node.op], node.args
-    if node.op in ("mul", "neg"):
-        return MUL_ADD if node.op == "mul" else NEG_MUL_ADD, node.args
+def _plan(node: Node, products: Mapping[Node, tuple[Node, ...]]) -> tuple[int, tuple[Node | int, ...]]:
+    if node.op in OPCODES or node.op == "neg":
+        return OPCODES.get(node.op, NEG_MUL_ADD), node.args
     a, b = node.args
     # Of two products the fingerprints choose, since the order of the arguments depends on what was built before.
     if b in products and (a not in products or b.fingerprint < a.fingerprint):
-        return MUL_ADD if node.op == "add" else NEG_MUL_ADD, (*b.args, a)
-    return MUL_ADD if node.op == "add" else MUL_SUB, (*a.args, b) if a in products else (a, ONE, b)
+        return MUL_ADD if node.op == "add" else NEG_MUL_ADD, (*products[b], a)
+    return MUL_ADD if node.op == "add" else MUL_SUB, (*products.get(a, (a, ONE)), b)

@@ -46,6 +46,7 @@ class Endemic:
             drifting, total = self._totals(values, rows)
             flag(status, drifting > 0, Status.not_conserved)
             flag(status, ~np.isfinite(total), Status.no_disease_free_state)
+        flag(status, np.full(rows, bool(eq.delays and eq.delays.total_is_open)), Status.endemic_not_isolated)
         parts, exhaustive = self._exact(values, rows) if self._polynomials else ([], np.zeros(rows, bool))
         exhaustive &= status == 0
         if not exhaustive.all():

@@ -15,12 +15,12 @@ from tbsweep.algebra.graph import Node
 from tbsweep.algebra.sides import Pair
 from tbsweep.algebra.sparse import SparseMatrix, sparse_jacobian
 from tbsweep.compiled.elementary import exp, log
-from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
+from tbsweep.compiled.lanes import Number, Real, clip, maximum, minimum, where
 from tbsweep.compiled.memory import Index
 from tbsweep.compiled.program import Floats, Values, named, select
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
-from tbsweep.kernel.starts import Effort
+from tbsweep.kernel.starts import STARTS, Effort, place_of, tilts
 from tbsweep.kernel.states import States
 
 _MOST_STEPS = 60
@@ -53,10 +53,10 @@ class Newton:
 
         Those that are 0 there start from that share of `each`.
         """
-        size, values = len(self.members), values | named("known", known) | {"each": each}
+        size, values = len(self.members), values | named("known", known) | {"each": each} | place_of(effort)
         rows, parts = np.arange(len(each)), []
         for room in _ROOM:
-            found = self._routine(effort, room)(values, len(rows))
+            found = self._routine(effort.other_pivots, room)(values, len(rows))
             overflow = (found[0] > room) & (room < _ROOM[-1])
             for k, slot in enumerate(found[1:].reshape(room, size + 2, -1)[: int(found[0].max(initial=0))]):
                 which = np.flatnonzero((found[0] > k) & ~overflow)
@@ -69,14 +69,13 @@ class Newton:
         x[self.members] = table[:size]
         return Roots(States(rows, x), table[size], table[size + 1])
 
-    def _traced(self, effort: Effort, room: int) -> Callable[[Values, int], Floats]:
+    def _traced(self, other_pivots: bool, room: int) -> Callable[[Values, int], Floats]:
         eq, members = self._equations, self.members
         rank = [int(i in eq.strain_entrances) for i in members]
-        if effort.other_pivots:
+        if other_pivots:
             rank = [int(i in eq.infected) for i in members] + [2] * (len(self._matrix.rows) - len(members))
-        return _Runs(self._matrix, rank, self._residuals, self._x, [i in eq.infected for i in members]).compiled(
-            effort, room
-        )
+        ill = [i in eq.infected for i in members]
+        return _Runs(self._matrix, rank, self._residuals, self._x, ill).compiled(room)
 
 
 class _Runs:
@@ -87,18 +86,20 @@ class _Runs:
         self._size, self._x, self._ill = len(x), routine.array(len(x), nodes=x), routine.constants(ill)
         self._lu = SparseLU(routine, matrix, rank, beside=residuals)
 
-    def compiled(self, effort: Effort, room: int) -> Callable[[Values, int], Floats]:
+    def compiled(self, room: int) -> Callable[[Values, int], Floats]:
         routine, x, size = self._routine, self._x, self._size
         known, each = routine.inputs([f"known{k}" for k in range(size)]), routine.input("each")
-        shares, balancing, tilts = (routine.constants(np.ravel(part)) for part in effort.starts(size))
+        shares, balancing, tilted = map(routine.constants, zip(*STARTS, strict=True))
+        factors, start = routine.constants(tilts(size).ravel()), routine.variable(routine.input("first"))
         self._count, self._found = routine.variable(), routine.array(room * (size + 2))
-        stride = routine.index(size)
-        for k in routine.range(len(shares)):
-            kept, share = maximum(1 - shares[k], 0.1), shares[k]
+        with routine.loop(len(STARTS)) as loop:
+            share, first = shares[start], tilted[start] * routine.index(size).real()
             for i in routine.range(size):
-                x[i] = tilts[k * stride + i] * where(known[i] > 0, known[i] * kept, each * share)
-            self._balance(balancing[k])
+                x[i] = factors[first + i.real()] * where(known[i] > 0, known[i] * maximum(1 - share, 0.1), each * share)
+            self._balance(balancing[start])
             self._converge(room)
+            start.set(start + 1)
+            loop.leave(start >= routine.input("end"))
         return routine.compile(self._count, self._found)
 
     def _over(self, combine: Callable[[Real, Real], Real], start: float, term: Callable[[Index], Real]) -> Real:
@@ -111,7 +112,11 @@ class _Runs:
         the infected it can point away from the solution. The common growth is one more unknown, found by bordering.
         """
         routine, x, ill, lu = self._routine, self._x, self._ill, self._lu
-        wanted, left = self._over(Real.__add__, 0, lambda i: ill[i] * x[i]), routine.variable(steps)
+
+        def infected(weight: Callable[[Index], Number]) -> Real:
+            return self._over(Real.__add__, 0, lambda i: ill[i] * x[i] * weight(i))
+
+        wanted, left = infected(lambda _: 1.0), routine.variable(steps)
         plain = routine.array(self._size, fill=None)
         with routine.loop(_MOST_STEPS) as loop:
             loop.leave(left < 1)
@@ -119,11 +124,8 @@ class _Runs:
             lu.factor()
             plain.fill(lu.solve(lu.beside))
             response = lu.solve(ill)
-            total, moved, by_growth = (
-                self._over(Real.__add__, 0, lambda i, by=by: ill[i] * x[i] * (1 if by is None else by[i]))  # type: ignore[misc]
-                for by in (None, plain, response)
-            )
-            growth = (moved - total * log(wanted / total)) / by_growth
+            total = infected(lambda _: 1.0)
+            growth = (infected(plain.__getitem__) - total * log(wanted / total)) / infected(response.__getitem__)
             for i in routine.range(self._size):
                 change = plain[i] - growth * response[i]
                 x[i] = x[i] * exp(where(change.is_nan(), 0.0, clip(change, -4.0, 4.0)))
@@ -159,10 +161,13 @@ class _Runs:
         for slot in routine.range(room):
             first = slot * (end + 2)
             with routine.when((self._count > slot.real()) & (is_new > 0)):
-                distance = self._over(maximum, 0, lambda i, first=first: abs(found[first + i] / x[i] - 1))  # type: ignore[misc]
+                distance = self._distance(first)
                 is_new.set(where(distance < _SAME + 1e-13 * minimum(gain, found[first + end]), 0.0, 1.0))
             with routine.when(self._count.equals(slot.real()) & (is_new > 0)):
                 for i in routine.range(size):
                     found[first + i] = x[i]
                 found[first + end], found[first + end + 1] = gain, self._lu.determinant_sign()
         self._count.set(self._count + is_new)
+
+    def _distance(self, first: Index) -> Real:
+        return self._over(maximum, 0, lambda i: abs(self._found[first + i] / self._x[i] - 1))

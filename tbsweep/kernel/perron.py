@@ -18,7 +18,7 @@ from tbsweep.compiled.sparse_lu import SparseLU
 _ABOVE = 1 + 1e-13  # keeps a shift clear of the eigenvalue's rounding error
 _CONVERGED = 1e-10  # a fall of the bound by this share leaves an error of its square, unless two eigenvalues are close
 _MOST_STEPS = 80
-_POWER_STEPS = 3  # these need no new factorization, and spare about two that do
+_POWER_STEPS = 4  # these need no new factorization, and spare about two that do
 
 
 class _Pencil:
@@ -39,7 +39,7 @@ class _Pencil:
         return self._inverse[0]
 
     def total(self, term: Callable[..., Real], *arrays: Array) -> Real:
-        return self.routine.reduce(Real.__add__, 0, len(self.z), lambda i: term(*(array[i] for array in arrays)))
+        return self.routine.reduce(Real.__add__, 0, len(arrays[0]), lambda i: term(*(array[i] for array in arrays)))
 
 
 class Perron:
@@ -61,31 +61,32 @@ class Perron:
     @cached_property
     def _radius(self) -> Callable[[Values, int], Floats]:
         pencil = _Pencil(self._strain)
-        routine, gains = pencil.routine, pencil.routine.formulas(self._strain.gains)
-        births, bound, radius = (
-            routine.array(len(pencil.z)),
-            routine.variable(float("inf")),
-            routine.variable(float("nan")),
-        )
-        births.fill(pencil.entered)
-        pencil.shift(bound)
-        for _ in routine.range(_POWER_STEPS):
-            pencil.z.fill(pencil.lu.solve(births))
-            births.fill(gains())
-        with routine.loop(_MOST_STEPS) as loop:
-            inverse = pencil.shift(bound)
+        routine, count = pencil.routine, self._strain.entered
+        gains, births = routine.formulas(self._strain.gains[:count]), routine.array(len(pencil.z))
+        born, radius = births.part(0, count), routine.variable(float("nan"))
+        born.fill(1.0)
+
+        def offspring() -> Array:
             with routine.all_lanes():
                 pencil.z.fill(pencil.lu.solve(births))
-            following, ratio = gains(), routine.variable()
-            for i in routine.range(len(births)):
-                births[i] = births[i] + inverse * following[i]  # V·z, of which F V⁻¹ makes F·z
-                ratio.set(maximum(ratio, where(births[i].equals(0), 0.0, following[i] / births[i])))
+            return gains()
+
+        bound = routine.variable(float("inf"))
+        inverse = routine.variable(pencil.shift(bound))
+        for _ in routine.range(_POWER_STEPS):
+            born.fill(offspring())
+        with routine.loop(_MOST_STEPS) as loop:
+            following, ratio = offspring(), routine.variable()
+            for i in routine.range(count):
+                born[i] = born[i] + inverse * following[i]  # V·z, of which F V⁻¹ makes F·z
+                ratio.set(maximum(ratio, where(born[i].equals(0), 0.0, following[i] / born[i])))
             settled = ~(ratio < bound * (1 - _CONVERGED)) | ratio.equals(0)
             radius.set(where(settled, ratio, radius))
             loop.leave(settled)
             bound.set(ratio)
-            scale = 1 / pencil.total(abs, births)
-            births.fill(lambda i: births[i] * scale)
+            inverse.set(pencil.shift(bound))
+            scale = 1 / pencil.total(abs, born)
+            born.fill(lambda i: born[i] * scale)
         return routine.compile(radius)
 
     @cached_property

@@ -29,7 +29,7 @@ class Reproduction:
         self._equations = eq = equations
         graph, whole, cleaned = eq.graph, eq.linearization, eq.rounding.cleaned
         self.strains = [strain for part in eq.strains if (strain := Strain(eq, part)).infects]
-        self.members = [strain.linearization.compartments for strain in self.strains]
+        self.members = [sorted(strain.linearization.compartments) for strain in self.strains]
         v = graph.jacobian(whole.losses, whole.z)
         exits = (pivot for block in irreducible_blocks(v) for pivot in pivots(submatrix(v, block)))
         transfers = (-a for i, row in enumerate(v) for j, a in enumerate(row) if a and i != j)
@@ -115,7 +115,7 @@ class Strain:
 
     def __init__(self, equations: Equations, linearization: Linearization) -> None:
         self._equations, self.linearization, self.perron = equations, linearization, Perron(linearization)
-        small = len(linearization.z) <= _MOST_WRITTEN or sum(map(bool, linearization.gains)) <= _MOST_ENTERED
+        small = len(linearization.z) <= _MOST_WRITTEN or linearization.entered <= _MOST_ENTERED
         blocks = next_generation_blocks(*linearization.matrices())[0] if small else None
         self.infects = blocks != []
         self.block: Block | None = blocks[0] if blocks and len(blocks) == 1 else None

@@ -1,6 +1,7 @@
 """Where the numeric search starts."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -14,17 +15,31 @@ class Effort:
     balancing_steps: int
     other_pivots: bool = False  # in case one of the usual ones is near 0 in this row
 
-    def starts(self, size: int) -> tuple[list[float], list[int], Floats]:
-        """For each start its share, its balancing steps, and a factor for each compartment."""
-        tilts = 10 ** np.random.default_rng(0).uniform(-2, 1, (len(self.uneven), size))
-        shares, factors = [*self.even, *self.uneven], np.vstack([np.ones((len(self.even), size)), tilts])
-        if not self.uneven:
-            return shares, [self.balancing_steps] * len(shares), factors
-        # Balancing also evens out what an uneven start was for, so each is tried without it too.
-        return 2 * shares, [self.balancing_steps] * len(shares) + [0] * len(shares), np.vstack([factors, factors])
+    @property
+    def starts(self) -> list[tuple[float, int, int]]:
+        """Each with its share, its balancing steps, and its row of `tilts`."""
+        tilted = [*((share, 0) for share in self.even), *((share, k) for k, share in enumerate(self.uneven, 1))]
+        # Balancing also evens out what an uneven start was for, so then each is tried without it too.
+        return [
+            (share, steps, k) for steps in (self.balancing_steps, 0)[: 1 + bool(self.uneven)] for share, k in tilted
+        ]
 
 
 AS_GIVEN = Effort((0.0,), (), 0)
-FEW = Effort((0.7, 5e-2, 2e-3, 1e-7), (), 2)
+FEW = Effort((0.7, 5e-2, 2e-3, 1e-7), (), 4)
 MANY = Effort((0.95, 0.7, 0.3, 0.1, 3e-2, 1e-2, 2e-3, 1e-4, 1e-7), tuple(np.geomspace(1, 1e-3, 32)), 4)
 LAST_RESORT = Effort(tuple(np.geomspace(10, 1e-9, 16)), tuple(np.geomspace(3, 1e-6, 16)), 8, other_pivots=True)
+_EFFORTS = (AS_GIVEN, FEW, MANY, LAST_RESORT)
+STARTS = [start for effort in _EFFORTS for start in effort.starts]
+
+
+def place_of(effort: Effort) -> dict[str, float]:
+    """Among STARTS, as a routine's inputs. So one routine serves every effort."""
+    earlier = takewhile(lambda other: other != effort, _EFFORTS)
+    first = sum(len(other.starts) for other in earlier)
+    return {"first": first, "end": first + len(effort.starts)}
+
+
+def tilts(size: int) -> Floats:
+    """Seeded factors for each compartment, after a row of ones."""
+    return np.vstack([np.ones(size), 10 ** np.random.default_rng(0).uniform(-2, 1, (len(MANY.uneven), size))])

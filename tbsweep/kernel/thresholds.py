@@ -5,6 +5,7 @@ roots are candidates, and each is kept only if R0 itself is 1 there. Without a p
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -100,7 +101,10 @@ class Threshold:
         programs = [
             Program([eq.rounding.cleaned(c) for c in polynomial]) for polynomial in found if len(polynomial) > 1
         ]
-        return [lambda values, rows, program=program: real_roots(program(values, rows)) for program in programs]  # type: ignore[misc]
+        return [partial(self._roots, program) for program in programs]
+
+    def _roots(self, polynomial: Program, values: Values, rows: int) -> Floats:
+        return real_roots(polynomial(values, rows), negative=self._equations.bounds[self._number][0] < 0)
 
     def _power(self, strain: Strain) -> int | None:
         """The k for which F is proportional to the parameter to the power k, while V is free of it."""
