@@ -27,7 +27,9 @@ _MOST_STEPS = 60
 _SOLVED, _EXACT = 1e-10, 1e-14  # of the flows
 _LAST_STEP, _LAST_STEP_IF_EXACT = 1e-8, 1e-4  # relative; near a fold the steps stay larger though the flows balance
 _SAME = 1e-6  # relative distance of two states, beside the rounding error that their gain magnifies
-_SMALLEST, _LARGEST = 1e-40, 1e25  # of the start's total: a run beyond these has left for a boundary
+# Decades from the start's total, beyond which a run has left for a boundary. Along a chain, such as of the susceptibles
+# by age, each compartment can add one below.
+_ABOVE, _BELOW, _MOST_BELOW = 25, 40, 250
 _ROOM = (2, 128)  # for a row's states. Only rows that overflow the first are run again with the second.
 
 
@@ -133,6 +135,7 @@ class _Runs:
     def _converge(self, room: int) -> None:
         routine, x, lu = self._routine, self._x, self._lu
         scale, change = self._over(Real.__add__, 0, lambda i: x[i]), routine.variable(1.0)
+        least = routine.constants([0.1 ** min(max(_BELOW, self._size), _MOST_BELOW)])[0]
         with routine.loop(_MOST_STEPS) as loop:
             lu.factor()
             residual = self._over(maximum, 0, lambda i: abs(lu.beside[i]))
@@ -150,7 +153,7 @@ class _Runs:
                 change.set(maximum(change, abs(step[i])))
                 lowest.set(minimum(lowest, x[i]))
                 highest.set(maximum(highest, x[i]))
-            loop.leave(~((lowest > _SMALLEST * scale) & (highest < _LARGEST * scale)))
+            loop.leave(~((lowest > least * scale) & (highest < 10.0**_ABOVE * scale)))
 
     def _keep(self, room: int) -> None:
         """Adds the root to those found, unless it is one of them."""

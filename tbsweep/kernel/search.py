@@ -27,7 +27,8 @@ _PROBES = 2**12  # rows times compartments, from 8 to 256 rows
 _SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
 _MOST_GAIN = 1e11  # a root that magnifies errors more is one of a continuum
 _INSIDE = 1e-9  # of the population. At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
-_SAME = 1e-6  # relative distance of two states
+_SAME, _SAME_END = 1e-6, 1e-4  # relative distance of two roots, and of a root from the end of a flow
+_UNSEEN = 1e-12  # of the population: the flow does not resolve a compartment below it
 Signs = tuple[int, ...]
 
 
@@ -185,11 +186,11 @@ class _Group:
                     Face(support, states, signs) if new.all() else Face(support, states.where(new), signs[new])
                 )
 
-    def _is_known(self, support: Support, states: States, tolerance: Floats | float) -> Mask:
+    def _is_known(self, support: Support, states: States, share: Floats | float, floor: Floats | float = 0) -> Mask:
         known = np.zeros(len(states.rows), bool)
         for face in self._faces:
             if face.support == support:
-                known |= states.are_among(face.states, tolerance)
+                known |= states.are_among(face.states, share * states.x + floor)
         return known
 
     def _resisting(self, support: Support) -> Iterator[tuple[Face, Floats]]:
@@ -210,8 +211,11 @@ class _Group:
         ends, escapes = search.outbreak(self._values, self._free)
         for which in alike_columns(ends.x > 0):
             some = ends.where(which)
-            support = frozenset(np.flatnonzero(some.x[:, 0]).tolist())
-            if (missed := some.where(~self._is_known(support, some, 1e-4))).rows.size:
+            # What is fed is not empty, however near to it the flow has come.
+            support = search.supports(self._signs).grown([frozenset(np.flatnonzero(some.x[:, 0]).tolist())])[0]
+            if (
+                missed := some.where(~self._is_known(support, some, _SAME_END, _UNSEEN * some.x.sum(axis=0)))
+            ).rows.size:
                 self._recover(support, missed)
         if escapes.any():  # they say something only of a row that has no state to stay at
             holding = np.zeros(self._rows, bool)
@@ -225,7 +229,7 @@ class _Group:
         unexplained[missed.rows] = True
         if newton := self._search.newton(self._signs, support):
             here = select(self._values, missed.rows)
-            roots = _of_rows(newton(here, missed.x[newton.members], np.zeros(len(missed.rows)), AS_GIVEN), missed.rows)
+            roots = _of_rows(newton(here, missed.x[newton.members], missed.x.sum(axis=0), AS_GIVEN), missed.rows)
             self._add(support, [roots])
             unexplained[roots.states.rows] = False
         flag(self.status, unexplained, Status.endemic_not_found)

@@ -72,18 +72,19 @@ class Settling:
     def _total(self, array: Array) -> Real:
         return self._routine.reduce(Real.__add__, 0.0, self._size, lambda i: array[i])
 
+    def _excess(self, i: Index) -> Real:
+        """Positive unless the compartment is at rest."""
+        return abs(self._lu.beside[i]) - _RESTING * self._lu.beside[i + self._size]
+
     def _is_dying(self, i: Index, negligible: Real) -> Lanes:
-        rate, flows = self._lu.beside[i], self._lu.beside[i + self._size]
-        return (self._x[i] < negligible) & ((rate < -_RESTING * flows) | (self._x[i] < _EXTINCT * negligible))
+        x, falling = self._x[i], self._lu.beside[i] < 0
+        return ~(self._excess(i) <= 0) & (x < where(falling, negligible, _EXTINCT * negligible))
 
     def _unrest(self, negligible: Real) -> Real:
         """Positive unless each compartment is at rest or dying out."""
-        beside = self._lu.beside
-
-        def excess(i: Index) -> Real:
-            return where(self._is_dying(i, negligible), 0.0, abs(beside[i]) - _RESTING * beside[i + self._size])
-
-        return self._routine.reduce(maximum, 0.0, self._size, excess)
+        return self._routine.reduce(
+            maximum, 0.0, self._size, lambda i: where(self._is_dying(i, negligible), 0.0, self._excess(i))
+        )
 
     def _step(self, unseen: Real) -> None:
         routine, x, lu, pace = self._routine, self._x, self._lu, self._pace

@@ -25,7 +25,7 @@ class Effort:
         ]
 
 
-AS_GIVEN = Effort((0.0,), (), 0)
+AS_GIVEN = Effort((1e-25,), (), 0)
 FEW = Effort((0.7, 5e-2, 2e-3, 1e-7), (), 4)
 MANY = Effort((0.95, 0.7, 0.3, 0.1, 3e-2, 1e-2, 2e-3, 1e-4, 1e-7), tuple(np.geomspace(1, 1e-3, 32)), 4)
 LAST_RESORT = Effort(tuple(np.geomspace(10, 1e-9, 16)), tuple(np.geomspace(3, 1e-6, 16)), 8, other_pivots=True)

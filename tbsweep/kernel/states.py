@@ -28,12 +28,12 @@ class States(NamedTuple):
         """By row, then by the key."""
         return self if (self.rows[1:] > self.rows[:-1]).all() else self.where(np.lexsort((key, self.rows)))
 
-    def are_among(self, others: States, tolerance: Floats | float) -> Mask:
-        """Whether each is within this share of one that the others have in its row."""
+    def are_among(self, others: States, tolerance: Floats) -> Mask:
+        """Whether each is within this tolerance, by compartment, of one that the others have in its row."""
         order = np.argsort(others.rows, kind="stable")
         first, end = (np.searchsorted(others.rows[order], self.rows, side) for side in ("left", "right"))
         found = np.zeros(len(self.rows), bool)
         for k in range((end - first).max(initial=0)):
             theirs = others.x[:, order[np.minimum(first + k, len(order) - 1)]]
-            found |= (first + k < end) & (np.abs(theirs - self.x) <= tolerance * self.x).all(axis=0)
+            found |= (first + k < end) & (np.abs(theirs - self.x) <= tolerance).all(axis=0)
         return found

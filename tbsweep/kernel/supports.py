@@ -46,17 +46,17 @@ class Supports:
     def is_lasting(self, healthy: Support) -> bool:
         """Whether a steady supply or a conserved total keeps each of these compartments from ever dying out."""
         held = [i for i, is_held in zip(self._equations.dynamic, self._held, strict=True) if is_held and i in healthy]
-        return healthy <= self._grown([frozenset(held)])[0]
+        return healthy <= self.grown([frozenset(held)])[0]
 
     def _unions(self, base: Support, seeds: list[Support]) -> list[Support]:
-        singles = list(dict.fromkeys(self._grown([base | seed for seed in [frozenset(), *seeds]])))
-        found = list(dict.fromkeys([*singles, *self._grown([base.union(*seeds)])]))
+        singles = list(dict.fromkeys(self.grown([base | seed for seed in [frozenset(), *seeds]])))
+        found = list(dict.fromkeys([*singles, *self.grown([base.union(*seeds)])]))
         for support in found:  # grows while it is read
             if len(found) < _MOST and (more := [support | single for single in singles if not single <= support]):
-                found += [union for union in dict.fromkeys(self._grown(more)) if union not in found]
+                found += [union for union in dict.fromkeys(self.grown(more)) if union not in found]
         return found
 
-    def _grown(self, supports: list[Support]) -> list[Support]:
+    def grown(self, supports: list[Support]) -> list[Support]:
         """With all that they fill."""
         filled = self._masks(supports)
         while (new := self._active(filled)[0] & ~filled).any():
