@@ -52,8 +52,6 @@ class Equations:
     infected: list[int]  # among the dynamic ones
     controls: list[str]  # as the model gives them, perhaps none
     rates: list[Node]  # the right-hand sides
-    # The same as sums of terms: (compartment, factor in p, non-negative factor in x and p).
-    terms: list[tuple[int, Node, Node]]
     new_infections: list[Node]  # for each infected compartment
     transitions: list[Node]  # new infections less the right-hand side
     outputs: dict[str, Node]

@@ -12,7 +12,7 @@ from tbsweep.derive.flows import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.slips import Slips
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, product
+from tbsweep.derive.terms import product
 from tbsweep.inputs.expressions import Expr, factors_of, summands, total
 
 _MOST_ALIKE = 8  # warnings about flows; a slip in a stratified equation stands in every level
@@ -24,7 +24,7 @@ def check_equations(system: System, flows: Flows) -> list[str]:
     if len(slips) > _MOST_ALIKE + 1:
         slips[_MOST_ALIKE:] = [f"{len(slips) - _MOST_ALIKE} more terms look like slips."]
     warnings = [*slips, *_fed_by_uninfected(system, flows), *_no_exit(system, flows), *_unused(system)]
-    warnings += _foreign_infections(system)
+    warnings += _foreign_infections(system, flows)
     if not flows.new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
     return list(dict.fromkeys(warnings))
@@ -111,14 +111,12 @@ def _no_exit(system: System, flows: Flows) -> Iterator[str]:
             yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
 
 
-def _foreign_infections(system: System) -> Iterator[str]:
-    if not system.model.new_infections:
-        return
-    expand = Expansion(system, split_pools=True)
+def _foreign_infections(system: System, flows: Flows) -> Iterator[str]:
+    entries = _by_compartment(flows)
     for name, expr in system.model.new_infections.items():
-        shapes = {system.node(product(term.shape)).fingerprint for term in expand(system.model.equations[name])}
-        for term in expand(expr):
-            if system.node(product(term.shape)).fingerprint not in shapes:
+        shapes = {entry.shape.fingerprint for entry in entries[name]}
+        for term in () if any(entry.has_pool for entry in entries[name]) else flows.expand(expr):
+            if system.undelayed(product(term.shape)).fingerprint not in shapes:
                 yield f"`new_infections` gives {name} the term {term.expr}, which is not in its equation."
 
 

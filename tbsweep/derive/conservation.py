@@ -23,6 +23,10 @@ class Totals:
     without_disease: list[Weights]
 
 
+def weighted(law: Weights, nodes: list[Node]) -> Node:
+    return nodes[0].graph.sum(nodes[i] * weight for i, weight in law.items())
+
+
 def point_of(system: System) -> Point:
     """The model's values, as the decimals that they are written as."""
     decimals = (Fraction(repr(value)) for value in system.model.values.values())
@@ -36,7 +40,8 @@ def conserved_totals(system: System, dynamics: Dynamics, values: Point) -> Total
     """
     members, rows = system.uninfected + system.infected, _rows(system, dynamics, [])
     whole = _totals(members, rows, values, system.x)
-    if whole and (not values or len(whole) == len(_totals(members, rows, {}, system.x))):
+    always = all(all(law.values()) and not weighted(law, dynamics.rates) for law in whole)
+    if not always and (not values or len(whole) == len(_totals(members, rows, {}, system.x))):
         whole = _totals(members, rows, {}, system.x + system.p)
     partial = _totals(system.uninfected, _rows(system, dynamics, system.infected), values, system.x)
     return Totals(*([law for law in laws if all(law.values())] for laws in (whole, partial)))
@@ -85,29 +90,36 @@ def _totals(
 ) -> list[Weights]:
     """Each eliminates its earliest member. A weight that is no small fraction comes out as 0."""
     generator, place = random.Random(0), {i: k for k, i in enumerate(members)}
-    echelon: dict[int, Row] = {}  # by its last place, where it has a 1
+    fixed: dict[int, Row] = {}  # weights as combinations of earlier ones that are still free
+    users: dict[int, set[int]] = defaultdict(set)
     rank = -1
-    while rank < len(echelon) < len(members):  # a random point adds nothing only once the rank is reached
-        rank = len(echelon)
-        for given in rows({**values, **{x: generator.randrange(PRIME) for x in varied}}):
-            row = {place[i]: entry for i, entry in given.items() if entry and i in place}
-            while row and (lead := max(row)) in echelon:
-                factor = row[lead]
-                for k, entry in echelon[lead].items():
-                    row[k] = (row.get(k, 0) - factor * entry) % PRIME
-                    if not row[k]:
-                        del row[k]
+    while rank < len(fixed) < len(members):  # a random point adds nothing only once the rank is reached
+        rank = len(fixed)
+        for given in sorted(rows({**values, **{x: generator.randrange(PRIME) for x in varied}}), key=len):
+            row: Row = {}
+            for k, entry in ((place[i], entry) for i, entry in given.items() if i in place):
+                _add(row, entry, fixed.get(k, {k: 1}))
             if row:
-                inverse = pow(row[lead], -1, PRIME)
-                echelon[lead] = {k: entry * inverse % PRIME for k, entry in row.items()}
-    totals, rising = [], sorted(echelon.items())
-    for free in (k for k in range(len(members)) if k not in echelon):
-        weights = {free: 1}
-        for lead, row in rising:
-            if weight := -sum(entry * weights[k] for k, entry in row.items() if k in weights) % PRIME:
-                weights[lead] = weight
-        totals.append({members[k]: _fraction(weight) for k, weight in weights.items()})
-    return totals
+                inverse = -pow(row.pop(lead := max(row)), -1, PRIME)
+                fixed[lead] = row = {k: entry * inverse % PRIME for k, entry in row.items()}
+                changed = users.pop(lead, set())
+                for user in changed:
+                    _add(fixed[user], fixed[user].pop(lead, 0), row)
+                for k in row:
+                    users[k] |= {lead, *changed}
+    return [
+        {members[free]: Fraction(1)}
+        | {members[k]: _fraction(fixed[k][free]) for k in sorted(users[free]) if free in fixed[k]}
+        for free in range(len(members))
+        if free not in fixed
+    ]
+
+
+def _add(row: Row, factor: int, other: Row) -> None:
+    for k, entry in other.items():
+        row[k] = (row.get(k, 0) + factor * entry) % PRIME
+        if not row[k]:
+            del row[k]
 
 
 def _fraction(residue: int) -> Fraction:

@@ -53,8 +53,7 @@ def with_history(system: System, sizes: Sizes) -> tuple[Sizes, list[Node]]:
             if held:
                 in_transit[i], start[i] = held, _cleaned(system, first[i] + _at(system, held, first))
     healthy = [_without_disease(system, found, sizes, law, laws) for law in sizes.disease_free_laws]
-    warnings = sizes.warnings + short_starts(system, sizes, in_transit)
-    return replace(sizes, start=start, laws=laws, disease_free_laws=healthy, warnings=warnings), in_transit
+    return replace(sizes, start=start, laws=laws, disease_free_laws=healthy), in_transit
 
 
 def _in_transit(system: System, found: Delays, weights: list[Node], *, healthy: bool = False) -> Node | None:
@@ -97,7 +96,7 @@ def _without_disease(system: System, found: Delays, sizes: Sizes, law: Law, whol
 def short_starts(system: System, sizes: Sizes, in_transit: list[Node]) -> list[str]:
     """A stage of fixed length must start with all who entered it during the history, or it ends below 0."""
     warnings = []
-    for i, name in enumerate(system.names if sizes.initial else []):
+    for i, name in enumerate(system.names if sizes.initial and in_transit else []):
         if in_transit[i] and not system.rates[i]:
             given, needed = system.values([sizes.initial[i], -_at(system, in_transit[i], sizes.initial)])
             if given < needed * (1 - 1e-9):

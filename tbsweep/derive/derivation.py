@@ -9,27 +9,20 @@ from tbsweep.algebra.equations import Elsewhere, Equations
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program
-from tbsweep.derive.arrows import Wording
-from tbsweep.derive.checks import check_equations
-from tbsweep.derive.conservation import Point, Totals, conserved_totals, point_of
+from tbsweep.derive.conservation import Point, Totals, conserved_totals, point_of, weighted
 from tbsweep.derive.course import course
-from tbsweep.derive.delays import delays, with_history
-from tbsweep.derive.disease_free import disease_free_forms
+from tbsweep.derive.delays import delays, short_starts, with_history
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows import Flows
-from tbsweep.derive.formulas import r0_formula, strain_formulas, written, written_matrix
-from tbsweep.derive.populations import Sizes, open_sizes, sized_twice, weighted
+from tbsweep.derive.populations import Sizes, open_sizes, sized_twice
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.seasons import seasons
 from tbsweep.derive.shares import at_fixed_totals
-from tbsweep.derive.symbolic import user_names
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 
-_MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
-_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
 _NOT_INFECTED = "infected: no equation depends on these compartments. Name those that carry the infection."
 _FIXED_STAGE = (
     "infected: with lagged values at the present these compartments never change, so F V⁻¹ is undefined. Give a stage "
@@ -48,7 +41,7 @@ class _Case:
 
 
 class Derivation:
-    """Making one is quick and finds every mistake that stops a model. The methods do the longer work."""
+    """Making one is quick and finds every mistake that stops a model. The methods load SymPy, and take longer."""
 
     def __init__(self, model: Model) -> None:
         try:
@@ -83,9 +76,11 @@ class Derivation:
         )
 
     def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
+        from tbsweep.derive.checks import check_equations
+
         system, sizes = self._system.at(values or {}), self._case.sizes
         warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
-        warnings += sized_twice(system, self._flows, sizes)
+        warnings += [*sized_twice(system, self._flows, sizes), *short_starts(system, sizes, self._case.in_transit)]
         return warnings + [
             f"The total of {', '.join(system.names[i] for i in members)} is constant only at these values, such as "
             "equal birth and death rates or a rate of 0. At any others the long run is of another kind. "
@@ -97,12 +92,14 @@ class Derivation:
         self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
     ) -> Formulas:
         """`form` is the one of the equations' disease-free forms at which R0 is taken. Its choices are made here."""
+        from tbsweep.derive.formulas import for_the_reader
+
         if steps := [node for node in ancestors(form or []) if node.op == "step"]:
             taken = Program(steps).at(self._system.at(values or {}).baseline)
             form = equations.graph.substitute(form or [], dict(zip(steps, map(int, taken > 0), strict=True)))
         key = tuple(node.fingerprint for node in form or [])
         if key not in self._formulas:
-            self._formulas[key] = self._written(equations, None if self._seasons else form)
+            self._formulas[key] = for_the_reader(self._flows, equations, form)
         return self._formulas[key]
 
     def _case_at(self, values: Point) -> _Case:
@@ -127,6 +124,8 @@ class Derivation:
         return graph.sum(abs(Rounding(system.signed).cleaned(change)) for change in changes)
 
     def _equations(self, case: _Case) -> Equations:
+        from tbsweep.derive.disease_free import disease_free_forms
+
         system, model, dynamics, sizes = self._system, self._system.model, case.dynamics, case.sizes
         forms, linear = disease_free_forms(system, dynamics.rates, sizes)
         equations = Equations(
@@ -139,7 +138,6 @@ class Derivation:
             infected=system.infected,
             controls=model.controls,
             rates=dynamics.rates,
-            terms=dynamics.terms,
             new_infections=dynamics.new_infections,
             transitions=dynamics.transitions,
             outputs=dynamics.outputs,
@@ -157,24 +155,6 @@ class Derivation:
             shares=dynamics.shares,
         )
         if not self._seasons:
-            equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = eliminate(equations)
+            found = eliminate(equations, dynamics.terms)
+            equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = found
         return equations
-
-    def _written(self, equations: Equations, form: list[Node] | None) -> Formulas:
-        system, names, wording = self._system, user_names(self._system), Wording(self._flows)
-        state = written(form, names) if form and len(system.uninfected) <= _MOST_WRITTEN else None
-        shown = len(system.infected) <= _MOST_SHOWN and not self._seasons
-        f, v = (written_matrix(matrix, names) for matrix in equations.linearized) if shown else (None, None)
-        strains = strain_formulas(equations, form, names)
-        return Formulas(
-            infected=[system.names[i] for i in system.infected],
-            new_infections={name: str(expr) for name, expr in self._flows.new_infections.items()},
-            disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
-            F=f,
-            V=v,
-            R0=None if self._seasons else r0_formula(strains),
-            strains=strains,
-            flows=wording.arrows(),
-            entering=wording.entering(),
-            leaving=wording.leaving(),
-        )

@@ -6,7 +6,8 @@ from typing import Any
 import sympy
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.matrices import affine, solve_vector
+from tbsweep.algebra.matrices import Matrix, affine, solve_vector, submatrix
+from tbsweep.algebra.sparse import elimination_order
 from tbsweep.derive.populations import Sizes
 from tbsweep.derive.symbolic import NoForm, to_node, to_sympy
 from tbsweep.derive.system import System
@@ -14,6 +15,7 @@ from tbsweep.derive.time_limit import within
 
 _SECONDS = 3.0
 _MOST_FORMS = 16
+_MOST_UNKNOWNS = 16  # of non-linear equations; more would only use up the time
 
 
 def disease_free_forms(system: System, rates: list[Node], sizes: Sizes) -> tuple[list[list[Node]], bool]:
@@ -23,11 +25,21 @@ def disease_free_forms(system: System, rates: list[Node], sizes: Sizes) -> tuple
     equations = [replaced.get(i, rates[i]) for i in system.uninfected]
     unknowns = [system.x[i] for i in system.uninfected]
     if linear := affine(equations, unknowns):
-        solutions = [solve_vector([[-a for a in row] for row in linear[0]], linear[1])]
+        solutions = [_solved(*linear)]
+    elif len(unknowns) > _MOST_UNKNOWNS:
+        solutions = []
     else:
         solutions = within(_SECONDS, lambda: _nonlinear(system, equations, unknowns)) or []
     known = (dict(zip(system.uninfected, solution, strict=True)) for solution in solutions)
     return [[form.get(i, start) for i, start in enumerate(sizes.start)] for form in known], bool(linear)
+
+
+def _solved(matrix: Matrix, constants: list[Node]) -> list[Node]:
+    """Where matrix·x + constants is 0, in the order that keeps the elimination sparse."""
+    order = elimination_order([{j: a for j, a in enumerate(row) if a} for row in matrix])
+    rows, columns = [pivot.row for pivot in order], [pivot.column for pivot in order]
+    solution = solve_vector(submatrix(matrix, rows, columns), [-constants[i] for i in rows])
+    return [node for _, node in sorted(zip(columns, solution, strict=True))]
 
 
 def _nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:

@@ -5,13 +5,12 @@ from functools import cache
 
 from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.flows import Flows
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Expansion, Term, product
+from tbsweep.derive.terms import product
 from tbsweep.inputs.expressions import COURSE_OPS
 
-SignedTerm = tuple[int, Node, Node]
+Summand = tuple[int, Node, Node]  # a compartment, and a term of its rate: a factor in p, and a shape in x and p
 _MEASURED = (*COURSE_OPS, "under", "R0")  # an output with one of these is no function of a state
 
 
@@ -20,7 +19,7 @@ class Dynamics:
     """The fields that Equations has too mean the same here."""
 
     rates: list[Node]
-    terms: list[SignedTerm]
+    terms: list[Summand]
     new_infections: list[Node]
     transitions: list[Node]
     outputs: dict[str, Node]
@@ -36,7 +35,7 @@ def as_written(system: System, flows: Flows) -> Dynamics:
     new = flows.new_infections
     return Dynamics(
         rates=system.rates,
-        terms=_signed_terms(system),
+        terms=_terms(system, flows),
         new_infections=[system.node(new[name]) if name in new else system.graph.zero for name in infected],
         transitions=[-system.node(flows.other_terms[name]) for name in infected],
         outputs={name: system.node(expr) for name, expr in model.outputs.items() if not expr.holds(*_MEASURED)},
@@ -45,27 +44,17 @@ def as_written(system: System, flows: Flows) -> Dynamics:
     )
 
 
-def _signed_terms(system: System) -> list[SignedTerm]:
-    graph, rounding = system.graph, Rounding(system.signed)
+def _terms(system: System, flows: Flows) -> list[Summand]:
     read = cache(lambda factors: system.node(product(factors)))
-    shapes: dict[int, Node] = {}
-
-    def parts(term: Term) -> list[tuple[Node, Node]]:
-        shape, rate = read(term.shape), read(term.rate) * term.number
-        shape = shapes.setdefault(shape.fingerprint, shape)
-        if rounding.is_non_negative(shape):
-            return [(rate, shape)]
-        return [(rate, graph.apply("max", shape, 0)), (-rate, graph.apply("max", -shape, 0))]
-
-    equations = Expansion(system, split_pools=True).equations.values()
-    terms = ((i, term) for i, equation in enumerate(equations) for summand in equation for term in summand)
-    return collected([(i, *part) for i, term in terms for part in parts(term)])
+    terms = ((system.index[entry.compartment], entry.term) for entry in flows.entries)
+    return collected([(i, read(term.rate) * term.number, read(term.shape)) for i, term in terms])
 
 
-def collected(terms: list[SignedTerm]) -> list[SignedTerm]:
+def collected(terms: list[Summand]) -> list[Summand]:
     """One term for each compartment and shape."""
-    alike: dict[tuple[int, int], SignedTerm] = {}
+    shapes: dict[int, Node] = {}
+    rates: dict[tuple[int, Node], Node] = {}
     for i, rate, shape in terms:
-        _, before, first = alike.get((i, shape.fingerprint), (i, shape.graph.zero, shape))
-        alike[i, shape.fingerprint] = i, before + rate, first
-    return [(i, rate, shape) for i, rate, shape in alike.values() if rate and shape]
+        key = i, shapes.setdefault(shape.fingerprint, shape)
+        rates[key] = rates[key] + rate if key in rates else rate
+    return [(i, rate, shape) for (i, shape), rate in rates.items() if rate and shape]

@@ -12,20 +12,21 @@ from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node, same
 from tbsweep.algebra.matrices import affine, irreducible_blocks, solve_vector
 from tbsweep.algebra.polynomials import Polynomial, TooLarge
+from tbsweep.derive.dynamics import Summand
 
 _MOST_DEGREE = 8
 _MOST_COMPARTMENTS = 40
 Solution = tuple[list[Polynomial], dict[int, Node]]
 
 
-def eliminate(equations: Equations) -> tuple[list[Polynomial], list[Node], Node | None]:
+def eliminate(equations: Equations, terms: list[Summand]) -> tuple[list[Polynomial], list[Node], Node | None]:
     """The polynomials, the state in z, and z itself, as Equations describes them; nothing where no z will do."""
     eq, z = equations, equations.graph.input("z")
     if len(eq.dynamic) > _MOST_COMPARTMENTS:
         return [], [], None
     steady = eq.steady_state_equations()
     totals = {pivot: steady[pivot] for pivot, _, _ in eq.laws}
-    for rates, closure, force in _with_fixed_force(eq, z):
+    for rates, closure, force in _with_fixed_force(eq, terms, z):
         if found := _solved(eq, [totals.get(i, rates[i]) for i in eq.dynamic] + [closure], eq.dynamic, z):
             return found[0], [found[1].get(i, eq.graph.zero) for i in range(len(eq.x))], force
     for k in eq.infected:
@@ -36,10 +37,10 @@ def eliminate(equations: Equations) -> tuple[list[Polynomial], list[Node], Node 
     return [], [], None
 
 
-def _with_fixed_force(eq: Equations, z: Node) -> Iterator[tuple[dict[int, Node], Node, Node]]:
+def _with_fixed_force(eq: Equations, terms: list[Summand], z: Node) -> Iterator[tuple[dict[int, Node], Node, Node]]:
     """The right-hand sides where every non-linear term is z times a compartment, the equation that defines z, and z."""
     graph, state = eq.graph, [eq.x[i] for i in eq.dynamic]
-    terms = [term for term in eq.terms if term[0] in eq.dynamic]
+    terms = [term for term in terms if term[0] in eq.dynamic]
     nonlinear = [(i, rate, shape) for i, rate, shape in terms if shape.op != "const" and shape not in state]
     first = next((i for i, _, _ in nonlinear if i in eq.infected), None)
     for susceptible in (eq.x[j] for j in eq.uninfected):

@@ -41,7 +41,7 @@ class Flow:
 
 class Flows:
     def __init__(self, system: System) -> None:
-        self.system, self.expand = system, Expansion(system, split_rates=True)
+        self.system, self.expand = system, Expansion(system)
         self.entries = entries_of(self.expand)
         self.infected = set(system.model.infected)
         self.sinks = set(system.names) - {loss.compartment for loss in losses_among(self.entries)}

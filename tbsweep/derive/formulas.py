@@ -10,15 +10,40 @@ from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Graph, Node, inputs_of
 from tbsweep.algebra.matrices import Matrix, flat, submatrix
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
-from tbsweep.derive.printed import Strain
-from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy
+from tbsweep.derive.arrows import Wording
+from tbsweep.derive.flows import Flows
+from tbsweep.derive.printed import Formulas, Strain
+from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy, user_names
 from tbsweep.derive.time_limit import within
 from tbsweep.inputs.expressions import Expr, total
 
 _SECONDS = 3.0
 _LONGEST = 3000  # characters
 _MOST_INFECTED = 24
+_MOST_WRITTEN = 8  # uninfected compartments, above which their formulas take long and fill pages
+_MOST_SHOWN = 10  # infected compartments, above which F and V fit on no page
 _MOST_NAMES = 200  # in one formula
+
+
+def for_the_reader(flows: Flows, equations: Equations, form: list[Node] | None) -> Formulas:
+    """`form` is the disease-free state, where it has a closed form. Seasons have no formulas."""
+    system, names, wording, steady = flows.system, user_names(flows.system), Wording(flows), not equations.seasons
+    state = written(form, names) if form and steady and len(system.uninfected) <= _MOST_WRITTEN else None
+    shown = steady and len(system.infected) <= _MOST_SHOWN
+    f, v = (written_matrix(matrix, names) for matrix in equations.linearized) if shown else (None, None)
+    strains = _strains(equations, form, names)
+    return Formulas(
+        infected=[system.names[i] for i in system.infected],
+        new_infections={name: str(expr) for name, expr in flows.new_infections.items()},
+        disease_free={system.names[i]: state[i] for i in system.uninfected} if state else None,
+        F=f,
+        V=v,
+        R0=_largest(strains) if steady else None,
+        strains=strains,
+        flows=wording.arrows(),
+        entering=wording.entering(),
+        leaving=wording.leaving(),
+    )
 
 
 def attempt(work: Callable[[], Any]) -> Any:
@@ -40,8 +65,8 @@ def written_matrix(matrix: Matrix, names: dict[str, Expr]) -> list[list[str]] | 
     return [entries[i : i + size] for i in range(0, size * size, size)] if entries else None
 
 
-def strain_formulas(equations: Equations, form: list[Node] | None, names: dict[str, Expr]) -> list[Strain]:
-    """In the parameters alone. `form` is the disease-free state, where it has a closed form."""
+def _strains(equations: Equations, form: list[Node] | None, names: dict[str, Expr]) -> list[Strain]:
+    """Each with its reproduction number in the parameters alone."""
     eq, found = equations, []
     for strain in eq.strains:
         formula = None
@@ -54,7 +79,7 @@ def strain_formulas(equations: Equations, form: list[Node] | None, names: dict[s
     return found
 
 
-def r0_formula(strains: list[Strain]) -> str | None:
+def _largest(strains: list[Strain]) -> str | None:
     radii = list(dict.fromkeys(strain.R0 for strain in strains))
     texts = [radius for radius in radii if radius]
     whole = f"max({', '.join(texts)})" if len(texts) > 1 else "".join(texts) or "0"

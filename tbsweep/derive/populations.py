@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from tbsweep.algebra.connected import components
 from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Node, inputs_of
-from tbsweep.derive.conservation import Totals, Weights, scaling
+from tbsweep.derive.conservation import Totals, Weights, scaling, weighted
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.flows import Flows
 from tbsweep.derive.printed import Kind
@@ -79,10 +79,6 @@ def _weights(system: System, law: Weights) -> list[Node]:
     for i, weight in law.items():
         weights[i] = system.graph.lift(weight)
     return weights
-
-
-def weighted(law: Weights, state: list[Node]) -> Node:
-    return state[0].graph.sum(state[i] * weight for i, weight in law.items())
 
 
 def _presence(system: System, flows: Flows) -> dict[int, tuple[int, Node]]:

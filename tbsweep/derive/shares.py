@@ -10,7 +10,7 @@ from tbsweep.algebra.connected import components
 from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues, same
 from tbsweep.derive.conservation import Point, scaling
-from tbsweep.derive.dynamics import Dynamics, collected
+from tbsweep.derive.dynamics import Dynamics, Summand, collected
 from tbsweep.derive.flows import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
@@ -83,8 +83,8 @@ def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: l
         for part in (dynamics.rates, dynamics.new_infections, dynamics.transitions, shapes)
     )
     terms = [(i, rate, shape) for (i, rate, _), shape in zip(dynamics.terms, shapes, strict=True)]
-    parts = _growth(system, [term for term in terms if term[0] in set(members)], members)
-    growth = graph.sum(rate * shape for rate, shape in parts)
+    own = set(members)
+    growth = _growth(system, [term for term in terms if term[0] in own], members)
     given = next((part for part in (dynamics.initial, dynamics.disease_free) if any(map(part.get, members))), {})
     size = graph.sum(given.get(i, 0) for i in members) or graph.one
     before = dynamics.shares or Shares(growth, [graph.one] * len(x), [])
@@ -95,7 +95,7 @@ def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: l
     changed = replace(
         dynamics,
         rates=[rate - growth * x[i] if i in inside else rate for i, rate in enumerate(rates)],
-        terms=collected(terms + [(i, -rate, shape * x[i]) for i in scaled for rate, shape in parts]),
+        terms=collected(terms + [(i, -graph.one, growth * x[i]) for i in scaled]),
         new_infections=new,
         transitions=[
             v + growth * x[i] if i in inside else v for i, v in zip(system.infected, transitions, strict=True)
@@ -111,16 +111,16 @@ def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: l
     return _held(system, changed, members, graph.one)
 
 
-def _growth(system: System, terms: list[tuple[int, Node, Node]], members: list[int]) -> list[tuple[Node, Node]]:
-    """As rates and shapes. It is the first compartment's rate and what the others add, so that alike ones drop out."""
+def _growth(system: System, terms: list[Summand], members: list[int]) -> Node:
+    """The first compartment's rate of growth and what the others add, so that those which grow alike drop out."""
     graph = system.graph
     net = collected([(0, rate, shape) for _, rate, shape in terms])
     base = next((rate for _, rate, shape in net if shape is system.x[members[0]]), graph.zero)
     rest = collected([*net, (0, base, graph.one), *((0, -base, system.x[i]) for i in members)])
-    by_rate: dict[int, list[tuple[Node, Node]]] = defaultdict(list)
-    for _, rate, shape in rest:
-        by_rate[rate.fingerprint].append((rate, shape))
-    return [(alike[0][0], graph.sum(shape for _, shape in alike)) for alike in by_rate.values()]
+    by_rate: dict[int, list[Summand]] = defaultdict(list)
+    for term in rest:
+        by_rate[term[1].fingerprint].append(term)
+    return graph.sum(alike[0][1] * graph.sum(shape for _, _, shape in alike) for alike in by_rate.values())
 
 
 def _size_once_met(system: System, dynamics: Dynamics, members: list[int], change: Node) -> Node | None:

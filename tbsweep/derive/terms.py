@@ -64,14 +64,14 @@ def plain(factor: Expr) -> Expr:
 class Expansion:
     """Three kinds of sum stay one factor, since each reads as one quantity and has no negative part:
 
-    - a complement such as (1 − p), even where `split_rates` is set;
+    - a complement such as (1 − p);
     - a pool such as (N − I) or (1 − exp(−a·I)) in a contact, which is a product of two functions of the state. It
-      stands for people who have no compartment of their own, or for a probability. `split_pools` opens linear ones;
+      stands for people who have no compartment of their own, or for a probability;
     - a long force of infection, so that the number of terms follows the number of flows.
     """
 
-    def __init__(self, system: System, *, split_rates: bool = False, split_pools: bool = False) -> None:
-        self.system, self.split_rates, self.split_pools = system, split_rates, split_pools
+    def __init__(self, system: System) -> None:
+        self.system = system
         self._opened: set[Expr] = set()
         while True:  # a long sum that is nobody's rate of leaving is no force, but those on whom one acts
             self._known: dict[tuple[Expr, bool], list[Term]] = {}
@@ -88,7 +88,7 @@ class Expansion:
 
     def is_pool(self, expr: Expr) -> bool:
         expr = self.defined(plain(expr))
-        if expr.op != "add":
+        if expr.op != "add" or all(a.op != "neg" and self.system.compartments_in(a) for a in expr.args):
             return False
         return {(term.number > 0, bool(term.shape)) for term in self(expr)} == {(True, False), (False, True)}
 
@@ -143,11 +143,11 @@ class Expansion:
         if expr.op == "lag":
             return [self._delayed(term, expr.args[1]) for term in self(expr.args[0], in_contact)]
         varies = self.system.compartments_in(written)
-        if not varies and expr.op != "mul" and not (self.split_rates and self._is_separable(expr)):
+        if not varies and expr.op != "mul" and not self._is_separable(expr):
             return [self._atom(expr if expr.op == "name" else written)]
         terms = None
         if expr.op == "add":
-            terms = None if self._stays_a_pool(written, in_contact) else self._sum(written, expr.args, in_contact)
+            terms = None if in_contact and self.is_pool(written) else self._sum(written, expr.args, in_contact)
         elif expr.op == "mul":
             terms = self._product(expr.args, None if varies else _MOST_RATES, in_contact)
         elif expr.op == "pow" and expr.args[1].text in ("2", "3", "4"):
@@ -159,12 +159,6 @@ class Expansion:
 
     def _is_separable(self, rate: Expr) -> bool:
         return not self.is_complement(rate) and not rate.holds("sin", "cos")
-
-    def _stays_a_pool(self, written: Expr, in_contact: bool) -> bool:
-        if not (in_contact and self.is_pool(written)):
-            return False
-        linear = all(len(term.shape) < 2 and all(f.op == "name" for f, _ in term.shape) for term in self(written))
-        return not (self.split_pools and linear)
 
     def _sum(self, written: Expr, args: tuple[Expr, ...], in_contact: bool) -> list[Term]:
         terms = _limited(term for arg in args for term in self(arg, in_contact))

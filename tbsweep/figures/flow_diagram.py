@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -11,17 +11,19 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.levels import with_indices
 from tbsweep.compiled.program import Floats
 from tbsweep.derive.printed import Arrow, Kind
 from tbsweep.figures.flow_layout import BOX, Layout
 from tbsweep.figures.labels import formula, symbol
 from tbsweep.figures.plot import Plot
 from tbsweep.figures.style import BLUE, GREY, RED
+from tbsweep.inputs.expressions import Expr
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.parser import parse
 
 _MOST_DRAWN = 20  # compartments
-_WIDEST = 1.7  # inches; a longer rate becomes a note
+_WIDEST = 2.0  # inches; a longer rate becomes a note
 _LONGEST_NOTE = 200  # characters
 _LINE = 0.24  # inches, of a label or a note
 _STYLES = {
@@ -36,17 +38,17 @@ _STYLES = {
 
 def plots(baseline: Baseline) -> Iterator[Plot]:
     model, arrows = baseline.model, baseline.formulas.flows
-    names, part = shown(model)
+    names, part = _shown(model)
     caption = (
         f"Who moves where{part}, with the rate for each person. Infected compartments are shaded, new infections are "
-        "red, and grey arrows enter or leave the population."
+        "orange, and grey arrows enter or leave the population."
     )
     if any(arrow.kind in (Kind.PRODUCTION, Kind.COUNTER) for arrow in arrows):
         caption += " A broken arrow takes nothing from its source."
-    yield Plot("flow_diagram", "equations", caption, partial(flow_diagram, names, model.infected, arrows))
+    yield Plot("flow_diagram", "equations", caption, partial(flow_diagram, model, names, arrows))
 
 
-def shown(model: Model) -> tuple[list[str], str]:
+def _shown(model: Model) -> tuple[list[str], str]:
     """The compartments that are drawn, and the words for that part of the model."""
     names, part = list(model.equations), ""
     if model.strata and (families := model.strata.compartments.values()):
@@ -59,21 +61,43 @@ def shown(model: Model) -> tuple[list[str], str]:
     return names[:_MOST_DRAWN], part
 
 
-def flow_diagram(names: list[str], infected: list[str], arrows: list[Arrow]) -> Figure:
-    labelled = list(_labelled(set(names), arrows))
+def _within_stratum(model: Model) -> Callable[[Expr], Expr]:
+    """Leaves out the levels of the stratum that is drawn, and the multipliers."""
+    indexed, first = (
+        with_indices(model),
+        {levels[0] for levels in model.strata.dimensions.values()} if model.strata else set(),
+    )
+
+    def bare(expr: Expr) -> Expr:
+        if expr.op != "index":
+            return expr._replace(args=tuple(map(bare, expr.args)))
+        levels = [level.text for level in expr.args]
+        return Expr("name", text="_".join([expr.text, *([] if first.issuperset(levels) else levels)]))
+
+    return lambda expr: bare(indexed(expr))
+
+
+def flow_diagram(model: Model, names: list[str], arrows: list[Arrow]) -> Figure:
+    short = _within_stratum(model)
+    symbols = {name: symbol(short(Expr("name", text=name)).text) for name in names}
+    labelled = list(_labelled(set(names), arrows, short))
     inner = [(arrow, label) for arrow, label in labelled if arrow.source and arrow.target]
     widths = [width for _, label in inner if (width := _width(label)) <= _WIDEST]
-    halves = {name: BOX * (1 if symbol(name).startswith("$") else 1.8, 1) for name in names}
-    column = max([1.0, *widths]) + 2 * max(half[0] for half in halves.values()) + 0.4
+    halves = {name: BOX * (1 if _width(symbols[name]) < 0.4 else 1.8, 1) for name in names}
+    column = max([1.0, *widths]) + 2 * max(half[0] for half in halves.values()) + 0.25
     layout = Layout(halves, [(arrow.source or "", arrow.target or "") for arrow, _ in inner], column)
     figure = Figure(dpi=200)
     axes = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[])
-    boxes = {name: _box(axes, layout.places[name], halves[name], name, name in infected) for name in names}
+    boxes = {
+        name: _box(axes, layout.places[name], halves[name], symbols[name], name in model.infected) for name in names
+    }
     notes: list[str] = []
 
-    def noted(label: str) -> str:
+    def fitted(label: str, place: Callable[[Floats, bool], list[Floats]]) -> tuple[str, list[Floats]]:
+        if _width(label) <= _WIDEST and (found := place(_half(label), _width(label) <= _width("[1]"))):
+            return label, found
         notes.extend([label] * (label not in notes))
-        return f"[{notes.index(label) + 1}]"
+        return (number := f"[{notes.index(label) + 1}]"), place(_half(number), True)
 
     def draw(arrow: Arrow, ends: tuple[Floats, Floats], bend: float, label: str, spot: Floats) -> None:
         colour, line = _STYLES[arrow.kind]
@@ -92,16 +116,13 @@ def flow_diagram(names: list[str], infected: list[str], arrows: list[Arrow]) -> 
         written.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
 
     routes = [layout.route(arrow.source or "", arrow.target or "") for arrow, _ in inner]
-    for arrow, label in (pair for pair in labelled if pair not in inner):
-        name, short = arrow.source or arrow.target or "", label if _width(label) <= _WIDEST else noted(label)
-        end, spot = layout.stub(name, _half(short), upwards=not arrow.source)
-        draw(arrow, (layout.places[name], end) if arrow.source else (end, layout.places[name]), 0, short, spot)
     for (arrow, label), (bend, points) in zip(inner, routes, strict=True):
-        place = layout.label(points, _half(label), anyhow=False) if _width(label) <= _WIDEST else None
-        if place is None:
-            label = label if _width(label) <= _width("[1]") else noted(label)
-            place = layout.label(points, _half(label), anyhow=True)
-        draw(arrow, (points[0], points[-1]), bend, label, points[20] if place is None else place)
+        text, (spot,) = fitted(label, partial(layout.label, points))
+        draw(arrow, (points[0], points[-1]), bend, text, spot)
+    for arrow, label in (pair for pair in labelled if pair not in inner):
+        name = arrow.source or arrow.target or ""
+        text, (spot, end) = fitted(label, partial(layout.stub, name, not arrow.source))
+        draw(arrow, (layout.places[name], end) if arrow.source else (end, layout.places[name]), 0, text, spot)
     low, high = layout.bounds()
     for k, note in enumerate(notes, 1):
         axes.text(low[0] + 0.15, low[1] - (k - 0.5) * _LINE, f"[{k}]  {note}", va="center", size=10)
@@ -112,25 +133,25 @@ def flow_diagram(names: list[str], infected: list[str], arrows: list[Arrow]) -> 
     return figure
 
 
-def _labelled(names: set[str], arrows: list[Arrow]) -> Iterator[tuple[Arrow, str]]:
+def _labelled(names: set[str], arrows: list[Arrow], short: Callable[[Expr], Expr]) -> Iterator[tuple[Arrow, str]]:
     """Arrows from or to compartments that are not drawn end outside, one of each kind for a box."""
+
+    def typeset(rate: str) -> str:
+        return formula(short(parse(rate))) if len(rate) <= _LONGEST_NOTE else "see the equations"
+
     crossing: dict[Arrow, list[Arrow]] = defaultdict(list)
     for arrow in arrows:
         source, target = (name if name in names else None for name in (arrow.source, arrow.target))
         if (source, target) == (arrow.source, arrow.target):
-            yield arrow, _typeset(arrow.rate)
+            yield arrow, typeset(arrow.rate)
         elif source or target:
             crossing[Arrow(arrow.kind, source, target, "")].append(arrow)
     for arrow, (first, *others) in crossing.items():
         word, other = ("to", first.target) if arrow.source else ("from", first.source)
         yield (
             arrow,
-            f"{word} {len(others) + 1} others" if others else f"{_typeset(first.rate)} {word} {symbol(other or '')}",
+            f"{word} {len(others) + 1} others" if others else f"{typeset(first.rate)} {word} {symbol(other or '')}",
         )
-
-
-def _typeset(rate: str) -> str:
-    return formula(parse(rate)) if len(rate) <= _LONGEST_NOTE else "see the equations"
 
 
 def _width(label: str) -> float:
@@ -139,17 +160,16 @@ def _width(label: str) -> float:
     small = sum(map(len, re.findall(r"[_^]\{([^{}]*)\}", plain)))
     signs = re.sub(r"[${}_^]", "", plain)
     wide, narrow = (len(re.findall(pattern, signs)) for pattern in ("[-+]", "[()/ Iifjlrt]"))
-    return 0.1 * len(signs) - 0.03 * small + 0.08 * wide - 0.04 * narrow + 0.04 * label.count(r"\,") + 0.04
+    return 0.09 * len(signs) - 0.03 * small + 0.07 * wide - 0.04 * narrow + 0.03 * label.count(r"\,") + 0.04
 
 
 def _half(label: str) -> Floats:
     return np.array([_width(label), _LINE]) / 2
 
 
-def _box(axes: Axes, place: Floats, half: Floats, name: str, infected: bool) -> FancyBboxPatch:
-    label = symbol(name)
+def _box(axes: Axes, place: Floats, half: Floats, label: str, infected: bool) -> FancyBboxPatch:
     box = FancyBboxPatch(tuple(place - half), 2 * half[0], 2 * half[1], "round,pad=0,rounding_size=0.06")
     axes.add_patch(box).set(facecolor="#FBE3D4" if infected else "white", edgecolor=RED if infected else BLUE, zorder=2)
-    size = min(14 if label.startswith("$") else 10, 18 * half[0] / _width(label))
+    size = min(14 if label.startswith("$") else 10, 19 * half[0] / _width(label))
     axes.text(place[0], place[1], label, ha="center", va="center", fontsize=size)
     return box

@@ -10,6 +10,7 @@ from tbsweep.compiled.program import Floats
 BOX = np.array([0.28, 0.2])  # half a compartment's width and height
 _ROW = 1.6
 _STUB = 0.62  # an arrow from or to the outside, from the box's centre
+_HIDING = 100  # the cost of a label on a box or on another label; one on an arrow costs from 1
 _ALONG = np.linspace(0, 1, 41)[:, None]
 _BENDS = (0, 0.2, -0.2, 0.35, -0.35, 0.5, -0.5, 0.7, -0.7)
 
@@ -40,22 +41,26 @@ class Layout:
         self._lines.append(_curve(start, end, bend))
         return bend, self._lines[-1]
 
-    def stub(self, name: str, half: Floats, *, upwards: bool) -> tuple[Floats, Floats]:
-        """The outer end of an arrow from or to the outside, and the centre of its label. Births come from above."""
+    def stub(self, name: str, upwards: bool, half: Floats, anyhow: bool) -> list[Floats]:
+        """As `label`, and then the outer end, for an arrow from or to the outside. Births come from above."""
         here, sign, options = self.places[name], 1 if upwards else -1, []
         for angle in np.radians([0, -35, 35, -60, 60, -90, 90, 180, -140, 140]):
             way = np.array([np.sin(angle), sign * np.cos(angle)])
             end = here + way * (_STUB + max(self._halves[name][0] - BOX[0], 0) * abs(way[0]))
             spot, line = end + (half + 0.02) * np.sign(way.round(3)), here + (end - here) * _ALONG[20::4]
             crossed = _inside(line, np.vstack(self._lines), np.array([0.06, 0.06])).any(axis=1).mean()
+            areas = np.array(self._areas[len(self.places) :]).reshape(-1, 2, 2)
+            crossed += (np.abs(areas[:, None, 0] - line) < areas[:, None, 1]).all(axis=2).any()
             options.append((self._cost(spot, half) + 2 * crossed + 0.1 * abs(angle), end, spot, line))
-        _, end, spot, line = min(options, key=lambda option: option[0])
+        cost, end, spot, line = min(options, key=lambda option: option[0])
+        if cost >= _HIDING and not anyhow:
+            return []
         self._lines.append(line)
         self._areas.append(np.array([spot, half]))
-        return end, spot
+        return [spot, end]
 
-    def label(self, points: Floats, half: Floats, *, anyhow: bool) -> Floats | None:
-        """A centre on an arrow's curve or beside it. None where it would hide something, unless `anyhow` is set."""
+    def label(self, points: Floats, half: Floats, anyhow: bool) -> list[Floats]:
+        """A centre on an arrow's curve or beside it. Nothing where it would hide something, unless `anyhow` is set."""
         options = []
         for k in (20, 17, 23, 14, 26, 11, 29, 8, 32):
             ahead = points[k + 1] - points[k - 1]
@@ -66,9 +71,9 @@ class Layout:
                 options.append((self._cost(spot, half, own=points) + 0.01 * abs(k - 20) + 0.05 * (1 - side), spot))
         cost, spot = min(options, key=lambda option: option[0])
         if cost >= 1 and not anyhow:
-            return None
+            return []
         self._areas.append(np.array([spot, half]))
-        return spot
+        return [spot]
 
     def bounds(self) -> tuple[Floats, Floats]:
         areas = np.array(self._areas)
@@ -80,7 +85,7 @@ class Layout:
         areas = np.array(self._areas)
         overlaps = (np.abs(areas[:, 0] - spot) < areas[:, 1] + half + 0.03).all(axis=1).sum()
         lines = np.vstack([line for line in self._lines if line is not own])
-        return float(100 * overlaps + _inside(spot[None], lines, half + 0.03).sum())
+        return float(_HIDING * overlaps + _inside(spot[None], lines, half + 0.03).sum())
 
 
 def _cells(names: list[str], links: list[tuple[str, str]]) -> dict[str, tuple[float, float]]:
