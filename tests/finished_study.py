@@ -34,10 +34,10 @@ def fresh(folder):
     return folder
 
 
-def snakemake(*words, cwd, file=ROOT / "Snakefile", config=("--configfile", "config.yaml"), status=0):
-    start = [sys.executable, "-m", "snakemake", *words, "--snakefile", file, "--cores", "2", *config]
+def snakemake(*words, cwd, file=ROOT / "Snakefile", config=("--configfile", "config.yaml"), cores=2):
+    start = [sys.executable, "-m", "snakemake", *words, "--snakefile", file, "--cores", str(cores), *config]
     done = subprocess.run(start, cwd=cwd, capture_output=True, text=True, timeout=900)
-    assert done.returncode == status, done.stderr
+    assert done.returncode == 0, done.stderr
     return done
 
 

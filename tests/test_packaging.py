@@ -5,9 +5,9 @@ import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
 from pathlib import Path
 
-import pytest
 from support import ROOT, command, needs
 
 
@@ -17,19 +17,22 @@ def call(*words, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_a_newcomer_gets_a_report(tmp_path, kind):
+def contents(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def test_a_newcomer_gets_a_report(tmp_path):
     needs(shutil.which("git"), "git")
     repository = tmp_path / "repository"
     shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "results", "__pycache__", "tests"))
+    for words in (["init"], ["add", "."], ["-c", "user.name=tests", "-c", "user.email=", "commit", "-m", "All"]):
+        call("git", *words, cwd=repository)
     pip = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
-    if kind == "wheel":
-        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path, repository)
-        package = next(tmp_path.glob("*.whl"))
-    else:
-        for words in (["init"], ["add", "."], ["-c", "user.name=tests", "-c", "user.email=", "commit", "-m", "All"]):
-            call("git", *words, cwd=repository)
-        package = f"git+{repository.as_uri()}"
+    for kind, source in {"folder": repository, "git": f"git+{repository.as_uri()}"}.items():
+        call(*pip, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path / kind, source)
+    package = next(tmp_path.glob("git/*.whl"))
+    assert contents(package) == contents(next(tmp_path.glob("folder/*.whl")))
     # The dependencies are borrowed from this environment. Its own tbsweep is not: that hangs on a .pth file.
     home = tmp_path / "an environment"
     venv.create(home)

@@ -4,14 +4,14 @@ import csv
 import re
 import shutil
 import subprocess
-import sys
 from html.parser import HTMLParser
 
 import duckdb
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, SIR, assert_same_numbers, command, needs, numbers, source, write
+from finished_study import snakemake
+from support import SIR, assert_same_numbers, command, needs, numbers, source, write
 
 import tbsweep
 from tbsweep.workflow.tables import TABLES
@@ -150,20 +150,26 @@ def test_show(out):
 
 
 def test_plain_snakemake_gives_the_same_numbers_with_other_chunks_and_cores(out, tmp_path):
-    make_study(tmp_path, chunk_rows=199)
+    study = shutil.copytree(out.parent, tmp_path / "study", ignore=shutil.ignore_patterns("figures"))
+    cut = {name: SWEEPS[name] | {"chunk_rows": rows} for name, rows in {"global": 199, "ranks": 300}.items()}
+    said = snakemake("tables", cwd=make_study(study, sweeps=SWEEPS | cut), cores=1).stderr
+    assert "makes 1,012 rows" in said and "my model  R0 = 2" in said
+    assert not (study / "results/figures").exists()
+    assert len(list((study / "results/samples/my model/global").glob("*.parquet"))) == 3
+    assert_same_numbers(numbers(out), numbers(study / "results"))
 
-    def snakemake(*words):
-        start = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--configfile", "config.yaml"]
-        done = subprocess.run([*start, "--cores", "1", *words], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
 
-    snakemake("tables")
-    assert not (tmp_path / "results/figures").exists()
-    assert len(list((tmp_path / "results/samples/my model/global").iterdir())) == 3
-    assert_same_numbers(numbers(out), numbers(tmp_path / "results"))
+def test_a_fit_runs_as_replicates(tmp_path):
+    sweeps = {"fitted": {"design": "fit", "samples": 400, "vary": ["beta"], "columns": ["R0"]}}
+    write(tmp_path / "config.yaml", {"models": ["sir.yaml"], "sweeps": sweeps})
+    write(tmp_path / "sir.yaml", SIR | {"targets": {"R0": [1.5, 1.6]}})
+    command("run", "--", "results/samples/sir/fitted", cwd=tmp_path)
+    rows = pd.read_parquet(tmp_path / "results/samples/sir/fitted")
+    assert len(rows) == 400 and rows["R0"].between(1.5, 1.6).all()
 
 
 def test_snakemakes_own_report_has_captions(out):
     page = out.parent / "snakemake.html"
     command("run", "--", "--report", page, cwd=out.parent)
-    assert "Partial rank correlation coefficients" in page.read_text(encoding="utf-8")
+    text = page.read_text(encoding="utf-8")
+    assert "Partial rank correlation coefficients" in text and "System Message" not in text

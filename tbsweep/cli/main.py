@@ -1,5 +1,6 @@
 """The commands and their arguments. Each imports its own work, so that none pays for another's libraries."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -138,6 +139,7 @@ def import_(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only wait for each other
     try:
         app()
