@@ -1,11 +1,13 @@
 """Fits, against posteriors that are known."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import ROOT, build
 from sweeps import model_of, planned
 
 from tbsweep import InputError
@@ -110,6 +112,13 @@ def test_a_prior_that_disagrees_with_its_target_is_named():
     rows, posterior = fitted({"a": ANYWHERE | {"range": normal(0, 1)}}, {"y": "a"}, {"y": normal(6, 1)})
     assert [rows["a"].mean(), rows["a"].std()] == pytest.approx([3, 0.5**0.5], abs=0.06)
     assert "the fit misses the target y" in posterior.warnings[0]
+
+
+def test_the_manuals_model_from_python():
+    text = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/uncertainty.md").read_text(encoding="utf-8"), re.DOTALL)[0]
+    rows = build(text).fit(1000, particles=256, vary=["beta", "r"])
+    assert rows["latent"].between(0.22, 0.26).all() and len(rows) == 1000
+    assert [rows["prevalence"].mean(), rows["prevalence"].std()] == pytest.approx([150, 8], abs=3)
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(0.5, 1), (0, 2)])

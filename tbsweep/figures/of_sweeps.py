@@ -89,7 +89,8 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
         for aggregate in aggregates:
             found, start = _by_output(aggregate, method.kind, method.key), f"{method.kind.table}_{aggregate.sweep}"
             for output in (output for output in found if output not in of_levels):
-                yield Plot(f"{start}-{output}", "sweeps", method.caption, partial(method.draw, found[output]))
+                caption = method.caption + _left_out(aggregate.of(method.kind), found[output])
+                yield Plot(f"{start}-{output}", "sweeps", caption, partial(method.draw, found[output]))
             for name, outputs in levels.items():
                 if own := {output: found[output] for output in outputs if output in found}:
                     drawn = partial(draw.level_map, own, method.key, method.label)
@@ -97,6 +98,11 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
     for aggregate in aggregates:
         yield from calibration.plots(aggregate)
         yield from _further(aggregate, of_levels)
+
+
+def _left_out(everything: Sequence[Index], shown: Sequence[Index]) -> str:
+    names = [row.parameter for row in everything if row.output == shown[0].output and row not in shown]
+    return f" There is none for {', '.join(names[:8])}{', …' * (len(names) > 8)}: the table says why." if names else ""
 
 
 def _further(aggregate: Aggregate, left_out: set[str]) -> Iterator[Plot]:

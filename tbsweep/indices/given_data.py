@@ -48,7 +48,9 @@ class FirstOrderIndex(Index):
 def given_data_indices(source: Source, *, first_order: bool) -> Iterator[Record]:
     """From the first million rows at most."""
     varied = source.sweep.varied
-    rows = min(source.reader.rows, _MOST_ROWS, _MOST_VALUES // len(varied))
+    rows = min(
+        source.reader.rows, _MOST_ROWS, _MOST_VALUES // len(varied) // (4 if first_order else 1)
+    )  # for its copies
     values = source.first([source.columns.of_parameter(name) for name in varied], rows)
     varies = ~(np.ptp(values, axis=1) == 0)
     names = [name for name, kept in zip(varied, varies, strict=True) if kept]
@@ -61,11 +63,12 @@ def given_data_indices(source: Source, *, first_order: bool) -> Iterator[Record]
     yield from (kind(output, name, note=note) for kind in kinds for output, note in notes.items() for name in names)
     if names and (outputs := [output for output in source.sweep.outputs if output not in notes]):
         sample = Sample(names, values if varies.all() else values[varies], dependent=first_order)
-        results = source.first(outputs, rows)
-        for output, result in zip(outputs, results, strict=True):
-            yield from sample.prcc(output, result)
-        if first_order:
-            yield from sample.first_order(outputs, results)
+        for start in range(0, len(outputs), size := _MOST_VALUES // 4 // rows):
+            results = source.first(some := outputs[start : start + size], rows)
+            for output, result in zip(some, results, strict=True):
+                yield from sample.prcc(output, result)
+            if first_order:
+                yield from sample.first_order(some, results)
 
 
 class Sample:
