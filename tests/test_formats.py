@@ -30,7 +30,7 @@ def test_format_1():
 def test_a_run_carries_on_in_a_folder_of_format_1(tmp_path):
     study = shutil.copytree(STUDY, tmp_path / "study")
     said = command("run", "--", "results/samples/sis/line", cwd=study).stderr
-    assert "corrected since sis/line were computed" in said
+    assert "The samples of sis/line are out of date" in said
     assert tbsweep.open_results(study / "results").samples("sis", "line")["regime"].tolist()[1:3] == [
         "disease_free",
         "endemic",

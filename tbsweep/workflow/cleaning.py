@@ -13,7 +13,7 @@ from tbsweep.workflow.figure_links import linked_figures
 from tbsweep.workflow.plan import Plan
 
 _MARK = ".snakemake_timestamp"  # in each folder that is a rule's output
-_OF_VERSION_0_1 = ("aggregates", "baselines", "done", "equations", "gallery", "logs", "plan.json", "specs", "written")
+_OF_EARLIER_VERSIONS = "aggregates blueprints done dossiers gallery logs plan.json snakemake.log specs written"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def leftovers(root: Path, plan: Plan) -> list[Leftover]:
     work = [p for m in plan for p in (root / layout.sweep_work(m, "")).glob("*") if not _is_planned(plan, m, p.name)]
     in_use = {sweep.table for model in plan.values() for sweep in model.sweeps.values()}
     work += [path for path in (root / layout.INPUTS).glob("*") if path.stem not in in_use]
-    work += [path for name in _OF_VERSION_0_1 if (path := root / layout.WORK / name).exists()]
+    work += [path for name in _OF_EARLIER_VERSIONS.split() if (path := root / layout.WORK / name).exists()]
     return found + [Leftover("working files", work)] * bool(work)
 
 

@@ -35,7 +35,7 @@ class ResultsFolder:
         checks.check_disk(self.plan, sweeps, self.root)
         save_plan(self.plan, self.root)
         if old := ["/".join(sweep) for sweep in sweeps if has_old_numerics(self.root / layout.samples(*sweep))]:
-            say(f"The numerics have been corrected since {', '.join(old)} were computed, so they are out of date.")
+            say(f"The samples of {', '.join(old)} are out of date: the numerics have been corrected since.")
 
     def resolved(self, name: Path, *, renew: bool = False) -> Path:
         if not renew and resolved.holds(self.root / name, self._contents[name]):
