@@ -11,7 +11,7 @@ from baselines import point_of
 from support import SIR, jacobian, needs, slope, source, write
 
 from tbsweep.analysis.working import working
-from tbsweep.derive.working import endemic, linearization
+from tbsweep.derive.working import endemic, linearization, substitution
 from tbsweep.inputs.expressions import evaluate
 from tbsweep.report.latex_working import fragment
 
@@ -50,7 +50,7 @@ def known(values, *groups):
 
 def test_the_working_of_sir_is_the_textbook_one():
     found = working(point_of(SIR))
-    state = found.endemic
+    (state,) = found.endemic
     assert {name: str(expr) for name, expr in (state.rates | state.r0 | state.root).items()} == {
         "k_1": "gamma + mu",
         "ℛ_0": "beta/k_1",
@@ -66,7 +66,7 @@ def test_the_working_of_sir_is_the_textbook_one():
 @pytest.mark.parametrize(("name", "count"), [("post_exposure", 1), ("svir", 1), ("reinfection", 2), ("fractions", 1)])
 def test_the_printed_endemic_states_are_at_rest(name, count):
     model, found = worked(name)
-    state, at_rest = found.endemic, []
+    (state,), at_rest = found.endemic, []
     values = known(model.values | ({"beta": 5} if name == "svir" else {}), state.rates, state.r0, state.coefficients)
     roots = np.roots([values[c] for c in state.coefficients]) if state.polynomial else None
     for root in (
@@ -78,6 +78,15 @@ def test_the_printed_endemic_states_are_at_rest(name, count):
         if (x := np.array([whole[compartment] for compartment in model.equations])).min() > 0:
             at_rest.append(np.abs(slope(model, values, x)).max() < 1e-10 * x.sum())
     assert at_rest == [True] * count
+
+
+def test_two_strains_have_a_closed_form_for_each_kind_of_state():
+    model, found = worked("two_strain")
+    assert [state.empty for state in found.endemic] == [["L_s", "I_s"], []]
+    for state in found.endemic:
+        values = known(model.values | dict.fromkeys(state.empty, 0), state.rates, state.root, state.state)
+        x = np.array([values[compartment] for compartment in model.equations])
+        assert (x > 0).sum() == 5 - len(state.empty) and np.abs(slope(model, values, x)).max() < 1e-10 * x.sum()
 
 
 @pytest.mark.parametrize("name", ["post_exposure", "svir", "reinfection", "fractions"])
@@ -117,8 +126,12 @@ def test_with_a_delay_f_and_g_are_those_of_pontryagins_form(tmp_path):
 
 
 def test_a_wrong_formula_is_not_printed(monkeypatch):
-    point, vanishing, horner = point_of(SIR), endemic._vanishing, linearization.horner
+    point = point_of(SIR)
+    vanishing, by_power, horner = endemic._vanishing, substitution._by_power, linearization.horner
     monkeypatch.setattr(endemic, "_vanishing", lambda *given: [2 * vanishing(*given)[0], *vanishing(*given)[1:]])
+    monkeypatch.setattr(
+        substitution, "_by_power", lambda *given: [*(p := by_power(*given))[:-1], *(2 * c for c in p[-1:])]
+    )
     monkeypatch.setattr(linearization, "horner", lambda p: horner(p if p.is_ground else 2 * p))
     found = working(point)
-    assert (found.endemic, found.linearizations) == (None, {})
+    assert (found.endemic, found.linearizations) == ([], {})

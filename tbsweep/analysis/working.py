@@ -1,5 +1,6 @@
 """The working that papers print. A formula is kept only where, read as it is printed, it gives the kernel's numbers."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +18,7 @@ from tbsweep.kernel.stability import reduced
 
 MOST_COMPARTMENTS = 12  # a larger Jacobian fits on no page
 _POINTS = 24  # the model's values, and others around them
+_MOST_FORMS = 4  # of endemic states: each of two strains alone, both, and one to spare
 _SPREAD = 4.0  # a factor each way
 _AGREE = 1e-6  # a wrong formula is off by far more, and a right one loses fewer digits in its cancellations
 
@@ -32,7 +34,7 @@ class Numbers:
 
 @dataclass(frozen=True)
 class Working:
-    endemic: EndemicState | None
+    endemic: list[EndemicState]
     linearizations: dict[str, Linearization]  # by the kind of equilibrium
     numbers: list[Numbers]  # for each of the analysis's equilibria
     checked: int  # at how many equilibria
@@ -52,21 +54,42 @@ def working(point: Point) -> Working | None:
     model, eq = point.model, point.kernel.equations
     if model.period is not None:
         return None
-    endemic, linearizations, states = None, dict[str, Linearization](), []
-    if len(eq.dynamic) <= MOST_COMPARTMENTS:
-        states = _states(point)
-        endemic, linearizations = _checked_formulas(point, states)
+    states = _states(point) if len(eq.dynamic) <= MOST_COMPARTMENTS else []
+    endemic = _endemic_formulas(point, [state for state in states if state.kind == "endemic"]) if states else []
+    linearizations = _linearizations(point, states) if states else {}
     numbers = [_numbers(model, found, linearizations.get(found.kind)) for found in point.analysis.equilibria]
     return Working(endemic, linearizations, numbers, len(states))
 
 
-def _checked_formulas(point: Point, states: list[_State]) -> tuple[EndemicState | None, dict[str, Linearization]]:
+def _endemic_formulas(point: Point, states: list[_State]) -> list[EndemicState]:
+    """One form for all the states, or else one for each set of empty compartments."""
     from tbsweep.derive.formulas import attempt  # the jobs that only read a Working do without SymPy
     from tbsweep.derive.system import System
     from tbsweep.derive.working.endemic import endemic_state
-    from tbsweep.derive.working.linearization import linearization
+    from tbsweep.derive.working.substitution import by_substitution
 
     kernel, eq, system = point.kernel, point.kernel.equations, System(point.model)
+    with np.errstate(all="ignore"):
+        form = None if point.analysis.R0 is None else kernel.disease_free.form_at(kernel.values(point.model.values))
+    faces = defaultdict(list)
+    for state in states:
+        faces[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
+    found = attempt(partial(endemic_state, system, eq, form)) if states else None
+    if found and all(endemic_agrees(found, state.values) for state in states):
+        return [found]
+    forms = []
+    for empty in sorted(faces, key=lambda empty: (-len(empty), empty))[:_MOST_FORMS]:
+        found = attempt(partial(by_substitution, system, eq, form, faces[empty][-1]))
+        forms += [found] if found and all(endemic_agrees(found, values) for values in faces[empty]) else []
+    return forms
+
+
+def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearization]:
+    from tbsweep.derive.formulas import attempt
+    from tbsweep.derive.system import System
+    from tbsweep.derive.working.linearization import linearization
+
+    eq, system = point.kernel.equations, System(point.model)
     jacobians = eq.delays.jacobians() if eq.delays else [eq.jacobian]
     # A total that counts those in transit eliminates no compartment.
     laws = [
@@ -78,18 +101,13 @@ def _checked_formulas(point: Point, states: list[_State]) -> tuple[EndemicState 
     linearized = partial(
         linearization, system, eq, members, [reduced(a, eq.dynamic, laws) for a in jacobians], len(eq.laws) - len(laws)
     )
-    endemic, linearizations = None, {}
+    linearizations = {}
     for kind in dict.fromkeys(state.kind for state in states):
         own = [state for state in states if state.kind == kind]
         found = attempt(partial(linearized, disease_free=kind == "disease_free"))
         if found and all(linearization_agrees(found, state) for state in own):
             linearizations[kind] = found
-        if kind == "endemic":
-            with np.errstate(all="ignore"):
-                form = kernel.disease_free.form_at(kernel.values(point.model.values))
-            found = attempt(partial(endemic_state, system, eq, None if point.analysis.R0 is None else form))
-            endemic = found if found and all(endemic_agrees(found, state.values) for state in own) else None
-    return endemic, linearizations
+    return linearizations
 
 
 @np.errstate(all="ignore")
@@ -98,13 +116,15 @@ def _states(point: Point) -> list[_State]:
     draws = {}
     for name, parameter in model.parameters.items():
         value, (low, high) = parameter.value, parameter.bounds
-        ends = np.clip([value / _SPREAD, value * _SPREAD], low, high)
+        ends = np.clip([value / _SPREAD, value * _SPREAD or parameter.span()[1] / _SPREAD], low, high)
         draws[name] = np.append(value, random.uniform(ends.min(), ends.max(), _POINTS - 1))
+        draws[name][: _POINTS // 2] *= value != 0  # a total may be constant only at 0
     beside = [(name, t * f) for name in point.controls if (t := point.nearest_threshold(name)) for f in (0.8, 1.25)]
     for row, (control, value) in zip(range(1, _POINTS // 2), beside, strict=False):  # one side has an endemic state
         for name, column in draws.items():
             column[row] = value if name == control else column[0]
     usable = kernel.evaluate(draws, _POINTS, ["n_endemic", *["R0"] * (point.analysis.R0 is not None)])["status"] == 0
+    usable &= ~kernel.screening.upsets_balance(kernel.values(draws), _POINTS)  # those rows have other equations
     usable[0] = True
     draws = {name: values[usable] for name, values in draws.items()}
     batch, states = kernel.batch(draws, int(usable.sum())), []

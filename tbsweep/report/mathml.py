@@ -1,19 +1,25 @@
 """Expressions as MathML, which browsers typeset with no script and no network."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from markupsafe import Markup, escape
 
 from tbsweep.inputs.expressions import FUNCTIONS, TIME, Expr, binding, summands
 from tbsweep.inputs.names import typeset
 
+_LETTERS = "ℛ𝐀𝐈"  # of the working, which must not be taken for a model's R, A and I
+_LONGEST_PIECE = 40  # characters; a line cannot break inside a piece
+
 
 def _identifier(text: str) -> str:
+    if text.endswith("′"):
+        return f"<msup>{_identifier(text[:-1])}<mo>′</mo></msup>"
     return f"<mn>{text}</mn>" if text.isdecimal() else f"<mi>{escape(text)}</mi>"
 
 
 def _name(name: str, indices: Sequence[Expr] = ()) -> str:
-    base, subscript = typeset(name)
+    base, subscript = name.partition("_")[::2] if name[0] in _LETTERS else typeset(name)
     below = "<mo>,</mo>".join([_identifier(subscript)] * bool(subscript) + [_row(index, 0) for index in indices])
     return f"<msub>{_identifier(base)}<mrow>{below}</mrow></msub>" if below else _identifier(base)
 
@@ -26,8 +32,10 @@ def _signed(term: Expr, first: bool) -> str:
     return f"<mo>−</mo>{_row(term.args[0], 2)}" if term.op == "neg" else "<mo>+</mo>" * (not first) + _row(term, 1)
 
 
-def _space(before: Expr, after: Expr) -> str:
-    """Wider beside a word, which would otherwise run into its neighbour."""
+def _joint(before: Expr, after: Expr) -> str:
+    """Between factors. It is wider beside a word, which would otherwise run into its neighbour."""
+    if after.op == "number":
+        return "<mo>·</mo>"
     words = any(len(typeset(f.text)[0]) > 1 or f.op in FUNCTIONS for f in (before, after))
     return f'<mspace width="{0.3 if words else 0.15}em"></mspace>'
 
@@ -35,9 +43,7 @@ def _space(before: Expr, after: Expr) -> str:
 def _product(factors: Sequence[Expr]) -> str:
     if len(factors) == 1:
         return _row(factors[0], 0)
-    joints = (
-        "" if not k else "<mo>·</mo>" if f.op == "number" else _space(factors[k - 1], f) for k, f in enumerate(factors)
-    )
+    joints = ["", *(_joint(before, after) for before, after in pairwise(factors))]
     return f"<mrow>{''.join(joint + _row(f, 2) for joint, f in zip(joints, factors, strict=True))}</mrow>"
 
 
@@ -94,8 +100,25 @@ def derivative(name: Expr | str) -> Markup:
     return _math(f"<mfrac><mrow>{d}{_symbol(name)}</mrow><mrow>{d}<mi>t</mi></mrow></mfrac>")
 
 
+def _pieces(expr: Expr) -> Iterator[str]:
+    """Each term of a sum is a piece, and a long product of sums is opened up."""
+    for k, term in enumerate(summands(expr)):
+        size = term.args[0] if term.op == "neg" else term
+        if size.op != "mul" or size.holds("inv", "sum") or len(str(size)) <= _LONGEST_PIECE:
+            yield "<mrow></mrow>" * bool(k) + _signed(term, not k)
+            continue
+        piece = "<mrow></mrow>" * bool(k) + ("<mo>−</mo>" if term.op == "neg" else "<mo>+</mo>" * bool(k))
+        for n, factor in enumerate(size.args):
+            piece += _joint(size.args[n - 1], factor) * bool(n)
+            if factor.op != "add":
+                piece += _row(factor, 2)
+                continue
+            first, *others = _pieces(factor)
+            *done, piece = [f'{piece}<mo stretchy="false" form="prefix">(</mo>{first}', *others]
+            yield from done
+            piece += '<mo stretchy="false" form="postfix">)</mo>'
+        yield piece
+
+
 def formula(expr: Expr) -> Markup:
-    """Each term of a sum is its own element, so that a line can break between terms."""
-    terms = summands(expr)
-    pieces = (_math("<mrow></mrow>" * bool(k) + _signed(term, not k)) for k, term in enumerate(terms))
-    return Markup("<wbr>").join(pieces)
+    return Markup("<wbr>").join(map(_math, _pieces(expr)))

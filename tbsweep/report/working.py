@@ -64,20 +64,21 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
     if working is None:
         yield _say("A model with seasons has cycles in place of equilibria, and so no characteristic equation.")
         return
-    parts: list[EndemicState | Linearization] = [*working.linearizations.values()]
-    parts += [working.endemic] if working.endemic else []
+    parts: list[EndemicState | Linearization] = [*working.endemic, *working.linearizations.values()]
+    if baseline.analysis.in_shares:
+        yield _say("These are the equations of the shares: each rate less its share times the growth of the total.")
     if rates := {name: rate for part in parts for name, rate in part.rates.items()}:
         yield _say("The total rates of leaving are abbreviated:")
         yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))
-    if working.endemic:
-        yield from _endemic(working.endemic, baseline)
-    elif "endemic" in working.linearizations:
+    for state in working.endemic:
+        yield from _endemic(state, baseline)
+    if not working.endemic and "endemic" in working.linearizations:
         yield Heading("The endemic state")
         yield _say("No short closed form or polynomial was found for it. It is computed numerically.")
     for kind, linearization in working.linearizations.items():
         yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
-        if kind == "disease_free" and (state := baseline.formulas.disease_free):
-            yield _lines({name: parse(text) for name, text in state.items()})
+        if kind == "disease_free" and (form := baseline.formulas.disease_free):
+            yield _lines({name: parse(text) for name, text in form.items()})
         yield from _linearization(linearization, baseline)
     if baseline.analysis.equilibria:
         yield from _numbers(working, baseline)
@@ -103,19 +104,21 @@ def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
         return Lines([(starred(left), starred(right)) for left, right in _lines(*groups).lines])
 
     unknown = starred(_name(found.unknown))
-    yield Heading("The endemic state")
+    yield Heading("An endemic state with empty compartments" if found.empty else "The endemic state")
+    if found.empty:
+        yield lines(dict.fromkeys(found.empty, ZERO))
     if found.r0 or found.meaning:
         yield _say("Let")
         yield lines(found.r0, found.meaning)
     if found.polynomial:
-        yield _say("At an endemic state, ", unknown, " is a positive root of")
+        yield _say("At such a state, ", unknown, " is a positive root of")
         yield Lines([(ZERO, starred(found.polynomial)), *lines(found.coefficients).lines])
         yield _say("Each such root that leaves no compartment negative gives one.")
     else:
-        yield _say("There is one endemic state where ", unknown, " is positive and no compartment is negative.")
+        yield _say("There is one such state where ", unknown, " is positive and no compartment is negative.")
     if found.root or found.state:
         yield lines(found.root, found.state)
-    if not found.state and len(baseline.model.equations) > 1:
+    if not found.state and len(baseline.model.equations) > 1 + len(found.empty):
         yield _say("The compartments follow from the equations, which are linear once ", unknown, " is known.")
 
 

@@ -20,6 +20,7 @@ class EndemicState:
     coefficients: Named  # otherwise
     polynomial: Expr | None
     state: Named  # none where they are long
+    empty: list[str]  # the compartments that this kind of state lacks
 
 
 @dataclass(frozen=True)

@@ -38,24 +38,24 @@ def endemic_state(system: System, eq: Equations, form: list[Node] | None) -> End
         for i, expr in enumerate(notation.read(eq.endemic_form))
         if size <= _MOST_TERMS_WITH_STATE and i in eq.dynamic and eq.x[i] is not eq.endemic_unknown
     }
-    root, named, polynomial, own = {}, {}, None, notation.write(unknown)
-    if len(coefficients) == 2:
-        root[own.text] = notation.write(notation.tidy(-lowest[0] / coefficients[0]) * lowest[1])
-        solved = {unknown: -coefficients[1] / coefficients[0]}
-        for name, expr in state.items():
-            if name not in system.model.infected and sympy.count_ops(solved[unknown]) <= 4 * _SHORT:
-                plain = notation.tidy(expr.xreplace(solved))
-                state[name] = plain if sympy.count_ops(plain) <= _SHORT else expr
-    else:
-        prefix, values = (
-            notation.prefix("ACBDQ"),
-            [*map(notation.tidy, coefficients[:-1]), notation.tidy(lowest[0]) * lowest[1]],
-        )
-        named = {f"{prefix}_{len(values) - k}": notation.write(value) for k, value in enumerate(values, 1)}
-        polynomial = descending([Expr("name", text=name) for name in named], own)
+    root, named, polynomial = polynomial_in(notation, unknown, [*coefficients[:-1], lowest[0]], lowest[1])
+    if root and sympy.count_ops(solved := -coefficients[1] / coefficients[0]) <= 4 * _SHORT:
+        for name in state.keys() - system.model.infected:
+            if sympy.count_ops(plain := notation.tidy(state[name].xreplace({unknown: solved}))) <= _SHORT:
+                state[name] = plain
     written = {name: notation.write(expr) for name, expr in state.items()}
     rates = notation.rates([*written.values(), *named.values(), *root.values(), *r0.values()])
-    return EndemicState(rates, r0, own.text, meaning, root, named, polynomial, written)
+    return EndemicState(rates, r0, notation.write(unknown).text, meaning, root, named, polynomial, written, [])
+
+
+def polynomial_in(notation: Notation, unknown: Any, parts: list[Any], factor: Any) -> tuple[Named, Named, Expr | None]:
+    """Its root if it is linear, or else its coefficients and itself. The lowest of the parts is times `factor`."""
+    own = notation.write(unknown)
+    if len(parts) == 2:
+        return {own.text: notation.write(notation.tidy(-parts[1] / parts[0]) * factor)}, {}, None
+    prefix, values = notation.prefix("ACBDQ"), [*map(notation.tidy, parts[:-1]), notation.tidy(parts[-1]) * factor]
+    named = {f"{prefix}_{len(values) - k}": notation.write(value) for k, value in enumerate(values, 1)}
+    return {}, named, descending([Expr("name", text=name) for name in named], own)
 
 
 def _vanishing(coefficients: list[Any], z: Any, unknown: Any) -> list[Any]:

@@ -64,6 +64,8 @@ class _Entries:
             sign = -1 if notation.is_negative(steady + moving) else 1
             return sign * self._named(sign * steady + sign * moving)
         factor, shape = moving.as_independent(*notation.of_state, as_Add=False)
+        if shape.is_Add and notation.is_negative(shape):
+            factor, shape = -factor, -shape
         return sum(map(self._monomial, sympy.Add.make_args(steady))) + self._monomial(factor) * self._named(shape)
 
     def _named(self, expr: Any) -> Any:

@@ -1,7 +1,7 @@
 """From graph nodes to short formulas, in the model's own definitions and with a name for each total rate of leaving."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain, count
 from typing import Any
 
@@ -19,14 +19,24 @@ _MOST_TERMS = 12  # of a factor that is also tried without the named rates
 
 
 class Notation:
-    """`place` takes the nodes to the state in question. Nodes are recognised by their fingerprints."""
+    """Nodes are recognised by their fingerprints.
 
-    def __init__(self, system: System, eq: Equations, place: Callable[[list[Node]], list[Node]] = list) -> None:
+    `place` takes the definitions to the state in question. Signs are judged `at` some values, by default the model's
+    with 1 in every compartment.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        eq: Equations,
+        place: Callable[[list[Node]], list[Node]] = list,
+        at: Mapping[str, float] | None = None,
+    ) -> None:
         model = system.model
         self.names = user_names(system)
         self.of_state = {sympy.Symbol(key) for key in self.names if key[0] != "p"}
         self._taken = {*model.parameters, *model.equations, *model.definitions}
-        self._typical = defaultdict(lambda: 1.0, model.values)
+        self._typical = defaultdict(lambda: 1.0, at or model.values)
         for name, expr in model.definitions.items():
             self._typical[name] = evaluate(expr, self._typical, model.start.time)
         self._graph = eq.graph
@@ -41,7 +51,8 @@ class Notation:
                 self._recognise(node, symbol)
                 if any(used.value[0] != "p" for used in inputs_of([node])):
                     self.of_state.add(symbol)
-        leaving = [-rate for i, rate, shape in eq.terms if shape is eq.x[i]]
+        own = to_sympy([-eq.jacobian[i][i] for i in eq.dynamic])
+        leaving = [to_node(rate.as_independent(*self.of_state, as_Add=True)[0], eq.graph) for rate in own]
         sums = {node.fingerprint: (node, self.read([node])[0]) for node in leaving}
         self._rates: dict[Any, Any] = {}
         prefix = self.prefix("kcqm")
@@ -49,7 +60,7 @@ class Notation:
             if expr.is_Add:
                 symbol = self.symbol(Expr("name", text=f"{prefix}_{len(self._rates) + 1}"))
                 self._rates[symbol] = expr
-                self._typical[self.write(symbol).text] = evaluate(self.write(expr), self._typical)
+                self._typical[self.write(symbol).text] = self.value(expr)
                 self._recognise(node, symbol)
 
     def _recognise(self, node: Node, symbol: Any) -> None:
@@ -69,8 +80,11 @@ class Notation:
         self._taken.add(found)
         return found
 
-    def read(self, nodes: Sequence[Node]) -> list[Any]:
+    def read(self, nodes: Sequence[Node], *, written_out: bool = False) -> list[Any]:
+        """`written_out` is without the definitions that hold compartments."""
         known = {node: self._known[node.fingerprint] for node in ancestors(nodes) if node.fingerprint in self._known}
+        if written_out:
+            known = {node: name for node, name in known.items() if not to_sympy([name])[0].has(*self.of_state)}
         return to_sympy(self._graph.substitute(nodes, known))
 
     def named_rate(self, expr: Any) -> Any:
@@ -98,8 +112,10 @@ class Notation:
         return parts
 
     def is_negative(self, expr: Any) -> bool:
-        """At the model's values, with 1 in every compartment."""
-        return evaluate(self.write(expr), self._typical) < 0
+        return self.value(expr) < 0
+
+    def value(self, expr: Any) -> float:
+        return evaluate(self.write(expr), self._typical)
 
     def write(self, expr: Any) -> Expr:
         return to_expr(sympy.sympify(expr, strict=True), self.names)
