@@ -6,12 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from support import ROOT, command, write
+import yaml
+from support import ROOT, build, command, write
 
+import tbsweep
 from tbsweep.kernel.status import Status
-from tbsweep.store.tables import TABLES
 from tbsweep.study.config import read_study
+from tbsweep.workflow.tables import TABLES
 
 
 def page(name):
@@ -43,11 +46,28 @@ def test_the_tutorial(tmp_path):
     first, *rest = blocks(name, "sh")
     shell(first, tmp_path)
     write(tmp_path / "study/models/reinfection.yaml", blocks(name, "yaml")[0])
-    printed = shell("".join(rest), tmp_path / "study")
+    files = [f"results/{file}" for file in re.findall(r"^\| `(\S+/\S+)` \|", page(name), re.MULTILINE)]
+    # Each run makes only what the page then looks at.
+    script = "".join(rest).replace("tbsweep run\n", f"tbsweep run -- tables {' '.join(files)}\n")
+    printed = shell(re.sub("(tbsweep run programme.*)", r"\1 -- tables", script), tmp_path / "study")
     assert blocks(name, "text")[0] in printed
     assert f"R0 = {re.search('R0 is ([0-9.]+),', page(name))[1]}" in printed
-    files = re.findall(r"^\| `(\S+/\S+)` \|", page(name), re.MULTILINE)
-    assert [(tmp_path / "study/results" / file).is_file() for file in files] == [True] * 3
+    assert [(tmp_path / "study" / file).is_file() for file in files] == [True] * 3
+    effects = tbsweep.open_results(tmp_path / "study/programme").table("scenarios")
+    effect = effects.query("scenario == 'case_finding' and output == 'cases'").iloc[0]
+    assert f"averts {-effect.difference:,.0f} of {effect.value - effect.difference:,.0f} cases" in page(name)
+
+
+def test_the_page_on_time():
+    example = yaml.safe_load(page("config/examples/programme.yaml"))
+    for block in blocks("docs/tutorial.md", "yaml")[1:]:
+        for key, part in yaml.safe_load(block).items():
+            assert part.items() <= example[key].items() if isinstance(part, dict) else part == example[key]
+    model = build(example | {"targets": {}} | yaml.safe_load(blocks("docs/time.md", "yaml")[0]))
+    assert model.evaluate(pd.DataFrame({"beta": [14]}))["averted"][0] > 0
+    names = {}
+    exec(blocks("docs/time.md", "python")[0], names)
+    assert names["incidence"].shape == (3, 4)
 
 
 def test_the_python_and_results_pages(tmp_path, monkeypatch):
@@ -67,7 +87,9 @@ def test_every_status_and_column_is_described():
     names = [status.name for status in Status] + [
         word.lstrip("$#?") for pair in TABLES.items() for word in " ".join(pair).split()
     ]
-    assert {name for name in names if f"`{name}`" not in page("docs/results.md")} == {"rows_ok"}  # as rows_STATUS
+    manual = "".join(page(path) for path in (ROOT / "docs").glob("*.md"))
+    plain = (re.sub("^(relative_)?difference_", "", name) for name in names)  # described as prefixes
+    assert {name for name in plain if f"`{name}`" not in manual} <= {"rows_ok"}  # as rows_STATUS
 
 
 @pytest.mark.parametrize(

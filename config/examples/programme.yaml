@@ -52,3 +52,8 @@ outputs:
   deaths: integral(mu_T*I, 2025, 2050)
   incidence_2035: at(incidence, 2035)
   averted: cases - under(combined, cases)
+  prevalence_2020: at(100000*I/N, 2020)
+  notified_2020: at(notifications, 2020)
+targets:  # of a sweep with `design: fit`
+  prevalence_2020: {distribution: normal, ci: [200, 280]}
+  notified_2020: [170, 210]

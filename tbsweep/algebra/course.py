@@ -50,7 +50,8 @@ class Course(Part):
     # the scenarios those that have an `under` of their own.
     outputs: dict[str, dict[str, Node]]
     order: list[str]  # every output of the model
-    of_interest: bool  # whether the file has scenarios, series or time outputs, so that its sweeps get bands
+    is_compared: bool  # whether the file has scenarios, series or time outputs
+    has_bands: bool  # whether those are about time, which scenarios without a horizon are not
 
 
 def measures_in(*nodes: Node) -> list[int]:

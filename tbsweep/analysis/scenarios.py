@@ -1,13 +1,12 @@
 """A model's scenarios side by side, at its own values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tbsweep.algebra.course import BASELINE
-from tbsweep.algebra.equations import Equations
 from tbsweep.analysis.curves import Curve
 from tbsweep.analysis.equilibria import number
 from tbsweep.analysis.time_course import Courses, drawn_times
@@ -16,7 +15,7 @@ from tbsweep.inputs.columns import Column, Role
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 
-MOST_PANELS = 12
+MOST_PANELS, MOST_SERIES = 12, 64
 _FLAT = 1e-11  # the relative range of an R0 that a parameter does not move
 _CUTS, _ROUNDS = 65, 3  # with which a crossing of R0 = 1 is closed in on
 
@@ -57,9 +56,10 @@ class Comparison:
 def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
     """`curves` are those of R0 without a scenario."""
     course = kernel.equations.course
-    if not course.of_interest:
+    if not course.is_compared:
         return None
-    courses, names = Courses(kernel, {}, 1), leading_series(kernel.equations)
+    courses = Courses(kernel, {}, 1)
+    names = leading_series(course.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
     times, found, notes = drawn_times(courses, list(course.scenarios)), {}, [courses.note] * bool(courses.note)
     for name, scenario in course.scenarios.items():
         series, (status,) = courses(name, [scenario.series[label] for label in names], times)
@@ -73,12 +73,10 @@ def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
     return Comparison(times, names, found, notes, changes, under)
 
 
-def leading_series(equations: Equations) -> list[str]:
-    """Those that figures show. Of a large model's default series, that is its new infections."""
-    names = list(equations.course.scenarios[BASELINE].series)
-    if len(names) > MOST_PANELS and set(equations.compartments) < set(names):
-        return [name for name in names if name not in equations.compartments][:MOST_PANELS]
-    return names[:MOST_PANELS]
+def leading_series(names: Collection[str], compartments: Collection[str], most: int) -> list[str]:
+    """At most so many. Of a large model's default series, that leaves the new infections."""
+    crowded = len(names) > most and set(compartments) < set(names)
+    return [name for name in names if not (crowded and name in compartments)][:most]
 
 
 def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:

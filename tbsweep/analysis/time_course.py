@@ -10,6 +10,7 @@ from tbsweep.algebra.course import BASELINE
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.analysis.equilibria import listed
 from tbsweep.compiled.program import Floats, Program
+from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.simulation.switches import pace
@@ -31,20 +32,23 @@ class Courses:
     """Of some rows. `given` is as for Kernel.evaluate."""
 
     def __init__(self, kernel: Kernel, given: Mapping[str, Any], rows: int) -> None:
-        eq = kernel.equations
-        self.kernel, self.batch = kernel, kernel.batch(given, rows)
+        self.kernel, self.batch, self.note = kernel, kernel.batch(given, rows), ""
         self._results = kernel.over_time(self.batch)
-        self.note = ""
-        with np.errstate(all="ignore"):
-            self._start = self._results.start if eq.initial or eq.course.from_endemic else self._seeded()
+        self._start = state, status = self._started(self.batch)
+        if (upset := kernel.screening.upsets_balance(self.batch.parameters, rows)).any():
+            other, cause = self._started(kernel.general.batch(given, rows))
+            self._start = np.where(upset, other, state), np.where(upset, cause, status)
 
     @np.errstate(all="ignore")
     def __call__(self, scenario: str, nodes: list[Node], times: Floats) -> tuple[Floats, Codes]:
         """(nodes, times, rows), and each row's status."""
         return self._results.sampled(scenario, nodes, times[:, None], self._start)
 
-    def _seeded(self) -> tuple[Floats, Codes]:
-        eq, batch = self.kernel.equations, self.batch
+    @np.errstate(all="ignore")
+    def _started(self, batch: Batch) -> tuple[Floats, Codes]:
+        eq = batch.kernel.equations
+        if eq.initial or eq.course.from_endemic:
+            return batch.kernel.over_time(batch).start
         start, status = np.nan_to_num(batch.disease_free), batch.refused.copy()
         if start.any():
             largest = start.argmax(axis=0), np.arange(batch.rows)

@@ -32,7 +32,8 @@ def course(system: System, new: dict[str, Expr]) -> Course:
         measures=reader.measures,
         outputs=nodes,
         order=list(model.outputs),
-        of_interest=bool(model.scenarios or model.series or model.time_outputs),
+        is_compared=bool(model.scenarios or model.series or model.time_outputs),
+        has_bands=bool(model.series or model.time_outputs or (model.scenarios and model.horizon is not None)),
     )
 
 

@@ -6,17 +6,15 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator
 
 from tbsweep.algebra.course import BASELINE
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.analysis.scenarios import MOST_PANELS, CurveUnder
+from tbsweep.analysis.scenarios import MOST_PANELS, CurveUnder, leading_series
 from tbsweep.compiled.program import Floats
 from tbsweep.figures import style
+from tbsweep.figures import time_panels as layout
+from tbsweep.figures.by_level import level_colours
 from tbsweep.figures.labels import R0, symbol, text
 from tbsweep.figures.plot import Plot
 from tbsweep.indices.over_time import Band, IndexOverTime, SweptEffect
@@ -33,12 +31,18 @@ Lines = dict[str, dict[str, Floats]]  # by series and scenario: (times) or (quan
 def plots(baseline: Baseline) -> Iterator[Plot]:
     if not (found := baseline.comparison):
         return
+    model = baseline.model
     lines = {name: {s: values[k] for s, values in found.courses.items()} for k, name in enumerate(found.series)}
-    if found.courses:
-        caption = "Each series at the model's values" + ", with and without the scenarios." * bool(
-            baseline.model.scenarios
+    families = model.strata.series if model.strata else {}
+    if found.courses and (plain := _drawn(found.series, model, levels=False)):
+        caption = "Each series at the model's own values."
+        yield Plot(
+            "series", "series", caption, partial(series, found.times, {name: lines[name] for name in plain}, model)
         )
-        yield Plot("series", "series", caption.rstrip(".") + ".", partial(series, found.times, lines, baseline.model))
+    for name, family in families.items() if found.courses else ():
+        if levels := {", ".join(key): lines[member] for key, member in family.members.items() if member in lines}:
+            caption = "A series by level, at the model's own values."
+            yield Plot(f"series_{name}", "series", caption, partial(by_level, found.times, name, levels, model))
     for scenario, curves in _grouped(found.r0_curves, lambda curve: curve.scenario).items():
         caption = "R0 under a scenario, against each parameter's value without it. A diamond marks where R0 = 1."
         r0 = next(effect.value for effect in found.effects if (effect.scenario, effect.output) == (scenario, "R0"))
@@ -46,7 +50,10 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
 
 
 def sweep_plots(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Iterator[Plot]:
-    model, shown = baseline.model, baseline.comparison.series if baseline.comparison else []
+    model, shown = (
+        baseline.model,
+        _drawn(baseline.comparison.series if baseline.comparison else [], baseline.model, levels=True),
+    )
     for part in aggregates:
         twin = any(o.design == "lhs" and (o.varied, o.set) == (part.varied, part.set) for o in aggregates)
         repeats = part.design == "sobol" and twin  # the same ranges give the same bands
@@ -65,9 +72,11 @@ def sweep_plots(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Iterator
 
 def series(times: Floats, lines: Lines, model: Model) -> Figure:
     scenarios = list(dict.fromkeys(name for by_scenario in lines.values() for name in by_scenario))
-    figure, panels = _panels(len(lines), legend=bool(model.scenarios))
-    fast = _starts_fast(times, np.array([_middle(values) for by in lines.values() for values in by.values()]))
-    shown = _shown(times, fast)[int(fast) :]
+    figure, panels = layout.grid(len(lines), keyed=bool(model.scenarios))
+    fast = model.period is None and layout.starts_fast(
+        times, np.array([_middle(values) for by in lines.values() for values in by.values()])
+    )
+    shown = layout.shown(times, fast)[int(fast) :]
     for axes, (name, by_scenario) in zip(panels, lines.items(), strict=True):
         for scenario, whole in by_scenario.items():
             colour, values = _colour(model, scenario), whole[..., int(fast) :]
@@ -78,22 +87,41 @@ def series(times: Floats, lines: Lines, model: Model) -> Figure:
                 )
             look: dict[str, Any] = {"ls": (0, (3, 2)), "zorder": 3} if scenario == BASELINE and model.scenarios else {}
             axes.plot(shown, _middle(values), color=colour, lw=1.6, **look)
-        axes.set_title(_title(name, model))
-        _plain_ticks(axes.yaxis)
+        axes.set_title(layout.title(name, model))
+        layout.plain_ticks(axes.yaxis)
         low, high = axes.dataLim.intervaly
         axes.set_ylim(min(low * 1.06, 0), max(high * 1.06, 0) or (0 if low < 0 else 1))
-        _time_axis(axes, times, fast)
+        layout.time_axis(axes, times, fast)
     if model.scenarios:
-        _legend(figure, {name: _colour(model, name) for name in scenarios})
-    _time_label(figure, model, fast)
+        layout.legend(figure, {name: _colour(model, name) for name in scenarios})
+    layout.time_label(figure, model, fast)
+    return figure
+
+
+def by_level(times: Floats, name: str, levels: Lines, model: Model) -> Figure:
+    """A panel for each scenario."""
+    scenarios = list(next(iter(levels.values())))[:MOST_PANELS]
+    figure, panels = layout.grid(len(scenarios), keyed=True)
+    colours, every = dict(zip(levels, level_colours(len(levels)), strict=True)), -(-len(levels) // _MOST_LINES)
+    for axes, scenario in zip(panels, scenarios, strict=True):
+        for level, by_scenario in levels.items():
+            axes.plot(times, by_scenario[scenario], color=colours[level])
+        axes.set_title(f"{name}, {scenario}" if model.scenarios else name)
+        axes.sharey(panels[0])
+        axes.update_datalim([(times[0], 0)])
+        layout.plain_ticks(axes.yaxis)
+        layout.time_axis(axes, times, fast=False)
+    layout.legend(figure, {text(level, 20): colours[level] for level in list(levels)[::every]})
+    layout.time_label(figure, model, fast=False)
     return figure
 
 
 def effects(rows: list[SweptEffect], model: Model) -> Figure:
-    groups = list(_grouped(rows, lambda row: row.output).items())[:MOST_PANELS]
+    groups = list(_grouped(rows, lambda row: row.output).items())
+    groups = ([group for group in groups if any(any(row.differences) for row in group[1])] or groups)[:MOST_PANELS]
     names = list(dict.fromkeys(row.scenario for row in rows))
-    figure, panels = _panels(len(groups), height=0.75 + 0.28 * len(names))
-    columns = _columns(len(groups))
+    figure, panels = layout.grid(len(groups), height=0.75 + 0.28 * len(names))
+    columns = layout.columns(len(groups))
     for k, (axes, (output, members)) in enumerate(zip(panels, groups, strict=True)):
         for row in members:
             y, colour = names.index(row.scenario), _colour(model, row.scenario)
@@ -103,15 +131,15 @@ def effects(rows: list[SweptEffect], model: Model) -> Figure:
             axes.plot(spread[2], y, "o", color="white", markeredgecolor=colour, markeredgewidth=1.3)
         style.label_bars(axes, names)
         axes.set_yticks(range(len(names)), names if k % columns == 0 else [""] * len(names))
-        axes.set_title(R0 if output == "R0" else _title(output, model))
-        _plain_ticks(axes.xaxis)
+        axes.set_title(R0 if output == "R0" else layout.title(output, model))
+        layout.plain_ticks(axes.xaxis)
         axes.locator_params(axis="x", nbins=3)
     figure.supxlabel("With the scenario, less without it", fontsize=10.8)
     return figure
 
 
 def r0_under(curves: list[CurveUnder], r0: float | None, model: Model) -> Figure:
-    figure, panels = _panels(len(curves))
+    figure, panels = layout.grid(len(curves))
     for axes, under in zip(panels, curves, strict=True):
         curve, name = under.curve, symbol(under.curve.parameter)
         axes.plot(curve.values, curve.r0, color=_colour(model, under.scenario), lw=1.8)
@@ -124,7 +152,7 @@ def r0_under(curves: list[CurveUnder], r0: float | None, model: Model) -> Figure
         axes.set_xlim(curve.values[0], curve.values[-1])
         axes.locator_params(nbins=4)
         if curve.log:
-            _log_x(axes)
+            layout.log_x(axes)
     figure.supylabel(f"{R0} under {curves[0].scenario}", fontsize=10.8)
     return figure
 
@@ -137,7 +165,7 @@ def drivers(rows: list[IndexOverTime], model: Model) -> Figure:
     colours = dict(zip(sorted(sizes, key=lambda name: -sizes[name])[:_MOST_LINES], style.COLOURS, strict=False))
     times = np.unique([model.start.time, *(row.time for row in rows)])
     fast = bool(times[1] - times[0] < (times[-1] - times[0]) / 1e4) if len(times) > 1 else False
-    figure, panels = _panels(len(groups), legend=True)
+    figure, panels = layout.grid(len(groups), keyed=True)
     for axes, (name, members) in zip(panels, groups, strict=True):
         for parameter, line in _grouped(members, lambda row: row.parameter).items():
             x, lead = np.array([row.time for row in line]) - fast * times[0], parameter in colours
@@ -147,17 +175,25 @@ def drivers(rows: list[IndexOverTime], model: Model) -> Figure:
             axes.plot(x, np.array([row.index for row in line]), **look)
         plain, _, scenario = name.rpartition("_under_")
         under = scenario in model.scenarios and plain
-        axes.set_title(f"{_title(plain, model)}\nunder {scenario}" if under else _title(name, model))
+        axes.set_title(f"{layout.title(plain, model)}\nunder {scenario}" if under else layout.title(name, model))
         axes.set_ylim((-1.05, 1.05) if rows[0].method == "prcc" else (0, 1.05 * max(row.index or 0 for row in rows)))
-        _time_axis(axes, times, fast)
-    _legend(
+        layout.time_axis(axes, times, fast)
+    layout.legend(
         figure,
         {symbol(name): colour for name, colour in colours.items()}
         | ({"others": "0.8"} if len(sizes) > len(colours) else {}),
     )
-    _time_label(figure, model, fast)
+    layout.time_label(figure, model, fast)
     figure.supylabel(_METHODS[rows[0].method], fontsize=10.8)
     return figure
+
+
+def _drawn(names: list[str], model: Model, *, levels: bool) -> list[str]:
+    """The series that get a panel. The levels of a stratified one come last, if at all."""
+    families = model.strata.series.values() if model.strata else ()
+    members = [member for family in families for member in family.members.values() if member in names]
+    plain = [name for name in names if name not in members]
+    return leading_series(plain + members * levels, model.equations, MOST_PANELS)
 
 
 def _grouped(rows: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -180,66 +216,5 @@ def _middle(values: Floats) -> Floats:
     return values[2] if values.ndim == 2 else values
 
 
-def _title(name: str, model: Model) -> str:
-    return symbol(name) if name in model.equations or len(name) < 8 else name
-
-
-def _plain_ticks(axis: Axis) -> None:
-    def label(value: float, _: int) -> str:
-        whole = abs(value) >= 1000 and np.abs(axis.get_view_interval()).max() < 1e8
-        return f"{value:,.0f}".replace("-", "−") if whole else style.plain_number(value)
-
-    axis.set_major_formatter(FuncFormatter(label))
-
-
-def _log_x(axes: Axes) -> None:
-    style.log_x(axes)
-    axes.xaxis.set_major_locator(LogLocator(numticks=4))
-    axes.minorticks_off()
-
-
-def _columns(count: int) -> int:
-    return count if count < 4 else 2 if count == 4 else 3
-
-
-def _panels(count: int, *, height: float = 1.75, legend: bool = False) -> tuple[Figure, list[Axes]]:
-    columns = _columns(count)
-    rows = -(-count // columns)
-    figure = style.canvas(max(2.6 * columns, 5.4), 0.4 + 0.3 * legend + height * rows * (1.4 if count < 3 else 1))
-    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
 def _colour(model: Model, scenario: str) -> str:
     return style.GREY if scenario == BASELINE else style.COLOURS[list(model.scenarios).index(scenario) % 6]
-
-
-def _legend(figure: Figure, colours: dict[str, str]) -> None:
-    keys = [Line2D([], [], color=colour, lw=2, ls=":" if name == BASELINE else "-") for name, colour in colours.items()]
-    room = max(
-        int(figure.get_figwidth() / (0.55 + 0.075 * max(len(name) if "$" not in name else 3 for name in colours))), 1
-    )
-    figure.legend(keys, list(colours), loc="outside upper center", ncols=room, columnspacing=1, handlelength=1.2)
-
-
-def _starts_fast(times: Floats, lines: Floats) -> bool:
-    """Whether some line makes half of its whole swing in the first hundredth of the time."""
-    elapsed = (times - times[0]) / (times[-1] - times[0])
-    early = np.nan_to_num(lines[:, elapsed <= 0.01])
-    return bool(elapsed[1] < 1e-3 and (np.ptp(early, axis=1) > 0.5 * np.ptp(np.nan_to_num(lines), axis=1)).any())
-
-
-def _shown(times: Floats, fast: bool) -> Floats:
-    return times - times[0] if fast else times
-
-
-def _time_axis(axes: Axes, times: Floats, fast: bool) -> None:
-    shown = _shown(times, fast)
-    axes.locator_params(nbins=4)
-    axes.set_xlim(shown[int(fast)], shown[-1])
-    if fast:
-        _log_x(axes)
-
-
-def _time_label(figure: Figure, model: Model, fast: bool) -> None:
-    label = f"Time since {model.start.time:g}" if fast and model.start.time else "Time"
-    figure.supxlabel(f"{label} ({text(model.time_unit)})" if model.time_unit else label, fontsize=10.8)

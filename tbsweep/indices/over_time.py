@@ -3,15 +3,17 @@
 Effects rest on every independent row. Courses are too long to store, so those of some of the rows are run again.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from tbsweep.algebra.course import BASELINE
-from tbsweep.analysis.scenarios import compared, effects, leading_series
+from tbsweep.analysis.scenarios import MOST_PANELS, MOST_SERIES, compared, effects, leading_series
 from tbsweep.analysis.time_course import Courses, early_times, end_of, even_times, points_needed
 from tbsweep.compiled.program import Floats
 from tbsweep.indices.given_data import Sample
@@ -25,7 +27,7 @@ QUANTILES, _SHARES = ("q025", "q25", "median", "q75", "q975"), (0.025, 0.25, 0.5
 _HELD = 2**23  # numbers in memory
 _BAND_TIMES, _INDEX_TIMES = 120, 40
 _BAND_ROWS = 1024, 2**14  # at least and at most: the outer quantiles are then within 0.08 and 0.02 standard deviations
-_SOBOL_ROWS, _LEAST_SOBOL_SAMPLES = 2**15, 256
+_SOBOL_ROWS, _LEAST_SOBOL_SAMPLES, _PRCC_ROWS = 2**15, 256, 2**12
 _CONSTANT = 1e-9  # the relative range of a series that varies only by the integrator's rounding
 
 
@@ -87,15 +89,18 @@ class IndexOverTime(Record):
     samples: int = 0
 
 
+Estimate = Callable[[Floats], Iterable[tuple[str, str, float | None, int]]]  # the last fields of IndexOverTime
 RECORDS = (SweptEffect, Band, IndexOverTime)
 
 
 def over_time(source: Source) -> Iterator[Record]:
     """For a design of independent samples."""
     kernel = source.kernel
-    if not kernel or not kernel.equations.course.of_interest:
+    if not kernel or not kernel.equations.course.is_compared:
         return
     yield from _effects(source, kernel)
+    if not kernel.equations.course.has_bands:
+        return
     centre, course = Courses(kernel, source.sweep.fixed, 1), kernel.equations.course
     end, scenarios = end_of(centre), list(course.scenarios)
 
@@ -103,17 +108,18 @@ def over_time(source: Source) -> Iterator[Record]:
         even = even_times(course.start, end, most)
         return np.union1d(even, early_times(centre, scenarios, even, most // 2))
 
-    band_times, names = times(points_needed(centre, end, _BAND_TIMES)), list(course.scenarios[BASELINE].series)
+    band_times = times(points_needed(centre, end, _BAND_TIMES))
+    names = leading_series(course.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
     spread = _spread_rows(source, int(np.clip(_HELD // (len(names) * len(band_times)), *_BAND_ROWS)))
     yield from _bands(source, _courses(source, kernel, spread), names, band_times)
-    yield from _indices(source, kernel, spread, times(_INDEX_TIMES))
+    yield from _indices(
+        source, kernel, leading_series(names, kernel.equations.compartments, MOST_PANELS), times(_INDEX_TIMES)
+    )
 
 
 def _effects(source: Source, kernel: Kernel) -> Iterator[SweptEffect]:
     for effect, (_, _, column, plain) in zip(effects(kernel, source.sweep.fixed), compared(kernel), strict=True):
-        read = partial(_changes, source, column.name, plain.name)
-        held = list(read()) if 3 * source.reader.rows <= _HELD else None
-        cells, blocks = dict(vars(effect)), held.__iter__ if held else read
+        cells, blocks = dict(vars(effect)), partial(_changes, source, column.name, plain.name)
         for k, prefix in enumerate(("", "difference_", "relative_difference_")):
             count, missing, found = _described(blocks, k)
             cells |= {prefix + name: value for name, value in zip(QUANTILES, found, strict=False)}
@@ -148,11 +154,8 @@ def _spread_rows(source: Source, most: int) -> Floats:
         count = min(source.sweep.samples, 2 ** (most.bit_length() - 2))
         wanted = np.arange(2 * count)
     else:
-        wanted = np.sort(
-            np.random.default_rng(source.sweep.seed).choice(
-                source.reader.rows, min(most, source.reader.rows), replace=False
-            )
-        )
+        generator, rows = np.random.default_rng(source.sweep.seed), source.reader.rows
+        wanted = np.sort(generator.choice(rows, min(most, rows), replace=False))
     parts, first = [], 0
     for block in source.independent(names):
         parts.append(block[:, wanted[(wanted >= first) & (wanted < first + block.shape[1])] - first])
@@ -181,52 +184,64 @@ def _series(courses: Courses, names: list[str], times: Floats) -> Iterator[tuple
 
 
 def _bands(source: Source, courses: Courses, names: list[str], times: Floats) -> Iterator[Record]:
+    gaps: dict[str, list[str]] = defaultdict(list)
     for scenario, name, values, status in _series(courses, names, times):
         if name == names[0] and (failed := status[status != 0]).size:
             cause = Status(int(np.bincount(failed).argmax()))
-            yield Caution(
-                f"Sweep {source.sweep.name}: the bands of {scenario} leave out {failed.size} of {len(status)} samples: "
-                f"{cause.reason} ({cause.name})."
-            )
+            gaps[f"{failed.size} of {len(status)} samples: {cause.reason} ({cause.name})"].append(scenario)
         for time, row in zip(times.tolist(), values, strict=True):
             known = np.sort(row[np.isfinite(row)])
             found = np.interp(np.multiply(_SHARES, len(known) - 1), np.arange(len(known)), known) if len(known) else []
             yield Band(scenario, name, time, len(known), *map(float, found))
+    for gap, scenarios in gaps.items():
+        yield Caution(f"Sweep {source.sweep.name}: the bands of {', '.join(scenarios)} leave out {gap}.")
 
 
-def _indices(source: Source, kernel: Kernel, spread: Floats, times: Floats) -> Iterator[Record]:
+def _sobol(source: Source) -> tuple[Floats, Estimate]:
+    """The rows to run, and the indices from a result for each."""
+    from tbsweep.indices.sobol import sobol_indices
+
     sweep, each = source.sweep, source.sweep.rows_per_sample
-    if each > 1:
-        from tbsweep.indices.sobol import sobol_indices
+    samples = min(sweep.samples, max(2 ** ((_SOBOL_ROWS // each).bit_length() - 1), _LEAST_SOBOL_SAMPLES))
 
-        samples = min(sweep.samples, max(2 ** ((_SOBOL_ROWS // each).bit_length() - 1), _LEAST_SOBOL_SAMPLES))
-        rows = source.first(_varied_columns(source), samples * each)
+    def estimate(result: Floats) -> Iterator[tuple[str, str, float | None, int]]:
+        standard = ((result - result.mean()) / result.std()).reshape(-1, each)
+        found = sobol_indices([standard], len(sweep.factors), pairs=False, generator=None)
+        for method, indices in (("S1", found.first[0].tolist()), ("ST", found.total[0].tolist())):
+            for name, index in zip(sweep.factors, indices, strict=True):
+                yield name, method, index if np.isfinite(index) else None, samples
 
-        def estimate(result: Floats) -> Iterator[tuple[str, str, float | None]]:
-            standard = ((result - result.mean()) / result.std()).reshape(-1, each)
-            found = sobol_indices([standard], len(sweep.factors), pairs=False, generator=None)
-            for method, indices in (("S1", found.first[0]), ("ST", found.total[0])):
-                yield from ((name, method, index) for name, index in zip(sweep.factors, indices.tolist(), strict=True))
-    else:
-        rows, samples, varies = spread, spread.shape[1], np.ptp(spread, axis=1) > 0
-        if not 0 < varies.sum() <= samples - 3:
-            return
-        sample = Sample(
-            [name for name, kept in zip(sweep.varied, varies, strict=True) if kept], rows[varies], dependent=True
-        )
+    return source.first(_varied_columns(source), samples * each), estimate
 
-        def estimate(result: Floats) -> Iterator[tuple[str, str, float | None]]:
-            return ((found.parameter, "prcc", found.prcc) for found in sample.prcc("", result))
 
+def _prcc(source: Source) -> tuple[Floats, Estimate]:
+    rows = _spread_rows(source, _PRCC_ROWS)
+    rows = rows[:, np.isfinite(rows).all(axis=0)]
+    varies = (rows != rows[:, :1]).any(axis=1)
+    if not 0 < varies.sum() <= rows.shape[1] - 3:
+        return rows[:, :0], lambda _: []
+    sample = Sample(list(compress(source.sweep.varied, varies)), rows[varies], dependent=True)
+    return rows, lambda result: [
+        (found.parameter, "prcc", found.prcc, len(result)) for found in sample.prcc("", result)
+    ]
+
+
+def _indices(source: Source, kernel: Kernel, names: list[str], times: Floats) -> Iterator[Record]:
+    """A series under a scenario is named as an output's column is. The compartments get indices only without one."""
+    rows, estimate = _sobol(source) if source.sweep.rows_per_sample > 1 else _prcc(source)
+    if not rows.size:
+        return
     lacking = []
-    for scenario, name, values, _ in _series(_courses(source, kernel, rows), leading_series(kernel.equations), times):
+    for scenario, name, values, _ in _series(_courses(source, kernel, rows), names, times):
         if scenario != BASELINE and name in kernel.equations.compartments:
             continue
         label = name if scenario == BASELINE else f"{name}_under_{scenario}"
-        whole = np.isfinite(values).all(axis=1)
-        lacking += [label] * (not whole.any())
+        whole = np.isfinite(values.sum(axis=1))
+        lacking += [label] * (not whole[1:].all())
         for time, result in zip(times[whole].tolist(), values[whole], strict=True):
             if np.ptp(result) > _CONSTANT * np.abs(result).max():
-                yield from (IndexOverTime(label, time, *found, samples) for found in estimate(result))
+                yield from (IndexOverTime(label, time, *found) for found in estimate(result))
     if lacking:
-        yield Caution(f"Sweep {sweep.name}: {lacking[0]} has no indices over time, as it is missing on some rows.")
+        yield Caution(
+            f"Sweep {source.sweep.name}: {lacking[0]} lacks indices over time, as it is missing on some rows."
+        )

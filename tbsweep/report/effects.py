@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 from tbsweep.algebra.course import BASELINE
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.scenarios import Effect
 from tbsweep.indices.over_time import SweptEffect
+from tbsweep.inputs.expressions import ZERO, summands
 from tbsweep.inputs.model import Model
 from tbsweep.report.sentences import figure
 from tbsweep.study.aggregate import Aggregate
@@ -42,19 +44,23 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     return [*sentences, _basis(model, sweep, rows)]
 
 
-def _rank(model: Model, output: str) -> int:
-    """A total over time comes first, then any other time output, then an equilibrium's, then R0."""
-    if output not in model.outputs:
-        return 3
-    return 0 if model.outputs[output].op == "integral" else 1 if output in model.time_outputs else 2
+def _rank(model: Model, output: str) -> tuple[bool, ...]:
+    """Last come R0, one level of a stratified output, an output of the equilibrium, and what is no total over time."""
+    is_level = not without_levels(model, [output])
+    return output == "R0", is_level, output not in model.time_outputs, not _window(model, output)
+
+
+def _window(model: Model, output: str) -> str:
+    """Of an integral, or of a sum of integrals over the same times."""
+    parts = summands(model.outputs.get(output, ZERO))
+    windows = {f" from {part.args[1]} to {part.args[2]}" if part.op == "integral" else "" for part in parts}
+    return windows.pop() if len(windows) == 1 else ""
 
 
 def _subject(model: Model, output: str) -> str:
     words = output.replace("_", " ") if len(output.split("_")[0]) > 2 else output
-    if _rank(model, output) == 0:
-        _, first, last = model.outputs[output].args
-        return f"{words} from {first} to {last}"
-    return words if _rank(model, output) != 2 else f"the long-run {words}"
+    settled = output in model.outputs and output not in model.time_outputs
+    return f"the long-run {words}" if settled else words + _window(model, output)
 
 
 def _rounded(value: float | None) -> str:
@@ -84,7 +90,7 @@ def _sentence(model: Model, row: Effect | SweptEffect) -> str:
     percent = ""
     if share and math.prod(ends) >= 0:
         percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(share), 2 if abs(share) < 0.95 else 3)}%"
-    if _rank(model, row.output) == 0:
+    if _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
     return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
 

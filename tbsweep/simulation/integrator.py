@@ -30,7 +30,7 @@ _CARRIED, _LOST = 1e-5, 1e-2
 # Steps beside those that stops and waves ask for. Rows that need many run apart, where they hold up no others.
 _FEW_STEPS, _MOST_STEPS, _MORE_STEPS = 300, 20_000, 2.5  # the last for each finer tolerance
 _UNSEEDED = 1e-10  # of the smallest compartment: the floor of one that starts empty
-_COARSE = 1e-7  # of the total: the floor for a last try, since rounding or a jump can defeat relative accuracy near 0
+_COARSE = 1e-12  # of the total: the error allowed in a last try, as rounding or a jump can defeat relative accuracy
 
 
 class Integrator:
@@ -82,7 +82,7 @@ def _refined(run: Callable[[Values, int], Floats], given: Values, start: Floats,
     if (rows := among(Outcome.too_many_steps)).size:
         found[:, rows] = run(select(given, rows) | {"budget": _MOST_STEPS * scale}, len(rows))
     if (rows := among(Outcome.too_many_steps, Outcome.course_blows_up)).size:
-        floor = _COARSE * start[:, rows].cumsum(axis=0)[-1]
+        floor = _COARSE / _TOLERANCES[care] * start[:, rows].cumsum(axis=0)[-1]
         found[:, rows] = run(select(given, rows) | {"budget": _MOST_STEPS * scale, "least_floor": floor}, len(rows))
     if care == Care.FINEST:
         outcome[(outcome == 0) & (carried > _LOST)] = Outcome.course_too_sensitive

@@ -20,7 +20,7 @@ from tbsweep.simulation.peaks import Peaks
 from tbsweep.simulation.rodas5p import Stepper
 from tbsweep.simulation.switches import frozen, pace
 
-_NEGATIVE = 1e-6  # of a compartment's highest value so far
+_NEGATIVE = 1e-6  # of a compartment's highest value so far, and its floor
 _NEGATIVE_WITH_DELAYS = 1e-4  # a stage of fixed length keeps the error of all that has passed through it
 _FIRST_STEP = 1e-3  # of the whole time
 _BRIEF = 1e-10  # of the whole time: a step so short cannot matter to an integral
@@ -167,7 +167,7 @@ class Stepping:
             lowest, slack = routine.variable(), _NEGATIVE_WITH_DELAYS if self._history else _NEGATIVE
             for i in routine.range(self._size):
                 highest[i] = top = larger(x[i], highest[i])
-                room = (fma(slack, top, x[i]) + self._accuracy.floor[i]) * self._signs[i]
+                room = fma(slack, top + self._accuracy.floor[i], x[i]) * self._signs[i]
                 lowest.set(where(room < lowest, room, lowest))
         self._fail(lowest < 0, Outcome.course_goes_negative)
 
