@@ -95,7 +95,7 @@ class Case:
 
 
 CASES = {
-    "post_exposure": Case("post_exposure", _post_exposure),
+    "post_exposure": Case(Path(__file__).parent / "models/post_exposure.yaml", _post_exposure),
     "two_strain": Case("two_strain", _two_strain),
     "malaria": Case(Path(__file__).parents[1] / "tests/models/malaria.yaml", _malaria),
 }

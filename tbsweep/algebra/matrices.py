@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from tbsweep.algebra.graph import Node, same
 from tbsweep.algebra.sparse import strong_components
 
@@ -17,17 +15,6 @@ def submatrix(matrix: Matrix, rows: Sequence[int], columns: Sequence[int] | None
 
 def flat(matrix: Sequence[Sequence[Node]]) -> list[Node]:
     return [entry for row in matrix for entry in row]
-
-
-def reachable(matrix: Sequence[Sequence[Any]]) -> np.ndarray:
-    """Entry (i, j) says whether j is i, or a chain of non-zero entries leads from row i to column j."""
-    size = len(matrix)
-    reach = np.array([[bool(entry) for entry in row] for row in matrix], bool).reshape(size, size) | np.eye(
-        size, dtype=bool
-    )
-    for k in range(size):
-        reach |= reach[:, [k]] & reach[[k], :]
-    return reach
 
 
 def irreducible_blocks(matrix: Sequence[Sequence[Any]]) -> list[list[int]]:

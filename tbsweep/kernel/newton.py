@@ -26,7 +26,7 @@ from tbsweep.kernel.states import States
 _MOST_STEPS = 60
 _SOLVED, _EXACT = 1e-10, 1e-14  # of the flows
 _LAST_STEP, _LAST_STEP_IF_EXACT = 1e-8, 1e-4  # relative; near a fold the steps stay larger though the flows balance
-_SAME = 1e-6  # relative distance of two states, beside the rounding error that their gain magnifies
+_SAME, _ROUNDING = 1e-6, 1e-13  # relative distance of two states, and the error that their gain magnifies
 # Decades from the start's total, beyond which a run has left for a boundary. Along a chain, such as of the susceptibles
 # by age, each compartment can add one below.
 _ABOVE, _BELOW, _MOST_BELOW = 25, 40, 250
@@ -37,6 +37,11 @@ class Roots(NamedTuple):
     states: States
     gain: Floats  # by how much each magnifies an error in the equations
     sign: Floats  # of det(−Jacobian)
+
+    @property
+    def precision(self) -> Floats:
+        """The relative distance within which another root is the same one."""
+        return _SAME + _ROUNDING * self.gain
 
 
 class Newton:
@@ -165,7 +170,7 @@ class _Runs:
             first = slot * (end + 2)
             with routine.when((self._count > slot.real()) & (is_new > 0)):
                 distance = self._distance(first)
-                is_new.set(where(distance < _SAME + 1e-13 * minimum(gain, found[first + end]), 0.0, 1.0))
+                is_new.set(where(distance < _SAME + _ROUNDING * minimum(gain, found[first + end]), 0.0, 1.0))
             with routine.when(self._count.equals(slot.real()) & (is_new > 0)):
                 for i in routine.range(size):
                     found[first + i] = x[i]

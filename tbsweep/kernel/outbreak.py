@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.compiled.program import Floats, Program, Values, named
-from tbsweep.kernel.settling import AT_REST, UNBOUNDED, Settling
+from tbsweep.compiled.program import Floats, Program, Values, named, select
+from tbsweep.kernel.settling import AT_REST, RESTLESS, UNBOUNDED, Settling
 from tbsweep.kernel.states import States
 from tbsweep.kernel.status import Codes, Status, flag
 
@@ -27,7 +27,11 @@ class Outbreak:
         """
         eq, rows = self._equations, free.shape[1]
         x = np.zeros_like(free)
-        x[eq.dynamic], outcome = self._settling(values, self._start(values, free)[eq.dynamic])
+        population = np.where(free.any(axis=0), free.sum(axis=0), 1)
+        x[eq.dynamic], outcome = self._followed(values, free, population)
+        if (stuck := np.flatnonzero(outcome == RESTLESS)).size:  # so many cases may not fit into a small population
+            least = np.where(free > 0, free, population)[:, stuck].min(axis=0)
+            x[np.ix_(eq.dynamic, stuck)], outcome[stuck] = self._followed(select(values, stuck), free[:, stuck], least)
         resting, status = outcome == AT_REST, np.zeros(rows, np.int8)
         defined = np.isfinite(self._is_defined(values | named("x", x), rows)[0])  # not if an empty population divides
         endemic = resting & defined & (x[eq.infected].sum(axis=0) > _TRACE * x.sum(axis=0))
@@ -35,17 +39,15 @@ class Outbreak:
         flag(status, resting & ~endemic & ((free > 0) & (x == 0))[eq.dynamic].any(axis=0), Status.hosts_die_out)
         return States(np.flatnonzero(endemic), x[:, endemic]), status
 
-    def _start(self, values: Values, free: Floats) -> Floats:
-        """Every compartment is filled, and each conserved total is as it must be."""
+    def _followed(self, values: Values, free: Floats, size: Floats) -> tuple[Floats, Floats]:
+        """At the start every compartment is filled, and each conserved total is as it must be."""
         eq = self._equations
-        x = np.where(
-            free > 0, free * (1 - _SHARE), _SHARE * np.where(free.any(axis=0), free.sum(axis=0), 1) / len(eq.dynamic)
-        )
+        x = np.where(free > 0, free * (1 - _SHARE), _SHARE * size / len(eq.dynamic))
         for (_, weights, _), total in zip(eq.laws, self._totals(values, free.shape[1]), strict=True):
             members, numbers = zip(*((i, float(weights[i].value)) for i in eq.dynamic if weights[i]), strict=True)
             if min(numbers) > 0:
                 x[list(members)] *= total / sum(number * x[i] for i, number in zip(members, numbers, strict=True))
-        return x
+        return self._settling(values, x[eq.dynamic])
 
     @cached_property
     def _settling(self) -> Settling:
