@@ -7,22 +7,13 @@ import sys
 import pytest
 from support import ROOT
 
-STAGES = [
-    "inputs",
-    "algebra",
-    "derive",
-    "kernel",
-    "analysis",
-    "sampling",
-    "store",
-    "sbml",
-    "indices",
-    "figures",
-    "report",
-    "workflow",
-    "cli",
-]
+STAGES = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
 HOMES = {"sympy": "derive", "matplotlib": "figures", "seaborn": "figures", "snakemake": "workflow", "libsbml": "sbml"}
+HOMES |= {"llvmlite": "compiled"}
+
+
+def test_the_manual_lists_every_stage():
+    assert set(STAGES) == {path.parent.name for path in (ROOT / "tbsweep").glob("*/__init__.py")}
 
 
 @pytest.mark.parametrize("stage", STAGES)
@@ -36,4 +27,4 @@ def test_a_stage_imports_only_earlier_ones(stage):
 def test_a_chunk_job_imports_little():
     code = "import sys, tbsweep.workflow.jobs.__main__, tbsweep.workflow.jobs.sample; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert {*HOMES, "pandas", "scipy", "pydantic"}.isdisjoint(loaded)
+    assert {*HOMES.keys() - {"llvmlite"}, "pandas", "scipy", "pydantic"}.isdisjoint(loaded)

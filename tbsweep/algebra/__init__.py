@@ -1,1 +1,1 @@
-"""The arithmetic that the derivation writes and the kernel runs: expression graphs and programs made from them."""
+"""The arithmetic that the derivation writes and the kernel runs: expression graphs, and matrices of them."""

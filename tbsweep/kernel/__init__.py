@@ -1,1 +1,1 @@
-"""From a equations and rows of parameter values to the sample columns, with NumPy alone."""
+"""From a model's equations and rows of parameter values to the sample columns."""
