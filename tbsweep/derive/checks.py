@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Program, named
 from tbsweep.derive.entries import Entry
 from tbsweep.derive.flows import Flows
@@ -62,8 +62,20 @@ def _negative(system: System, flows: Flows) -> Iterator[str]:
         values = _probe(system, [system.node(entry.term.expr) for entry in entries], [system.names.index(name)])
         with np.errstate(all="ignore"):
             falls = values.sum(axis=0) < -1e-9 * np.abs(values).sum(axis=0)
-        if culprits := [e.term.expr for e, row in zip(suspects, values, strict=False) if (row[falls] < 0).any()]:
+        gains = entries[len(suspects) :]
+        culprits = [
+            e.term.expr
+            for e, row in zip(suspects, values, strict=False)
+            if (row[falls] < 0).any() or _is_hidden(e, gains)
+        ]
+        if culprits:
             yield f"{name} can go negative: the term {total(culprits[:3])} does not vanish when {name} is 0."
+
+
+def _is_hidden(loss: Entry, gains: list[Entry]) -> bool:
+    """Behind a gain of the same shape that is larger at these values, and of which it is no part."""
+    alike = [gain for gain in gains if same(loss.shape, gain.shape) and loss.carriers]
+    return bool(alike) and not any(loss.summand == g.summand or loss.parameters & g.parameters for g in alike)
 
 
 def _backwards(system: System, flows: Flows) -> Iterator[str]:

@@ -36,6 +36,11 @@ class Entry:
         return self.term.number > 0
 
     @property
+    def is_lone_pool(self) -> bool:
+        """As w·(1 − S − I): a flow from people who have no compartment, in which nobody meets."""
+        return self.has_pool and len(self.shape_factors) == 1
+
+    @property
     def is_own(self) -> bool:
         return self.compartment in self.carriers
 

@@ -3,7 +3,7 @@
 It follows from the structure of the equations alone, never from a name or a description.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,12 +53,16 @@ class Flows:
         self._deaths: dict[str, set[int]] = defaultdict(set)
         for loss in (match.losses[0] for match in found if not match.gains and match.losses[0].parameters):
             self._deaths[loss.compartment].add(self.per_head(loss))
+        self._virions = self._used_up(found)
         self._population: dict[str, int] = {}
+        self._with_healthy: set[int] = set()
         for _ in range(2):  # a share is certain within a population, and a certain share can join two
             links = [(m.source or "", g.compartment) for m in found for g in m.gains if self._is_certain(m, g)]
             self.populations = components(system.names, links)
             self._population = {name: k for k, members in enumerate(self.populations) for name in members}
+            self._with_healthy = {k for name, k in self._population.items() if name not in self.infected}
         self.all = [flow for match in found for flow in self._of_match(match)]
+        self.unmatched_gains = {gain for match in found if not match.losses for gain in match.gains} - self.born
 
     def of(self, *kinds: Kind) -> list[Flow]:
         return [flow for flow in self.all if flow.kind in kinds]
@@ -85,24 +89,36 @@ class Flows:
         for flows in alike.values():
             terms = [term for flow in flows for term in flow.terms]
             signs, rate = {term.number > 0 for term in terms}, total(term.coefficient for term in terms)
-            runs = (
-                True in signs and (flows[0].moves or len(signs) == 1) and signed.isdisjoint(system.parameters_in(rate))
-            )
+            plain = len(signs) == 1 and not any(self.expand.is_difference(f) for term in terms for f, _ in term.rate)
+            runs = True in signs and (flows[0].moves or plain) and signed.isdisjoint(system.parameters_in(rate))
             if runs and not rounding.is_non_negative(node := system.node(rate)):
                 found[node.fingerprint] = flows[0], rounding.cleaned(node)
         return list(found.values())
 
+    def _used_up(self, found: list[Match]) -> set[str]:
+        """The infected compartments that an infection consumes without anybody falling ill into them."""
+        gains = [gain for gain in self._infecting if gain.is_gain]
+        shapes = {gain.shape.fingerprint for gain in gains if not gain.carriers <= self.infected}
+        spread = Counter(key for keys in self._deaths.values() for key in keys)  # crowding takes from all alike
+        losses = (m.losses[0] for m in found if not m.gains and m.losses[0].shape.fingerprint in shapes)
+        consumed = {loss.compartment for loss in losses if loss.is_contact and spread[self.per_head(loss)] < 2}
+        return consumed & self.infected - {gain.compartment for gain in gains}
+
     def _is_certain(self, match: Match, gain: Entry) -> bool:
         """Whether the gain is people from the match's source, at any values of the parameters."""
-        if match.source is None:
+        if match.source is None or self._makes_virions(match, gain):
             return False
         loss = match.losses[0]
-        if match.is_balanced or gain in self._infecting or self.are_akin(match.source, gain.compartment):
+        recovers = gain.compartment in self.infected and self._population.get(gain.compartment) in self._with_healthy
+        if match.is_balanced or recovers or self.are_akin(match.source, gain.compartment):
             return True
         shared = dict(loss.rate_factors)
         extra = (f for f in gain.term.rate if self.system.undelayed(f[0]).fingerprint not in shared)
         at_most = sum(-entry.term.number for entry in match.losses)
         return gain.term.number <= at_most and all(power > 0 and self._is_share(f) for f, power in extra)
+
+    def _makes_virions(self, match: Match, gain: Entry) -> bool:
+        return gain.compartment in self._virions and match.source not in self._virions
 
     def _is_share(self, factor: Expr) -> bool:
         if parameter := self.system.model.parameters.get(factor.text if factor.op == "name" else ""):
@@ -122,13 +138,13 @@ class Flows:
             return
         arriving = []
         for target, gains in targets.items():
-            spare = None
-            if not self._is_certain(match, gains[0]):
+            spare, produced = None, self._makes_virions(match, gains[0])
+            if not (produced or self._is_certain(match, gains[0])):
                 spare = -self.system.node(total(entry.term.coefficient for entry in match.losses + gains))
-            produced = spare is not None and self.system.values([spare])[0] < 0
+                produced = self.system.values([spare])[0] < 0
             arriving += [] if produced else gains
             if target != source:
-                kind = Kind.PRODUCTION if produced else self._moving(gains[0])
+                kind = Kind.PRODUCTION if produced and gains[0] not in self._infecting else self._moving(gains[0])
                 yield Flow(kind, source, target, [gain.term for gain in gains], gains[0], spare=spare)
         if net(left := match.losses + arriving):
             kind = Kind.INFECTION if left[0] in self._infecting else Kind.DEATH

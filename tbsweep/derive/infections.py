@@ -59,6 +59,7 @@ def infecting(expand: Expansion, matches: list[Match]) -> set[Entry]:
         if match.source not in infected
         for gain in match.gains
         if gain.is_gain and gain.compartment in infected and not infected.isdisjoint(gain.involved)
+        if not gain.is_lone_pool
     ]
     contacts = (gain for gain in possible if has_susceptibles(gain) or has_written_out_pool(gain))
     chosen = [gain for gain in contacts if not lessens_a_loss(gain)] or possible

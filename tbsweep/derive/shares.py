@@ -45,7 +45,11 @@ def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Po
 def _populations(system: System, flows: Flows) -> list[list[int]]:
     """The dynamic compartments of each population that can be infected, the uninfected first."""
     links = [(members[0], name) for members in flows.populations for name in members]
-    links += [(flow.source, flow.target or "") for flow in flows.of(Kind.BIRTH) if flow.source]
+    links += [
+        (flow.source, flow.target or "")
+        for flow in flows.all
+        if flow.source and (flow.moves or flow.kind == Kind.BIRTH)
+    ]
     order = {system.names[i]: k for k, i in enumerate(system.uninfected + system.infected)}
     hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
     found = (sorted(order.keys() & names, key=order.__getitem__) for names in components(system.names, links))

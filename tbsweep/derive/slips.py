@@ -7,6 +7,7 @@ that. Each method of `Slips` is one kind of evidence.
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from tbsweep.derive.entries import Monomial
 from tbsweep.derive.flows import Flow, Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.symbolic import tidy_sum
@@ -22,7 +23,7 @@ class Slips:
         self._infectious = flows.infected & set().union(*(f.entry.involved - {f.source} for f in infections))
         self._of_infection = set().union(*(flow.entry.parameters for flow in infections))
         # Where the susceptibles have no compartment, as in β·I·(N − I), flows from and to them have only one side.
-        self._is_reduced = any(
+        self._is_reduced = any(entry.is_lone_pool for entry in flows.entries) or any(
             flow.entry.carriers <= flows.infected
             and (flow.entry.has_pool or flow.terms[0].number < 0 or not flow.target)
             for flow in infections
@@ -34,7 +35,7 @@ class Slips:
         self._mortal = {flow.source for flow in self._deaths if self._is_shared(flow)}
         self._private = [flow for flow in self._deaths if not self._is_shared(flow)]
         made = flows.of(Kind.BIRTH, Kind.PRODUCTION, Kind.COUNTER)
-        self._gains = [f for f in made if f.spare is None and f.entry.is_gain and f.entry not in flows.born]
+        self._gains = [f for f in made if f.entry.is_gain and f.entry in flows.unmatched_gains]
         self._linear_gains = [flow for flow in self._gains if flow.source and not flow.entry.is_contact]
 
     def __iter__(self) -> Iterator[str]:
@@ -54,7 +55,7 @@ class Slips:
         if flow.target:
             return f"The term {tidy_sum(terms)} enters {flow.target} and leaves no compartment."
         if flow.is_rest and self._value(flow) < 0:
-            return f"More arrives from {flow.source} than leaves it, by {tidy_sum([-term for term in terms])}."
+            return f"More arrives from {flow.source} than leaves it: what is left, {tidy_sum(terms)}, is negative."
         return f"The term {tidy_sum(terms)} leaves {flow.source} and enters no compartment."
 
     def _value(self, flow: Flow) -> float:
@@ -76,7 +77,8 @@ class Slips:
                 is_open = akin and self._is_by_infection(flow) and diluting[flows.per_head(entry)] < 2
             if entry.is_contact and is_open and not entry.delays:
                 yield flow
-        susceptible = {flow.source for flow in self._infections}
+        susceptible = {flow.source for flow in self._infections if flow.source} or set(self._system.names)
+        susceptible -= infected
         forces = {self._force(flow) for flow in self._infections if flow.source}
         crowding = {(f.source, f.entry.parameters) for f in flows.of(Kind.DEATH) if f.entry.involved == {f.source}}
         for flow in flows.of(Kind.DEATH):
@@ -84,7 +86,7 @@ class Slips:
             if entry.is_contact and not infected.isdisjoint(entry.involved) and not self._is_survival(flow):
                 by_force = self._is_by_infection(flow) and (flow.source not in infected or self._force(flow) in forces)
                 alone = not self._is_shared(flow) and (flow.source, entry.parameters) not in crowding
-                if by_force or (flow.source in susceptible - infected and alone):
+                if by_force or (flow.source in susceptible and alone):
                     yield flow
 
     def _is_by_infection(self, flow: Flow) -> bool:
@@ -144,7 +146,7 @@ class Slips:
 
     def _stranded(self) -> Iterator[Flow]:
         """A loss at a rate that elsewhere moves people on, unless it ends a chain of such steps."""
-        moving: dict[object, set[str | None]] = defaultdict(set)
+        moving: dict[Monomial, set[str | None]] = defaultdict(set)
         reached = set()
         for flow in (flow for flow in self._flows.of(Kind.TRANSFER) if not flow.entry.is_contact):
             moving[flow.entry.rate_factors].add(flow.source)
@@ -171,28 +173,34 @@ class Slips:
             and name not in self._infectious
             and len(sources & flows.infected) > (name in flows.infected)
         ]
+        deaths = Counter(flow.source for flow in self._deaths)
+        harmless = all(name in self._mortal and deaths[name] == 1 for name in self._infectious)
         extra: dict[str | None, list[Flow]] = defaultdict(list)
         for flow in self._private:
-            if flow.source in self._mortal and flow.source in flows.infected:
-                extra[flow.source].append(flow)
-        harmless = not any(f.source in self._infectious and f.source in self._mortal for f in self._private)
-        harmless &= self._infectious <= self._mortal and all(n < 2 for n in self._kinds_of_death(self._infectious))
+            extra[flow.source] += [flow] * (flow.source in self._mortal and flow.source in flows.infected)
         for name, losses in extra.items():
-            is_odd = len(losses) > 1 or (harmless and name in entered)
+            is_odd = len(losses) > 1 or (harmless and name in entered and any(name in s for s in feeders.values()))
             if is_odd and cured and not any(name in sources for sources in cured):
                 yield from losses
 
-    def _kinds_of_death(self, names: set[str]) -> list[int]:
-        return list(Counter(flow.source for flow in self._deaths if flow.source in names).values())
-
     def _immortal(self) -> Iterator[str]:
-        """Births at the death rate are there to replace the dead."""
-        dying = {(flow.source, flow.entry.rate_factors) for flow in self._flows.all if flow.kind != Kind.BIRTH}
-        rates = {flow.entry.rate_factors: flow for flow in self._deaths if self._is_shared(flow)}
-        for flow in self._flows.of(Kind.BIRTH):
+        """One compartment lacks the deaths that all others of its population have, or that the births replace."""
+        flows = self._flows
+        losing = {(entry.compartment, entry.rate_factors) for entry in flows.entries if not entry.is_gain}
+        dying: dict[Monomial, dict[str | None, Flow]] = defaultdict(dict)
+        for flow in self._deaths:
+            dying[flow.entry.rate_factors][flow.source] = flow
+        for flow in flows.of(Kind.BIRTH):
             rate = flow.entry.rate_factors
-            if flow.entry in self._flows.born and rate in rates and (flow.source, rate) not in dying:
+            if flow.entry in flows.born and len(dying.get(rate, ())) > 1 and (flow.source, rate) not in losing:
                 yield f"The births hold the term {flow.terms[0].expr}, but {flow.source} has no deaths at that rate."
+        living = {flow.source for flow in flows.all if flow.moves and flow.target not in flows.sinks}
+        living -= {flow.source for flow in flows.of(Kind.DEATH) if not flow.is_rest}
+        for members in ({*members} - flows.sinks for members in flows.populations):
+            for rate, alike in dying.items() if len(members) > 3 and len(spared := members & living) == 1 else ():
+                if alike.keys() >= members - spared and (name := min(spared), rate) not in losing:
+                    death = next(iter(alike.values())).terms[0].coefficient
+                    yield f"Nobody dies in {name}, though all the others do at the rate {death}."
 
     def _unfilled(self) -> list[str]:
         model = self._system.model

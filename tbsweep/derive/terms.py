@@ -1,5 +1,6 @@
 """Right-hand sides with their brackets multiplied out, as terms number × rate × shape."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,6 +9,7 @@ from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
 from tbsweep.inputs.expressions import ONE, Expr, summands
+from tbsweep.inputs.model import Model
 
 Factors = tuple[tuple[Expr, int], ...]  # each with its power
 _MOST_RATES = 64  # a rate with more terms than this stays whole
@@ -62,17 +64,18 @@ def plain(factor: Expr) -> Expr:
 
 
 class Expansion:
-    """Three kinds of sum stay one factor, since each reads as one quantity and has no negative part:
+    """Three kinds of sum stay one factor, since each reads as one quantity:
 
-    - a complement such as (1 − p);
-    - a pool such as (N − I) or (1 − exp(−a·I)) in a contact, which is a product of two functions of the state. It
-      stands for people who have no compartment of their own, or for a probability;
+    - a complement such as (1 − p), a wave, and a difference or a course in time that stands in several equations;
+    - a pool such as (N − I) or (1 − exp(−a·I)), which stands for people who have no compartment of their own or for a
+      probability, above all in a contact: a product of two functions of the state;
     - a long force of infection, so that the number of terms follows the number of flows.
     """
 
     def __init__(self, system: System) -> None:
         self.system = system
         self._opened: set[Expr] = set()
+        self._recurring = _recurring_sums(system.model)
         while True:  # a long sum that is nobody's rate of leaving is no force, but those on whom one acts
             self._known: dict[tuple[Expr, bool], list[Term]] = {}
             self.forces: set[Expr] = set()
@@ -134,6 +137,10 @@ class Expansion:
         parts = summands(self.defined(expr))
         return any(part.op == "number" for part in parts) and any(part.op == "neg" for part in parts)
 
+    def is_difference(self, expr: Expr) -> bool:
+        """Such as b − d, which may have either sign."""
+        return any(part.op == "neg" for part in summands(self.defined(expr))) and not self.is_complement(expr)
+
     def _expand(self, written: Expr, in_contact: bool) -> list[Term]:
         expr = self.defined(written)
         if expr.op == "number":
@@ -158,7 +165,12 @@ class Expansion:
         return self._force(written) or terms if unnamed and written.op == "name" else terms
 
     def _is_separable(self, rate: Expr) -> bool:
-        return not self.is_complement(rate) and not rate.holds("sin", "cos")
+        return not (self.is_complement(rate) or rate in self._recurring or rate.holds("sin", "cos"))
+
+    def _is_lone_pool(self, factor: Expr) -> bool:
+        """w·(1 − S − I) is one flow, but μ·(1 − S) is births and deaths."""
+        shared = len(self.system.compartments_in(factor)) > 1 or self.defined(factor) in self._recurring
+        return shared and self.is_pool(factor)
 
     def _sum(self, written: Expr, args: tuple[Expr, ...], in_contact: bool) -> list[Term]:
         terms = _limited(term for arg in args for term in self(arg, in_contact))
@@ -176,7 +188,10 @@ class Expansion:
         in_contact |= sum(bool(self.system.compartments_in(f)) for f in factors if f.op != "inv") > 1
         result = [Term(Fraction(1))]
         for factor in factors:
-            parts = [self._reciprocal(factor.args[0])] if factor.op == "inv" else self(factor, in_contact)
+            if factor.op == "inv":
+                parts = [self._reciprocal(factor.args[0])]
+            else:
+                parts = self(factor, in_contact or self._is_lone_pool(factor))
             if len(parts) > 1 and len(parts) * len(result) > 20 * _MOST_RATES and not any(t.shape for t in parts):
                 parts = [self._atom(factor)]
             if most and len(result) * len(parts) > most:
@@ -204,6 +219,20 @@ class Expansion:
 
         rate, shape = (tuple((earlier(f), n) for f, n in part) for part in (term.rate, term.shape))
         return Term(term.number, rate, shape)
+
+
+def _recurring_sums(model: Model) -> set[Expr]:
+    """The differences, and the sums that hold the time, which several equations use."""
+    within: dict[str, set[Expr]] = {}
+
+    def sums(expr: Expr) -> set[Expr]:
+        own = (e for e in expr.walk() if e.op == "add" and (any(a.op == "neg" for a in e.args) or e.holds("time")))
+        return set(own).union(*(within[name] for name in expr.names() if name in within))
+
+    for name, expr in model.definitions.items():
+        within[name] = sums(expr)
+    counts = Counter(found for expr in model.equations.values() for found in sums(expr))
+    return {found for found, count in counts.items() if count > 1}
 
 
 def _limited(terms: Iterable[Term]) -> list[Term]:
