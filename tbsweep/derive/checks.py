@@ -12,7 +12,7 @@ from tbsweep.derive.flows import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.slips import Slips
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import product
+from tbsweep.derive.terms import Term, product
 from tbsweep.inputs.expressions import Expr, factors_of, summands, total
 
 _MOST_ALIKE = 8  # warnings about flows; a slip in a stratified equation stands in every level
@@ -124,11 +124,17 @@ def _no_exit(system: System, flows: Flows) -> Iterator[str]:
 
 
 def _foreign_infections(system: System, flows: Flows) -> Iterator[str]:
-    entries = _by_compartment(flows)
+    def shapes(term: Term) -> set[int]:
+        """With its pool multiplied out."""
+        pool = next((f for f in term.shape if f[1] == 1 and flows.expand.is_pool(f[0])), None)
+        rest = Term(1, shape=tuple(f for f in term.shape if f != pool))
+        parts = [rest * part for part in flows.expand(pool[0])] if pool else [rest]
+        return {system.node(product(part.shape)).fingerprint for part in parts}
+
     for name, expr in system.model.new_infections.items():
-        shapes = {entry.shape.fingerprint for entry in entries[name]}
-        for term in () if any(entry.has_pool for entry in entries[name]) else flows.expand(expr):
-            if system.undelayed(product(term.shape)).fingerprint not in shapes:
+        own = set().union(*(shapes(term) for summand in flows.expand.equations[name] for term in summand))
+        for term in flows.expand(expr):
+            if not shapes(term) <= own:
                 yield f"`new_infections` gives {name} the term {term.expr}, which is not in its equation."
 
 
