@@ -1,7 +1,8 @@
 """Expression graphs as functions of arrays. A program holds only the operations that its results need."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ Rows = NDArray[np.intp]
 Values = dict[str, Any]  # input name: one number, or an array with one number a row
 
 
-def select(values: Values, rows: Rows | slice) -> Values:
-    return {name: value[rows] if isinstance(value, np.ndarray) else value for name, value in values.items()}
+def select(values: Values, rows: Rows | Mask | slice) -> Values:
+    pick: Callable[[Floats], Floats] = itemgetter(rows)
+    if not isinstance(rows, slice) and rows.dtype != bool:
+        pick = methodcaller("take", rows)  # twice as fast as indexing
+    return {name: pick(value) if isinstance(value, np.ndarray) else value for name, value in values.items()}
 
 
 def named(prefix: str, rows: Floats | Sequence[float]) -> Values:
