@@ -19,10 +19,14 @@ lint: .venv/.with-lint
 
 benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.kernel
+	$(BIN)/python -m benchmarks.hard_models
+	$(BIN)/python -m benchmarks.large_models
 	$(BIN)/python -m benchmarks.workflow
 	$(BIN)/python -m benchmarks.sobol
 	$(BIN)/python -m benchmarks.courses
+	$(BIN)/python -m benchmarks.fit
 	$(BIN)/python -m benchmarks.delays_and_seasons
+	$(BIN)/python -m benchmarks.figures
 
 schemas: .venv/.with-sbml
 	$(BIN)/python -m tbsweep.study.json_schemas workflow/schemas

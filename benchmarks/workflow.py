@@ -1,6 +1,7 @@
 """Whole runs of `tbsweep run` on a Sobol sweep of post_exposure.
 
 python -m benchmarks.workflow            an added row on one core, against the SciPy loop and the parquet floor
+python -m benchmarks.workflow first      a first run on two cores: of the starter model, and of the shipped ones
 python -m benchmarks.workflow ROWS ...   time and peak memory on one core and on two; 10^8 rows need 25 GB of disk
 """
 
@@ -19,6 +20,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.loops import CASES
 from benchmarks.timing import best_seconds, on_cores
+from tbsweep.bundle import ROOT
 
 _ROWS_PER_SAMPLE = 14
 
@@ -27,7 +29,9 @@ def timed_run(rows: int, cores: int) -> tuple[float, float, float]:
     """Seconds, the peak memory of the largest process in MB, and the size of the samples in GB."""
     with tempfile.TemporaryDirectory() as folder, on_cores(cores):
         sweep = {"design": "sobol", "samples": rows // _ROWS_PER_SAMPLE}
-        Path(folder, "config.yaml").write_text(json.dumps({"models": ["post_exposure"], "sweeps": {"large": sweep}}))
+        Path(folder, "config.yaml").write_text(
+            json.dumps({"models": [str(CASES["post_exposure"].source)], "sweeps": {"large": sweep}})
+        )
         command = [sys.executable, "-m", "tbsweep", "run", "--", "--cores", str(cores)]
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
@@ -72,8 +76,16 @@ def scaling(rows: int) -> None:
     )
 
 
+def first_runs() -> None:
+    for name in ("starter/config.yaml", "config.yaml"):
+        with tempfile.TemporaryDirectory() as folder, on_cores(2):
+            start, command = time.perf_counter(), [sys.executable, "-m", "tbsweep", "run", ROOT / "config" / name]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            print(f"config/{name}: {time.perf_counter() - start:.1f} s")
+
+
 if __name__ == "__main__":
-    for count in sys.argv[1:]:
-        scaling(int(float(count)))
+    for word in sys.argv[1:]:
+        first_runs() if word == "first" else scaling(int(float(word)))
     if not sys.argv[1:]:
         added_row()

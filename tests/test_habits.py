@@ -1,5 +1,6 @@
 """The workflow as people who know Snakemake use it."""
 
+import os
 import shutil
 
 import pandas as pd
@@ -17,7 +18,7 @@ rule copy:
     output: "copy.csv"
     shell: "cp {{input}} {{output}}"
 rule listing:
-    input: "results/samples/one/a", "results/figures/one/r0_vs_beta.png"
+    input: "results/samples/one/a", "results/figures/one/r0_vs_beta.png", "results/figures/one/mine.png"
     output: "listing.txt"
     shell: "ls {{input}} > {{output}}"
 rule unrelated:
@@ -54,9 +55,11 @@ def test_a_table_is_a_target_and_an_input_and_waits_for_no_samples(study):
 def test_samples_and_figures_are_inputs(study):
     shutil.rmtree(study / "results/samples/one")
     (study / "results/figures/one/r0_vs_beta.png").unlink()
+    os.utime(mine := write(study / "results/figures/one/mine.png", "mine"), (1, 1))
     snakemake("listing.txt", cwd=study, file=write(study / "own.smk", OWN_RULES))
     assert (study / "listing.txt").read_text().count(".parquet") == 2
     assert (study / "results/figures/one/r0_vs_beta.png").read_bytes().startswith(b"\x89PNG")
+    assert mine.read_text() == "mine"
 
 
 def test_a_figure_that_is_not_drawn_is_named(study):

@@ -93,7 +93,7 @@ def clean(
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list them.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first on a terminal.")] = False,
 ) -> None:
-    """List and remove the samples and figures of sweeps and models that have left the configuration."""
+    """List and remove results that have left the configuration."""
     from tbsweep.cli.cleaning import clean_results
 
     clean_results(out, config, dry_run=dry_run, ask=sys.stdin.isatty() and not yes)

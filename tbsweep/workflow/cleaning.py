@@ -46,7 +46,7 @@ def leftovers(root: Path, plan: Plan) -> list[Leftover]:
         paths = [*_chunks(root, model, sweep), root / layout.samples(model, sweep) / _MARK]
         found.append(Leftover(f"samples of {model}/{sweep}", paths))
     models = sorted({path.name for folder in (layout.MODELS, layout.LINKED) for path in (root / folder).glob("*")})
-    for model in (name for name in models if name not in plan):
+    for model in (name for name in models if name.casefold() not in map(str.casefold, plan)):
         paths = [root / layout.table(name, "tex") for name in tables.for_papers([model])]
         paths += [*linked_figures(root, model), root / layout.LINKED / model, root / layout.MODELS / model]
         found.append(Leftover(f"figures and LaTeX of {model}", paths))

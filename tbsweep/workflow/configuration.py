@@ -23,12 +23,14 @@ _SNAKEMAKES_OWN = "pathvars"
 def study_of_config(config: Mapping[str, Any], files: Sequence[str | Path], *, is_module: bool) -> Study:
     """`files` are those that Snakemake has read. Paths are relative to the one that names the models."""
     key = "equations" if "equations" in config else "models"
-    for path in files:
-        loaded = load_configfile(str(path))
-        if key in loaded and loaded[key] == config.get(key):
-            document = Document.read(Path(path))
-            document.data = _as_written(config, loaded, document.data) if key == "models" else document.data
-            return _read(document, {} if key == "models" else {k: v for k, v in config.items() if k not in loaded})
+    named = [(Path(path), loaded) for path in files if key in (loaded := load_configfile(str(path)))]
+    in_force = [(path, loaded) for path, loaded in named if loaded[key] == config.get(key)]
+    for path, loaded in in_force or ([] if is_module else named):
+        document = Document.read(path)
+        if key == "equations":  # a lone model
+            return _read(document, {name: value for name, value in config.items() if name not in loaded})
+        document.data = _as_written(config, loaded, document.data)
+        return _read(document, {})
     if not is_module and _DEFAULT.is_file():
         return study_of_file(_DEFAULT, config)
     if key in config:

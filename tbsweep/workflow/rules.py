@@ -15,6 +15,7 @@ from tbsweep.figures.plot import LIST, listed, needs_sweeps
 from tbsweep.store import layout
 from tbsweep.workflow import tables
 from tbsweep.workflow.configuration import study_of_config
+from tbsweep.workflow.figure_links import linked_figures
 from tbsweep.workflow.plan import ModelPlan, Plan, SweepPlan, last_plan
 from tbsweep.workflow.progress import Progress
 from tbsweep.workflow.results_folder import ResultsFolder
@@ -92,6 +93,12 @@ class StudyFiles:
     def needs_sweeps(self, wildcards: Wildcards) -> bool:
         return needs_sweeps(wildcards.figure)
 
+    def unless_foreign(self, wildcards: Wildcards) -> list[str]:
+        """An input that cannot be had, where the figure is the user's own: Snakemake then leaves that file alone."""
+        stem = self._root / layout.FIGURES / wildcards.model / wildcards.figure
+        paths = {path for suffix in ("png", "pdf") if (path := Path(f"{stem}.{suffix}")).exists()}
+        return [f"{stem} is not drawn by tbsweep"] if paths - {*linked_figures(self._root, wildcards.model)} else []
+
     def figures_by_name(self, _: Wildcards) -> list[str]:
         """Of those last drawn: the missing ones for a run, and all for --summary or --delete-all-output."""
         lists = (path for model in self.models for path in (self._root / layout.MODELS / model).glob(f"*/{LIST}"))
@@ -108,9 +115,6 @@ class StudyFiles:
         return Captions(Path(output[0]))
 
     # Resources, which grow with each attempt
-
-    def growing(self, amount: int) -> Callable[[Wildcards, int], int]:
-        return lambda _, attempt: amount * attempt
 
     def model_memory(self, wildcards: Wildcards, attempt: int) -> int:
         return self._model(wildcards).memory_mb * attempt

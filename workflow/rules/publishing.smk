@@ -89,6 +89,7 @@ rule figure:
     input:
         rules.plot_model.output,
         branch(study.needs_sweeps, then=rules.plot_sweeps.output[0]),
+        study.unless_foreign,
     output:
         multiext("<results>/figures/{model}/{figure}", ".png", ".pdf"),
     log:

@@ -45,7 +45,7 @@ rule sample:
     log:
         SWEEP + "/sample-{chunk}.log",
     resources:
-        mem_mb=study.growing(1000),
+        mem_mb=study.model_memory,
         runtime=study.chunk_minutes,
     params:
         job=study.job,
@@ -83,7 +83,7 @@ rule aggregate:
     log:
         SWEEP + "/aggregate.log",
     resources:
-        mem_mb=study.growing(1000),
+        mem_mb=study.model_memory,
         runtime=study.aggregate_minutes,
     params:
         job=study.job,

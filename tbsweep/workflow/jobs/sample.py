@@ -1,6 +1,9 @@
 """One chunk of a sweep."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+import pyarrow as pa
 
 from tbsweep.designs import rows_of
 from tbsweep.store.samples import write_chunk
@@ -20,4 +23,13 @@ def run(sweep: Path, equations: Path, stored: Path | None, chunk: int, threads: 
         "seed": design.seed,
         "rows": design.rows,
     }
-    write_chunk(out, sample_tables(kernel, design, numbers, rows_of(design), stored, threads), about)
+    tables = sample_tables(kernel, design, numbers, rows_of(design), stored, threads)
+    write_chunk(out, _counted(tables, len(numbers)), about)
+
+
+def _counted(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+    done = 0
+    for table in tables:
+        done += len(table)
+        print(f"{done:,} of {rows:,} rows", flush=True)
+        yield table
