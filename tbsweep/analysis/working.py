@@ -18,7 +18,6 @@ from tbsweep.kernel.stability import reduced
 
 MOST_COMPARTMENTS = 12  # a larger Jacobian fits on no page
 _POINTS = 24  # the model's values, and others around them
-_MOST_FORMS = 4  # of endemic states: each of two strains alone, both, and one to spare
 _SPREAD = 4.0  # a factor each way
 _AGREE = 1e-6  # a wrong formula is off by far more, and a right one loses fewer digits in its cancellations
 
@@ -35,6 +34,7 @@ class Numbers:
 @dataclass(frozen=True)
 class Working:
     endemic: list[EndemicState]
+    covers_all: bool  # whether every endemic state that was met has one of those forms
     linearizations: dict[str, Linearization]  # by the kind of equilibrium
     numbers: list[Numbers]  # for each of the analysis's equilibria
     checked: int  # at how many equilibria
@@ -55,14 +55,15 @@ def working(point: Point) -> Working | None:
     if model.period is not None:
         return None
     states = _states(point) if len(eq.dynamic) <= MOST_COMPARTMENTS else []
-    endemic = _endemic_formulas(point, [state for state in states if state.kind == "endemic"]) if states else []
+    sick = [state for state in states if state.kind == "endemic"]
+    endemic, covers_all = _endemic_formulas(point, sick) if sick else ([], True)
     linearizations = _linearizations(point, states) if states else {}
     numbers = [_numbers(model, found, linearizations.get(found.kind)) for found in point.analysis.equilibria]
-    return Working(endemic, linearizations, numbers, len(states))
+    return Working(endemic, covers_all, linearizations, numbers, len(states))
 
 
-def _endemic_formulas(point: Point, states: list[_State]) -> list[EndemicState]:
-    """One form for all the states, or else one for each set of empty compartments."""
+def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicState], bool]:
+    """One form for all the states, or else one for each set of empty compartments; and whether none is missing."""
     from tbsweep.derive.formulas import attempt  # the jobs that only read a Working do without SymPy
     from tbsweep.derive.system import System
     from tbsweep.derive.working.endemic import endemic_state
@@ -74,14 +75,19 @@ def _endemic_formulas(point: Point, states: list[_State]) -> list[EndemicState]:
     faces = defaultdict(list)
     for state in states:
         faces[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
-    found = attempt(partial(endemic_state, system, eq, form)) if states else None
+    found = attempt(partial(endemic_state, system, eq, form))
     if found and all(endemic_agrees(found, state.values) for state in states):
-        return [found]
+        return [found], True
     forms = []
-    for empty in sorted(faces, key=lambda empty: (-len(empty), empty))[:_MOST_FORMS]:
-        found = attempt(partial(by_substitution, system, eq, form, faces[empty][-1]))
-        forms += [found] if found and all(endemic_agrees(found, values) for values in faces[empty]) else []
-    return forms
+
+    def each_form() -> None:
+        for empty in sorted(faces, key=lambda empty: (-len(empty), empty)):  # the simplest first
+            found = by_substitution(system, eq, form, faces[empty][-1])
+            if found and all(endemic_agrees(found, values) for values in faces[empty]):
+                forms.append(found)
+
+    attempt(each_form)
+    return forms, len(forms) == len(faces)
 
 
 def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearization]:

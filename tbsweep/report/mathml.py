@@ -20,7 +20,8 @@ def _identifier(text: str) -> str:
 
 def _name(name: str, indices: Sequence[Expr] = ()) -> str:
     base, subscript = name.partition("_")[::2] if name[0] in _LETTERS else typeset(name)
-    below = "<mo>,</mo>".join([_identifier(subscript)] * bool(subscript) + [_row(index, 0) for index in indices])
+    levels = [_row(index, 0) if index.args else _identifier(index.text) for index in indices]
+    below = "<mo>,</mo>".join([_identifier(subscript)] * bool(subscript) + levels)
     return f"<msub>{_identifier(base)}<mrow>{below}</mrow></msub>" if below else _identifier(base)
 
 

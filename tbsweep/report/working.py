@@ -72,9 +72,9 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
         yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))
     for state in working.endemic:
         yield from _endemic(state, baseline)
-    if not working.endemic and "endemic" in working.linearizations:
-        yield Heading("The endemic state")
-        yield _say("No short closed form or polynomial was found for it. It is computed numerically.")
+    if not working.covers_all:
+        yield Heading("The other endemic states" if working.endemic else "The endemic state")
+        yield _say("No short closed form or polynomial was found. The state is computed numerically.")
     for kind, linearization in working.linearizations.items():
         yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
         if kind == "disease_free" and (form := baseline.formulas.disease_free):
