@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbsweep.analysis.branches import Section
+from tbsweep.analysis.branches import Resolution, Section
 from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.kernel.status import MARGINAL, STABILITY, Codes
 
 MOST_CURVES = 40
@@ -75,11 +74,12 @@ def control_map(point: Point) -> ControlMap | None:
     if len(point.controls) < 2:
         return None
     eq = point.kernel.equations
-    side = 25 if len(eq.x) > LARGE_MODEL else 41 if eq.seasons else 121 if eq.endemic_form else 81
+    side = min(Resolution.of(point.kernel).points // 3 + 4, 41 if eq.seasons else 121 if eq.endemic_form else 81)
     first, second = (_map_axis(point, name, side) for name in point.controls[:2])
     grid = dict(zip(point.controls, (axis.ravel() for axis in np.meshgrid(first, second)), strict=False))
-    batch = point.kernel.batch(grid, side * side)
-    return ControlMap(point.controls[:2], first, second, batch.r0.reshape(side, side), batch.regime.reshape(side, side))
+    regime = point.kernel.columns.regime.name
+    rows = point.kernel.evaluate(grid, side * side, ["R0", regime])
+    return ControlMap(point.controls[:2], first, second, *(rows[name].reshape(side, side) for name in ("R0", regime)))
 
 
 def branches(path: list[Section]) -> list[Branch]:
