@@ -77,8 +77,7 @@ class Settling:
         return abs(self._lu.beside[i]) - _RESTING * self._lu.beside[i + self._size]
 
     def _is_dying(self, i: Index, negligible: Real) -> Lanes:
-        x, falling = self._x[i], self._lu.beside[i] < 0
-        return ~(self._excess(i) <= 0) & (x < where(falling, negligible, _EXTINCT * negligible))
+        return ~(self._excess(i) <= 0) & (self._x[i] < negligible) & ~(self._lu.beside[i] > 0)
 
     def _unrest(self, negligible: Real) -> Real:
         """Positive unless each compartment is at rest or dying out."""
