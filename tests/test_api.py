@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
-from support import SIR, build
+from support import SIR, build, load, scattered
 
-from tbsweep import InputError
+from tbsweep import InputError, api
 
 
 def test_values_come_in_any_usual_form():
@@ -32,3 +32,19 @@ def test_evaluate_keeps_the_index_and_the_users_columns():
 def test_mistakes_raise_input_error(call):
     with pytest.raises(InputError):
         call(build(SIR))
+
+
+def test_analyze_derives_once(monkeypatch):
+    model, made = build(SIR), []
+    model.analyze()
+    monkeypatch.setattr(api, "Derivation", made.append)
+    assert (model.analyze(beta=5.5).R0, made) == (pytest.approx(5), [])
+
+
+@pytest.mark.parametrize("name", ["post_exposure", "two_strain"])
+def test_the_digits_do_not_depend_on_the_cores(name, monkeypatch):
+    rows, found = scattered(name, 3000), []
+    for cores in (1, 3):
+        monkeypatch.setattr(api, "_cores", lambda cores=cores: cores)
+        found.append(load(name).evaluate(rows))
+    pd.testing.assert_frame_equal(*found, check_exact=True)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from support import described, jacobian, load
+from age_groups import age_structured
+from support import build, described, jacobian, load
 
 
 def points(analysis, parameter):
@@ -52,3 +53,16 @@ def test_strains_exchange_stability_where_their_numbers_are_equal():
 
 def test_the_numeric_search_invents_no_fold_beside_the_threshold():
     assert [kind for kind, _ in points(load("malaria").analyze(), "sigma_v")] == ["transcritical"]
+
+
+def test_one_scan_finds_the_thresholds_of_many_parameters():
+    content, r0 = age_structured(7)
+    analysis = build(content).analyze(beta=1.5)
+    values = analysis.parameters
+    assert len(values) > 50 and analysis.R0 < 1
+    for name, found in analysis.thresholds.items():
+        gaps = [r0(values | {name: values[name] * factor}) - 1 for factor in np.geomspace(1e-6, 1e6, 25)]
+        assert len(found) == np.count_nonzero(np.diff(np.sign(gaps))), name
+        for threshold, side in zip(found, analysis.controlled_when[name], strict=True):
+            assert r0(values | {name: threshold}) == pytest.approx(1, abs=1e-10)
+            assert side == ("below" if r0(values | {name: 0.999 * threshold}) < 1 else "above")

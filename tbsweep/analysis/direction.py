@@ -20,7 +20,7 @@ class Direction:
         left, right = graph.inputs("u", len(eq.x)), graph.inputs("v", len(eq.x))
         a = graph.sum(left[i] * eq.rates[i] for i in eq.infected)
         for _ in range(2):
-            a = graph.sum(slope * w for slope, w in zip(graph.gradient(a, eq.x), right, strict=True))
+            (a,) = graph.tangents([a], dict(zip(eq.x, right, strict=True)))
         a = eq.without_disease([a])[0]
         self._coefficient = Program([a, Rounding(inputs_of([a])).magnitude(a)])
 
@@ -37,10 +37,10 @@ class Direction:
             return None
         left, right = np.zeros((2, len(eq.x)))
         block = jacobian[np.ix_(infected, infected)]
-        left[infected], right[infected] = _perron(block.T), _perron(block)
         for pivot, weights, _ in eq.laws:
             jacobian[pivot] = [float(weight.value) for weight in weights]
         try:
+            left[infected], right[infected] = _null_vector(block.T), _null_vector(block)
             pushed = jacobian[np.ix_(uninfected, infected)] @ right[infected]
             right[uninfected] = -np.linalg.solve(jacobian[np.ix_(uninfected, uninfected)], pushed)
         except np.linalg.LinAlgError:
@@ -49,6 +49,7 @@ class Direction:
         return None if not abs(a) > _DEGENERATE * size else "backward" if a > 0 else "forward"
 
 
-def _perron(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eig(matrix)
-    return np.abs(vectors[:, values.real.argmax()])
+def _null_vector(matrix: Floats) -> Floats:
+    """At R0 = 1 the infected have one, and it is not negative. So asking that it add up to 1 fixes it."""
+    ones = np.ones((len(matrix), 1))
+    return np.abs(np.linalg.solve(np.block([[matrix, ones], [ones.T, 0]]), np.append(0 * ones, 1))[:-1])
