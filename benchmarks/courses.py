@@ -21,12 +21,13 @@ from tbsweep.compiled.program import Floats, Program, named
 from tbsweep.derive.derivation import Derivation
 from tbsweep.derive.symbolic import to_sympy
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.model_file import find_model, read_model
+from tbsweep.inputs.model_file import read_model
 from tbsweep.kernel.evaluation import Kernel
 
 Solver = Callable[[Floats], Floats]  # from (rows, parameters) to the last states, (rows, compartments and cases)
 ACCURACY, CHECKED_ROWS, OWN_ROWS = 1e-6, 64, 2**16
 TOLERANCES = [10 ** (-k / 2) for k in range(8, 23)]
+MODELS = Path(__file__).parent / "models"
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
@@ -40,13 +41,15 @@ class Case:
     def __post_init__(self) -> None:
         file = yaml.safe_load(self.path.read_text(encoding="utf-8"))
         file["equations"].pop("Cases", None), file["initial"].pop("Cases", None)
-        file |= {"claims": [], "scenarios": {}, "horizon": self.years}
+        file |= {"claims": [], "horizon": self.years}
         file["outputs"] = {
             "incidence": f"at(1e5*({self.onset})/N, {self.years})",
             "prevalence": f"at(({self.sick})/N, {self.years})",
             "cases": f"integral({self.onset}, 0, {self.years})",
         }
-        self.kernel = Kernel(Derivation(read_model(Document(yaml.safe_dump(file, sort_keys=False), self.path))).equations())
+        self.kernel = Kernel(
+            Derivation(read_model(Document(yaml.safe_dump(file, sort_keys=False), self.path))).equations()
+        )
         eq = self.kernel.equations
         incidence, prevalence, onset = (measure.quantity for measure in eq.course.measures)
         self.rates, self.state, self.p = [*eq.rates, onset], eq.graph.inputs("x", len(eq.x) + 1), eq.p
@@ -88,7 +91,7 @@ class Case:
             results = [f"[{', '.join(results[k : k + width])}]" for k in range(0, len(results), width)]
         unpack = [f"{', '.join(n.value for n in part)} = {name}" for name, part in (("x", self.state), ("p", self.p))]
         scope: dict[str, Callable[..., object]] = {}
-        exec("\n    ".join(["def f(x, p):", *unpack, *lines, f"return [{', '.join(results)}]"]), scope)  # noqa: S102
+        exec("\n    ".join(["def f(x, p):", *unpack, *lines, f"return [{', '.join(results)}]"]), scope)
         return scope["f"]
 
 
@@ -98,7 +101,12 @@ def scipy_loop(case: Case) -> Callable[[float], Solver]:
     jacobian = case.function([a for row in graph.jacobian(case.rates, case.state) for a in row], len(case.state))
 
     def solve(tolerance: float, points: Floats) -> Floats:
-        options = {"Dfun": lambda x, _, p: jacobian(x.tolist(), p), "rtol": tolerance, "atol": 100 * tolerance, "mxstep": 10**5}
+        options = {
+            "Dfun": lambda x, _, p: jacobian(x.tolist(), p),
+            "rtol": tolerance,
+            "atol": 100 * tolerance,
+            "mxstep": 10**5,
+        }
         course = partial(odeint, lambda x, _, p: rates(x.tolist(), p), case.start, [0, case.years], **options)
         return np.array([course((point,))[-1] for point in points.tolist()])
 
@@ -188,13 +196,16 @@ def compare(case: Case) -> None:
             if (error := np.abs(case.outputs(solver, checked) / truth - 1).max()) <= ACCURACY:
                 break
         seconds = cpu_seconds(partial(solver, points[: 2 * CHECKED_ROWS])) / (2 * CHECKED_ROWS)
-        print(f"  {label} at {tolerance:.0e}: {seconds * 1e6:.0f} µs, error {error:.0e}, ratio {seconds / own:.0f}", flush=True)
+        print(
+            f"  {label} at {tolerance:.0e}: {seconds * 1e6:.0f} µs, error {error:.0e}, ratio {seconds / own:.0f}",
+            flush=True,
+        )
 
 
 def cases() -> list[Case]:
     return [
-        Case(find_model("post_exposure"), 20, "alpha*L_f + epsilon*L_s + theta*R", "I_T"),
-        Case(Path(__file__).parent / "models/age_tb.yaml", 50, "onset", "I_0 + I_1 + I_2 + I_3"),
+        Case(MODELS / "post_exposure.yaml", 20, "alpha*L_f + epsilon*L_s + theta*R", "I_T"),
+        Case(MODELS / "age_tb.yaml", 50, "onset", "I_0 + I_1 + I_2 + I_3"),
     ]
 
 

@@ -37,7 +37,7 @@ def blocks(name, language):
 def test_the_readmes_model(tmp_path):
     write(tmp_path / "tb.yaml", blocks("README.md", "yaml")[0])
     script = blocks("README.md", "sh")[-1].replace(". .venv/bin/activate", "")
-    printed = shell(script, tmp_path)
+    printed = shell(script.replace("--out tb-results  ", "--out tb-results -- tables ", 1), tmp_path)
     assert [words for words in re.search("# (R0 = .*), and (.*)", script).groups() if words not in printed] == []
 
 

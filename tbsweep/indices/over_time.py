@@ -24,7 +24,7 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Codes, Status
 
 QUANTILES, _SHARES = ("q025", "q25", "median", "q75", "q975"), (0.025, 0.25, 0.5, 0.75, 0.975)
-_HELD = 2**23  # numbers in memory
+_HELD = 2**22  # numbers in memory
 _BAND_TIMES, _INDEX_TIMES = 120, 40
 _BAND_ROWS = 1024, 2**14  # at least and at most: the outer quantiles are then within 0.08 and 0.02 standard deviations
 _SOBOL_ROWS, _LEAST_SOBOL_SAMPLES, _PRCC_ROWS = 2**15, 256, 2**12
@@ -96,11 +96,13 @@ RECORDS = (SweptEffect, Band, IndexOverTime)
 def over_time(source: Source) -> Iterator[Record]:
     """For a design of independent samples."""
     kernel = source.kernel
-    if not kernel or not kernel.equations.course.is_compared:
-        return
-    yield from _effects(source, kernel)
-    if not kernel.equations.course.has_bands:
-        return
+    if kernel and kernel.equations.course.has_bands:
+        yield from _of_series(source, kernel)
+    if kernel and kernel.equations.course.is_compared:
+        yield from _effects(source, kernel)
+
+
+def _of_series(source: Source, kernel: Kernel) -> Iterator[Record]:
     centre, course = Courses(kernel, source.sweep.fixed, 1), kernel.equations.course
     end, scenarios = end_of(centre), list(course.scenarios)
 

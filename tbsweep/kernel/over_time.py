@@ -89,16 +89,16 @@ class TimeResults:
         flag(status, ~np.isfinite(initial.sum(axis=0)), Status.not_finite)
         return initial, status
 
-    def sampled(self, scenario: str, nodes: list[Node], times: Floats, start: Found | None = None) -> Found:
-        """(nodes, times, rows), with the status of each row. `times` is (times, rows or 1)."""
-        state, status = start or self.start
+    def sampled(self, scenario: str, nodes: list[Node], times: Floats, start: Found) -> Found:
+        """(nodes, times, rows), with the status of each row. `times` is (times, 1)."""
+        state, status = start
+        sampled = partial(self._parts.simulator.sampled, scenario, nodes, times)
+        if not status.any():
+            found, outcome = sampled(self._values, state)
+            return found, _STATUS_OF[outcome]
         found, status = np.full((len(nodes), len(times), self._rows), np.nan), status.copy()
-        values = self._with_measures(*self._quantities(scenario, 0))
         if (rows := np.flatnonzero(status == 0)).size:
-            when = times[:, rows] if times.shape[1] > 1 else times
-            found[..., rows], outcome = self._parts.simulator.sampled(
-                scenario, nodes, when, select(values, rows), state[:, rows]
-            )
+            found[..., rows], outcome = sampled(select(self._values, rows), state[:, rows])
             status[rows] = _STATUS_OF[outcome]
         return found, status
 

@@ -40,7 +40,7 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     if output is None or (output == "R0" and not model.scenarios):
         return []
     rows = [row for row in rows if row.output == output][:_MOST_QUOTED]
-    sentences = [_sentence(model, row) if model.scenarios else _level(model, row) for row in rows]
+    sentences = [_sentence(model, row) if model.scenarios else _level(row) for row in rows]
     return [*sentences, _basis(model, sweep, rows)]
 
 
@@ -71,9 +71,9 @@ def _interval(low: float | None, high: float | None) -> str:
     return f" (95% interval {_rounded(low)} to {_rounded(high)})"
 
 
-def _level(model: Model, row: Effect | SweptEffect) -> str:
+def _level(row: Effect | SweptEffect) -> str:
     value, interval = (row.median, _interval(row.q025, row.q975)) if isinstance(row, SweptEffect) else (row.value, "")
-    return f"The model puts {_subject(model, row.output)} at {_rounded(value)}{interval}."
+    return f"{row.output} is {_rounded(value)}{interval}."
 
 
 def _sentence(model: Model, row: Effect | SweptEffect) -> str:

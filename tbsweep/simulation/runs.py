@@ -15,7 +15,7 @@ from tbsweep.simulation.stepping import Wanted
 from tbsweep.simulation.switches import distinct, stacked
 
 _BLOCK_ROWS, _SCANNED_ROWS = 2**14, 2**9  # the second where a row may have thousands of switches
-_BLOCK_VALUES = 2**21  # recorded at once
+_BLOCK_VALUES = 2**20  # recorded at once
 _SLACK = 1e-12  # of a parameter, by which rounding may take it past a bound
 ALONG = ("at", "integral", "peak", "peak_time")
 
