@@ -210,3 +210,16 @@ def test_a_delay_far_shorter_than_a_step():
         s = np.exp(-s * tau)
     found = build(content).evaluate(pd.DataFrame({"tau": tau}), columns=["end"])["end"]
     assert list(found) == pytest.approx(np.exp(20 * s) / (s * (1 + s * tau)), rel=1e-5)
+
+
+def test_a_real_root_decides_where_the_count_is_too_long():
+    model = build(IMMUNITY)
+    rows = model.evaluate(pd.DataFrame({"beta": [1e7], "lag": 40}), columns=["dfe_stability"])
+    assert list(rows["dfe_stability"]) == ["unstable"]
+
+
+def test_a_total_that_holds_only_at_rest_leaves_the_endemic_state_open():
+    equations = {"S": "gamma*I - beta*S*I", "I": "beta*S*I(t - tau) - gamma*I"}
+    model = build(CLOSED | {"equations": equations, "initial": {"S": 0.9, "I": 0.1}})
+    rows = model.evaluate(pd.DataFrame({"tau": [1]}), columns=["n_endemic"])
+    assert list(rows["status"]) == ["endemic_not_isolated"]

@@ -8,7 +8,7 @@ from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.seasons import Seasons, waves
 from tbsweep.analysis.point import Point
-from tbsweep.compiled.program import Floats
+from tbsweep.compiled.program import Floats, Program
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
 
@@ -37,7 +37,9 @@ def season_curves(point: Point) -> SeasonCurves | None:
         return None
     curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MOST_CURVES]]
     shown = [curve for curve in curves or [_scaled(point, seasons)] if np.isfinite(curve.r0).any()]
-    return SeasonCurves(float(seasons.periods(kernel.values(point.model.values), 1)[0]), seasons.cycles, shown)
+    return SeasonCurves(
+        float(Program([seasons.period]).at(kernel.values(point.model.values))[0]), seasons.cycles, shown
+    )
 
 
 def _amplitudes(eq: Equations, seasons: Seasons) -> list[str]:

@@ -3,6 +3,7 @@
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.seasons import Seasons, waves
 from tbsweep.derive.conservation import totals_of
+from tbsweep.derive.repetition import Repetition
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.expressions import Expr
@@ -50,8 +51,8 @@ def _check(system: System, found: Seasons) -> None:
                 f"period: the equation of {name} holds t outside sin and cos, so it does not repeat. "
                 "Put a change that happens once into `scenarios`, or leave `period` out."
             )
-    if not found.repeats(system.baseline, 1)[0]:
+    if not (repetition := Repetition(found)).holds(system.baseline, 1)[0]:
         raise InputError(
-            f"period: the equations do not repeat after {found.periods(system.baseline, 1)[0]:.6g}. "
+            f"period: the equations do not repeat after {repetition.periods(system.baseline, 1)[0]:.6g}. "
             "A wave of period T is cos(2*pi*t/T); a number in place of pi needs five digits."
         )

@@ -88,7 +88,8 @@ class DiseaseFreeCycle:
 
     def __init__(self, equations: Equations) -> None:
         assert equations.seasons
-        self._equations, self._seasons = eq, seasons = equations, equations.seasons
+        self._equations = eq = equations
+        seasons = equations.seasons
         graph = eq.graph
         healthy = graph.substitute([seasons.rates[i] for i in eq.uninfected], {eq.x[i]: 0 for i in eq.infected})
         totals = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
@@ -109,7 +110,7 @@ class DiseaseFreeCycle:
         eq, members = self._equations, self.cycle.members
         state, status = np.full((len(eq.x), rows), np.nan), np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(eq.delays)), Status.seasons_with_delays)
-        flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
+        flag(status, ~self.cycle.period.repetition.holds(values, rows), Status.not_periodic)
         guess = self._averaged(values, rows)[0][members] if self._averaged else self._start(values, rows)
         tried = np.flatnonzero((status == 0) & np.isfinite(guess).all(axis=0))
         state[np.ix_(np.array(members), tried)] = self.cycle(select(values, tried), guess[:, tried])

@@ -37,7 +37,7 @@ class DelayBlock:
             self._series = Program(self._expanded.series(orders))
 
     def counts(self, values: Values, rows: int) -> tuple[Counts, Counts]:
-        """The roots right of the imaginary axis, or −1, and those at 0."""
+        """The roots right of the imaginary axis, or a negative number where that stays open, and those at 0."""
         if self._expanded:
             return self._winding(values, rows)
         right, zeros = np.zeros((2, rows), np.intp)

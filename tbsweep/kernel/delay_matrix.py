@@ -10,6 +10,7 @@ from tbsweep.compiled.program import Floats
 Complex = NDArray[np.complex128]
 _NODES = 24
 _MOST_STARTS = 4000
+_MOST_TRIED = 1000  # about ten starts lead to each root
 _SAME = 1e-7  # roots closer than this share are one
 
 
@@ -39,12 +40,12 @@ class DelayMatrix:
         found = self._polished(guesses)
         roots = list(found[np.abs(found - guesses) <= 1e-4 * np.abs(guesses) + self._floor])
         # Collocation resolves a few turns in one delay. Faster roots follow each other at about 2π/τ.
-        top = min(self._radius(max(found.real[np.isfinite(found)].max(initial=-np.inf), -3 / longest)), 1e300)
+        top = min(self._radius(min(found.real[np.isfinite(found)].max(initial=-3 / longest), 0)), 1e300)
         chain = 1j * np.linspace(0, top, int(min(top * longest, _MOST_STARTS)) + 2)
         slow = np.linalg.eigvals(self.matrices.sum(axis=0))  # a short delay barely moves these
         others = np.concatenate([found, self._polished(np.concatenate([chain, slow]))])
         others = others.real + 1j * np.abs(others.imag)
-        for root in np.sort(others[np.isfinite(others)])[::-1]:
+        for root in np.sort(others[np.isfinite(others)])[::-1][:_MOST_TRIED]:
             if not np.any(np.abs(np.array(roots) - root) <= _SAME * abs(root) + self._floor):
                 roots.append(root)
         upper = np.array(roots, complex)

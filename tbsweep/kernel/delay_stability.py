@@ -13,8 +13,10 @@ from tbsweep.kernel.delay_matrix import Complex
 from tbsweep.kernel.matrix_winding import count_roots
 from tbsweep.kernel.stability import Stability, reduced
 from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes
+from tbsweep.kernel.winding import ODD
 
 _LISTED = 12  # rightmost roots, beyond those that are unstable
+_MOST_LISTED = 60
 _CHECKED = 1e-4  # of the rightmost root's size: no root lies further to its right
 
 
@@ -88,7 +90,7 @@ class DelayStability:
         right, zeros, undecided = np.zeros(rows, np.intp), np.zeros(rows, np.intp), np.zeros(rows, bool)
         for block in self._blocks if rows else []:
             own, at_zero = block.counts(values, rows)
-            right, zeros, undecided = right + np.maximum(own, 0), zeros + at_zero, undecided | (own < 0)
+            right, zeros, undecided = right + np.maximum(own, own == ODD), zeros + at_zero, undecided | (own < 0)
         return right, zeros, undecided
 
     @np.errstate(all="ignore")
@@ -113,5 +115,5 @@ class DelayStability:
             stack, lags = block.matrices[None], block.lags[None]
             if stack[0, 1:].any() and count_roots(stack, lags, edge) > np.sum(own.real > edge):
                 return roots[:0]
-        kept = roots[: (roots.real > 0).sum() + _LISTED]
+        kept = roots[: min((roots.real > 0).sum() + _LISTED, _MOST_LISTED)]
         return kept[: -1 if kept.size and kept[-1].imag > 0 else None]

@@ -33,7 +33,7 @@ class PeriodicStart:
         eq, rows = self._equations, len(r0)
         found, status = np.full((len(eq.dynamic), rows), np.nan), np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(eq.delays)), Status.seasons_with_delays)
-        flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
+        flag(status, ~self._cycle.period.repetition.holds(values, rows), Status.not_periodic)
         seeded = np.nan_to_num(disease_free) * (1 - _SEEDED)
         seeded[eq.infected] = _SEEDED * disease_free[eq.dynamic].sum(axis=0) / len(eq.infected)
         states = [seeded, initial.copy()]
@@ -48,7 +48,7 @@ class PeriodicStart:
         return np.maximum(found, 0), status
 
     def _later(self, values: Values, state: Floats, periods: int) -> Floats:
-        end = self._seasons.start + periods * self._seasons.periods(values, state.shape[1])
+        end = self._seasons.start + periods * self._cycle.period.repetition.periods(values, state.shape[1])
         return self._simulator.sampled(BASELINE, self._equations.x, end[None], values, state)[0][:, 0]
 
     def _share(self, dynamic: Floats) -> Floats:

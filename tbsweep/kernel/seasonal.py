@@ -99,7 +99,7 @@ class SeasonalReproduction:
                 result[:, own] = np.round(-slopes[1:] / slopes[0], _DECIMALS) + 0.0
         for k, p in enumerate(eq.p):  # such as a frequency that is given apart from the period
             if p in self._in_waves:
-                broken = defined & ~self._seasons.repeats(values | {p.value: values[p.value] * 1.01}, len(r0))
+                broken = defined & ~self._period.repetition.holds(values | {p.value: values[p.value] * 1.01}, len(r0))
                 result[k, broken] = np.nan
                 flag(status, broken, Status.not_periodic)
         flag(status, defined & ~np.isfinite(result.sum(axis=0)), Status.not_finite)
@@ -135,7 +135,7 @@ class SeasonalReproduction:
 
         status = np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(self._equations.delays)), Status.seasons_with_delays)
-        flag(status, ~self._seasons.repeats(values, rows), Status.not_periodic)
+        flag(status, ~self._period.repetition.holds(values, rows), Status.not_periodic)
         for i in self._equations.uninfected[:1]:
             flag(status, np.broadcast_to(np.isnan(values[f"y{i}"]), rows), Status.no_disease_free_state)
         flag(status, np.full(rows, not any(self._seasons.new_infections)), Status.no_new_infections)

@@ -17,6 +17,7 @@ from tbsweep.compiled.lanes import Real, clip, maximum, where
 from tbsweep.compiled.program import Values
 from tbsweep.compiled.routine import Routine
 
+ODD = -2  # in place of a count that stays open, where the sign of H near 0 shows a positive real root
 _DOUBT = 1e-13  # a value below this share of its magnitude may be 0
 _MOST_STEPS = 50_000  # about one for each radian that the longest lag turns through
 _SHORTEST = 1e-9  # of y: a step that must be shorter meets a root on the axis
@@ -60,7 +61,10 @@ class Winding:
         zeros, turns, first_re, first_im, re, im = self._walk(values, rows)
         angle = 2 * np.pi * turns + np.arctan2(im + 0.0, re) - np.arctan2(first_im + 0.0, first_re)
         right = np.round((self._degree - zeros) / 2 - angle / np.pi)
-        return np.where(right >= 0, right, -1).astype(np.intp), np.nan_to_num(zeros).astype(np.intp)
+        if (lacking := np.flatnonzero(~(right >= 0))).size:
+            lowest = (first_re + 1j * first_im)[lacking] / 1j ** zeros[lacking]
+            right[lacking] = np.where(lowest.real < 0, ODD, -1)
+        return right.astype(np.intp), np.nan_to_num(zeros).astype(np.intp)
 
 
 def _distance(re: Real, im: Real, end_re: Real, end_im: Real) -> Real:

@@ -13,6 +13,7 @@ from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.program import Floats, Values, named, select
 from tbsweep.compiled.routine import Routine
+from tbsweep.derive.repetition import Repetition
 from tbsweep.simulation.radau import MOST_STEPS, Period, Stages
 from tbsweep.simulation.switches import Switches
 
@@ -48,11 +49,12 @@ class OnePeriod:
 
     def __init__(self, seasons: Seasons, members: list[int], rates: list[Node]) -> None:
         self._seasons, self._members, self._rates = seasons, members, rates
+        self.repetition = Repetition(seasons)
         self._switches = Switches(seasons.rates, seasons.t)
 
     def meshed(self, values: Values, rows: int) -> Values:
         """With the switches. A row that has too many gets a NaN for its start."""
-        start, period = self._seasons.start, self._seasons.periods(values, rows)
+        start, period = self._seasons.start, self.repetition.periods(values, rows)
         shared = period[:1] if (period == period[0]).all() else period
         shares = (self._switches(values, rows, start, start + np.nan_to_num(shared, posinf=0)) - start) / shared
         inside = np.sort(np.where((shares > 0) & (shares < 1), shares, np.nan), axis=0)
