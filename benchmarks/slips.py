@@ -9,17 +9,20 @@ from pathlib import Path
 
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import read_model
+from tests.slips import SOUND, is_noticed, model_of, planted
 
 ROOT = Path(__file__).parents[1]
-_WITH_SLIPS = ("svir", "sveeir", "vsir_printed")  # as their papers print them
+_WITH_SLIPS = (
+    "svir",
+    "sveeir",
+    "vsir_printed",
+    "zhou2008",
+)  # three as their papers print them; one has no R0 by design
 _MOST_COMPARTMENTS = 12  # larger models would outweigh the others
 
 
 def main(files: list[str]) -> None:
-    sys.path.insert(0, str(ROOT / "tests"))
-    from slips import SOUND, is_noticed, model_of, planted
-
-    folders = ("config/models", "config/examples", "tests/models")
+    folders = ("config/models", "config/examples", "tests/models", "tests/models/published")
     paths = list(map(Path, files)) or [path for folder in folders for path in sorted((ROOT / folder).glob("*.yaml"))]
     models = {path.stem: read_model(Document.read(path)) for path in paths if path.stem not in _WITH_SLIPS}
     models |= {} if files else {name: model_of(content) for name, content in SOUND.items()}

@@ -1,7 +1,18 @@
 """Warnings about slips in the equations."""
 
 import pytest
+from slips import SOUND, is_noticed, model_of, planted
 from support import build, load, source
+
+from tbsweep.derive.derivation import Derivation
+from tbsweep.inputs.document import Document
+from tbsweep.inputs.model_file import read_model
+
+
+def warnings_of(name, old="", new=""):
+    text = source(name).read_text(encoding="utf-8")
+    assert old in text
+    return Derivation(read_model(Document(text.replace(old, new, 1), source(name)))).warnings()
 
 
 @pytest.mark.parametrize(
@@ -20,7 +31,12 @@ from support import build, load, source
     ],
 )
 def test_sound_models_get_no_warning(name):
-    assert load(name).analyze().warnings == []
+    assert warnings_of(name) == []
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_sound_structures_get_no_warning(name):
+    assert Derivation(model_of(SOUND[name])).warnings() == []
 
 
 @pytest.mark.parametrize(
@@ -62,9 +78,50 @@ def test_the_papers_own_slips(name, expected):
     ],
 )
 def test_a_slip_is_named(name, old, new, expected):
-    text = source(name).read_text(encoding="utf-8")
-    assert old in text
-    assert any(expected in warning for warning in build(text.replace(old, new, 1)).analyze().warnings)
+    assert any(expected in warning for warning in warnings_of(name, old, new))
+
+
+@pytest.mark.parametrize(
+    ("name", "changed", "expected"),
+    [
+        ("sirs", {"S": "A - mu*S + w*R"}, "beta*S*I/N enters I"),
+        ("sirs", {"R": "gamma*S - (w + mu)*R"}, "gamma*I leaves I"),
+        ("sirs", {"R": "-(w + mu)*R"}, "Nothing fills R"),
+        ("sirs", {"R": "2*gamma*I - (w + mu)*R"}, "More arrives from I"),
+        ("quarantine", {"Q": "g1*E - k2*Q"}, "Nobody dies in Q"),
+        ("quarantine", {"Q": "g1*E - k2*Q - mu*E"}, "Q can go negative: the term -mu*E"),
+        ("coinfection", {"Y": "b2*(Y + Z)*S - b1*(X + Z)*Y - (g2 + mu + d2)*Y"}, "g1*Z leaves Z"),
+        ("sirs", {"I": "beta*I*I/N - (mu + d + gamma)*I"}, "beta*S*I/N leaves S"),
+        ("detection", {"U": "k*E - 4*q*k*E - (mu + d2 + det + self)*U"}, "into U is negative"),
+    ],
+)
+def test_each_kind_of_evidence(name, changed, expected):
+    warnings = " ".join(
+        Derivation(model_of(SOUND[name] | {"equations": SOUND[name]["equations"] | changed})).warnings()
+    )
+    assert expected in warnings
+
+
+def test_no_word_in_a_description_has_a_say():
+    equations = {"S": "A - mu*S", "I": "beta*S*I - (gamma + mu)*I"}
+    for words in ("airborne transmission", "birth rate", "death rate"):
+        content = {
+            "equations": equations,
+            "infected": ["I"],
+            "parameters": {"beta": {"value": 1, "description": words}},
+        }
+        assert Derivation(model_of(content)).warnings() == ["The term beta*S*I enters I and leaves no compartment."]
+
+
+def test_wrong_signs_and_compartments_are_all_noticed_in_a_plain_model():
+    slips = (slip for slip in planted(model_of(SOUND["quarantine"])) if slip[0] != "dropped term")
+    assert [equation for _, equation, model in slips if not is_noticed(model)] == []
+
+
+def test_a_size_that_is_given_twice_is_named():
+    closed = {"equations": {"S": "-b*S*I/N", "I": "b*S*I/N - g*I"}, "infected": ["I"], "parameters": {"N": 5000}}
+    assert "parameter N" in Derivation(model_of(closed | {"initial": {"S": 4990, "I": 10}})).warnings()[0]
+    assert Derivation(model_of(closed | {"initial": {"S": "N - 10", "I": 10}})).warnings() == []
 
 
 def test_a_forgotten_infected_compartment_gives_no_plausible_r0():

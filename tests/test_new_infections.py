@@ -1,7 +1,13 @@
 """The inferred split into F and V, on incidences as papers write them."""
 
+import math
+
 import pytest
+from slips import model_of
 from support import build
+
+from tbsweep.derive.derivation import Derivation
+from tbsweep.kernel.evaluation import Kernel
 
 VALUES = {"b": 3, "q": 0.25, "m": 2, "g": 1, "mu": 0.5}
 
@@ -26,3 +32,26 @@ def test_r0(equations, r0):
 def test_without_new_infections_there_is_no_r0():
     analysis = build({"equations": {"S": "mu - mu*S", "I": "-g*I"}, "infected": ["I"], "parameters": VALUES}).analyze()
     assert (analysis.R0, analysis.status) == (None, "no_new_infections")
+
+
+@pytest.mark.parametrize(
+    ("equations", "r0"),
+    [
+        ({"S": "mu - mu*S - f(t - m)", "I": "f - (g + mu)*I"}, 2),
+        ({"S": "mu - mu*S - f", "I": "f - exp(-mu*m)*f(t - m) - mu*I"}, 6 * (1 - math.exp(-1))),
+        ({"S": "mu - mu*S - f", "Q": "f - exp(-mu*m)*f(t - m) - mu*Q", "I": "exp(-mu*m)*f(t - m) - g*I"}, 3 / math.e),
+    ],
+)
+def test_a_delayed_infection_is_inferred_and_is_no_slip(equations, r0):
+    content = {"equations": equations, "definitions": {"f": "b*S*I"}, "infected": list(equations)[1:]}
+    used = {name: value for name, value in VALUES.items() if name in f"b {equations}".replace("exp", "")}
+    derivation = Derivation(model_of(content | {"parameters": used}))
+    assert derivation.warnings() == []
+    assert Kernel(derivation.equations()).evaluate({}, 1, ["R0"])["R0"] == pytest.approx([r0])
+
+
+def test_an_infection_that_is_0_at_the_start_of_a_season_still_counts():
+    equations = {"S": "mu - mu*S - b*sin(t)^2*S*I", "I": "b*sin(t)^2*S*I - g*I"}
+    content = {"equations": equations, "infected": ["I"], "period": math.pi, "parameters": {"b": 3, "g": 1}}
+    kernel = Kernel(Derivation(model_of(content)).equations())
+    assert kernel.evaluate({}, 1, ["R0"])["R0"] == pytest.approx([1.5], rel=1e-5)

@@ -73,6 +73,8 @@ class Equations:
     in_transit: list[Node] = field(default_factory=list)
     seasons: Seasons | None = None
     shares: Shares | None = None
+    # In x: how many of a population have no compartment. A root at which one is negative is no state.
+    uncounted: list[Node] = field(default_factory=list)
     elsewhere: Elsewhere | None = None
 
     @cached_property

@@ -1,1 +1,1 @@
-"""From a model to a equations for the kernel and formulas for the reader. SymPy is used here and nowhere else."""
+"""From a model to equations for the kernel and formulas for the reader. SymPy is used here and nowhere else."""

@@ -53,7 +53,7 @@ def _negative(system: System, flows: Flows) -> Iterator[str]:
     implicit = {flow.entry.compartment for flow in flows.of(Kind.INFECTION) if flow.entry.carriers <= flows.infected}
     for name, entries in _by_compartment(flows).items():
         suspects = [e for e in entries if not (e.is_gain or e.is_own or e.has_pool or e.delays)]
-        suspects = [e for e in suspects if not (name in implicit and e.is_contact)]
+        suspects = [e for e in suspects if not (name in implicit and e.is_contact) and name not in flows.tallies]
         parts = summands(system.model.equations[name])
         suspects = [e for e in suspects if not any(map(flows.expand.is_pool, factors_of(parts[e.summand])))]
         if not suspects:

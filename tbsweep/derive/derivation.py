@@ -153,6 +153,7 @@ class Derivation:
             in_transit=case.in_transit,
             seasons=self._seasons,
             shares=dynamics.shares,
+            uncounted=dynamics.uncounted,
         )
         if not self._seasons:
             found = eliminate(equations, dynamics.terms)

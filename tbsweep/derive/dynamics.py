@@ -28,6 +28,7 @@ class Dynamics:
     # Sets of compartments whose total is held. The first one's rate is minus the others', whatever its terms say.
     held: list[list[int]] = field(default_factory=list)
     shares: Shares | None = None
+    uncounted: list[Node] = field(default_factory=list)
 
 
 def as_written(system: System, flows: Flows) -> Dynamics:

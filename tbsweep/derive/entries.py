@@ -106,6 +106,17 @@ def _collected(terms: list[Term]) -> Iterator[Term]:
             yield Term(number, first.rate, first.shape)
 
 
+def tallies(entries: list[Entry], infected: set[str]) -> dict[str, str]:
+    """Totals with an equation of their own, as N′ = Λ − μ·N − d·I, each with an infected compartment that it counts.
+
+    Such a total divides the incidence, and loses what others lose.
+    """
+    ill = (entry for entry in entries if entry.compartment in infected)
+    divisors = {f.text: e.compartment for e in ill for f, n in e.term.shape if n < 0 and f.text not in e.carriers}
+    losing = (e.compartment for e in entries if not e.is_gain and not e.is_own and e.carriers & infected)
+    return {name: divisors[name] for name in losing if name in divisors and name not in infected}
+
+
 def births(entries: list[Entry]) -> set[Entry]:
     """Gains that a compartment has from itself and from others alike, as in μ·N, and those at a share of that rate.
 

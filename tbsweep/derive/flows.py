@@ -11,7 +11,7 @@ from functools import cached_property
 from tbsweep.algebra.connected import components
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.rounding import Rounding
-from tbsweep.derive.entries import Entry, births, entries_of, net
+from tbsweep.derive.entries import Entry, births, entries_of, net, tallies
 from tbsweep.derive.infections import infecting, split_equations
 from tbsweep.derive.matching import Match, losses_among, matches
 from tbsweep.derive.printed import Kind
@@ -45,9 +45,11 @@ class Flows:
         self.entries = entries_of(self.expand)
         self.infected = set(system.model.infected)
         self.sinks = set(system.names) - {loss.compartment for loss in losses_among(self.entries)}
-        self.born = births(self.entries)
-        found = matches([entry for entry in self.entries if entry not in self.born], self.infected, self.sinks)
-        found += [Match([], [entry]) for entry in self.entries if entry in self.born]
+        self.tallies = tallies(self.entries, self.infected)
+        people = [entry for entry in self.entries if entry.compartment not in self.tallies]
+        self.born = births(people)
+        found = matches([entry for entry in people if entry not in self.born], self.infected, self.sinks)
+        found += [Match([], [entry]) for entry in people if entry in self.born]
         self._infecting = infecting(self.expand, found)
         self.new_infections, self.other_terms = split_equations(system, self.entries, self._infecting)
         self._deaths: dict[str, set[int]] = defaultdict(set)
@@ -62,6 +64,9 @@ class Flows:
             self._population = {name: k for k, members in enumerate(self.populations) for name in members}
             self._with_healthy = {k for name, k in self._population.items() if name not in self.infected}
         self.all = [flow for match in found for flow in self._of_match(match)]
+        self.all += [
+            Flow(Kind.COUNTER, None, e.compartment, [e.term], e) for e in self.entries if e.compartment in self.tallies
+        ]
         self.unmatched_gains = {gain for match in found if not match.losses for gain in match.gains} - self.born
 
     def of(self, *kinds: Kind) -> list[Flow]:
@@ -157,7 +162,7 @@ class Flows:
         gain, target, terms = gains[0], gains[0].compartment, [gain.term for gain in gains]
         if gain in self._infecting:
             return Flow(Kind.INFECTION, None, target, terms, gain)
-        parent = target if gain.is_own else min(gain.carriers, default=None)
+        parent = target if gain.is_own else min(gain.carriers - self.tallies.keys(), default=None)
         if parent is None or gain in self.born or self.are_akin(parent, target):
             kind = Kind.COUNTER if target in self.sinks and gain not in self.born and parent != target else Kind.BIRTH
         else:

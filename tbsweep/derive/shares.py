@@ -23,18 +23,26 @@ def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Po
     if system.delays or system.model.period:  # the shares' equations would depend on the growth along the way
         return dynamics
     breeding = {flow.target for flow in flows.of(Kind.BIRTH) if flow.source or flow.entry.involved}
+    breeding |= flows.tallies.keys()
     open_ones = []
-    for members in _populations(system, flows):
+    for everyone in _populations(system, flows):
+        members = [i for i in everyone if system.names[i] in flows.tallies][:1] or everyone  # those that make the total
         change = system.graph.sum(dynamics.rates[i] for i in members)
+        counted = system.graph.sum(system.x[i] for i in everyone if i not in members)
+        if counted:
+            dynamics = replace(dynamics, uncounted=[*dynamics.uncounted, system.x[members[0]] - counted])
         if not residues(ancestors([change]), values)[change]:
             continue
         if breeding.intersection(system.names[i] for i in members):
-            if scaled := _scaling_with(system, flows, dynamics, members):
+            if scaled := _scaling_with(system, flows, dynamics, everyone):
                 dynamics = _in_shares(system, dynamics, members, scaled)
                 continue
-            open_ones.append(members)
+            open_ones.append(everyone)
         if size := _size_once_met(system, dynamics, members, change):
             dynamics = _held(system, dynamics, members, size)
+        elif _are_fractions(system, flows, dynamics, members):
+            rest = 1 - system.graph.sum(system.x[i] for i in members)
+            dynamics = replace(dynamics, uncounted=[*dynamics.uncounted, rest])
     everyone = [i for members in open_ones for i in members]  # groups that mix in proportion scale only together
     together = len(open_ones) > 1 and _mix_as_one(system, dynamics, everyone)
     if together and (scaled := _scaling_with(system, flows, dynamics, everyone)):
@@ -50,8 +58,9 @@ def _populations(system: System, flows: Flows) -> list[list[int]]:
         for flow in flows.all
         if flow.source and (flow.moves or flow.kind == Kind.BIRTH)
     ]
+    links += flows.tallies.items()
     order = {system.names[i]: k for k, i in enumerate(system.uninfected + system.infected)}
-    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
+    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected | flows.tallies.keys()
     found = (sorted(order.keys() & names, key=order.__getitem__) for names in components(system.names, links))
     return [[system.index[name] for name in names] for names in found if hosts.intersection(names)]
 
@@ -125,6 +134,16 @@ def _growth(system: System, terms: list[Summand], members: list[int]) -> Node:
     for term in rest:
         by_rate[term[1].fingerprint].append(term)
     return graph.sum(alike[0][1] * graph.sum(shape for _, _, shape in alike) for alike in by_rate.values())
+
+
+def _are_fractions(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> bool:
+    """Their sign is that each grows as the others die, by a term such as d·i·s, and that they start within 1."""
+    gaining: dict[int, set[int]] = defaultdict(set)
+    for gain in flows.unmatched_gains:
+        if gain.is_gain and gain.is_own and gain.is_contact and gain.carriers & flows.infected:
+            gaining[flows.per_head(gain)].add(system.index[gain.compartment])
+    start = system.graph.sum(dynamics.initial.get(i, 0) for i in members)
+    return len(members) > 1 and set(members) in gaining.values() and system.values([start])[0] <= 1 + _NEARLY
 
 
 def _size_once_met(system: System, dynamics: Dynamics, members: list[int], change: Node) -> Node | None:

@@ -33,6 +33,7 @@ class Slips:
         self._spread = Counter(key for key, _ in {(flows.per_head(flow.entry), flow.source) for flow in deaths})
         self._deaths = [f for f in deaths if not f.entry.is_contact and f.entry.parameters and not f.entry.delays]
         self._mortal = {flow.source for flow in self._deaths if self._is_shared(flow)}
+        self._kinds_of_death = Counter(flow.source for flow in self._deaths)
         self._private = [flow for flow in self._deaths if not self._is_shared(flow)]
         made = flows.of(Kind.BIRTH, Kind.PRODUCTION, Kind.COUNTER)
         self._gains = [f for f in made if f.entry.is_gain and f.entry in flows.unmatched_gains]
@@ -153,10 +154,9 @@ class Slips:
             reached.add((flow.target, flow.entry.rate_factors))
         for flow in self._deaths:
             rate = flow.entry.rate_factors
-            if (
-                len(moving[rate]) >= self._spread[self._flows.per_head(flow.entry)]
-                and (flow.source, rate) not in reached
-            ):
+            mostly_moves = len(moving[rate]) >= self._spread[self._flows.per_head(flow.entry)]
+            only_death = self._mortal and self._kinds_of_death[flow.source] == 1 and flow.source not in self._mortal
+            if mostly_moves and (flow.source, rate) not in reached and not only_death:
                 yield flow
 
     def _unexplained(self) -> Iterator[Flow]:
@@ -173,8 +173,7 @@ class Slips:
             and name not in self._infectious
             and len(sources & flows.infected) > (name in flows.infected)
         ]
-        deaths = Counter(flow.source for flow in self._deaths)
-        harmless = all(name in self._mortal and deaths[name] == 1 for name in self._infectious)
+        harmless = all(name in self._mortal and self._kinds_of_death[name] == 1 for name in self._infectious)
         extra: dict[str | None, list[Flow]] = defaultdict(list)
         for flow in self._private:
             extra[flow.source] += [flow] * (flow.source in self._mortal and flow.source in flows.infected)
@@ -206,5 +205,5 @@ class Slips:
         model = self._system.model
         filled = {entry.compartment for entry in self._flows.entries if entry.is_gain}
         started = {name for part in (model.initial, model.disease_free) for name, e in part.items() if e.text != "0"}
-        losing = set(model.equations) - self._flows.sinks
+        losing = set(model.equations) - self._flows.sinks - self._flows.tallies.keys()
         return [name for name in model.equations if name in losing - filled - (started - self._flows.infected)]

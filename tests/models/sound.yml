@@ -141,6 +141,9 @@ implicit_vaccinated:  # Kribs-Zaleta and Velasco-Hernández 2000
 implicit_recovered:
   equations: {S: mu - beta*S*I - mu*S + w*(1 - S - E - I), E: beta*S*I - (k + mu)*E, I: k*E - (gamma + mu)*I}
   infected: [E, I]
+total_as_a_compartment:
+  equations: {S: mu*N - beta*S*I/N - mu*S, I: beta*S*I/N - (mu + d + g)*I, N: -d*I}
+  infected: [I]
 awareness:  # Misra, Sharma and Shukla 2011
   equations:
     X: A - beta*X*Y - lam*X*M - d*X + nu*Y + lam0*Xm
@@ -183,7 +186,7 @@ fertile_adults:
     born[age]: 0
     born[child]: 1
   infected: [L, I]
-  parameters: {"a[age]": [0.07, 0.02, 0], "mu[age]": [0.01, 0.01, 0.1], "d[age]": [0.3, 0.2, 0.4], f: 0.3, beta: 3, r: 1, k: 0.01}
+  parameters: {"a[age]": [0.07, 0.02, 0], "mu[age]": [0.01, 0.01, 0.1], "d[age]": [0.3, 0.2, 0.4], f: 0.3, beta: 9, r: 1, k: 0.2}
 hiv_stages:
   equations:
     S: A - force*S - mu*S
