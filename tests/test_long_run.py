@@ -130,6 +130,16 @@ def test_an_output_that_depends_on_the_size_is_null_and_spoils_no_other():
     assert both["share"] == pytest.approx(1 - 0.3 / (2 - 0.2))
 
 
+def test_where_births_happen_to_equal_deaths_each_has_its_own_index():
+    equations = {"S": "b*N - beta*S*I/N - mu*S", "I": "beta*S*I/N - (g + mu)*I", "R": "g*I - mu*R"}
+    content = {"equations": equations, "definitions": {"N": "S + I + R"}, "initial": {"S": 999, "I": 1}}
+    content |= {"parameters": {"beta": 2, "g": 1, "b": 0.02, "mu": 0.02}, "outputs": {"share": "I/N", "cases": "I"}}
+    indices = build(SIR | content).analyze().output_sensitivity
+    share = 0.02 / 1.02 - 0.02 / 2  # b/(g + b) − b/β, whatever μ is
+    assert (indices["share"]["b"], indices["share"]["mu"]) == (pytest.approx(0.02 * (1 / 1.02**2 - 0.5) / share), 0)
+    assert (indices["cases"]["b"], indices["cases"]["mu"]) == (None, None)
+
+
 def test_each_strain_has_its_own_number():
     model = load("published/colijn2009")
     p = model.parameters

@@ -8,12 +8,25 @@ from tbsweep.compiled.program import Floats, named
 from tbsweep.kernel.batch import Batch
 
 _CANCELLED = 1e-12  # a derivative below this share of its terms is rounding error
+_SAME = 1e-8  # outputs closer than this share are equal
 _NEGLIGIBLE = 1e-13  # an index that the solve cannot tell from 0
 
 
-@np.errstate(all="ignore")
 def output_indices(batch: Batch) -> dict[str, Floats]:
     """For each output an index for each parameter, at the state where it is taken. The batch has one row."""
+    kernel, found = batch.kernel, _indices(batch)
+    moved = zip(kernel.equations.parameters, batch.parameters.values(), strict=True)
+    # A parameter such as b, where b = μ keeps a total constant, cannot move without leaving these equations.
+    if upsetting := [k for k, (name, value) in enumerate(moved) if value and kernel.along(name) is not kernel]:
+        general = Batch(kernel.general, batch.parameters, 1, batch.refused)
+        for name, indices in _indices(general).items():
+            continuous = np.isclose(general.outputs[name], batch.outputs[name], _SAME, 0)
+            found[name][upsetting] = np.where(continuous, indices[upsetting], np.nan)
+    return found
+
+
+@np.errstate(all="ignore")
+def _indices(batch: Batch) -> dict[str, Floats]:
     eq = batch.kernel.equations
     if not eq.outputs:
         return {}
