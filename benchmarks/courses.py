@@ -21,7 +21,7 @@ from tbsweep.compiled.program import Floats, Program, named
 from tbsweep.derive.derivation import Derivation
 from tbsweep.derive.symbolic import to_sympy
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.model_file import read_model
+from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
 
 Solver = Callable[[Floats], Floats]  # from (rows, parameters) to the last states, (rows, compartments and cases)
@@ -41,7 +41,7 @@ class Case:
     def __post_init__(self) -> None:
         file = yaml.safe_load(self.path.read_text(encoding="utf-8"))
         file["equations"].pop("Cases", None), file["initial"].pop("Cases", None)
-        file |= {"claims": [], "horizon": self.years}
+        file |= {"claims": [], "scenarios": {}, "horizon": self.years}
         file["outputs"] = {
             "incidence": f"at(1e5*({self.onset})/N, {self.years})",
             "prevalence": f"at(({self.sick})/N, {self.years})",
@@ -204,7 +204,7 @@ def compare(case: Case) -> None:
 
 def cases() -> list[Case]:
     return [
-        Case(MODELS / "post_exposure.yaml", 20, "alpha*L_f + epsilon*L_s + theta*R", "I_T"),
+        Case(find_model("post_exposure"), 20, "alpha*L_f + epsilon*L_s + theta*R", "I_T"),
         Case(MODELS / "age_tb.yaml", 50, "onset", "I_0 + I_1 + I_2 + I_3"),
     ]
 

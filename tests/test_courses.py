@@ -229,3 +229,34 @@ def test_simulate():
     for options, words in (({"times": [-1]}, "before the start"), ({"scenario": "clam"}, "calm")):
         with pytest.raises(InputError, match=words):
             model.simulate(**options)
+
+
+def test_a_fast_outbreak_from_a_trace_is_not_damped():
+    """Its compartments empty so fast that an error in them looks harmless, and one long step would end it."""
+    equations = {"S": "-beta*S*I", "E": "beta*S*I - rate*E", "I": "rate*(E - I)"}
+    content = {"equations": equations, "infected": ["E", "I"], "initial": {"S": 1, "E": 1e-15, "I": 1e-15}}
+    rate = 10.0 ** np.arange(1, 6)
+    found = outputs(
+        content | {"parameters": {"beta": 2, "rate": 1}}, {"beta": 2 * rate, "rate": rate}, left="at(S, 50)"
+    )
+    close(found["left"], -lambertw(-2 * np.exp(-2)).real / 2)
+
+
+def test_a_second_wave_after_a_trough_keeps_its_time():
+    beta = "beta*(1 - step(t - 10)*step(end - t))"
+    content = OUTBREAK | {"equations": {"S": f"-{beta}*S*I", "I": f"{beta}*S*I - gamma*I"}}
+    content["parameters"] = content["parameters"] | {"end": 50}
+    found = outputs(content, {"end": [30, 50]}, when="peak_time(I, 0, 300)")["when"]
+
+    def wave(end):
+        def logs(t, x):
+            contact = 0 if 10 < t < end else 2
+            return [-contact * np.exp(x[1]), contact * np.exp(x[0]) - 1]
+
+        x = np.log([1 - 1e-6, 1e-6])
+        for span in ((0, 10 - 1e-13), (10 + 1e-13, end - 1e-13), (end + 1e-13, 300)):
+            run = solve_ivp(logs, span, x, "DOP853", events=lambda _, x: x[0] + np.log(2), rtol=1e-12, atol=1e-12)
+            x = run.y[:, -1]
+        return run.t_events[0][0]
+
+    close(found, [wave(30), wave(50)])

@@ -2,7 +2,13 @@
 
 Every compartment is followed to a relative accuracy, however small it gets, since an outbreak can return from a very
 deep trough. Only below its floor is it followed to the floor's accuracy.
+
+A row that is `aimed` is judged only by the errors that reach its measures, and takes two liberties, which that
+judgement checks. A compartment that has faded far below its highest value is followed loosely. And in `haste`, an
+error is set against all that will still pass through its compartment before the stop.
 """
+
+from collections.abc import Sequence
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
@@ -12,47 +18,47 @@ from tbsweep.compiled.routine import Routine
 from tbsweep.simulation.rodas5p import Stepper
 
 _EXTINCT = 1e-50  # of a compartment's own start: its floor
+_FADED, _LOOSE = 1e-2, 3e-3  # below this share of its highest value, a step's relative error may rise towards that
 _NOISE = 1e-13  # of the terms of an integrand that cancel
 _THROUGH_ZERO = 1e-3  # the most error that is counted for a total, which may rightly be 0
+_FAR_TOO_LONG = 1e4  # as a squared error
 
 
 class Accuracy:
-    """The rows give `tolerance`, `haste`, and the floors `empty_floor` and `least_floor`."""
+    """The rows give `tolerance`, `aimed`, `haste`, and the floors `empty_floor` and `least_floor`."""
 
     def __init__(
-        self,
-        routine: Routine,
-        equations: Equations,
-        stepper: Stepper,
-        integrands: list[Node],
-        read: list[Node],
-        x: Array,
+        self, routine: Routine, equations: Equations, stepper: Stepper, x: Array, nodes: Sequence[Sequence[Node]]
     ) -> None:
+        """`nodes` are the integrands, the quantities that are read at stops, and those whose peaks are sought."""
         self._routine, self._stepper, self._x, self._size = routine, stepper, x, len(equations.x)
-        rounding, zero = equations.rounding, equations.graph.zero
-        self._noise = routine.formulas(
-            [zero if rounding.is_non_negative(g) else rounding.magnitude(g) for g in integrands]
-        )
-        self._strictness, self._haste = 1 / routine.input("tolerance"), routine.input("haste")
-        self._most = routine.constants(1e300 if i in equations.dynamic else _THROUGH_ZERO for i in range(len(x)))
-        errors = equations.graph.inputs("error", len(x))
+        (integrands, read, peaked), rounding, graph = nodes, equations.rounding, equations.graph
+        errors = graph.inputs("error", len(x))
         self.floor, self._carried = routine.array(len(x)), routine.array(len(x), nodes=errors)
-        self._of_read = routine.formulas([_reach(quantity, equations.x, errors) for quantity in read])
+        self.highest = routine.array(self._size, fill=x)
         self.worst = routine.variable()  # the largest relative error that has been carried to a stop
+        cancelling = [graph.zero if rounding.is_non_negative(g) else rounding.magnitude(g) for g in integrands]
+        self._noise = routine.formulas(cancelling)
+        self._of_read = routine.formulas([_reach(g, equations.x, errors) / abs(g) for g in read])
+        self._of_peaked = routine.formulas([_reach(g, equations.x, errors) for g in peaked]) if peaked else None
+        self._in_peaks = routine.array(len(peaked))
+        self._most = routine.constants(1e300 if i in equations.dynamic else _THROUGH_ZERO for i in range(len(x)))
+        self._is_area = routine.constants(i >= self._size for i in range(len(x)))
+        self._strictness, self._haste = 1 / routine.input("tolerance"), routine.input("haste")
+        self._aimed = routine.input("aimed") > 0
         empty, least = routine.input("empty_floor"), routine.input("least_floor")
         for i in routine.range(self._size):
             self.floor[i] = larger(where(x[i] > 0, _EXTINCT * x[i], empty), least)
 
     def squared_error(self, error: Array, h: Real, ahead: Real, is_brief: Lanes) -> Real:
-        """Of the last step, in units of the tolerance. An integrand without a value spoils only its own integral.
-
-        In haste, an error is set against all that will pass through its compartment in the time `ahead` of the stop.
-        """
+        """Of the last step, in units of the tolerance. An integrand without a value spoils only its own integral."""
         routine, x, end, ahead = self._routine, self._x, self._stepper.end, ahead * self._haste
-        total = routine.variable()
+        total, loosest = routine.variable(), where(self._aimed, _LOOSE * self._strictness, 1)
         for i in routine.range(self._size):
-            passing = larger(1 - ahead * self._stepper.diagonal[i], 1.0)
-            share = error[i] / fma(larger(abs(x[i]), abs(end[i])), passing, self.floor[i])
+            size = larger(abs(x[i]), abs(end[i]))
+            passing, faded = size * (1 - ahead * self._stepper.diagonal[i]), _FADED * self.highest[i]
+            faded = where(faded < loosest * size, faded, loosest * size)
+            share = error[i] / (larger(larger(passing, faded), size) + self.floor[i])
             total.set(fma(share, share, total))
         noise = self._noise()
         for j in routine.range(len(noise)):
@@ -60,39 +66,50 @@ class Accuracy:
             to_come = abs(end[i] - x[i]) * (ahead / h) + _NOISE * self._strictness * h * noise[j]
             share = error[i] / (larger(abs(x[i]), abs(end[i])) + to_come)
             total.set(where(share.is_finite() & ~is_brief, fma(share, share, total), total))
-        return total * (self._strictness * self._strictness)
+        squared = total * (self._strictness * self._strictness)
+        # A loose step could damp an outbreak that is about to grow, and its error with it.
+        return where(self._aimed & self._stepper.outruns_growth(), squared + _FAR_TOO_LONG, squared)
 
     def carry(self) -> None:
         """The earlier errors grow or fade over the last step, and its own joins them with the sign that adds."""
-        routine, error = self._routine, self._stepper.error
+        routine, stepper = self._routine, self._stepper
         with routine.all_lanes():
-            moved, agreement = self._stepper.propagated(self._carried), routine.variable()
+            moved, agreement = stepper.propagated(self._carried), routine.variable()
             for i in routine.range(self._size):
-                scale = 1 / (abs(self._stepper.end[i]) + self.floor[i])
-                agreement.set(fma(moved[i] * scale, error[i] * scale, agreement))
+                scale = 1 / (abs(stepper.end[i]) + self.floor[i])
+                agreement.set(fma(moved[i] * scale, stepper.error[i] * scale, agreement))
         sign = where(agreement < 0, -1, 1)
-        self._carried.fill(lambda i: fma(sign, error[i], moved[i]))
+        self._carried.fill(lambda i: fma(sign, stepper.error[i], moved[i]))
+        if self._of_peaked:
+            stepper.point.fill(stepper.end)
+            found = self._of_peaked()
+            self._in_peaks.fill(lambda j: larger(found[j], self._in_peaks[j]))
 
-    def at_stop(self, t: Real) -> None:
-        """In haste, a compartment's error counts only as far as it reaches the quantities that are read."""
+    def at_stop(self, t: Real, peaks: Array | None) -> None:
         routine, x, carried = self._routine, self._x, self._carried
         for i in routine.range(len(x)):
-            share = abs(carried[i]) / (abs(x[i]) + self.floor[i])
-            share = where((self._haste > 0) & (i.real() < routine.constants([self._size])[0]), 0, share)
-            self.worst.set(larger(where(share > self._most[i], self._most[i], share), self.worst))
-        with routine.when(self._haste > 0):
+            share = where(self._aimed & self._is_area[i].equals(0), 0, abs(carried[i]) / (abs(x[i]) + self.floor[i]))
+            self._count(where(share > self._most[i], self._most[i], share))
+        with routine.when(self._aimed):
             self._stepper.move(t)
             self._stepper.point.fill(x)
             shares = self._of_read()
             for j in routine.range(len(shares)):
-                self.worst.set(larger(shares[j], self.worst))
+                self._count(shares[j])
+            if peaks:
+                for j in routine.range(len(peaks)):
+                    self._count(self._in_peaks[j] / abs(peaks[j]))
+        self._in_peaks.fill(0)
         carried.part(self._size, len(x) - self._size).fill(0)
+
+    def _count(self, share: Real) -> None:
+        self.worst.set(larger(share, self.worst))
 
 
 def _reach(quantity: Node, x: list[Node], errors: list[Node]) -> Node:
-    """The relative error of a quantity from those of the compartments, with none that cancel."""
+    """The error of a quantity from those of the compartments, with none that cancel."""
     slopes = quantity.graph.gradient(quantity, x)
-    return quantity.graph.sum(abs(a * e) for a, e in zip(slopes, errors, strict=False) if a) / abs(quantity)
+    return quantity.graph.sum(abs(a * e) for a, e in zip(slopes, errors, strict=False) if a)
 
 
 def larger(a: Real, b: Real | float) -> Real:

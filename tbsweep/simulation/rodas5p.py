@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.sparse import sparse_jacobian
-from tbsweep.compiled.lanes import Number, Real, fma, where
+from tbsweep.compiled.lanes import Lanes, Number, Real, fma, where
 from tbsweep.compiled.memory import Array, Index
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
@@ -115,6 +115,13 @@ class Stepper:
                 self._carried[i] = fma(_DRIFTS[s], drifts[i], carried) if drifts and _DRIFTS[s] else carried
             if s < len(_TIMES) and _TIMES[s] != _TIMES[s - 1]:
                 self.move(fma(_TIMES[s], h, t))
+
+    def outruns_growth(self) -> Lanes:
+        """Whether the last step had a negative pivot, as it has when some mode grows faster than 1/(γh)."""
+        least, reciprocals = self._routine.variable(), self._lu.reciprocals
+        for i in self._routine.range(len(reciprocals)):
+            least.set(where(reciprocals[i] < least, reciprocals[i], least))
+        return least < 0
 
     def propagated(self, change: Array) -> Array:
         """exp(hJ) times a small change of the state before the last step, to order 2, from the step's own factors."""

@@ -38,7 +38,7 @@ class Simulator:
         spans = [slice(end - len(measure.times), end) for end, measure in zip(ends, measures.values(), strict=True)]
         found, outcome = np.empty((len(measures), rows)), np.empty(rows, np.int8)
         integrator = self.integrator(scenario, level)
-        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, self._care):
+        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, aimed=True):
             outcome[part] = path.outcome
             for result, measure, span in zip(found, measures.values(), spans, strict=True):
                 result[part] = self._read(measure, integrator, inside, path, places[span])
@@ -55,8 +55,7 @@ class Simulator:
         """(nodes, times, rows), NaN in a row that failed. `times` is (times, rows or 1), none before the start."""
         rows, integrator = start.shape[1], self.integrator(scenario, 0)
         found, outcome = np.empty((len(nodes), len(times), rows)), np.empty(rows, np.int8)
-        care = max(self._care, Care.USUAL)
-        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, care):
+        for part, inside, path, places in self._paths(scenario, integrator, values, start, times, aimed=False):
             found[:, :, part], outcome[part] = self._at(nodes, integrator, inside, path, places), path.outcome
         found[:, :, outcome != 0] = np.nan
         return found, outcome
@@ -93,11 +92,12 @@ class Simulator:
         return inside
 
     def _paths(
-        self, scenario: str, integrator: Integrator, values: Values, start: Floats, times: Floats, care: Care
+        self, scenario: str, integrator: Integrator, values: Values, start: Floats, times: Floats, *, aimed: bool
     ) -> Iterator[tuple[slice, Values, Path, Rows]]:
         """Block by block: the rows, their inputs in the scenario, their path, and the stop of each of the times."""
         rows = start.shape[1]
         inside, first = self._inside(scenario, values, rows), 0
+        care = self._care if aimed else max(self._care, Care.USUAL)
         size = most = _SCANNED_ROWS if integrator.switches.are_scanned else _BLOCK_ROWS
         while first < rows:
             part = slice(first, min(first + size, rows))
@@ -107,7 +107,7 @@ class Simulator:
             )
             if count > (size := min(max(_BLOCK_VALUES // (len(stops) * integrator.width), 8), most)):
                 continue
-            path = integrator(here, start[:, part], stops, care)
+            path = integrator(here, start[:, part], stops, care, aimed=aimed)
             path.outcome[np.broadcast_to(crowded, count)] = Outcome.too_many_steps
             path.outcome[self._outside(scenario, select(values, part), stops, count)] = Outcome.scenario_out_of_bounds
             yield part, here, path, places

@@ -71,11 +71,10 @@ class Stepping:
         self._signs = routine.constants(
             i in equations.dynamic for i in range(self._size)
         )  # a counter may run backwards
-        self._highest = routine.inputs([f"start{i}" for i in range(self._size)])
         self._x = routine.array(len(rates))
         self._compartments, self._areas = self._x.part(0, self._size), self._x.part(self._size, len(integrands))
-        self._compartments.fill(self._highest)
-        self._accuracy = Accuracy(routine, equations, stepper, rates[self._size :], list(wanted.read), self._x)
+        self._compartments.fill(routine.inputs([f"start{i}" for i in range(self._size)]))
+        self._accuracy = Accuracy(routine, equations, stepper, self._x, (rates[self._size :], wanted.read, peaked))
         self._outcome, self._h = routine.variable(), routine.variable(_FIRST_STEP * self._whole)
         self._budget = routine.variable(routine.input("budget"))
 
@@ -95,7 +94,7 @@ class Stepping:
             self._middle[0] = (since + stop) * 0.5
             with routine.when((since < stop) & self._outcome.equals(0)):
                 self._stretch(since.now(), stop - since)
-                self._accuracy.at_stop(stop)
+                self._accuracy.at_stop(stop, self._peaks.values if self._peaks else None)
             for part in self._record(since.now(), stop):
                 for i in routine.range(len(part)):
                     records[first + i] = part[i]
@@ -155,7 +154,7 @@ class Stepping:
         return self._accuracy.squared_error(error, h, ahead, h <= _BRIEF * self._whole)
 
     def _accept(self, since: Real, elapsed: Real, h: Real) -> None:
-        routine, x, highest = self._routine, self._x, self._highest
+        routine, x, highest = self._routine, self._x, self._accuracy.highest
         if self._peaks:
             self._peaks.search(since, elapsed, x, h)
         if self._history:
