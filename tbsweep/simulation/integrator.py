@@ -26,7 +26,7 @@ class Care(IntEnum):
 
 _TOLERANCES = (1e-5, 3e-7, 3e-9, 3e-11)  # of each step, by Care
 # The carried error is that of the method of order 4. The result is of order 5, and mostly 10 to 100 times nearer.
-_CARRIED, _LOST = 1e-5, 1e-2
+_CARRIED, _LOST = 1.5e-5, 1e-2
 # Steps beside those that stops and waves ask for. Rows that need many run apart, where they hold up no others.
 _FEW_STEPS, _MOST_STEPS, _MORE_STEPS = 400, 20_000, 2.5  # the last for each finer tolerance
 _UNSEEDED = 1e-10  # of the smallest compartment: the floor of one that starts empty
