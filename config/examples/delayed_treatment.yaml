@@ -14,7 +14,7 @@ definitions:
   infection: beta*S*I
   fast: p*exp(-mu*latency)*infection(t - latency)
 infected: [L, I]
-initial: {S: 72000, L: 22300, I: 80, T: 4800}
+initial: {S: 72000, L: 22300, I: 60, T: 4800}
 horizon: 20
 parameters:
   Lambda: {value: 1600, description: recruitment, unit: people per year}
@@ -24,7 +24,7 @@ parameters:
   latency: {value: 1, bounds: [0, 5], description: latent period of fast progressors, unit: years}
   k: {value: 0.002, description: reactivation, unit: per year}
   d: {value: 0.2, description: death rate from TB, unit: per year}
-  r: {value: 1.5, range: [1, 3], description: treatment rate, unit: per year}
-  tau: {value: 0.5, bounds: [0, 3], range: [0.1, 1], description: delay in treatment, unit: years}
+  r: {value: 1.5, range: [1, 2.5], description: treatment rate, unit: per year}
+  tau: {value: 0.25, bounds: [0, 3], range: [0.1, 0.3], description: delay in treatment, unit: years}
 controls: [beta, r]
 outputs: {cases: I, treated_in_20_years: "integral(r*I(t - tau), 0, 20)"}
