@@ -86,8 +86,9 @@ def rows_of(sweep: Sweep) -> Rows | None:
 def record_types() -> dict[str, type[Record]]:
     from tbsweep.indices import over_time  # a chunk job does without
 
-    kinds: list[type[Record]] = [Summary, Histogram, *(kind for name in NAMES for kind in named(name).records)]
-    return {kind.table: kind for kind in (*kinds, *over_time.RECORDS)}
+    of_designs = (kind for name in NAMES for kind in named(name).records)
+    kinds: list[type[Record]] = [Summary, Histogram, *of_designs, *over_time.RECORDS]
+    return {kind.table: kind for kind in kinds}
 
 
 def tables() -> dict[str, str]:
