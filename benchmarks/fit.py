@@ -16,7 +16,7 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.study.config import read_study
 
 MODEL = Path(__file__).with_name("models") / "first_wave.yaml"
-_WALKERS, _STEPS = 16, 1500
+_WALKERS, _STEPS = 16, 1000
 
 
 def _slope(_: float, x: np.ndarray, beta: float, gamma: float) -> list[float]:
