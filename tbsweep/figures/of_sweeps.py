@@ -20,6 +20,7 @@ from tbsweep.figures.plot import Plot
 from tbsweep.indices.given_data import FirstOrderIndex, PrccIndex
 from tbsweep.indices.records import Index
 from tbsweep.indices.summary import Histogram
+from tbsweep.inputs.headers import listing
 from tbsweep.study.aggregate import Aggregate
 
 
@@ -102,7 +103,7 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
 
 def _left_out(everything: Sequence[Index], shown: Sequence[Index]) -> str:
     names = [row.parameter for row in everything if row.output == shown[0].output and row not in shown]
-    return f" There is none for {', '.join(names[:8])}{', …' * (len(names) > 8)}: the table says why." if names else ""
+    return f" There is none for {listing(names)}: the table says why." if names else ""
 
 
 def _further(aggregate: Aggregate, left_out: set[str]) -> Iterator[Plot]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from tbsweep.compiled.program import Floats
 from tbsweep.indices.records import Caution
 from tbsweep.inputs.columns import Columns, Role
+from tbsweep.inputs.headers import listing
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
@@ -60,8 +61,12 @@ class Source:
         return {output: note for output in self.sweep.outputs if (note := self.obstacle(output))}
 
     def cautions(self) -> Iterator[Caution]:
-        for output, note in self.obstacles.items():
-            yield Caution(f"Sweep {self.sweep.name}: {output} has no indices, as it is {note}.")
+        """One for each reason, which the levels of an output mostly share."""
+        obstacles = self.obstacles
+        for note in dict.fromkeys(obstacles.values()):
+            outputs = [output for output, own in obstacles.items() if own == note]
+            verb = "has no indices, as it is" if len(outputs) == 1 else "have no indices, as each is"
+            yield Caution(f"Sweep {self.sweep.name}: {listing(outputs)} {verb} {note}.")
 
     def blocks(self, names: Sequence[str]) -> Iterator[Floats]:
         """(names, rows), each of whole base samples."""
