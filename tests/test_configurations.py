@@ -1,9 +1,8 @@
 import pytest
-from support import SIR, write
+from support import SIR, command, write
 
 from tbsweep import InputError
 from tbsweep.study.config import read_study
-from tbsweep.workflow.preparation import prepare
 
 
 def study(folder, sweep, model=SIR):
@@ -49,8 +48,8 @@ def test_a_sample_count_that_is_no_power_of_two_gets_a_message(tmp_path):
 @pytest.mark.parametrize(("limit", "message"), [(10**9, "the limit is 1,000,000,000"), (10**20, "the disk has")])
 def test_a_run_that_cannot_fit_is_refused_at_once(tmp_path, limit, message):
     sweeps = {"s": {"design": "lhs", "samples": 10**15}}
-    with pytest.raises(InputError, match=message):
-        prepare(write(tmp_path / "c.yaml", {"models": ["svir"], "max_rows": limit, "sweeps": sweeps}), tmp_path / "out")
+    config = write(tmp_path / "c.yaml", {"models": ["svir"], "max_rows": limit, "sweeps": sweeps})
+    assert message in " ".join(command("run", config, "--out", tmp_path / "out", status=2).stderr.split())
     assert not (tmp_path / "out").exists()
 
 
