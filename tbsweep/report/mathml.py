@@ -1,5 +1,6 @@
 """Expressions as MathML, which browsers typeset with no script and no network."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -25,6 +26,16 @@ def _name(name: str, indices: Sequence[Expr] = ()) -> str:
     return f"<msub>{_identifier(base)}<mrow>{below}</mrow></msub>" if below else _identifier(base)
 
 
+def _number(text: str) -> str:
+    if text == repr(math.pi):  # as the reader writes out an undeclared pi
+        return '<mi mathvariant="normal">π</mi>'
+    digits, _, exponent = text.lower().partition("e")
+    if not exponent:
+        return f"<mn>{escape(digits)}</mn>"
+    power = f"<msup><mn>10</mn><mn>{int(exponent)}</mn></msup>".replace("-", "−")
+    return power if digits == "1" else f"<mrow><mn>{escape(digits)}</mn><mo>×</mo>{power}</mrow>"
+
+
 def _bracketed(inside: str, signs: str = "()") -> str:
     return f"<mrow><mo>{signs[0]}</mo>{inside}<mo>{signs[1]}</mo></mrow>"
 
@@ -35,7 +46,7 @@ def _signed(term: Expr, first: bool) -> str:
 
 def _joint(before: Expr, after: Expr) -> str:
     """Between factors. It is wider beside a word, which would otherwise run into its neighbour."""
-    if after.op == "number":
+    if after.op == "number" and after.text != repr(math.pi):
         return "<mo>·</mo>"
     words = any(len(typeset(f.text)[0]) > 1 or f.op in FUNCTIONS for f in (before, after))
     return f'<mspace width="{0.3 if words else 0.15}em"></mspace>'
@@ -53,9 +64,7 @@ def _row(expr: Expr, needed: int) -> str:
         return _bracketed(_row(expr, 0))
     match expr.op:
         case "number":
-            digits, _, exponent = expr.text.lower().partition("e")
-            power = f"<mo>×</mo><msup><mn>10</mn><mn>{int(exponent or 0)}</mn></msup>".replace("-", "−")
-            return f"<mrow><mn>{escape(digits)}</mn>{power * bool(exponent)}</mrow>"
+            return _number(expr.text)
         case "name" | "index":
             return _name(expr.text, expr.args)
         case "time" | "R0":
