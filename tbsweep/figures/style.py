@@ -11,8 +11,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from tbsweep.figures.labels import symbol
 
-Drawing = tuple[str, str, Figure]  # its kind, its subject and itself
-Record = dict[str, Any]
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
     "#0072B2",
