@@ -3,41 +3,21 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Iterator, Sequence
-from enum import IntEnum, auto
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Mask, Values, named, select
-from tbsweep.inputs.columns import Column
 from tbsweep.kernel.long_run import LongRun, long_run
+from tbsweep.kernel.stages import Cause as Cause
+from tbsweep.kernel.stages import OnDemand, Stages, stage
 from tbsweep.kernel.states import States
 from tbsweep.kernel.status import MARGINAL, NULL, Codes, Status, flag
 
 if TYPE_CHECKING:
-    from tbsweep.kernel.evaluation import Kernel
     from tbsweep.kernel.over_time import TimeResults
     from tbsweep.kernel.seasonal import SeasonalReproduction
-
-T = TypeVar("T")
-
-
-class Cause(IntEnum):
-    """The stages that can give a row its status, by precedence."""
-
-    SCREENING = auto()
-    DISEASE_FREE_STABILITY = auto()
-    REPRODUCTION = auto()
-    SEARCH = auto()
-    ENDEMIC_STABILITY = auto()
-    INDICES = auto()
-    REGIME = auto()
-    GROWTH = auto()
-    OVER_TIME = auto()
-    OUTPUTS = auto()
-    DISEASE_FREE = auto()
 
 
 def representable(verdicts: Codes, j: Floats) -> Floats:
@@ -45,57 +25,8 @@ def representable(verdicts: Codes, j: Floats) -> Floats:
     return np.where(np.isinf(j) | ((np.abs(j) < np.finfo(float).tiny) & (verdicts != MARGINAL)), np.nan, j)
 
 
-class _OnDemand(dict[str, Floats]):
-    def __init__(self, compute: Callable[[str], Floats]) -> None:
-        self._compute = compute
-
-    def __missing__(self, key: str) -> Floats:
-        return self.setdefault(key, self._compute(key))
-
-
-class stage(Generic[T]):
-    """An attribute that is computed on first use, in which NaN is an answer and no cause for a warning."""
-
-    def __init__(self, compute: Callable[[Batch], T]) -> None:
-        self._compute = compute
-
-    def __get__(self, batch: Batch, owner: type) -> T:
-        with np.errstate(all="ignore"):
-            found = vars(batch)[self._compute.__name__] = self._compute(batch)
-        return found
-
-
-class Batch:
+class Batch(Stages):
     """The last axis of every array is the rows, unless it belongs to `States`."""
-
-    def __init__(self, kernel: Kernel, values: Values, rows: int, refused: Codes | None = None) -> None:
-        """A row that is `refused` for some cause has that status, and no values."""
-        self.kernel, self.parameters, self.rows = kernel, values, rows
-        self.refused = np.zeros(rows, np.int8) if refused is None else refused
-        self.causes: dict[Cause, Codes] = {Cause.SCREENING: self.refused}
-        self._needs: set[str] = set()
-
-    def columns(self, names: Sequence[str | Column]) -> Iterator[tuple[str, NDArray[Any]]]:
-        """These, then `status`."""
-        wanted = list(map(self.kernel.column, names))
-        self._needs.update(need for column in wanted for need in column.needs)
-        yield from ((column.name, self.column(column)) for column in wanted)
-        yield "status", self.status
-
-    @np.errstate(all="ignore")
-    def column(self, name: str | Column) -> NDArray[Any]:
-        column = self.kernel.column(name)
-        found = np.asarray(column.function(*(getattr(self, need) for need in column.needs)))
-        return np.where(self.refused != 0, column.null, found) if self.refused.any() else found
-
-    @property
-    def status(self) -> Codes:
-        """Of the stages that have run."""
-        status = np.zeros(self.rows, np.int8)
-        for _, codes in sorted(self.causes.items()):
-            if codes.any():  # every row of a seasonal model can be `seasonal`, so any other cause says more
-                np.copyto(status, codes, "unsafe", (codes != 0) & ((status == 0) | (status == Status.seasonal)))
-        return status
 
     def at(self, states: States) -> Values:
         return select(self.values, states.rows) | named("x", states.x)
@@ -166,7 +97,7 @@ class Batch:
         (r0, _, leading), names = self.reproduction, self.kernel.equations.compartments
         blocks = zip(self.kernel.reproduction.members, leading[:, 0], strict=True)
         radii = {names[i]: radius for members, radius in blocks for i in members}
-        return _OnDemand(lambda name: np.where(np.isnan(r0), np.nan, radii.get(name, 0.0)))
+        return OnDemand(lambda name: np.where(np.isnan(r0), np.nan, radii.get(name, 0.0)))
 
     @stage
     def r0_time_averaged(self) -> Floats:
@@ -184,7 +115,7 @@ class Batch:
         """By parameter, the crossing of R0 = 1 nearest to the row's value."""
         self.causes.setdefault(Cause.DISEASE_FREE, self.disease_free_status)
         kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
-        return _OnDemand(lambda name: kernel.along(name).threshold(name).nearest(values, rows))
+        return OnDemand(lambda name: kernel.along(name).threshold(name).nearest(values, rows))
 
     # With disease
 
@@ -286,7 +217,7 @@ class Batch:
                 flag(status, undefined, Status.output_undefined)
             return result
 
-        return _OnDemand(checked)
+        return OnDemand(checked)
 
     @stage
     def growth_rate(self) -> Floats:
