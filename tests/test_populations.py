@@ -170,6 +170,12 @@ def test_a_model_in_fractions_has_no_state_off_their_sum(initial):
     assert list(row[["n_endemic", "endemic_i", "total"]]) == pytest.approx([1, 0.00809300325, 1])
 
 
+def test_fractions_without_the_recovered_have_no_state_beyond_1():
+    equations = {"s": "b - beta*s*i - b*s + d*s*i", "i": "beta*s*i - (b + d + g)*i + d*i^2"}
+    content = {"equations": equations, "infected": ["i"], "parameters": {"d": 0.9, "b": 0.1}}
+    assert list(evaluated(content, ["n_endemic"], beta=[3, 1.2])["n_endemic"]) == [1, 0]
+
+
 def test_a_large_model_has_the_conserved_total_and_the_r0_of_its_small_twin():
     content = {
         "strata": {"group": [f"g{k}" for k in range(20)]},

@@ -28,6 +28,7 @@ class Endemic:
         self._polynomials = [
             Program([rounding.cleaned(c) for c in polynomial]) for polynomial in eq.endemic_polynomials
         ]
+        self._uncounted = Program([rounding.cleaned(node) for node in eq.uncounted])
         self._form = Program(eq.endemic_form)
         state = [eq.x[i] for i in eq.dynamic]
         self._checks = Program(
@@ -55,6 +56,8 @@ class Endemic:
                 found, status[rest] = self._search(select(values, rest), rest.size)
                 parts.append(States(rest[found.rows], found.x))
         states = States.joined(parts, len(eq.x))
+        if eq.uncounted:
+            states = states.where(self._uncounted(named("x", states.x), len(states.rows)).min(axis=0) >= -_RESIDUAL)
         if (bare := np.flatnonzero(exhaustive & (np.bincount(states.rows, minlength=rows) == 0))).size:
             status[bare] = self._search.escapes(select(values, bare), bare.size)
         states = states.ordered(states.x[eq.infected].sum(axis=0))
