@@ -101,7 +101,7 @@ class Point:
         self._eradication: dict[str, float | None] = {}
         self.paths: dict[str, list[Section]] = {}
         self.bifurcations: list[Bifurcation] = []
-        for name in filter(self._has_branches, self.controls):
+        for name in [] if kernel.equations.seasons else self.controls:
             _progress(f"the equilibria along {name}")
             self._follow(name)
         _progress("eigenvalues and indices")
@@ -168,12 +168,6 @@ class Point:
         if kernel not in self._directions:
             self._directions[kernel] = Direction(kernel)
         return self._directions[kernel](kernel.batch(self._values | {name: threshold}, 1))
-
-    def _has_branches(self, name: str) -> bool:
-        """Hosts that grow without bound, with no state and no threshold, are not worth a search along the control."""
-        batch = self._batch
-        escaping = batch.disease_free_status[0] == Status.unbounded_growth and not batch.endemic[0].rows.size
-        return not self.kernel.equations.seasons and (bool(self._thresholds[name]) or not escaping)
 
     def _follow(self, name: str) -> None:
         self._eradicate(name)
