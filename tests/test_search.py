@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from age_groups import age_structured
 from scipy.integrate import solve_ivp
-from support import build, jacobian, slope
+from support import build, jacobian, load, scattered, slope
 
 from tbsweep.kernel import faces, search
 
@@ -130,3 +130,9 @@ def test_groups_that_do_not_meet_can_tie():
         pd.DataFrame([apart | {"a": 1e-13}, apart | {"a": 1e-13, "c_2_2": 2}]), columns=["sens_c_2_2"]
     )
     assert (found["status"].tolist(), found["sens_c_2_2"][1]) == (["equal_eigenvalues", "ok"], pytest.approx(1))
+
+
+def test_a_shared_loss_does_not_pass_for_an_invasion():
+    """Co-infection takes from J1 by a term that other equations share."""
+    found = load("published/roeger2009").evaluate(scattered("published/roeger2009", 200, 0.7), columns=["regime"])
+    assert set(found["status"]) == {"ok"}

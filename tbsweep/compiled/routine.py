@@ -81,7 +81,7 @@ class Routine:
     def variable(self, value: Number = 0.0) -> Variable:
         return Variable(self._scope, value)
 
-    def array(self, length: int, *, nodes: Sequence[Node] = (), fill: Number | None = 0.0) -> Array:
+    def array(self, length: int, *, nodes: Sequence[Node] = (), fill: Number | Array | None = 0.0) -> Array:
         """Formulas that are made after it read their inputs `nodes` from it. With no `fill` it starts with anything."""
         array = self.view(self.slots.new(length), length)
         self._bound |= {node: array.first + k for k, node in enumerate(nodes)}

@@ -88,7 +88,7 @@ class DiseaseFree:
         status = np.zeros(rows, np.int8)
         flag(status, drifting > 0, Status.not_conserved)
         if not self._equations.disease_free_is_linear:
-            flag(status, np.isposinf(np.fmax.reduce(state)), Status.unbounded_growth)
+            flag(status, np.asarray(np.fmax.reduce(state) == np.inf), Status.unbounded_growth)
         flag(status, (divisor == 0) & (lowest >= 0), Status.empty_population)
         flag(status, lowest < 0, Status.negative_disease_free_state)
         flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)

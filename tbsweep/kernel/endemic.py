@@ -30,14 +30,6 @@ class Endemic:
         ]
         self._uncounted = Program([rounding.cleaned(node) for node in eq.uncounted])
         self._form = Program(eq.endemic_form)
-        state = [eq.x[i] for i in eq.dynamic]
-        self._checks = Program(
-            [
-                graph.fold("min", state, 0) / graph.sum(map(abs, state)),
-                graph.sum(eq.x[i] for i in eq.infected),
-                graph.fold("max", rounding.excess((eq.rates[i] for i in eq.dynamic), _RESIDUAL), 0),
-            ]
-        )
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Mask, Codes]:
         """The states by row and rising total of infected, whether each row's list is complete, and its status."""
@@ -69,6 +61,17 @@ class Endemic:
     @cached_property
     def _search(self) -> Search:
         return Search(self._equations, self._disease_free)
+
+    @cached_property
+    def _checks(self) -> Program:
+        """The least share of a compartment, the total of infected, and how far the residuals pass their bound."""
+        eq, graph = self._equations, self._equations.graph
+        state, residuals = [eq.x[i] for i in eq.dynamic], [eq.rates[i] for i in eq.dynamic]
+        lowest, infected = (
+            graph.fold("min", state, 0) / graph.sum(map(abs, state)),
+            graph.sum(eq.x[i] for i in eq.infected),
+        )
+        return Program([lowest, infected, graph.fold("max", eq.rounding.excess(residuals, _RESIDUAL), 0)])
 
     def _exact(self, values: Values, rows: int) -> tuple[list[States], Mask]:
         main, *others = (program(values, rows) for program in self._polynomials)

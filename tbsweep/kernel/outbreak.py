@@ -31,7 +31,9 @@ class Outbreak:
         x[eq.dynamic], outcome = self._followed(values, free, population)
         if (stuck := np.flatnonzero(outcome == RESTLESS)).size:  # so many cases may not fit into a small population
             least = np.where(free > 0, free, population)[:, stuck].min(axis=0)
-            x[np.ix_(eq.dynamic, stuck)], outcome[stuck] = self._followed(select(values, stuck), free[:, stuck], least)
+            x[np.array(eq.dynamic)[:, None], stuck], outcome[stuck] = self._followed(
+                select(values, stuck), free[:, stuck], least
+            )
         resting, status = outcome == AT_REST, np.zeros(rows, np.int8)
         defined = np.isfinite(self._is_defined(values | named("x", x), rows)[0])  # not if an empty population divides
         endemic = resting & defined & (x[eq.infected].sum(axis=0) > _TRACE * x.sum(axis=0))

@@ -23,6 +23,7 @@ from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.kernel.supports import Support
 
 _PROBES = 2**16  # rows times the square of the compartments, from 8 to 256 rows
+_LARGEST_PROBED = 200  # compartments, above which many starts would take seconds for a row
 _SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
 _MOST_GAIN = 1e11  # a root that magnifies errors more is one of a continuum
 _INSIDE = 1e-9  # of the population. At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
@@ -53,6 +54,8 @@ class Search:
     def _effort(self) -> Effort:
         """Few starts, unless many find more at seeded points around the model's values. No row has a say in this."""
         eq, generator = self._equations, np.random.default_rng(0)
+        if len(eq.x) > _LARGEST_PROBED:
+            return FEW
         rows = min(max(_PROBES // len(eq.x) ** 2, 8), 256)
         factors = 10 ** generator.uniform(-0.5, 0.5, (len(eq.p), rows))
         factors[:, 0] = 1
