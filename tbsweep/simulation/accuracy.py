@@ -35,7 +35,8 @@ class Accuracy:
         (integrands, read, peaked), rounding, graph = nodes, equations.rounding, equations.graph
         errors = graph.inputs("error", len(x))
         self.floor, self._carried = routine.array(len(x)), routine.array(len(x), nodes=errors)
-        self.highest = routine.array(self._size, fill=x)
+        self.highest = routine.array(self._size, fill=None)
+        self.highest.fill(x)
         self.worst = routine.variable()  # the largest relative error that has been carried to a stop
         cancelling = [graph.zero if rounding.is_non_negative(g) else rounding.magnitude(g) for g in integrands]
         self._noise = routine.formulas(cancelling)
