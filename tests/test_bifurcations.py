@@ -66,3 +66,19 @@ def test_one_scan_finds_the_thresholds_of_many_parameters():
         for threshold, side in zip(found, analysis.controlled_when[name], strict=True):
             assert r0(values | {name: threshold}) == pytest.approx(1, abs=1e-10)
             assert side == ("below" if r0(values | {name: 0.999 * threshold}) < 1 else "above")
+
+
+def test_hosts_that_grow_without_bound_are_not_followed_and_a_warning_says_so():
+    analysis = build("""
+    equations:
+      U: r*U - beta*U*V/N - (k + 0.6*I)*U*T/N
+      I: beta*U*V/N - delta*I - k*I*T/N
+      V: a*delta*I - c*V
+      T: g*I - m*T
+    definitions: {N: U + I + T}
+    infected: [I, V]
+    parameters: {r: 0.3, beta: 1, k: 2, delta: 1, a: 3, c: 2.3, g: 1.7, m: 0.35}
+    initial: {U: 60, I: 1}
+    """).analyze()
+    assert (analysis.status, analysis.bifurcations) == ("unbounded_growth", [])
+    assert any("searched for bifurcations" in warning for warning in analysis.warnings)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from tbsweep.derive.derivation import Derivation
 
 _progress = logging.getLogger("tbsweep.progress").info
+_NOT_FOLLOWED = "Since the hosts grow without bound, only a control with a threshold is searched for bifurcations."
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,11 @@ class Point:
         self._eradication: dict[str, float | None] = {}
         self.paths: dict[str, list[Section]] = {}
         self.bifurcations: list[Bifurcation] = []
-        for name in [] if kernel.equations.seasons else self.controls:
+        growing = self._batch.disease_free_status[0] == Status.unbounded_growth
+        if growing:  # each point of a branch would need the longest search
+            self._warnings.append(_NOT_FOLLOWED)
+        followed = [name for name in self.controls if self._thresholds[name] or not growing]
+        for name in [] if kernel.equations.seasons else followed:
             _progress(f"the equilibria along {name}")
             self._follow(name)
         _progress("eigenvalues and indices")
