@@ -36,4 +36,5 @@ $(BIN)/python:
 
 .venv/.with-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
+	$(BIN)/python -m compileall -q tbsweep
 	touch $@

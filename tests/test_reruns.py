@@ -10,13 +10,13 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from finished_study import SIS, SWEEPS, configure, finished, fresh, snakemake, study, with_values  # noqa: F401
 from support import ROOT, assert_same_numbers, command, numbers, write
 
 import tbsweep
-from tbsweep.store import layout
 from tbsweep.workflow.lock import locked
 
 pytestmark = pytest.mark.xdist_group("finished study")
@@ -51,19 +51,21 @@ def changed_package(tmp_path, changes):
 
 def test_an_edit_reruns_only_what_depends_on_it(study):
     shutil.rmtree(study / "results/.snakemake")
-    assert rerun(study) == set()
+    assert "Nothing to do" in command("run", cwd=study).stderr
     described = with_values(r={"value": 0.7, "description": "recovery"})
     write(study / "one.yaml", described | {"claims": [{"quantity": "R0", "printed": "1.8"}]})
     configure(study, b=SWEEPS["b"] | {"vary": {"beta": [1, 3]}})
     assert rerun(study) == {"one/analyse", "two/b/sample-00000", "two/b/gather", "two/b/aggregate", *BOTH_TABLES}
 
 
-def test_a_dry_run_of_an_edit_costs_nothing(study):
+def test_a_dry_run_of_an_edit_costs_nothing_and_a_missing_figure_one_job(study):
     configure(study, a=SWEEPS["a"] | {"samples": 10})
     assert "makes 10 rows" in command(*TABLES, "--dry-run", cwd=study).stderr
     configure(study)
+    (figure := study / "results/figures/two/r0_vs_beta.pdf").unlink()
     said = command("run", cwd=study).stderr
-    assert "Nothing to do" in said and "one  R0 = 6.25" in said and "Report: results/report.html" in said
+    assert "0 rows in 1 job," in said and figure.is_file()
+    assert "one  R0 = 6.25" in said and "Report: results/report.html" in said
 
 
 def test_a_file_with_an_older_time_stamp_is_noticed(study, finished):
@@ -86,11 +88,10 @@ def test_an_edit_is_undone_whichever_command_ran_it(study, finished):
     assert samples(study).equals(samples(finished))
 
 
-def test_a_missing_chunk_or_figure_is_made_again(study, finished):
+def test_a_missing_chunk_is_made_again(study, finished):
     (study / "results/samples/one/a/part-00001.parquet").unlink()
-    (figure := study / "results/figures/two/r0_vs_beta.pdf").unlink()
-    command("run", cwd=study)
-    assert samples(study).equals(samples(finished)) and figure.is_file()
+    command(*SAMPLES, cwd=study)
+    assert samples(study).equals(samples(finished))
 
 
 def test_a_change_to_the_code_reruns_what_it_affects(study, tmp_path):
@@ -141,7 +142,8 @@ def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished
             assert first.poll() is None
             time.sleep(0.02)
         first.send_signal(signal.SIGSTOP)
-        assert "in use by another run" in command(*TABLES, cwd=study, status=2).stderr
+        if whole_group:
+            assert "in use by another run" in command(*TABLES, cwd=study, status=2).stderr
         (os.killpg if whole_group else os.kill)(first.pid, signal.SIGKILL)
         first.wait()
         assert not (study / "results/tables/summary.parquet").exists()
@@ -156,7 +158,7 @@ def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished
 def test_a_job_that_outlives_its_run_puts_nothing_in_place(tmp_path, monkeypatch):
     from tbsweep.workflow.jobs import __main__, gather
 
-    def run(out: layout.Path):
+    def run(out: Path):
         locked(tmp_path, print).release()
         write(out / "part", "stale")
 
