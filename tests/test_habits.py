@@ -62,9 +62,9 @@ def test_samples_and_figures_are_inputs(study):
     assert mine.read_text() == "mine"
 
 
-def test_a_figure_that_is_not_drawn_is_named(study):
-    said = command("run", "--", "results/figures/one/r0_vs_bta.png", cwd=study, status=2).stderr
-    assert "Did you mean 'r0_vs_beta'?" in said
+@pytest.mark.parametrize(("target", "meant"), [("figures/one/r0_vs_bta.png", "r0_vs_beta"), ("samples/one/A", "a")])
+def test_a_misspelt_target_is_named(study, target, meant):
+    assert f"Did you mean '{meant}'?" in command("run", "--", f"results/{target}", cwd=study, status=2).stderr
 
 
 @pytest.mark.parametrize("words", [["unrelated.txt"], ["--dry-run"], ["--summary"]])

@@ -1,5 +1,6 @@
 """What stops a run before it has changed anything."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -42,7 +43,10 @@ def check_disk(plan: Plan, sweeps: list[tuple[str, str]], root: Path) -> None:
     for model, sweep in sweeps:
         planned, begun = plan[model].sweeps[sweep], (root / layout.sweep_work(model, sweep)).glob(layout.CHUNK_PATTERN)
         size += planned.rows * planned.row_bytes - sum(path.stat().st_size for path in begun)
-    if size > (free := shutil.disk_usage(root).free):
+    existing = next(path for path in (root.absolute(), *root.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{root}: results cannot be written here: {existing} is not a folder that you can write to.")
+    if size > (free := shutil.disk_usage(existing).free):
         raise InputError(
             f"{root.resolve()}: the run needs up to {size / 1e9:,.2f} GB and the disk has {free / 1e9:,.2f} GB free. "
             "Use fewer samples, name the `columns` to keep, delete old samples, or choose another --out."

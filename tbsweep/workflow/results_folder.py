@@ -26,13 +26,18 @@ class ResultsFolder:
         self._lock: BaseFileLock | None = None
         checks.check_models(study, self._contents, root)
 
+    def check(self) -> list[tuple[str, str]]:
+        """That the folder can take a run. Gives the sweeps that are not yet done."""
+        sweeps = checks.open_sweeps(self.plan, self._contents, self.root)
+        checks.refuse_foreign_files(sweeps, self.root)
+        checks.check_disk(self.plan, sweeps, self.root)
+        return sweeps
+
     def open(self, say: Callable[[str], None]) -> None:
         if self._lock:
             return
         self._lock = locked(self.root, say)
-        sweeps = checks.open_sweeps(self.plan, self._contents, self.root)
-        checks.refuse_foreign_files(sweeps, self.root)
-        checks.check_disk(self.plan, sweeps, self.root)
+        sweeps = self.check()
         save_plan(self.plan, self.root)
         if old := ["/".join(sweep) for sweep in sweeps if has_old_numerics(self.root / layout.samples(*sweep))]:
             say(f"The samples of {', '.join(old)} are out of date: the numerics have been corrected since.")

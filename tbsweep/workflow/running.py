@@ -46,6 +46,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
         StudyFiles.given = folder, progress
         if any(map(_SPEAKING.match, arguments)):
             return 0 if args_to_api(settings, parser) else progress.explain() or 1
+        folder.check()  # before Snakemake makes the folder
         with _output_to(log), progress.shown():
             succeeded = args_to_api(settings, parser)
         if succeeded:
@@ -56,6 +57,8 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
         if not (status := progress.explain()):
             log.seek(0)
             said = log.read().decode(errors="replace").partition("Building DAG of jobs...")
+            if mistake := re.search("InputError: (.*)", said[2]):  # a target that the configuration lacks
+                raise InputError(mistake[1])
             progress.say("\n".join(["Snakemake stopped:", *(said[2] or said[0]).strip().splitlines()[-15:]]))
         return status or 1
 
