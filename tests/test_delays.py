@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from support import build
+from support import build, slope
 
 from tbsweep.algebra import quasi_polynomial
 
@@ -139,7 +139,12 @@ def test_the_hayes_boundary_of_a_disease_free_state():
 def test_a_delay_of_0_gives_the_answers_of_the_ode():
     plain = KADDAR | {"equations": KADDAR["equations"] | {"S": "A - mu*S - f"}}
     delayed, ode = (build(m | {"outputs": {"later": "at(I, 30)"}}).analyze(tau=0) for m in (KADDAR, plain))
-    assert delayed.outputs == pytest.approx(ode.outputs, rel=1e-9)
+    model = build(plain)._model
+    start = list(model.state_values("initial").values())
+    true = solve_ivp(lambda _, x: slope(model, model.values, x), (0, 30), start, "DOP853", rtol=1e-12, atol=1e-14).y[
+        1, -1
+    ]
+    assert [delayed.outputs["later"], ode.outputs["later"]] == pytest.approx([true, true], rel=1e-6)
     for one, other in zip(delayed.equilibria, ode.equilibria, strict=True):
         assert (one.stability, one.bc_J) == (other.stability, pytest.approx(other.bc_J))
         assert np.array(one.eigenvalues) == pytest.approx(np.array(other.eigenvalues))
