@@ -18,8 +18,8 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs import model as described
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.headers import match_headers
 from tbsweep.inputs.model_file import find_model, read_model
+from tbsweep.inputs.tables.headers import match_headers
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import STATUS
 from tbsweep.store import rows

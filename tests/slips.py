@@ -10,7 +10,7 @@ import yaml
 from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import FUNCTIONS, Expr, factors_of, summands, total
+from tbsweep.inputs.language.expressions import FUNCTIONS, Expr, factors_of, summands, total
 from tbsweep.inputs.model_file import read_model
 
 SOUND = yaml.safe_load((Path(__file__).parent / "models" / "sound.yml").read_text(encoding="utf-8"))

@@ -13,7 +13,7 @@ import yaml
 
 import tbsweep
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.language.expressions import evaluate
 from tbsweep.inputs.model_file import find_model, read_model
 
 ROOT = Path(__file__).parents[1]

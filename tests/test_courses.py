@@ -10,7 +10,7 @@ from support import build, described, load, scattered
 from tbsweep.algebra.graph import Graph
 from tbsweep.compiled.routine import Routine
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.language.expressions import evaluate
 from tbsweep.simulation.rodas5p import Stepper, between
 
 OUTBREAK = {

@@ -14,7 +14,7 @@ from tbsweep import InputError
 from tbsweep.calibration.diagnostics import effective_size
 from tbsweep.calibration.fitting import Replicate, pooled, replicate
 from tbsweep.derive.derivation import Derivation
-from tbsweep.inputs.distributions import Distribution
+from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.kernel.evaluation import Kernel
 
 SIS = {"S": "mu - beta*S*I + gamma*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}

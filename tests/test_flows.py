@@ -8,13 +8,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from slips import SOUND, model_of
 from support import described, slope
 
-from tbsweep.derive.arrows import Wording
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.flows.arrows import Wording
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.figures.flow_diagram import flow_diagram
-from tbsweep.inputs.expressions import evaluate
-from tbsweep.inputs.parser import parse
+from tbsweep.inputs.language.expressions import evaluate
+from tbsweep.inputs.language.parser import parse
 
 
 def wording(model):

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from support import build, described, load, scattered
 
 from tbsweep.derive.time_limit import within
-from tbsweep.inputs.expressions import evaluate
-from tbsweep.inputs.parser import parse
+from tbsweep.inputs.language.expressions import evaluate
+from tbsweep.inputs.language.parser import parse
 
 WITH_R0 = [
     "post_exposure",

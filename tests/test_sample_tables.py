@@ -14,7 +14,7 @@ from tbsweep import InputError
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.letter_case import case_warnings, duckdb_names
 from tbsweep.inputs.model_file import read_model
-from tbsweep.inputs.sample_table import read_sample_table
+from tbsweep.inputs.tables.sample_table import read_sample_table
 
 DRAWS = {"beta": [1.5, 2], "gamma": [0.25, 3]}
 STAN = "# model = sir\n" + "#   gamma = 0.05 (Default)\n" * 50

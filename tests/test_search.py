@@ -7,7 +7,7 @@ from age_groups import age_structured
 from scipy.integrate import solve_ivp
 from support import build, jacobian, load, scattered, slope
 
-from tbsweep.kernel import faces, search
+from tbsweep.kernel.equilibria import faces, search
 
 PREDATOR = {
     "equations": {"S": "Lambda - mu*S - beta*S*I - a*S*P", "I": "beta*S*I - d*I", "P": "e*a*S*P - m*P"},

@@ -12,7 +12,7 @@ from support import SIR, jacobian, needs, slope, source, write
 
 from tbsweep.analysis.working import working
 from tbsweep.derive.working import endemic, linearization, substitution
-from tbsweep.inputs.expressions import evaluate
+from tbsweep.inputs.language.expressions import evaluate
 from tbsweep.report.latex_working import fragment
 
 # It has every letter that the working would choose for its own names.

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbsweep.analysis.equilibria import number
 from tbsweep.inputs.columns import Column, Kind, Role
-from tbsweep.inputs.expressions import Expr, evaluate
+from tbsweep.inputs.language.expressions import Expr, evaluate
 from tbsweep.inputs.model import Claim, Model
 from tbsweep.inputs.printed import printed_number
 from tbsweep.kernel.evaluation import Kernel, Table

@@ -9,8 +9,8 @@ import numpy as np
 from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Floats, select
 from tbsweep.kernel.batch import Batch
+from tbsweep.kernel.equilibria.states import States
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.states import States
 from tbsweep.kernel.status import NULL, STABILITY, STABLE, UNSTABLE, Codes
 
 LARGE = 16  # compartments, above which a verdict takes milliseconds

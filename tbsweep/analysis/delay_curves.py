@@ -17,7 +17,7 @@ from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.kernel.status import NULL, STABILITY, Codes
 
 if TYPE_CHECKING:
-    from tbsweep.kernel.delay_stability import DelayStability
+    from tbsweep.kernel.delays.verdicts import DelayStability
 
 _SHOWN_SWITCHES = 4
 _SIDES = (0.2, 0.1, 0.05, 0.02, 0.01)  # of a critical delay: the courses lie nearer to it where the cycle grows fast

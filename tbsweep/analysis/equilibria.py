@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Rows, Values, select
 from tbsweep.kernel.batch import Batch, Cause, representable
-from tbsweep.kernel.stability import Verdicts
+from tbsweep.kernel.stability.verdicts import Verdicts
 from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes, Status
 
 

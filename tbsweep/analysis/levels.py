@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
-from tbsweep.inputs.expressions import ONE, Expr
+from tbsweep.inputs.language.expressions import ONE, Expr
 from tbsweep.inputs.model import Model
-from tbsweep.inputs.strata import Family
+from tbsweep.inputs.strata.levels import Family
 
 T = TypeVar("T")
 

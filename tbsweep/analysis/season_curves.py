@@ -57,7 +57,7 @@ def _along(point: Point, name: str) -> AmplitudeCurve:
 
 
 def _scaled(point: Point, seasons: Seasons) -> AmplitudeCurve:
-    from tbsweep.kernel.cycles import averaged  # only a model with seasons pays for it
+    from tbsweep.kernel.seasons.cycles import averaged  # only a model with seasons pays for it
 
     eq, shares = point.kernel.equations, np.linspace(0, 1, _POINTS)
 

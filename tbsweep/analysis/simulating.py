@@ -11,7 +11,7 @@ from tbsweep.algebra.course import BASELINE
 from tbsweep.analysis.time_course import Courses, end_of, even_times
 from tbsweep.compiled.program import Floats
 from tbsweep.errors import InputError
-from tbsweep.inputs.names import resolve
+from tbsweep.inputs.language.names import resolve
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 

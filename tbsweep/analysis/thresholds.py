@@ -9,7 +9,7 @@ from tbsweep.compiled.program import Floats, Rows
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.scan import crossings
+from tbsweep.kernel.reproduction.scan import crossings
 
 # Above either, a formula for each parameter's crossings takes longer to derive than one scan of them all.
 _MOST_PARAMETERS, _MOST_COMPARTMENTS = 50, 40

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from tbsweep.analysis.equilibria import Equilibrium, equilibria, number
 from tbsweep.analysis.point import Point
 from tbsweep.derive.working import R0, EndemicState, Linearization
-from tbsweep.inputs.expressions import Expr, evaluate, summands
+from tbsweep.inputs.language.expressions import Expr, evaluate, summands
 from tbsweep.inputs.model import Model
-from tbsweep.kernel.stability import reduced
+from tbsweep.kernel.stability.verdicts import reduced
 
 MOST_COMPARTMENTS = 12  # a larger Jacobian fits on no page
 _POINTS = 24  # the model's values, and others around them

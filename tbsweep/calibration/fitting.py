@@ -15,8 +15,8 @@ from tbsweep.calibration.likelihood import Likelihood
 from tbsweep.calibration.smc import Sampler, Unreached
 from tbsweep.compiled.program import Floats
 from tbsweep.errors import InputError
-from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.sampling.latin import latin_hypercube
 from tbsweep.sampling.space import Space, Values

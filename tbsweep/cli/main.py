@@ -55,8 +55,8 @@ def analyze(
 def expand(model: ModelName) -> None:
     """Print the plain model file that a stratified one means."""
     from tbsweep.inputs.document import Document
-    from tbsweep.inputs.expansion import plain_text
     from tbsweep.inputs.model_file import find_model, read_model
+    from tbsweep.inputs.strata.expansion import plain_text
 
     read = read_model(Document.read(find_model(model)))
     print(plain_text(Document(read.text, Path(read.path))), end="")

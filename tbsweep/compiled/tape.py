@@ -55,7 +55,7 @@ def recorded(
 ) -> list[Instruction]:
     """Computes each node into its slot, from the nodes that are `known` to be in theirs.
 
-    With `fused`, a product that only one sum needs is not rounded on its own, and a divisor that recurs is inverted once.
+    With `fused`, a product that only one sum needs is not rounded on its own, and a shared divisor is inverted once.
     """
     order = _needed([node for node, _ in results], known)
     home = dict(results)

@@ -7,13 +7,13 @@ import numpy as np
 
 from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Program, named
-from tbsweep.derive.entries import Entry
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.flows.entries import Entry
+from tbsweep.derive.flows.slips import Slips
+from tbsweep.derive.flows.terms import Term, product
 from tbsweep.derive.printed import Kind
-from tbsweep.derive.slips import Slips
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Term, product
-from tbsweep.inputs.expressions import Expr, factors_of, summands, total
+from tbsweep.inputs.language.expressions import Expr, factors_of, summands, total
 
 _MOST_ALIKE = 8  # warnings about flows; a slip in a stratified equation stands in every level
 

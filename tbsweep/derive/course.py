@@ -7,7 +7,7 @@ from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario, measures
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import COURSE_OPS, Expr, total
+from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, total
 
 _MEASURED = (*COURSE_OPS, "under", "R0")
 

@@ -14,7 +14,7 @@ from tbsweep.derive.course import course
 from tbsweep.derive.delays import delays, short_starts, with_history
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.populations import Sizes, open_sizes, sized_twice
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.seasons import seasons

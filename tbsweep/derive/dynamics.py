@@ -5,10 +5,10 @@ from functools import cache
 
 from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.flows.terms import product
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import product
-from tbsweep.inputs.expressions import COURSE_OPS
+from tbsweep.inputs.language.expressions import COURSE_OPS
 
 Summand = tuple[int, Node, Node]  # a compartment, and a term of its rate: a factor in p, and a shape in x and p
 _MEASURED = (*COURSE_OPS, "under", "R0")  # an output with one of these is no function of a state

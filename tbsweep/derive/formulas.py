@@ -10,12 +10,12 @@ from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Graph, Node, inputs_of
 from tbsweep.algebra.matrices import Matrix, flat, submatrix
 from tbsweep.algebra.next_generation import Block, next_generation_blocks
-from tbsweep.derive.arrows import Wording
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.flows.arrows import Wording
 from tbsweep.derive.printed import Formulas, Strain
 from tbsweep.derive.symbolic import NoForm, factored, nested, reads_negative, to_expr, to_node, to_sympy, user_names
 from tbsweep.derive.time_limit import within
-from tbsweep.inputs.expressions import Expr, total
+from tbsweep.inputs.language.expressions import Expr, total
 
 _SECONDS = 3.0
 _LONGEST = 3000  # characters

@@ -9,11 +9,11 @@ from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.derive.conservation import Totals, Weights, scaling, weighted
 from tbsweep.derive.dynamics import Dynamics
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import ZERO
+from tbsweep.inputs.language.expressions import ZERO
 
 _SAME_SIZE = 0.02  # `initial` may have its few infected on top of N
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Graph, Node
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.language.expressions import Expr
 
 
 class Reading:

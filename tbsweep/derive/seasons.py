@@ -6,7 +6,7 @@ from tbsweep.derive.conservation import totals_of
 from tbsweep.derive.repetition import Repetition
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.language.expressions import Expr
 
 
 def seasons(system: System, new: dict[str, Expr]) -> Seasons | None:

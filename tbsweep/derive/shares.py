@@ -11,7 +11,7 @@ from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues, same
 from tbsweep.derive.conservation import Point, scaling
 from tbsweep.derive.dynamics import Dynamics, Summand, collected
-from tbsweep.derive.flows import Flows
+from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 

@@ -13,9 +13,9 @@ from typing import Any
 import sympy
 
 from tbsweep.algebra.graph import Graph, Node, ancestors
+from tbsweep.derive.flows.terms import Term
 from tbsweep.derive.system import System
-from tbsweep.derive.terms import Term
-from tbsweep.inputs.expressions import Expr, total
+from tbsweep.inputs.language.expressions import Expr, total
 
 # Left opaque, because SymPy's own, such as Min and Max, reason about their arguments, which can take minutes.
 _OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step", "abs", "sin", "cos", "tanh")}

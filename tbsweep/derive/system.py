@@ -7,7 +7,7 @@ from fractions import Fraction
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.compiled.program import Program, named
 from tbsweep.derive.reading import Reading
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.language.expressions import Expr
 from tbsweep.inputs.model import Model
 
 Replaced = tuple[tuple[str, Node], ...]

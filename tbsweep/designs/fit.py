@@ -14,9 +14,9 @@ from tbsweep.indices.records import Caution, Record
 from tbsweep.indices.source import Source
 from tbsweep.indices.summary import QUANTILES
 from tbsweep.inputs import limits
-from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.inputs.uncertainty.distributions import Distribution
 
 _MOST_PAIRED, _SCATTERED = 5, 1500  # parameters and rows of the figure of pairs
 _BINS = 40

@@ -16,7 +16,7 @@ from tbsweep.figures.labels import symbol, text
 from tbsweep.figures.plot import Plot
 from tbsweep.figures.style import BLUE, RED
 from tbsweep.inputs.model import Model
-from tbsweep.inputs.strata import Family
+from tbsweep.inputs.strata.levels import Family
 
 _MOST_OUTPUTS = 4  # with figures of their indices by level, R0 among them
 _MOST_FAMILIES = 6  # for each of them, the strongest first

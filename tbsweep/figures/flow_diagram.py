@@ -18,9 +18,9 @@ from tbsweep.figures.flow_layout import BOX, Layout
 from tbsweep.figures.labels import formula, symbol
 from tbsweep.figures.plot import Plot
 from tbsweep.figures.style import BLUE, GREY, RED
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.language.expressions import Expr
+from tbsweep.inputs.language.parser import parse
 from tbsweep.inputs.model import Model
-from tbsweep.inputs.parser import parse
 
 _MOST_DRAWN = 20  # compartments
 _WIDEST = 2.0  # inches; a longer rate becomes a note

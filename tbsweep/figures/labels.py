@@ -4,9 +4,9 @@ import re
 import textwrap
 from collections.abc import Sequence
 
-from tbsweep.inputs.expressions import Expr, binding
+from tbsweep.inputs.language.expressions import Expr, binding
+from tbsweep.inputs.language.names import GREEK_NAMES, typeset
 from tbsweep.inputs.model import Parameter
-from tbsweep.inputs.names import GREEK_NAMES, typeset
 
 R0 = "$R_0$"
 

@@ -20,7 +20,7 @@ from tbsweep.figures.plot import Plot
 from tbsweep.indices.given_data import FirstOrderIndex, PrccIndex
 from tbsweep.indices.records import Index
 from tbsweep.indices.summary import Histogram
-from tbsweep.inputs.headers import listing
+from tbsweep.inputs.tables.headers import listing
 from tbsweep.study.aggregate import Aggregate
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.laws import Z95
+from tbsweep.inputs.uncertainty.laws import Z95
 
 LEAST_ROWS = 64
 _CLASS_ROWS = 16  # at least, on average

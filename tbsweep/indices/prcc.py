@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.laws import Z95
+from tbsweep.inputs.uncertainty.laws import Z95
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.laws import Z95
+from tbsweep.inputs.uncertainty.laws import Z95
 
 RESAMPLES = 100
 MOST_RESAMPLED = 2**16  # base samples, above which the bootstrap only adds noise to its own limit

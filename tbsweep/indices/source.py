@@ -12,8 +12,8 @@ import pyarrow as pa
 from tbsweep.compiled.program import Floats
 from tbsweep.indices.records import Caution
 from tbsweep.inputs.columns import Columns, Role
-from tbsweep.inputs.headers import listing
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.inputs.tables.headers import listing
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Status
 from tbsweep.store.samples import SampleReader, floats

@@ -12,7 +12,7 @@ from tbsweep.indices.quantiles import Reader, quantiles
 from tbsweep.indices.records import Caution, Record
 from tbsweep.indices.source import Source, moments_of
 from tbsweep.inputs.columns import REGIMES, Role
-from tbsweep.inputs.headers import listing
+from tbsweep.inputs.tables.headers import listing
 
 QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
 _HELD = 2**24  # rows that are read once and not once for each pass

@@ -13,7 +13,7 @@ from functools import cached_property, partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
-from tbsweep.inputs.names import resolve
+from tbsweep.inputs.language.names import resolve
 
 if TYPE_CHECKING:
     from tbsweep.inputs.model import Model

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from tbsweep.inputs.headers import listing
 from tbsweep.inputs.model import Model
+from tbsweep.inputs.tables.headers import listing
 
 
 def duckdb_names(columns: Iterable[str]) -> dict[str, str]:

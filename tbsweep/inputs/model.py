@@ -11,13 +11,13 @@ from typing import Any, Literal
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Columns
-from tbsweep.inputs.distributions import Distribution
-from tbsweep.inputs.expressions import COURSE_OPS, Expr, evaluate
-from tbsweep.inputs.keys import Pattern
-from tbsweep.inputs.names import matches, resolve
-from tbsweep.inputs.parser import parse_number
-from tbsweep.inputs.strata import Strata, multiplier_bounds
-from tbsweep.inputs.uncertainty import Uncertainty
+from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, evaluate
+from tbsweep.inputs.language.names import matches, resolve
+from tbsweep.inputs.language.parser import parse_number
+from tbsweep.inputs.strata.keys import Pattern
+from tbsweep.inputs.strata.levels import Strata, multiplier_bounds
+from tbsweep.inputs.uncertainty.distributions import Distribution
+from tbsweep.inputs.uncertainty.joint import Uncertainty
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tbsweep.errors import InputError
-from tbsweep.inputs import names
-from tbsweep.inputs.expressions import COURSE_OPS, Expr, evaluate
+from tbsweep.inputs.language import names
+from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, evaluate
+from tbsweep.inputs.language.scope import Scope
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.schema import ModelFile
-from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.timeline import check_times
 
 

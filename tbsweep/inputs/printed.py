@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.pasted import PASTED_SIGNS
+from tbsweep.inputs.language.pasted import PASTED_SIGNS
 
 
 def printed_number(text: str) -> Decimal:

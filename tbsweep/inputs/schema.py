@@ -20,8 +20,8 @@ from tbsweep.inputs.fields import (
     named_after_themselves,
     pair,
 )
-from tbsweep.inputs.ranges import RangeEntry
-from tbsweep.inputs.uncertainty_file import UncertaintyKeys
+from tbsweep.inputs.uncertainty.joint_file import UncertaintyKeys
+from tbsweep.inputs.uncertainty.ranges import RangeEntry
 
 
 class ParameterEntry(Section):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.inputs.distributions import Distribution, Floats
-from tbsweep.inputs.uncertainty import Uncertainty
+from tbsweep.inputs.uncertainty.distributions import Distribution, Floats
+from tbsweep.inputs.uncertainty.joint import Uncertainty
 
 _FORMAT_1 = {"second_order": False, "levels": 4}  # two designs' options, which the metadata of every sweep has
 _OPTIONAL = {"groups", "uncertainty", "replicates", "ci", "values", "weights"}  # left out where they are empty

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Mask, Values, named, select
+from tbsweep.kernel.equilibria.states import States
 from tbsweep.kernel.long_run import LongRun, long_run
 from tbsweep.kernel.stages import Cause as Cause
 from tbsweep.kernel.stages import OnDemand, Stages, stage
-from tbsweep.kernel.states import States
 from tbsweep.kernel.status import MARGINAL, NULL, Codes, Status, flag
 
 if TYPE_CHECKING:
     from tbsweep.kernel.over_time import TimeResults
-    from tbsweep.kernel.seasonal import SeasonalReproduction
+    from tbsweep.kernel.seasons.r0 import SeasonalReproduction
 
 
 def representable(verdicts: Codes, j: Floats) -> Floats:

@@ -16,19 +16,19 @@ from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Mask, Program, Values, select
 from tbsweep.inputs.columns import Column, Columns, Kind
 from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.disease_free import DiseaseFree, drift
-from tbsweep.kernel.endemic import Endemic
-from tbsweep.kernel.reproduction import Reproduction
+from tbsweep.kernel.equilibria.disease_free import DiseaseFree, drift
+from tbsweep.kernel.equilibria.endemic import Endemic
+from tbsweep.kernel.reproduction.r0 import Reproduction
+from tbsweep.kernel.reproduction.thresholds import Threshold
 from tbsweep.kernel.screening import Screening
-from tbsweep.kernel.stability import Verdicts, stability_of
+from tbsweep.kernel.stability.verdicts import Verdicts, stability_of
 from tbsweep.kernel.status import STATUS
-from tbsweep.kernel.thresholds import Threshold
 
 if TYPE_CHECKING:  # only a model that has seasons, delays or time outputs imports their code
-    from tbsweep.kernel.cycles import DiseaseFreeCycle
     from tbsweep.kernel.over_time import OverTime
-    from tbsweep.kernel.seasonal import SeasonalReproduction
-    from tbsweep.kernel.seasonal_verdicts import SeasonalThreshold
+    from tbsweep.kernel.seasons.cycles import DiseaseFreeCycle
+    from tbsweep.kernel.seasons.r0 import SeasonalReproduction
+    from tbsweep.kernel.seasons.verdicts import SeasonalThreshold
 
 _LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
 Table = dict[str, NDArray[Any]]
@@ -68,7 +68,7 @@ class Kernel:
     def disease_free(self) -> DiseaseFree | DiseaseFreeCycle:
         eq = self.equations
         if eq.seasons and eq.seasons.cycles:
-            from tbsweep.kernel.cycles import DiseaseFreeCycle
+            from tbsweep.kernel.seasons.cycles import DiseaseFreeCycle
 
             return DiseaseFreeCycle(eq)
         return DiseaseFree(eq)
@@ -76,7 +76,7 @@ class Kernel:
     @cached_property
     def reproduction(self) -> Reproduction | SeasonalReproduction:
         if self.equations.seasons:
-            from tbsweep.kernel.seasonal import SeasonalReproduction
+            from tbsweep.kernel.seasons.r0 import SeasonalReproduction
 
             return SeasonalReproduction(self.equations, self.disease_free)
         return Reproduction(self.equations)
@@ -84,7 +84,7 @@ class Kernel:
     def _threshold(self, name: str) -> Threshold | SeasonalThreshold:
         if isinstance(self.reproduction, Reproduction):
             return Threshold(self.equations, cast(DiseaseFree, self.disease_free), self.reproduction, name)
-        from tbsweep.kernel.seasonal_verdicts import SeasonalThreshold
+        from tbsweep.kernel.seasons.verdicts import SeasonalThreshold
 
         return SeasonalThreshold(self.equations, self.disease_free, self.reproduction, name)
 
@@ -101,7 +101,7 @@ class Kernel:
     def disease_free_stability(self) -> Verdicts:
         eq = self.equations
         if eq.seasons:
-            from tbsweep.kernel.seasonal_verdicts import SeasonalStability
+            from tbsweep.kernel.seasons.verdicts import SeasonalStability
 
             return SeasonalStability(eq, cast("SeasonalReproduction", self.reproduction))
         return stability_of(eq, eq.dynamic, eq.laws, disease_free=True)

@@ -21,7 +21,7 @@ from tbsweep.simulation.runs import ALONG, Simulator
 
 if TYPE_CHECKING:
     from tbsweep.kernel.evaluation import Kernel
-    from tbsweep.kernel.periodic_start import PeriodicStart
+    from tbsweep.kernel.seasons.periodic_start import PeriodicStart
 
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
 _OF_SETTLED = ("kernel", "parameters", "long_run_state", "long_run", "causes")
@@ -40,7 +40,7 @@ class OverTime:
 
     @cached_property
     def periodic_start(self) -> PeriodicStart:
-        from tbsweep.kernel.periodic_start import PeriodicStart  # only a model with seasons pays for it
+        from tbsweep.kernel.seasons.periodic_start import PeriodicStart  # only a model with seasons pays for it
 
         return PeriodicStart(self.kernel.equations, self.simulator)
 

@@ -8,7 +8,7 @@ from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.scenarios import Effect
 from tbsweep.indices.over_time import SweptEffect
-from tbsweep.inputs.expressions import ZERO, summands
+from tbsweep.inputs.language.expressions import ZERO, summands
 from tbsweep.inputs.model import Model
 from tbsweep.report.sentences import figure
 from tbsweep.study.aggregate import Aggregate

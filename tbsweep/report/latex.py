@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.levels import without_levels
-from tbsweep.inputs.names import GREEK_NAMES, typeset
+from tbsweep.inputs.language.names import GREEK_NAMES, typeset
 
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},

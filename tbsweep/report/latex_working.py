@@ -1,7 +1,7 @@
 """The working as a LaTeX fragment, whose formulas can be copied into a paper."""
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.inputs.expressions import Expr, binding, summands
+from tbsweep.inputs.language.expressions import Expr, binding, summands
 from tbsweep.report import working
 from tbsweep.report.latex import escaped, number, symbol, tabular
 

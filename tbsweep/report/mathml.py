@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from markupsafe import Markup, escape
 
-from tbsweep.inputs.expressions import FUNCTIONS, TIME, Expr, binding, summands
-from tbsweep.inputs.names import typeset
+from tbsweep.inputs.language.expressions import FUNCTIONS, TIME, Expr, binding, summands
+from tbsweep.inputs.language.names import typeset
 
 _LETTERS = "ℛ𝐀𝐈"  # of the working, which must not be taken for a model's R, A and I
 _LONGEST_PIECE = 40  # characters; a line cannot break inside a piece

@@ -18,8 +18,8 @@ from PIL import Image
 from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.figures.plot import Saved
-from tbsweep.inputs.expressions import Expr
-from tbsweep.inputs.parser import parse
+from tbsweep.inputs.language.expressions import Expr
+from tbsweep.inputs.language.parser import parse
 from tbsweep.report import effects, mathml, sentences, working
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__

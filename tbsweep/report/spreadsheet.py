@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from tbsweep.inputs.pasted import NUMBER
+from tbsweep.inputs.language.pasted import NUMBER
 
 
 def _cell(value: Any) -> Any:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.working import MOST_COMPARTMENTS, Working
 from tbsweep.derive.working import EndemicState, Linearization, descending
-from tbsweep.inputs.expressions import ZERO, Expr
-from tbsweep.inputs.parser import parse
+from tbsweep.inputs.language.expressions import ZERO, Expr
+from tbsweep.inputs.language.parser import parse
 
 _DIGITS = 6
 

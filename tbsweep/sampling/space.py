@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Mask
 from tbsweep.inputs.sweep import Sweep
-from tbsweep.inputs.uncertainty import Correlation, Shares
+from tbsweep.inputs.uncertainty.joint import Correlation, Shares
 
 Values = dict[str, Floats]  # by parameter
 Rows = Callable[[int, int], Values]  # from the first row and the row after the last; no row depends on the others

@@ -6,7 +6,7 @@ from typing import Any
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.expressions import ONE, Expr
+from tbsweep.inputs.language.expressions import ONE, Expr
 from tbsweep.sbml.events import Inexpressible, schedules
 from tbsweep.sbml.formulas import number, over, plus, times
 from tbsweep.sbml.symbols import Symbols, placed, states_of

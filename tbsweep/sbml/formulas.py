@@ -13,7 +13,7 @@ import libsbml as sbml
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.expressions import ONE, TIME, ZERO, Expr, factors_of, summands, total
+from tbsweep.inputs.language.expressions import ONE, TIME, ZERO, Expr, factors_of, summands, total
 
 if TYPE_CHECKING:
     from tbsweep.sbml.symbols import Symbols

@@ -13,9 +13,9 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.expressions import Expr
+from tbsweep.inputs.language.expressions import Expr
+from tbsweep.inputs.language.names import resolve
 from tbsweep.inputs.model_file import read_model
-from tbsweep.inputs.names import resolve
 from tbsweep.inputs.text import decoded, read_bytes
 from tbsweep.store.files import write_text
 

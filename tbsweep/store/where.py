@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from tbsweep.errors import InputError
 from tbsweep.inputs import limits
-from tbsweep.inputs.names import NAME, resolve
-from tbsweep.inputs.pasted import NUMBER, PASTED_SIGNS
+from tbsweep.inputs.language.names import NAME, resolve
+from tbsweep.inputs.language.pasted import NUMBER, PASTED_SIGNS
 
 _TOKEN = re.compile(rf"""\s*("[^"]*"|'[^']*'|`[^`]*`|{NUMBER}|{NAME.pattern}|[<>=!]=|<>|&&|\|\||\S)""")
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {

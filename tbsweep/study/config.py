@@ -11,8 +11,8 @@ from tbsweep.inputs.fields import validate
 from tbsweep.inputs.letter_case import case_warnings
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.model_file import check_file_name, find_model, read_model
-from tbsweep.inputs.sample_table import SampleTable, read_sample_table
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.inputs.tables.sample_table import SampleTable, read_sample_table
 from tbsweep.inputs.text import require_file
 from tbsweep.study.schema import ConfigFile, SweepEntry
 from tbsweep.study.sweeps import SweepReader

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from tbsweep.errors import InputError
+from tbsweep.inputs.language.names import check_name
 from tbsweep.inputs.model import Model
-from tbsweep.inputs.names import check_name
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.sampling.space import LEAST_ALLOWED, Space
 

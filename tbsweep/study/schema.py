@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema,
 
 from tbsweep import designs
 from tbsweep.inputs.fields import Names, Number, Section, Whole, shape
-from tbsweep.inputs.ranges import DistributionEntry
+from tbsweep.inputs.uncertainty.ranges import DistributionEntry
 
 
 class AxisEntry(Section):

@@ -6,14 +6,14 @@ from typing import Any
 from tbsweep import designs
 from tbsweep.errors import InputError
 from tbsweep.inputs.columns import Role
-from tbsweep.inputs.distributions import Distribution
 from tbsweep.inputs.document import Document, Key
+from tbsweep.inputs.language.names import resolve
 from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model, Parameter
-from tbsweep.inputs.names import resolve
-from tbsweep.inputs.ranges import DistributionEntry, distribution_of, interval_remarks
-from tbsweep.inputs.sample_table import SampleTable
 from tbsweep.inputs.sweep import Axis, Sweep
+from tbsweep.inputs.tables.sample_table import SampleTable
+from tbsweep.inputs.uncertainty.distributions import Distribution
+from tbsweep.inputs.uncertainty.ranges import DistributionEntry, distribution_of, interval_remarks
 from tbsweep.study.factors import groups_of, ignored_ties, with_ties
 from tbsweep.study.schema import AxisEntry, SweepEntry
 

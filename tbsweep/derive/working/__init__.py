@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tbsweep.inputs.expressions import Expr, total
+from tbsweep.inputs.language.expressions import Expr, total
 
 R0 = "ℛ_0"  # in script, since a model may have a parameter R0 or a compartment R_0
 Named = dict[str, Expr]  # each may use those before it

@@ -13,7 +13,7 @@ from tbsweep.derive.system import System
 from tbsweep.derive.working import R0, EndemicState, Named, descending
 from tbsweep.derive.working.factoring import factors
 from tbsweep.derive.working.notation import Notation
-from tbsweep.inputs.expressions import ONE, Expr
+from tbsweep.inputs.language.expressions import ONE, Expr
 
 _Z = sympy.Symbol("z")
 _MOST_TERMS = 300  # of the polynomial, multiplied out

@@ -15,7 +15,7 @@ from tbsweep.derive.system import System
 from tbsweep.derive.working import Characteristic, Linearization, Named, descending
 from tbsweep.derive.working.factoring import horner
 from tbsweep.derive.working.notation import Notation
-from tbsweep.inputs.expressions import Expr, summands
+from tbsweep.inputs.language.expressions import Expr, summands
 
 _MOST_TERMS = 120  # of a coefficient, once multiplied out
 

@@ -13,7 +13,7 @@ from tbsweep.derive.symbolic import to_expr, to_node, to_sympy, user_names
 from tbsweep.derive.system import System
 from tbsweep.derive.working import Named
 from tbsweep.derive.working.factoring import factors, horner
-from tbsweep.inputs.expressions import Expr, evaluate
+from tbsweep.inputs.language.expressions import Expr, evaluate
 
 _MOST_TERMS = 12  # of a factor that is also tried without the named rates
 

@@ -1,0 +1,1 @@
+"""Who moves where: the typed account of a model's flows, and what is read from it."""

@@ -1,0 +1,1 @@
+"""Stratified model files, and the plain files that they mean."""

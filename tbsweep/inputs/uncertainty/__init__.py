@@ -1,0 +1,1 @@
+"""Ranges, tied parameters and targets."""

@@ -1,0 +1,159 @@
+"""Where a parameter is sampled, or a target lies: a distribution in natural units, cut at the bounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbsweep.errors import InputError
+from tbsweep.inputs.uncertainty import laws
+
+Floats = NDArray[np.float64]
+_BOXES = ("uniform", "loguniform", "triangular", "pert", "discrete")
+_LEAST_MASS = 1e-6  # between the ends; with less, differences of the distribution function lose their digits
+_FURTHEST = 1e-15  # the last share of a tail that a float beside 1 can tell from none
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """`low` and `high` are the ends of the support. `fields` are as the user gave them, or as fitted to `ci`."""
+
+    kind: str
+    low: float
+    high: float
+    fields: dict[str, float]
+    ci: list[float] = field(default_factory=list)  # the central 95% before the cut
+    values: list[float] = field(default_factory=list)  # of a discrete one, rising
+    weights: list[float] = field(default_factory=list)  # their probabilities
+
+    @classmethod
+    def checked(
+        cls, kind: str, given: dict[str, float], bounds: tuple[float, float], ci: tuple[float, float] | None = None
+    ) -> Distribution:
+        laws.check_form(kind, {*given, *(["ci"] if ci else [])})
+        natural = laws.support(kind)
+        low, high = given.get("low", max(natural[0], bounds[0])), given.get("high", min(natural[1], bounds[1]))
+        _check_ends(low, high, bounds)
+        if ci:
+            _check_ends(*ci, (low, high))
+            given = laws.through(kind, ci, given) | given
+        laws.check_fields(kind, given)
+        fields = given if kind == "beta" else {k: v for k, v in given.items() if k not in ("low", "high")}
+        made = cls(kind, low, high, fields, list(ci or ()))
+        if made.has_tails and not made.kept_mass > _LEAST_MASS:
+            raise InputError(f"this {kind} distribution has next to no mass between {low:g} and {high:g}.")
+        return made
+
+    @classmethod
+    def discrete(cls, values: list[float], weights: list[float] | None, bounds: tuple[float, float]) -> Distribution:
+        weights = [1.0] * len(values) if weights is None else weights
+        if len(weights) != len(values):
+            raise InputError(f"{len(values)} values have {len(weights)} weights. Give one for each.")
+        if min(weights, default=0) < 0 or not sum(weights) > 0:
+            raise InputError("give at least one value, and weights of 0 or more that are not all 0.")
+        if len(set(values)) < len(values):
+            raise InputError("a value is listed twice. To make it likelier, give `weights`.")
+        _check_ends(min(values), max(values), bounds)
+        pairs = sorted((value, weight / sum(weights)) for value, weight in zip(values, weights, strict=True) if weight)
+        kept, shares = map(list, zip(*pairs, strict=True))
+        return cls("discrete", kept[0], kept[-1], {}, values=kept, weights=shares)
+
+    @classmethod
+    def around(cls, value: float, bounds: tuple[float, float]) -> Distribution:
+        """The default: the value ±25%, inside the bounds."""
+        return cls("uniform", max(value - abs(value) / 4, bounds[0]), min(value + abs(value) / 4, bounds[1]), {})
+
+    @property
+    def has_tails(self) -> bool:
+        return self.kind not in _BOXES
+
+    @property
+    def varies(self) -> bool:
+        return self.low < self.high
+
+    @property
+    def kept_mass(self) -> float:
+        return self._cut[1] - self._cut[0]
+
+    def quantile(self, u: Floats) -> Floats:
+        """The commonest kinds are written out, which spares their jobs the second that scipy.stats takes to load."""
+        low, high = self.low, self.high
+        if self.kind == "uniform" or low == high:
+            x = low + u * (high - low)
+        elif self.kind == "loguniform":
+            x = low * np.exp(u * math.log(high / low))
+        elif self.kind == "triangular":
+            mode, width = self.fields["mode"], high - low
+            rising = low + np.sqrt(u * width * (mode - low))
+            x = np.where(u * width < mode - low, rising, high - np.sqrt((1 - u) * width * (high - mode)))
+        elif self.kind == "discrete":
+            x = np.array(self.values)[np.searchsorted(np.cumsum(self.weights)[:-1], u, "right")]
+        else:
+            x = self._law.ppf(np.clip(self._cut[0] + u * self.kept_mass, _FURTHEST, 1 - _FURTHEST))
+        return np.clip(x, low, high)
+
+    def log_density(self, x: Floats) -> Floats:
+        """Up to a constant, for values that are not `beyond` it."""
+        if self.kind == "uniform" or not self.varies:
+            return np.zeros(len(x))
+        return np.log(self.weights)[self._nearest(x)] if self.values else self._law.logpdf(x)
+
+    def beyond(self, x: Floats) -> Floats:
+        """How far each value lies from all that the distribution can give: for a normal one, from ±8 sd."""
+        if self.values:
+            return np.abs(x - np.array(self.values)[self._nearest(x)])
+        low, high = self.quantile(np.array([0.0, 1.0])) if self.has_tails else (self.low, self.high)
+        return np.maximum(np.maximum(low - x, x - high), 0)
+
+    def span(self) -> tuple[float, float]:
+        """The interval for grids and diagrams: the support, or the central 99% of a distribution with tails."""
+        return self.central(0.99) if self.has_tails else (self.low, self.high)
+
+    def interval(self) -> tuple[float, float]:
+        """Of a target: the one stated, or the central 95%."""
+        return (self.low, self.high) if self.kind in ("uniform", "discrete") else self.central(0.95)
+
+    def central(self, share: float) -> tuple[float, float]:
+        low, high = self.quantile(np.array([1 - share, 1 + share]) / 2)
+        return float(low), float(high)
+
+    def __str__(self) -> str:
+        if self.values:
+            odds = ":".join(f"{weight / min(self.weights):.3g}" for weight in self.weights)
+            return f"one of {', '.join(f'{v:.4g}' for v in self.values)}{f', as {odds}' * (len(set(self.weights)) > 1)}"
+        details = "".join(f", {name} {value:.4g}" for name, value in self.fields.items())
+        if not self.has_tails:
+            return f"{self.low:.4g} to {self.high:.4g}" + ("" if self.kind == "uniform" else f", {self.kind}{details}")
+        interval = f", 95% from {self.ci[0]:.4g} to {self.ci[1]:.4g}" if self.ci else ""
+        start, stop = laws.support(self.kind, self.fields)
+        cuts = [f"below {self.low:.4g}"] * (self.low > start) + [f"above {self.high:.4g}"] * (self.high < stop)
+        return f"{self.kind}{interval}{details}" + (f", cut off {' and '.join(cuts)}" if cuts else "")
+
+    def _nearest(self, x: Floats) -> NDArray[np.intp]:
+        return np.searchsorted(np.convolve(self.values, [0.5, 0.5])[1:-1], x)
+
+    @cached_property
+    def _law(self) -> Any:
+        return laws.law(self.kind, self.fields, self.low, self.high)
+
+    @cached_property
+    def _cut(self) -> tuple[float, float]:
+        """The uncut distribution function at the two ends."""
+        if not self.has_tails or (self.low, self.high) == laws.support(self.kind, self.fields):
+            return 0.0, 1.0
+        return float(self._law.cdf(self.low)), float(self._law.cdf(self.high))
+
+
+def _check_ends(low: float, high: float, bounds: tuple[float, float]) -> None:
+    if low > high:
+        raise InputError(f"the range is reversed: {low:g} is above {high:g}. Give the lower end first.")
+    if low < bounds[0] or high > bounds[1]:
+        raise InputError(
+            f"the range {low:g} to {high:g} leaves the bounds {bounds[0]:g} to {bounds[1]:g}. "
+            "Narrow the range or widen the bounds."
+        )

@@ -1,0 +1,1 @@
+"""The verdict on an equilibrium of equations with delays."""

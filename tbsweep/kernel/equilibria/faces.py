@@ -1,0 +1,82 @@
+"""The solvers for each face of the state space: for each set of compartments that are filled together.
+
+They depend on the signs of the rates and on nothing else in a row, so they are made once and kept.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.sides import Pair, Sides
+from tbsweep.compiled.program import Program, Rows, Values
+from tbsweep.kernel.equilibria.invasion import Resistance
+from tbsweep.kernel.equilibria.newton import Newton
+from tbsweep.kernel.equilibria.supports import Support, Supports
+
+Signs = tuple[int, ...]
+_UNDEFINED = 2  # in place of the sign of NaN
+
+
+class Faces:
+    def __init__(self, equations: Equations) -> None:
+        self.equations = eq = equations
+        balances = eq.steady_state_equations()
+        # With delays, a compartment of those in transit can have no equation but its total.
+        rates = [eq.rates[i] or balances[i] for i in eq.dynamic]
+        self._sides = Sides([*rates, *(balances[pivot] for pivot, _, _ in eq.laws)], eq.x, eq.rounding)
+        self._factors = Program([eq.rounding.cleaned(factor) for factor in self._sides.factors])
+        self.supports = cache(lambda signs: Supports(eq, self._sides, signs))
+        self.endemic = cache(lambda signs, healthy: self.supports(signs).endemic(healthy))
+        self.is_lasting = cache(lambda signs, healthy: self.supports(signs).is_lasting(healthy))
+        self.resistance = cache(lambda absent: Resistance(eq, sorted(absent)))
+        self._flows, self._newton = cache(self._make_flows), cache(self._make_newton)
+        # Where the population has a whole line of disease-free states, an epidemic can simply end on it.
+        self.is_bounded = len(eq.disease_free_laws) == len(eq.laws)
+
+    def groups(self, values: Values, rows: int) -> Iterator[tuple[Rows, Signs, Support | None]]:
+        """The rows in which the same terms are gains and the same compartments are filled without disease.
+
+        Those with a rate that has no value are left out.
+        """
+        uninfected, count = self.equations.uninfected, len(self._sides.factors)
+        numbers = np.vstack([self._factors(values, rows), *(values[f"y{i}"] for i in uninfected)])
+        signs = (numbers > 0).view(np.int8) - (numbers < 0).view(np.int8) + _UNDEFINED * np.isnan(numbers).view(np.int8)
+        for which in alike_columns(signs):
+            pattern = signs[:, which[0]].tolist()
+            of_rates, filled = tuple(pattern[:count]), pattern[count:]
+            if _UNDEFINED not in of_rates:
+                healthy = frozenset(i for i, sign in zip(uninfected, filled, strict=True) if sign)
+                yield which, of_rates, None if _UNDEFINED in filled else healthy
+
+    def newton(self, signs: Signs, support: Support) -> Newton | None:
+        """None where a compartment has no inflow or no outflow, or a conserved total nobody to hold it."""
+        return self._newton(tuple(sign < 0 for sign in signs), support)  # a factor of 0 may stand on either side
+
+    def _make_flows(self, negative: tuple[bool, ...]) -> list[Pair]:
+        zero, factors = self.equations.graph.zero, zip(self._sides.factors, negative, strict=True)
+        return self._sides({factor: (zero, -factor) if flipped else (factor, zero) for factor, flipped in factors})
+
+    def _make_newton(self, negative: tuple[bool, ...], support: Support) -> Newton | None:
+        eq, flows = self.equations, self._flows(negative)
+        sides = {i: pair for i, pair in zip(eq.dynamic, flows, strict=False) if i in support}
+        unreplaced = sorted(support)
+        for (pivot, weights, total), pair in zip(eq.laws, flows[len(eq.dynamic) :], strict=True):
+            holders = [i for i in [pivot, *unreplaced] if weights[i] and i in unreplaced]
+            if holders:
+                sides[holders[0]] = pair
+                unreplaced.remove(holders[0])
+            elif total:
+                return None
+        empty = {x: 0 for i, x in enumerate(eq.x) if i not in support}
+        filled = eq.graph.substitute([side for pair in sides.values() for side in pair], empty)
+        pairs = zip(filled[::2], filled[1::2], strict=True)
+        return Newton(eq, dict(zip(sides, pairs, strict=True))) if all(filled) else None
+
+
+def alike_columns(table: np.ndarray) -> list[Rows]:
+    if not len(varying := table[(table != table[:, :1]).any(axis=1)]):
+        return [np.arange(table.shape[1])] if table.shape[1] else []
+    group = np.unique(varying, axis=1, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(group == number) for number in range(group.max() + 1)]

@@ -1,0 +1,1 @@
+"""R0, its indices and its thresholds."""

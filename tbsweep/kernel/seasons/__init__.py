@@ -1,0 +1,1 @@
+"""R0, verdicts and cycles of equations that repeat."""

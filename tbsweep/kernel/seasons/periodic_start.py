@@ -1,0 +1,57 @@
+"""The endemic state that a model with seasons settles to, at the start of a period."""
+
+import numpy as np
+
+from tbsweep.algebra.course import BASELINE
+from tbsweep.algebra.equations import Equations
+from tbsweep.compiled.program import Floats, Values, select
+from tbsweep.kernel.seasons.cycles import Cycle, from_start
+from tbsweep.kernel.status import Codes, Status, flag
+from tbsweep.simulation.runs import Simulator
+
+_PERIODS = (16, 128, 1024)  # that the course runs on before each try
+_SEEDED = 0.2  # of the population: from above, the course meets the most infected state, and soon even near R0 = 1
+_EXTINCT = 1e-13  # of the population: Newton's method leaves less of a disease that dies out
+_GONE = 1e-25  # a course with R0 < 1 that has fallen to this share is not followed further
+
+
+class PeriodicStart:
+    """The course leads near the cycle, and Newton's method finds it and checks that it is stable."""
+
+    def __init__(self, equations: Equations, simulator: Simulator) -> None:
+        assert equations.seasons
+        self._equations, self._seasons = eq, seasons = equations, equations.seasons
+        self._simulator = simulator
+        balances = eq.steady_state_equations()
+        totals = {pivot: balances[pivot] for pivot, _, _ in eq.laws}
+        totals = totals or from_start(eq, eq.uninfected + eq.infected, seasons.totals)
+        self._cycle = Cycle(eq, eq.dynamic, [seasons.rates[i] for i in eq.dynamic], totals)
+
+    @np.errstate(all="ignore")
+    def __call__(self, values: Values, initial: Floats, disease_free: Floats, r0: Floats) -> tuple[Floats, Codes]:
+        """The dynamic compartments, as (compartments, rows), and the reason where they are NaN."""
+        eq, rows = self._equations, len(r0)
+        found, status = np.full((len(eq.dynamic), rows), np.nan), np.zeros(rows, np.int8)
+        flag(status, np.full(rows, bool(eq.delays)), Status.seasons_with_delays)
+        flag(status, ~self._cycle.period.repetition.holds(values, rows), Status.not_periodic)
+        seeded = np.nan_to_num(disease_free) * (1 - _SEEDED)
+        seeded[eq.infected] = _SEEDED * disease_free[eq.dynamic].sum(axis=0) / len(eq.infected)
+        states = [seeded, initial.copy()]
+        for periods in _PERIODS:
+            for state in states:
+                alive = self._share(state[eq.dynamic]) > np.where(r0 < 1, _GONE, 0)
+                if (which := np.flatnonzero(alive & np.isnan(found[0]) & (status == 0))).size:
+                    state[:, which] = self._later(select(values, which), state[:, which], periods)
+                    cycle = self._cycle(select(values, which), state[eq.dynamic][:, which])
+                    found[:, which] = np.where(self._share(cycle) > _EXTINCT, cycle, np.nan)
+        flag(status, np.isnan(found[0]), Status.no_periodic_state)
+        return np.maximum(found, 0), status
+
+    def _later(self, values: Values, state: Floats, periods: int) -> Floats:
+        end = self._seasons.start + periods * self._cycle.period.repetition.periods(values, state.shape[1])
+        return self._simulator.sampled(BASELINE, self._equations.x, end[None], values, state)[0][:, 0]
+
+    def _share(self, dynamic: Floats) -> Floats:
+        """Of the infected."""
+        eq = self._equations
+        return np.asarray(dynamic[np.isin(eq.dynamic, eq.infected)].sum(axis=0) / dynamic.sum(axis=0))
