@@ -16,7 +16,7 @@ from tbsweep.compiled.tape import Slots
 
 LANE_NUMBERS = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
 # Rows between two returns to Python, which compiles what has become hot and notices an interrupt.
-_FIRST_SLAB, _LARGEST_SLAB = 256, 2**14
+_FIRST_SLAB, _LARGEST_SLAB = 256, 2**16
 
 
 class Driver:

@@ -26,6 +26,11 @@ def select(values: Values, rows: Rows | Mask | slice) -> Values:
     return {name: pick(value) if isinstance(value, np.ndarray) else value for name, value in values.items()}
 
 
+def covering(wanted: Mask) -> Rows | slice:
+    """These rows, or all where they are most: computing the few others costs less than selecting."""
+    return slice(None) if 3 * np.count_nonzero(wanted) > 2 * len(wanted) else np.flatnonzero(wanted)
+
+
 def named(prefix: str, rows: Floats | Sequence[float]) -> Values:
     return {f"{prefix}{i}": row for i, row in enumerate(rows)}
 

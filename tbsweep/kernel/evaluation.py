@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
@@ -62,7 +63,9 @@ class Kernel:
         self._keys = dict(zip(equations.parameters, equations.baseline, strict=True))
         self.screening = Screening(equations)
         self.threshold = cache(self._threshold)
-        self.block_rows = max(min(2**14, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
+        # A block's fixed cost is that of thousands of the cheapest rows, those that elimination solves.
+        most = 2**16 if equations.endemic_polynomials and not (equations.delays or equations.seasons) else 2**14
+        self.block_rows = max(min(most, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
 
     @cached_property
     def disease_free(self) -> DiseaseFree | DiseaseFreeCycle:
@@ -182,6 +185,7 @@ class Kernel:
     def _blocks(self, rows: int, threads: int) -> list[slice]:
         """Several for each thread, since rows differ in cost. A row's digits do not depend on its block."""
         size = self.block_rows if threads == 1 else min(self.block_rows, max(rows // (4 * threads), _LEAST_SHARED))
+        size = math.ceil(rows / math.ceil(rows / size)) if rows else 1  # so that no small one is left over
         return [slice(start, start + size) for start in range(0, rows, size)]
 
     def _fill(self, table: Table, values: Values, columns: list[Column]) -> None:

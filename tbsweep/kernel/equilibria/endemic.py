@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tbsweep.algebra.equations import Equations
-from tbsweep.compiled.program import Mask, Program, Values, named, select
+from tbsweep.compiled.program import Mask, Program, Values, covering, named, select
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree, drift
 from tbsweep.kernel.equilibria.search import Search
 from tbsweep.kernel.equilibria.states import States
@@ -13,6 +13,7 @@ from tbsweep.kernel.roots import real_roots
 from tbsweep.kernel.status import Codes, Status, flag
 
 _RESIDUAL = 1e-9  # of the flows through a compartment
+_ROUNDING = 1e-12  # of the population
 
 
 class Endemic:
@@ -80,12 +81,13 @@ class Endemic:
             certain &= (coefficients.min(axis=0) >= 0) != (coefficients.max(axis=0) <= 0)
         parts = []
         for roots in real_roots(main):
-            which = np.flatnonzero((roots > 0) & (roots < np.inf))
-            here = select(values, which) | {"z": roots[which]}
-            x = self._form(here, which.size)
-            lowest, infected, misfit = self._checks(here | named("x", x), which.size)
-            good = (lowest >= 0) & (infected > 0) & (misfit <= 0)
+            positive = (roots > 0) & (roots < np.inf)
+            which = covering(positive)
+            here, owners = select(values, which) | {"z": roots[which]}, np.arange(rows)[which]
+            x = self._form(here, owners.size)
+            lowest, infected, misfit = self._checks(here | named("x", x), owners.size)
+            good = positive[which] & (lowest >= 0) & (infected > 0) & (misfit <= 0)
             # A state is ruled out only by a clearly negative compartment. Any other failure goes to the search.
-            certain[which[~good & ~(lowest < -1e-12)]] = False
-            parts.append(States(which, x) if good.all() else States(which, x).where(good))
+            certain[owners[positive[which] & ~good & ~(lowest < -_ROUNDING)]] = False
+            parts.append(States(owners, x) if good.all() else States(owners, x).where(good))
         return parts, certain

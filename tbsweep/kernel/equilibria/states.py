@@ -22,7 +22,8 @@ class States(NamedTuple):
         return cls(np.concatenate([part.rows for part in filled]), np.hstack([part.x for part in filled]))
 
     def where(self, which: Mask | Rows) -> States:
-        return States(self.rows[which], self.x[:, which])
+        places = np.flatnonzero(which) if which.dtype == bool else which
+        return States(self.rows.take(places), self.x.take(places, axis=1))
 
     def ordered(self, key: Floats) -> States:
         """By row, then by the key."""

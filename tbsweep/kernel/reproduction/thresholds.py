@@ -13,13 +13,14 @@ from tbsweep.algebra import polynomials
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
 from tbsweep.algebra.polynomials import TooLarge
-from tbsweep.compiled.program import Floats, Program, Values, named, select
+from tbsweep.compiled.program import Floats, Program, Values, covering, named, select
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree
 from tbsweep.kernel.reproduction.r0 import Reproduction, Strain
 from tbsweep.kernel.reproduction.scan import crossings
 from tbsweep.kernel.roots import real_roots
 
 _MOST_DEGREE = 8
+_AT_ONE = 1e-9  # how near R0 must be to 1 at a candidate
 _LARGEST_DETERMINANT = 4
 Candidates = Callable[[Values, int], Floats]
 
@@ -63,12 +64,13 @@ class Threshold:
         candidates = found[0] if len(found) == 1 else np.vstack([np.empty((0, rows)), *found])
         for points in candidates:
             inside = (points >= low) & (points <= high + 1e-12 * abs(high)) & np.isfinite(points)
-            which = slice(None) if inside.all() else np.flatnonzero(inside)
             np.minimum(points, high, out=points)
-            inside[which] = np.abs(self.r0(select(values, which), points[which]) - 1) < 1e-9
-            if not inside.all():
+            points[~inside] = np.nan
+            if inside.any():
+                which = covering(inside)
+                inside[which] &= np.abs(self.r0(select(values, which), points[which]) - 1) < _AT_ONE
                 points[~inside] = np.nan
-        return candidates + 0.0
+        return candidates[~np.isnan(candidates).all(axis=1)] + 0.0
 
     def nearest(self, values: Values, rows: int) -> Floats:
         found = self(values, rows)

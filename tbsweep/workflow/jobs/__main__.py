@@ -1,5 +1,6 @@
 """python -m tbsweep.workflow.jobs RESULTS KIND --FLAG VALUE ... --out OUTPUT ..."""
 
+import ctypes
 import gc
 import importlib
 import os
@@ -14,6 +15,8 @@ from tbsweep.errors import InputError
 from tbsweep.store import files, layout
 from tbsweep.workflow.jobs import FAILED, REFUSED
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
+
 
 def main(root: Path, kind: str, words: list[str]) -> int:
     flags: dict[str, list[str]] = {}
@@ -25,6 +28,7 @@ def main(root: Path, kind: str, words: list[str]) -> int:
     # The kernel's threads share rows. Those of BLAS share sums, which makes the last digits depend on the machine.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
+    _keep_freed_memory()
     drafts, outputs = root / layout.DRAFTS / secrets.token_hex(6), list(map(Path, flags["out"]))
     flags |= {"root": [str(root)], "out": [str(drafts / output.name) for output in outputs]}
     try:
@@ -45,6 +49,13 @@ def main(root: Path, kind: str, words: list[str]) -> int:
     finally:
         files.remove(drafts)
     return 0
+
+
+def _keep_freed_memory() -> None:
+    """Otherwise glibc hands each block's arrays back to the system, and the next block faults their pages in again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 2**27)
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
 
 
 def _call(run: Callable[..., None], flags: dict[str, list[str]]) -> None:
