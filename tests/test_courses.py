@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.special import erf, lambertw
+from scipy.special import erf, i0e, lambertw
 from support import build, described, load, scattered
 
 from tbsweep.algebra.graph import Graph
@@ -260,3 +260,56 @@ def test_a_second_wave_after_a_trough_keeps_its_time():
         return run.t_events[0][0]
 
     close(found, [wave(30), wave(50)])
+
+
+def dosed(dose):
+    """X adds up the dose from 0 to 50."""
+    content = QUIET | {"equations": {"I": "I - I^2", "X": dose}, "horizon": 50}
+    return outputs(content, total="at(X, 50)")
+
+
+@pytest.mark.parametrize(
+    ("dose", "total"),
+    [
+        ("max(t - when, 0)^2*exp(-max(t - when, 0)/width)/width^3", 2),
+        ("step(exp(-((t - when)/width)^2) - 0.5)", 0.02 * np.log(2) ** 0.5),
+        ("exp(-(sin(pi*(t - when))/width)^2)", 50 * i0e(0.5 / 0.01**2)),
+    ],
+)
+def test_a_smooth_pulse_is_not_stepped_over(dose, total):
+    close(dosed(dose)["total"], total, rtol=1e-5)
+
+
+def test_the_value_at_a_switch_does_not_depend_on_rounding():
+    content = QUIET | {"equations": {"I": "I - I^2"}, "definitions": {"on": "step(t - when) - step(t - when - width)"}}
+    rows = {"when": 2025.1, "width": [0.1, 0.3, 1 / 12, 0.7]}
+    assert outputs(content, rows, after="at(on, when + width)")["after"].tolist() == [0] * 4
+
+
+def test_sampled_times_may_meet_and_not_cross():
+    content = QUIET | {"equations": {"I": "I - I^2", "X": "interpolate(t, when, 0, 40, 1)"}}
+    found = outputs(content, {"when": [30, 40, 41]}, total="at(X, 50)")
+    assert found["status"].tolist() == ["ok", "ok", "times_out_of_order"]
+    close(found["total"], [15, 10, np.nan])
+    assert outputs(content, {"width": [32]}, part="integral(I, width, when)")["status"][0] == "times_out_of_order"
+
+
+def test_another_course_cannot_hide_in_a_step():
+    with pytest.raises(InputError, match="mixes two courses"):
+        outputs(OUTBREAK | {"scenarios": {"s": {"beta": 1}}}, low="integral(step(0.1 - under(s, I)), 0, 20)")
+
+
+def test_a_scenario_leaves_the_history_as_it_was():
+    """All who fall ill before t = tau were infected before the start."""
+    arriving = "exp(-mu*tau)*new(t - tau)"
+    content = {
+        "equations": {"S": "mu - new + g*I - mu*S", "I": f"{arriving} - (g + mu)*I"},
+        "definitions": {"new": "b*S*I"},
+        "infected": ["I"],
+        "parameters": {"mu": 0.02, "b": 2, "g": 1, "tau": 1},
+        "start": {"state": "endemic"},
+        "scenarios": {"less": {"b": 1.5}},
+    }
+    found = outputs(content, level="I", soon="under(less, at(I, 0.9))", later="under(less, at(I, 2))").iloc[0]
+    close(found["soon"], found["level"])
+    assert found["later"] < 0.95 * found["level"]

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support import build
 
 from tbsweep import InputError
 from tbsweep.inputs.document import Document
@@ -83,3 +84,9 @@ def test_a_declared_name_keeps_its_meaning():
 def test_mistakes(old, new, message):
     with pytest.raises(InputError, match=message):
         read(TIMED.replace(old, new))
+
+
+def test_another_spelling_of_a_compartment_wins_over_an_output():
+    equations = {"S": "1 - b*S*I₁ - S", "I₁": "b*S*I₁ - I₁"}
+    content = {"equations": equations, "infected": ["I₁"], "parameters": {"b": 2}}
+    assert build(content | {"outputs": {"I1": "4*I₁", "cases": "10*I1"}}).analyze().outputs == {"I1": 2, "cases": 5}

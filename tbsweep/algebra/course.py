@@ -50,6 +50,7 @@ class Course(Part):
     # the scenarios those that have an `under` of their own.
     outputs: dict[str, dict[str, Node]]
     order: list[str]  # every output of the model
+    spans: list[Node]  # in p; where one is negative, a row's times are out of order
     is_compared: bool  # whether the file has scenarios, series or time outputs
     has_bands: bool  # whether those are about time, which scenarios without a horizon are not
 

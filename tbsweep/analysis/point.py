@@ -42,30 +42,30 @@ class Analysis:
     status: str
     R0: float | None
     R0_formula: str | None
-    strains: list[Strain]
-    R0_time_averaged: float | None  # with seasons
-    R0_under: dict[str, float | None]  # by scenario
     new_infections: dict[str, str]
-    entering: dict[str, str]  # by compartment, what comes from outside the population
-    leaving: dict[str, str]  # and what arrives in no other compartment
     controls: list[str]
     sensitivity: dict[str, float | None]
     thresholds: dict[str, list[float]]
     controlled_when: dict[str, list[str | None]]  # for each threshold, the side on which R0 < 1
     equilibria: list[Equilibrium]
     exhaustive: bool
-    regime: str | None
-    in_shares: bool  # whether the states are shares of a population that grows or shrinks for ever
-    growth_rate: float | None
-    outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     outputs: dict[str, float | None]
     output_sensitivity: dict[str, dict[str, float | None]]
     bifurcation: str | None
     bifurcations: list[Bifurcation]
     eradication_thresholds: dict[str, float | None]  # of the controls for which R0 < 1 is not enough
+    warnings: list[str]
+    strains: list[Strain]
+    R0_time_averaged: float | None  # with seasons
+    R0_under: dict[str, float | None]  # by scenario
+    entering: dict[str, str]  # by compartment, what comes from outside the population
+    leaving: dict[str, str]  # and what arrives in no other compartment
+    regime: str | None
+    in_shares: bool  # whether the states are shares of a population that grows or shrinks for ever
+    growth_rate: float | None
+    outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     critical_delays: dict[str, list[float]]  # at which the most infected endemic state changes its verdict
     critical_frequencies: dict[str, list[float | None]]
-    warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
         """What `tbsweep analyze --json` prints."""

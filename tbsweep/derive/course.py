@@ -1,13 +1,15 @@
 """Scenarios, series and outputs over time, as graphs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import pairwise
 
 from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario, measures_in
-from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.graph import Node, inputs_of, same
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, total
+from tbsweep.inputs.model import Model
 
 _MEASURED = (*COURSE_OPS, "under", "R0")
 
@@ -32,9 +34,26 @@ def course(system: System, new: dict[str, Expr]) -> Course:
         measures=reader.measures,
         outputs=nodes,
         order=list(model.outputs),
+        spans=list(_spans(system)),
         is_compared=bool(model.scenarios or model.series or model.time_outputs),
         has_bands=bool(model.series or model.time_outputs or (model.scenarios and model.horizon is not None)),
     )
+
+
+def _expressions(model: Model) -> Iterator[Expr]:
+    for section in (model.equations, model.definitions, model.series, model.outputs, *model.scenarios.values()):
+        yield from section.values()
+
+
+def _spans(system: System) -> Iterator[Node]:
+    """From each point of an `interpolate` to the next, and from the start of each window to its end."""
+    for part in (part for expr in _expressions(system.model) for part in expr.walk()):
+        points = part.args[1::2] if part.op == "interpolate" else part.args[1:] if part.op in COURSE_OPS else ()
+        for pair in pairwise(points):
+            if not any(point.holds(*_MEASURED) for point in pair):
+                span = system.timed(pair[1]) - system.timed(pair[0])
+                if (used := inputs_of([span])) and used.issubset(system.p):
+                    yield span
 
 
 class _Reader:
@@ -44,6 +63,9 @@ class _Reader:
         self._system, self._graph = system, system.graph
         self._as_own = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
         self._changing: dict[str, dict[str, Node]] = {}
+        lags = [part for expr in _expressions(system.model) for part in expr.walk() if part.op == "lag"]
+        lagged, in_delays = ({name for lag in lags for name in system.parameters_in(lag.args[k])} for k in (0, 1))
+        self._remembered = lagged - in_delays
         self.measures: list[Measure] = []
         given: dict[str, dict[str, Expr]] = {BASELINE: {}, **system.model.scenarios}
         self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
@@ -51,11 +73,14 @@ class _Reader:
     def _scenario(self, name: str, values: dict[str, Expr], series: dict[str, Expr]) -> Scenario:
         system, graph, model = self._system, self._graph, self._system.model
         nodes = {parameter: system.timed(expr) for parameter, expr in values.items()}
-        changing = self._changing[name] = {
-            parameter: graph.substitute([node], self._as_own)[0]
-            for parameter, node in nodes.items()
-            if system.t in inputs_of([node])
-        }
+        own = dict(zip(model.parameters, self._as_own.values(), strict=True))
+        changing = self._changing[name] = {}
+        for parameter, node in zip(nodes, graph.substitute(list(nodes.values()), self._as_own), strict=True):
+            if parameter in self._remembered:  # the history before the start is that of the model without the scenario
+                begun = graph.apply("step", system.t - Fraction(repr(model.start.time)))
+                node = begun * node + (1 - begun) * own[parameter]
+            if system.t in inputs_of([node]):
+                changing[parameter] = node
         keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
         final = graph.substitute(list(nodes.values()), {system.t: Fraction(repr(model.horizon or 0))})
         return Scenario(
@@ -96,11 +121,11 @@ class _Reader:
             return self._measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
         weights = self._graph.gradient(quantity, list(elsewhere))
         of_state = {u for u in inputs_of(weights) if u in elsewhere or u.value.startswith("x")}
-        if elsewhere and (expr.op != "integral" or of_state):
+        own_part = self._graph.substitute([quantity], dict.fromkeys(elsewhere, 0))[0]
+        is_linear = same(quantity, own_part + self._graph.sum(w * u for w, u in zip(weights, elsewhere, strict=True)))
+        if elsewhere and (expr.op != "integral" or of_state or not is_linear):
             raise InputError(f"outputs: {expr} mixes two courses. Write `under` outside {expr.op}.")
-        result = self._measure(
-            expr.op, scenario, self._graph.substitute([quantity], dict.fromkeys(elsewhere, 0))[0], times
-        )
+        result = self._measure(expr.op, scenario, own_part, times)
         for weight, other in zip(weights, elsewhere.values(), strict=True):
             own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._as_own)[0]
             result += self._measure("integral", other.text, own * self._along(other.args[0], other.text, {}), times)

@@ -7,6 +7,8 @@ from itertools import pairwise
 from tbsweep.algebra.graph import Graph, Node
 from tbsweep.inputs.language.expressions import Expr
 
+_SUDDEN = 1e-13  # of a time: the length of a piece of `interpolate` whose ends coincide in a row
+
 
 class Reading:
     """`symbols` are the parameters and compartments at `time`, and `earlier` gives the reading a delay before it."""
@@ -92,6 +94,7 @@ def _interpolated(graph: Graph, x: Node, *points: Node) -> Node:
         elif past.op == span.op == "const":
             share = graph.lift(min(max(past.value / span.value, 0), 1))
         else:
+            span = span if span.op == "const" else graph.apply("max", span, _SUDDEN * (1 + abs(start)))
             share = graph.apply("min", graph.apply("max", past / span, 0), 1)
         value = value * (1 - share) + goal * share
     return value

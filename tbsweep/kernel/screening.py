@@ -11,6 +11,7 @@ class Screening:
     def __init__(self, equations: Equations) -> None:
         self._equations = eq = equations
         signed = {Status.negative_delay: eq.delays.lengths if eq.delays else [], Status.negative_rate: eq.flow_rates}
+        signed[Status.times_out_of_order] = eq.course.spans
         self._lowest = {cause: Program([eq.graph.fold("min", nodes, 0)]) for cause, nodes in signed.items() if nodes}
         self._imbalance = Program([eq.elsewhere.imbalance]) if eq.elsewhere else None
 

@@ -53,6 +53,7 @@ class Status(IntEnum):
     no_periodic_state = 36
     disease_free_not_fixed = 37
     course_too_sensitive = 38
+    times_out_of_order = 39
 
     @property
     def reason(self) -> str:
@@ -87,6 +88,7 @@ _REASONS = {
     Status.course_blows_up: "the time course grows without bound or meets a division by zero",
     Status.course_goes_negative: "a compartment turns negative along the time course",
     Status.too_many_steps: "the integrator ran out of steps",
+    Status.times_out_of_order: "the points of an `interpolate`, or the ends of a window, are out of order",
     Status.time_before_start: "an output asks for a time before the start",
     Status.scenario_out_of_bounds: "a scenario takes a parameter outside its bounds",
     Status.stability_undecided: "a root is too near the imaginary axis, or the delay too long, for a verdict",

@@ -12,7 +12,7 @@ from tbsweep.compiled.program import Floats, Program, Rows, Values, select
 from tbsweep.simulation.integrator import Care, Integrator
 from tbsweep.simulation.path import Outcome, Outcomes, Path
 from tbsweep.simulation.stepping import Wanted
-from tbsweep.simulation.switches import distinct, stacked
+from tbsweep.simulation.switches import distinct, stacked, switched
 
 _BLOCK_ROWS, _SCANNED_ROWS = 2**14, 2**9  # the second where a row may have thousands of switches
 _BLOCK_VALUES = 2**20  # recorded at once
@@ -27,6 +27,7 @@ class Simulator:
         self._equations, self._course = equations, equations.course
         self._care = max(care, Care.USUAL) if _loses_digits(equations.course) else care
         self._program = cache(lambda *nodes: Program(nodes))
+        self._at_stops = cache(lambda *nodes: Program(switched(nodes, equations.graph.input("t"))))
         self._integrator = cache(partial(Integrator, equations))
 
     def measured(self, scenario: str, level: int, values: Values, start: Floats) -> dict[int, tuple[Floats, Outcomes]]:
@@ -141,7 +142,7 @@ class Simulator:
     def _at(self, nodes: Sequence[Node], integrator: Integrator, values: Values, path: Path, places: Rows) -> Floats:
         state = dict(zip(integrator.recorded, path.state(places), strict=True))
         times = np.take_along_axis(path.stops, places, axis=0)
-        return _over(self._program(*nodes), values | state, times, len(path.outcome))
+        return _over(self._at_stops(*nodes), values | state, times, len(path.outcome))
 
     def _read(self, measure: Measure, integrator: Integrator, values: Values, path: Path, places: Rows) -> Floats:
         times = np.take_along_axis(path.stops, places, axis=0)

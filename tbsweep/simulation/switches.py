@@ -10,6 +10,8 @@ from tbsweep.compiled.program import Floats, Program, Values, select
 
 MOST_SWITCHES = 20_000  # in a row, of one curved function
 _SHARP = ("step", "abs", "min", "max")
+_STEEP, _FLANKS = ("exp", "expm1", "tanh"), (-8, -2, 2, 8)
+_NEAR = 2e-15  # of a time: rounding cannot tell a switch so near from one at that time
 _MOST_PIECES = 16
 _LEAST_GRID = 256
 _GRID_VALUES = 2**18
@@ -41,6 +43,13 @@ def frozen(nodes: Sequence[Node], t: Node, middle: Node) -> list[Node]:
     return t.graph.substitute(nodes, dict(zip(steps, t.graph.substitute(steps, {t: middle}), strict=True)))
 
 
+def switched(nodes: Sequence[Node], t: Node) -> list[Node]:
+    """For reading at a stop: a step whose argument is 0 there, but for rounding, is 1."""
+    graph, steps = t.graph, [node for node in _clocked(nodes, t) if node.op == "step"]
+    slack = {step: _NEAR * abs(t * graph.gradient(step.args[0], [t])[0]) for step in steps}
+    return graph.substitute(nodes, {step: graph.apply("step", step.args[0] + slack[step]) for step in steps})
+
+
 def pace(nodes: Sequence[Node], t: Node) -> Node:
     """The least number of steps in a unit of time with which no wave of a sine or cosine is missed."""
     waves = (node.args[0] for node in _clocked(nodes, t) if node.op in ("sin", "cos"))
@@ -57,26 +66,30 @@ class Switches:
         for node in _clocked(nodes, t):
             first, last = node.args[0], node.args[-1]
             sharp = node.op in _SHARP
-            if not (sharp or node.op in ("tanh", "exp", "expm1", "pow") or (node.op == "mul" and first is last)):
+            if not (sharp or node.op in (*_STEEP, "pow") or (node.op == "mul" and first is last)):
                 continue
             function = first - last if node.op in ("min", "max") else first
             if (lines := self._lines(function)) is not None:
-                for line in lines:
-                    if slope := self._slope(line):
-                        root = -graph.substitute([line], {t: 0})[0] / slope
-                        roots.setdefault(root.fingerprint, root)
-            elif sharp:
+                # An exponential or a logistic curve changes within a few units of its argument.
+                levels = (0, *_FLANKS) if node.op in _STEEP else (0,)
+                for line, level in product(filter(self._slope, lines), levels):
+                    root = (level - graph.substitute([line], {t: 0})[0]) / self._slope(line)
+                    roots.setdefault(root.fingerprint, root)
+            elif sharp or (node.op in _STEEP and pace([function], t)):
+                function = self._slope(function) if node.op in ("exp", "expm1") else function  # its pulses are at turns
                 parts = function, self._slope(function), pace([function], t)
                 self._curved.append((Program(parts[:1]), Program(parts[1:2]), Program(parts[2:])))
         self._roots, self.are_scanned = Program(list(roots.values())), bool(self._curved)
 
     def __call__(self, values: Values, rows: int, start: float, end: Floats) -> Floats:
         """(switches, rows or 1), in no order and padded with NaN. A row that has too many holds −∞."""
-        found = [self._roots(values, distinct(self._roots, values, rows))]
-        for function, slope, speed in self._curved:
-            count = max(distinct(function, values, rows), len(end))
-            found.append(_scan(function, slope, speed, values, start, np.broadcast_to(end, count)))
-        found[0][np.isinf(found[0])] = np.nan
+        roots = self._roots(values, distinct(self._roots, values, rows))
+        roots[np.isinf(roots)] = np.nan
+        found = [roots]
+        for programs in self._curved:
+            count = max(distinct(programs[0], values, rows), len(end), roots.shape[1])
+            marks = np.broadcast_to(np.fmax(np.fmin(roots, end), start), (len(roots), count))
+            found.append(_scan(*programs, values, start, np.broadcast_to(end, count), marks))
         return stacked(found)
 
     def _slope(self, node: Node) -> Node:
@@ -112,8 +125,10 @@ def distinct(program: Program, values: Values, rows: int) -> int:
     return rows if any(isinstance(values.get(name), np.ndarray) for name in program.inputs) else 1
 
 
-def _scan(function: Program, slope: Program, speed: Program, values: Values, start: float, end: Floats) -> Floats:
-    """The zeros on a grid. The function's turning points join the grid, so that two close zeros are both found."""
+def _scan(
+    function: Program, slope: Program, speed: Program, values: Values, start: float, end: Floats, marks: Floats
+) -> Floats:
+    """The zeros on a grid. The marks and the function's turning points join it, so that close zeros are both found."""
     rows = len(end)
     fastest = np.fmax(*(speed(values | {"t": time}, rows)[0] for time in (start, end)))
     cells = np.fmax(np.ceil((end - start) * fastest), _LEAST_GRID)
@@ -124,7 +139,8 @@ def _scan(function: Program, slope: Program, speed: Program, values: Values, sta
     for first in range(0, rows, size):
         part = slice(first, first + size)
         here, grid = select(values, part), start + np.minimum(places / cells[part], 1) * (end[part] - start)
-        grid = np.sort(np.vstack([grid, np.fmin(_zeros(_sides(slope, here), grid), grid[-1])]), axis=0)
+        turns = np.fmin(_zeros(_sides(slope, here), grid), grid[-1])
+        grid = np.sort(np.vstack([grid, turns, marks[:, part]]), axis=0)
         parts.append(_zeros(_sides(function, here), grid))
     most = max(map(len, parts))
     found = np.hstack([np.pad(part, ((0, most + 1 - len(part)), (0, 0)), constant_values=np.nan) for part in parts])

@@ -102,6 +102,8 @@ class Scope:
         if expr.op == "name":
             if output and expr.text in ("R0", "R_0", "R₀") and not names.matches(expr.text, known):
                 return Expr("R0")
+            if expr.text not in self.declared and names.matches(expr.text, self.declared):
+                known = self.declared  # another spelling of a declared name wins over an output that is spelt so
             return expr if expr.text in known else self._name(expr.text, known, angle)
         if expr.op == "index":
             raise InputError(f"{expr} has an index, and there are no `strata`. To multiply, write {expr.text}*[…].")
