@@ -193,3 +193,9 @@ def test_a_cell_is_never_arithmetic(text):
         return
     above, _, below = digits.partition("/")
     assert got == float(above) / float(below or 1)
+
+
+@pytest.mark.parametrize("text", ["3.10^-3", "3.10⁻³", "3.10−3", "70−1", "3E10-3"])
+def test_a_power_of_ten_in_another_tradition_is_refused(text):
+    with pytest.raises(InputError, match="ambiguous"):
+        parse_number(text)

@@ -198,3 +198,43 @@ def test_each_strain_has_its_formula():
     analysis = tbsweep.Model(model_of(SOUND["coinfection"] | {"parameters": {"b1": 2}})).analyze()
     formulas = {strain.compartments[0]: strain.formula for strain in analysis.strains}
     assert formulas == {"X": "A*b1/(mu*(d1 + g1 + mu))", "Y": "A*b2/(mu*(d2 + g2 + mu))"}
+
+
+SHRINKING = {
+    "equations": {"S": "mu*(N - S) - beta*S*I/N", "I": "beta*S*I/N - (r + d + mu)*I", "R": "r*I - mu*R"},
+    "definitions": {"N": "S + I + R"},
+    "infected": ["I"],
+    "initial": {"S": 990, "I": 10},
+    "parameters": {"mu": 0.02, "beta": 2, "r": 0.8, "d": 0.2},
+    "outputs": {"prevalence": "I/N"},
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"S": "mu*(I + R) - beta*S*I/N"},
+        {"S": "mu*N - mu*S - beta*S*I/N/(1 + M)", "I": "beta*S*I/N/(1 + M) - (r + d + mu)*I", "M": "50*I/N - M"},
+    ],
+)
+def test_shares_with_cancelled_births_or_awareness_agree_with_integration(changes):
+    content = SHRINKING | {"equations": SHRINKING["equations"] | changes}
+    model, row = model_of(content), evaluated(content, ["prevalence"]).iloc[0]
+    start = [990, 10, 0, 0][: len(model.equations)]
+    end = solve_ivp(lambda _, x: slope(model, model.values, x), (0, 1500), start, "LSODA", rtol=1e-10).y[:, -1]
+    assert (row["status"], row["prevalence"]) == ("ok", pytest.approx(end[1] / end[:3].sum(), rel=1e-5))
+
+
+def test_a_row_that_alone_keeps_its_total_claims_no_states():
+    equations = {name: text.replace("/N", "/1000") for name, text in SHRINKING["equations"].items()}
+    found = evaluated(SHRINKING | {"equations": equations}, ["n_endemic"], d=[0.2, 0])
+    assert found["status"].tolist() == ["ok", "endemic_not_isolated"]
+
+
+def test_a_size_beside_fractions_does_not_count():
+    equations = {"s": "b - beta*s*i - b*s + d*s*i", "i": "beta*s*i - (b + d)*i + d*i^2", "N": "(b - mu - d*i)*N"}
+    values = {"b": 0.2, "mu": 0.1, "beta": 1, "d": 0.3}
+    content = {"equations": equations, "infected": ["i"], "parameters": values, "outputs": {"ill": "i"}}
+    row = evaluated(content | {"initial": {"s": 0.99, "i": 0.01, "N": 1e6}}, ["R0", "ill"]).iloc[0]
+    assert (row["R0"], row["ill"]) == pytest.approx((2, 0.5 / 0.7))

@@ -126,3 +126,11 @@ def test_seasonal_births_that_match_the_deaths():
     assert model.evaluate(pd.DataFrame({"a": [0.8]}), columns=["R0"])["R0"][0] == pytest.approx(
         20 / 11 * i0(0.4 / np.pi)
     )
+
+
+def test_a_wave_inside_a_bracket_of_rates_leaves_the_transfer_whole():
+    onset = "k*(1 + a*sin(2*pi*t))"
+    equations = {"S": "-beta*S*I", "E": f"beta*S*I - ({onset} + g)*E", "I": f"{onset}*E - r*I"}
+    content = {"period": 1, "equations": equations, "infected": ["E", "I"], "initial": {"S": 800, "E": 100, "I": 100}}
+    model = build(content | {"parameters": {"beta": 0.004, "a": 0, "r": 2, "k": 0.5, "g": 0.1}})
+    assert model.evaluate(pd.DataFrame({"a": [0]}), columns=["R0"])["R0"][0] == pytest.approx(4 * 0.5 / 0.6 / 2)

@@ -75,6 +75,8 @@ class Equations:
     shares: Shares | None = None
     # In x: how many of a population have no compartment. A root at which one is negative is no state.
     uncounted: list[Node] = field(default_factory=list)
+    # The change of each total that is constant without disease. In a row where it is 0, nothing fixes that total.
+    losses: list[Node] = field(default_factory=list)
     elsewhere: Elsewhere | None = None
 
     @cached_property

@@ -154,6 +154,7 @@ class Derivation:
             seasons=self._seasons,
             shares=dynamics.shares,
             uncounted=dynamics.uncounted,
+            losses=dynamics.losses,
         )
         if not self._seasons:
             found = eliminate(equations, dynamics.terms)

@@ -29,6 +29,8 @@ class Dynamics:
     held: list[list[int]] = field(default_factory=list)
     shares: Shares | None = None
     uncounted: list[Node] = field(default_factory=list)
+    # The change of each total that is constant without disease. In a row where it is 0, nothing fixes that total.
+    losses: list[Node] = field(default_factory=list)
 
 
 def as_written(system: System, flows: Flows) -> Dynamics:

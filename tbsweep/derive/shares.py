@@ -22,9 +22,7 @@ def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Po
     """`values` are those at which a total that is conserved anyway is left as it is."""
     if system.delays or system.model.period:  # the shares' equations would depend on the growth along the way
         return dynamics
-    breeding = {flow.target for flow in flows.of(Kind.BIRTH) if flow.source or flow.entry.involved}
-    breeding |= flows.tallies.keys()
-    open_ones = []
+    breeding, open_ones = _renewed(flows) | flows.tallies.keys(), []
     for everyone in _populations(system, flows):
         members = [i for i in everyone if system.names[i] in flows.tallies][:1] or everyone  # those that make the total
         change = system.graph.sum(dynamics.rates[i] for i in members)
@@ -38,6 +36,8 @@ def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Po
                 dynamics = _in_shares(system, dynamics, members, scaled)
                 continue
             open_ones.append(everyone)
+            if not system.without([change], system.infected)[0]:
+                dynamics = replace(dynamics, losses=[*dynamics.losses, change])
         if size := _size_once_met(system, dynamics, members, change):
             dynamics = _held(system, dynamics, members, size)
         elif _are_fractions(system, flows, dynamics, members):
@@ -48,6 +48,16 @@ def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Po
     if together and (scaled := _scaling_with(system, flows, dynamics, everyone)):
         dynamics = _in_shares(system, dynamics, everyone, scaled)
     return dynamics
+
+
+def _renewed(flows: Flows) -> set[str | None]:
+    """Those that are born into, and the susceptibles that the ill return to. μ·(N − S) reads as such a return."""
+    moves = [(flow.source, flow.target) for flow in flows.all if flow.moves]
+    once_ill: set[str | None] = set(flows.infected)
+    while more := {target for source, target in moves if source in once_ill} - once_ill:
+        once_ill |= more
+    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
+    return (hosts & once_ill) | {flow.target for flow in flows.of(Kind.BIRTH) if flow.source or flow.entry.involved}
 
 
 def _populations(system: System, flows: Flows) -> list[list[int]]:
@@ -79,9 +89,12 @@ def _scaling_with(system: System, flows: Flows, dynamics: Dynamics, members: lis
     links = [(system.index[flow.source or ""], system.index[flow.target or ""]) for flow in made]
     while more := [b for a, b in links if a in scaled and b in dynamic and b not in scaled]:
         scaled |= dict.fromkeys(more)
-    degrees = scaling(system, [dynamics.rates[i] for i in system.dynamic], scaled)
-    alike = all(d == (i in scaled) or not dynamics.rates[i] for i, d in zip(system.dynamic, degrees, strict=True))
-    return list(scaled) if alike else []
+    rates = [dynamics.rates[i] for i in system.dynamic]
+    for chosen in (list(scaled), members):  # what it produces may follow its shares instead, as awareness does
+        degrees = zip(system.dynamic, scaling(system, rates, chosen), rates, strict=True)
+        if all(degree == (i in chosen) or not rate for i, degree, rate in degrees):
+            return chosen
+    return []
 
 
 def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: list[int]) -> Dynamics:

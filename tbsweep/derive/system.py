@@ -10,6 +10,7 @@ from tbsweep.derive.reading import Reading
 from tbsweep.inputs.language.expressions import Expr
 from tbsweep.inputs.model import Model
 
+_MOST_BESIDE_A_SIZE = 40  # compartments, above which the search for one would take longer than the rest
 Replaced = tuple[tuple[str, Node], ...]
 
 
@@ -90,10 +91,19 @@ class System:
         other.baseline = named("p", list(other.model.values.values()))
         return other
 
+    def _per_head(self, i: int, rate: Node) -> Node:
+        """Of a size that only follows the others, as N′ = (b − d·i)·N beside equations in fractions; else the rate."""
+        own = self.x[i]
+        if self.names[i] in self.model.infected or len(self.x) > _MOST_BESIDE_A_SIZE:
+            return rate
+        (each,) = self.graph.substitute([rate], {own: 1})
+        return each if same(rate, each * own) and not inputs_of([each]).isdisjoint(self.x) else rate
+
     def _dynamic(self) -> list[int]:
         """Without the compartments that only accumulate: those that no right-hand side depends on."""
         kept = list(range(len(self.names)))
         rates = [self.timed(expr) for expr in self.model.equations.values()] if self.model.period else self.rates
+        rates = [self._per_head(i, rate) for i, rate in enumerate(rates)]
         states = [self.x, *map(self.lagged, range(len(self.delays)))]
         while True:
             used = inputs_of([rates[i] for i in kept])

@@ -165,7 +165,7 @@ class Expansion:
         return self._force(written) or terms if unnamed and written.op == "name" else terms
 
     def _is_separable(self, rate: Expr) -> bool:
-        return not (self.is_complement(rate) or rate in self._recurring or rate.holds("sin", "cos"))
+        return not (self.is_complement(rate) or rate in self._recurring or any(map(_is_wave, rate.args)))
 
     def _is_lone_pool(self, factor: Expr) -> bool:
         """w·(1 − S − I) is one flow, but μ·(1 − S) is births and deaths."""
@@ -244,3 +244,8 @@ def _limited(terms: Iterable[Term]) -> list[Term]:
                 f"with its brackets multiplied out an equation passes the limit of {limits.TERMS:,} terms."
             )
     return result
+
+
+def _is_wave(summand: Expr) -> bool:
+    """It has either sign, so it makes a rate only with the rest of its bracket, as in 1 + a·sin(t)."""
+    return summand.op in ("sin", "cos") or (summand.op != "add" and any(map(_is_wave, summand.args)))

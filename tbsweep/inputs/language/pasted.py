@@ -29,6 +29,8 @@ _POWER_OR_DIFFERENCE = (
 )
 _POWER_OR_PRODUCT = re.compile(rf"{_TIMES}\s*10\s?\+?(?=[1-9]){_EXPONENT}")
 _RAISED_POINT = re.compile(rf"{_BEGIN}(?<![0-9.][eE]{_DASH})([0-9]+)[{DOTS}]([0-9]+)(?:(?=[eE]\S?[0-9])|{_END})")
+# In French and Russian, 3.10⁻³ is 0.003.
+_POINT_FOR_TIMES = re.compile(rf"{_BEGIN}([0-9]+)\.10(?:\^|\*\*|[⁻{SUPERSCRIPTS}]|−(?=[0-9]))")
 _YEAR, _DAY = "(?:19|20)[0-9]{2}", "[0-9]{1,2}"  # with two digits for the year, 1/12/70 is a rate
 _DATE = re.compile(rf"[0-9]+{_DASH}{_DAY}{_DASH}[0-9]+|{_YEAR}/{_DAY}/{_DAY}|{_DAY}/{_DAY}/{_YEAR}")
 _RANGE = re.compile(rf"{_BEGIN}({_FIGURE})[–‒]({_FIGURE})")
@@ -38,6 +40,8 @@ def typed(text: str) -> str:
     """An expression in the signs of a keyboard."""
     text = re.sub(r"(?<![^\W\d])[０-９．]+|[＋－＊／（）]", lambda found: found[0].translate(NARROW), text)
     text = re.sub(rf"({_BEGIN}{_FIGURE})\s*[xX]\s*(?=10)", r"\1×", text)
+    if found := _POINT_FOR_TIMES.search(text):
+        raise _either(found[0], f"{found[1]}*10^…", f"({found[1]}.1)^…")
     if not text.isascii() or "10-" in text:
         text = _unambiguous(text)
     return text.translate(PASTED_SIGNS)
@@ -79,6 +83,9 @@ def check_value(text: str) -> None:
         raise InputError(f"'{text[:80]}' could be a sum or a value with its error. Give one value, and a `range`.")
     if found := re.search(rf"{_BEGIN}(?<![×∗{DOTS}xX])(?<![×∗{DOTS}xX] )10-{_EXPONENT}", text):
         raise _either(found[0], f"10^-{found['n']}", f"10 - {found['n']}")
+    if found := re.fullmatch(rf"([0-9.]+)[eE]10{_DASH}{_EXPONENT}|([0-9.]+)−1", text):
+        meant = f"{found[1]}e-{found['n']}" if found[1] else f"1/{found[3]}"
+        raise _either(text, meant, "a difference in brackets")
     if (found := re.fullmatch(rf"{_DASH}?({_FIGURE})\s*(?P<dash>{_DASH})\s*({_FIGURE})", text)) and found[1] != "10":
         first, last = (float(found[k].translate(PASTED_SIGNS)) for k in (1, 3))
         if first < last or not text[0].isalnum() or (found["dash"] in "–‒" and first != 1):

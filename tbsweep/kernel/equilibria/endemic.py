@@ -22,6 +22,8 @@ class Endemic:
         self._equations = eq = equations
         graph, rounding = eq.graph, eq.rounding
         self._totals = Program([drift(eq, eq.laws, eq.rates), graph.sum(total for _, _, total in eq.laws)])
+        somewhere = {x: 1 + 1 / (3 + i) for i, x in enumerate(eq.x)}
+        self._losses = Program([rounding.cleaned(loss) for loss in graph.substitute(eq.losses, somewhere)])
         self._accumulators = eq.accumulators
         self._growth = Program(
             [node for i in self._accumulators for node in (rounding.cleaned(eq.rates[i]), eq.at_rest(i))]
@@ -41,6 +43,8 @@ class Endemic:
             flag(status, drifting > 0, Status.not_conserved)
             flag(status, ~np.isfinite(total), Status.no_disease_free_state)
         flag(status, np.full(rows, bool(eq.delays and eq.delays.total_is_open)), Status.endemic_not_isolated)
+        if eq.losses:
+            flag(status, (self._losses(values, rows) == 0).any(axis=0), Status.endemic_not_isolated)
         parts, exhaustive = self._exact(values, rows) if self._polynomials else ([], np.zeros(rows, bool))
         exhaustive &= status == 0
         if not exhaustive.all():
