@@ -54,6 +54,13 @@ def _columns(equations: Equations) -> Columns:
     )
 
 
+def _block_rows(equations: Equations) -> int:
+    """As many as fit in memory, since a block's fixed cost is that of thousands of the cheapest rows."""
+    size, dense = len(equations.x), bool(equations.delays or equations.seasons)
+    most = 2**16 if equations.endemic_polynomials and not dense else 2**14
+    return max(min(most, 2**22 // (size * (size if dense else min(size, 12)) + len(equations.p))), 64)
+
+
 class Kernel:
     """Each part is generated when a column first needs it."""
 
@@ -63,9 +70,7 @@ class Kernel:
         self._keys = dict(zip(equations.parameters, equations.baseline, strict=True))
         self.screening = Screening(equations)
         self.threshold = cache(self._threshold)
-        # A block's fixed cost is that of thousands of the cheapest rows, those that elimination solves.
-        most = 2**16 if equations.endemic_polynomials and not (equations.delays or equations.seasons) else 2**14
-        self.block_rows = max(min(most, 2**22 // (len(equations.x) ** 2 + len(equations.p))), 64)
+        self.block_rows = _block_rows(equations)
 
     @cached_property
     def disease_free(self) -> DiseaseFree | DiseaseFreeCycle:

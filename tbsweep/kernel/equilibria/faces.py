@@ -76,7 +76,9 @@ class Faces:
 
 
 def alike_columns(table: np.ndarray) -> list[Rows]:
-    if not len(varying := table[(table != table[:, :1]).any(axis=1)]):
-        return [np.arange(table.shape[1])] if table.shape[1] else []
-    group = np.unique(varying, axis=1, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(group == number) for number in range(group.max() + 1)]
+    """The numbers of the columns, in sets of equal ones. The entries are signs or truth values."""
+    group = np.zeros(table.shape[1], np.intp)
+    for row in table[(table != table[:, :1]).any(axis=1)]:
+        group = 4 * group + row + 1
+        group = (np.cumsum(np.bincount(group) > 0) - 1)[group]  # numbered without gaps
+    return [np.flatnonzero(group == number) for number in range(group.max(initial=-1) + 1)]

@@ -141,6 +141,7 @@ class _Runs:
         routine, x, lu = self._routine, self._x, self._lu
         scale, change = self._over(Real.__add__, 0, lambda i: x[i]), routine.variable(1.0)
         least = routine.constants([0.1 ** min(max(_BELOW, self._size), _MOST_BELOW)])[0]
+        left = routine.variable(routine.input("steps"))
         with routine.loop(_MOST_STEPS) as loop:
             lu.factor()
             residual = self._over(maximum, 0, lambda i: abs(lu.beside[i]))
@@ -149,7 +150,8 @@ class _Runs:
             )
             with routine.when(solved):
                 self._keep(room)
-            loop.leave(solved)
+            left.set(left - 1)
+            loop.leave(solved | (left < 1))
             step, lowest, highest = lu.solve(lu.beside), routine.variable(scale), routine.variable()
             change.set(0.0)
             for i in routine.range(self._size):

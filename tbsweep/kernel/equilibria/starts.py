@@ -13,6 +13,7 @@ class Effort:
     even: tuple[float, ...]  # shares of the population that are infected, evenly over the infected compartments
     uneven: tuple[float, ...]  # the same, with each compartment scaled by its own seeded factor
     balancing_steps: int
+    steps: int = 60  # of Newton's method in a run
     other_pivots: bool = False  # in case one of the usual ones is near 0 in this row
 
     @property
@@ -26,7 +27,9 @@ class Effort:
 
 
 AS_GIVEN = Effort((1e-25,), (), 0)
-FEW = Effort((0.7, 5e-2, 2e-3, 1e-7), (), 4)
+FEW = Effort(
+    (0.7, 5e-2, 2e-3, 1e-7), (), 4, steps=24
+)  # a run that needs more mostly wanders, and holds up seven others
 MANY = Effort((0.95, 0.7, 0.3, 0.1, 3e-2, 1e-2, 2e-3, 1e-4, 1e-7), tuple(np.geomspace(1, 1e-3, 32)), 4)
 LAST_RESORT = Effort(tuple(np.geomspace(10, 1e-9, 16)), tuple(np.geomspace(3, 1e-6, 16)), 8, other_pivots=True)
 _EFFORTS = (AS_GIVEN, FEW, MANY, LAST_RESORT)
@@ -37,7 +40,7 @@ def place_of(effort: Effort) -> dict[str, float]:
     """Among STARTS, as a routine's inputs. So one routine serves every effort."""
     earlier = takewhile(lambda other: other != effort, _EFFORTS)
     first = sum(len(other.starts) for other in earlier)
-    return {"first": first, "end": first + len(effort.starts)}
+    return {"first": first, "end": first + len(effort.starts), "steps": effort.steps}
 
 
 def tilts(size: int) -> Floats:
