@@ -4,7 +4,6 @@ Every parameter is drawn within 25% of its value. Each other engine gets the loo
 1e-6 of the truth on every checked row.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,7 @@ import sympy
 import yaml
 from scipy.integrate import odeint
 
-from benchmarks.timing import on_cores
+from benchmarks.timing import best_seconds, on_cores
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.compiled.program import Floats, Program, named
 from tbsweep.derive.derivation import Derivation
@@ -169,21 +168,12 @@ def roadrunner_loop(case: Case) -> Callable[[float], Solver]:
     return lambda tolerance: partial(solve, tolerance)
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def compare(case: Case) -> None:
     name, points = case.path.stem, case.samples(OWN_ROWS)
     checked, columns = points[:CHECKED_ROWS], np.ascontiguousarray(points.T)
     truth = case.outputs(scipy_loop(case)(1e-12), checked)
     error = np.abs(case.own(columns)[:, :CHECKED_ROWS] / truth - 1).max()
-    own = cpu_seconds(lambda: case.own(columns)) / OWN_ROWS
+    own = best_seconds(lambda: case.own(columns)) / OWN_ROWS
     print(f"{name}, {case.years} years: tbsweep {own * 1e6:.2f} µs a course, error {error:.0e}", flush=True)
     for label, engine in (("SciPy odeint", scipy_loop), ("heyoka", heyoka_batch), ("libRoadRunner", roadrunner_loop)):
         try:
@@ -195,7 +185,7 @@ def compare(case: Case) -> None:
             solver = solver_at(tolerance)
             if (error := np.abs(case.outputs(solver, checked) / truth - 1).max()) <= ACCURACY:
                 break
-        seconds = cpu_seconds(partial(solver, points[: 2 * CHECKED_ROWS])) / (2 * CHECKED_ROWS)
+        seconds = best_seconds(partial(solver, points[: 2 * CHECKED_ROWS])) / (2 * CHECKED_ROWS)
         print(
             f"  {label} at {tolerance:.0e}: {seconds * 1e6:.0f} µs, error {error:.0e}, ratio {seconds / own:.0f}",
             flush=True,

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 STAGES = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
-HOMES = {"sympy": "derive", "matplotlib": "figures", "seaborn": "figures", "snakemake": "workflow", "libsbml": "sbml"}
+HOMES = {"sympy": "derive", "matplotlib": "figures", "snakemake": "workflow", "libsbml": "sbml"}
 HOMES |= {"llvmlite": "compiled"}
 
 
