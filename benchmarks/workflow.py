@@ -62,9 +62,13 @@ def floor_seconds(rows: int = 2**20, columns: int = 45) -> float:
 
 def added_row() -> None:
     few, many = _ROWS_PER_SAMPLE * 2**16, _ROWS_PER_SAMPLE * 2**21
-    with on_cores(1):
-        loop, floor = CASES["post_exposure"].loop_seconds(), floor_seconds()
-    added = (timed_run(many, 1)[0] - timed_run(few, 1)[0]) / (many - few)
+    rounds = []
+    for _ in range(3):
+        with on_cores(1):
+            others = CASES["post_exposure"].loop_seconds(), floor_seconds()
+        rounds.append([*others, timed_run(many, 1)[0], timed_run(few, 1)[0]])
+    loop, floor, long_run, short_run = np.min(rounds, axis=0)  # each as other processes disturbed it least
+    added = (long_run - short_run) / (many - few)
     print(f"an added row: {added * 1e6:.2f} µs; SciPy loop {loop * 1e6:.0f} µs, ratio {loop / added:.0f}")
     print(f"only writing it: {floor * 1e6:.2f} µs; an added row costs {added / floor:.1f} times that")
 

@@ -76,12 +76,13 @@ class Model:
         )
         results = self._kernel.evaluate(given, len(samples), [names[name] for name in wanted], _cores())
         found = [STATUS, *(names[name] for name in wanted)]
-        table = pa.table({c.name: rows.result_array(c, results[c.name]) for c in found}).to_pandas()
+        table = pa.table({c.name: rows.result_array(c, results[c.name]) for c in found})
+        computed = table.cast(rows.as_text(table.schema)).to_pandas()
         own = {header: names.of_parameter(name) for name, header in matched.items()}
         labels: list[str] = []
         for header in headers:
             labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values(), *wanted]))
-        frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(table)
+        frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(computed)
         return frame.set_axis(samples.index)
 
     def simulate(

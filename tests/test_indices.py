@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from SALib.analyze import sobol as salib
 from scipy import stats
@@ -238,6 +239,17 @@ def test_dependent_parameters_get_notes(tmp_path):
     assert prcc["prcc"].isna().tolist() == [False, False, False, True, True]
 
 
+def test_words_are_stored_as_text_and_carried_columns_keep_their_types(tmp_path):
+    carried = pd.DataFrame({"site": pd.Categorical(["b", "a", "b"], ["b", "a"], ordered=True)})
+    carried["day"] = pd.date_range("2024-01-05", periods=3, tz="Africa/Maputo")
+    table = pa.Table.from_pandas(carried).append_column("sample", [[0, 1, 2]])
+    table = table.append_column("regime", result_array(model_of().columns.regime, np.array([1, -1, 0], np.int8)))
+    write_chunk(tmp_path / "0.parquet", [table], {})
+    stored = pq.read_table(tmp_path / "0.parquet")
+    assert stored["regime"].type == pa.string() and stored["regime"].to_pylist() == ["endemic", None, "disease_free"]
+    pd.testing.assert_frame_equal(stored.to_pandas()[["site", "day"]], carried)
+
+
 def test_the_summary_does_not_depend_on_the_columns(tmp_path):
     """Reinfection of the recovered makes some rows bistable, and no value of gamma up to 1.5 controls others."""
     equations = {
@@ -257,8 +269,8 @@ def test_the_summary_does_not_depend_on_the_columns(tmp_path):
         values = {name: column.to_numpy() for name, column in drawn(sweep).items()}
         results = kernel.evaluate(values, 300, sweep.columns or model.columns.default(["gamma"]))
         arrays = {name: result_array(kernel.column(name), column) for name, column in results.items()}
-        write_chunk(tmp_path / "0.parquet", [table := pa.table({"sample": range(300), **values, **arrays})], {})
-        return aggregate(SampleReader([tmp_path / "0.parquet"], 300), sweep, kernel, None), table.to_pandas()
+        write_chunk(path := tmp_path / "0.parquet", [pa.table({"sample": range(300), **values, **arrays})], {})
+        return aggregate(SampleReader([path], 300), sweep, kernel, None), pd.read_parquet(path)
 
     (whole, rows), (narrow, _) = aggregated([]), aggregated(["threshold_gamma"])
     assert repr(whole.summary) == repr(narrow.summary) == repr(Aggregate.from_json(whole.to_json()).summary)

@@ -1,9 +1,9 @@
 """The samples of one sweep, as the methods read them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -68,23 +68,26 @@ class Source:
             verb = "has no indices, as it is" if len(outputs) == 1 else "have no indices, as each is"
             yield Caution(f"Sweep {self.sweep.name}: {listing(outputs)} {verb} {note}.")
 
-    def blocks(self, names: Sequence[str]) -> Iterator[Floats]:
+    def blocks(self, names: Sequence[str], *, independent: bool = False) -> Iterator[Floats]:
         """(names, rows), each of whole base samples."""
-        each, rows = self.sweep.rows_per_sample, self.reader.rows
+        each, rows, ends_of = self.sweep.rows_per_sample, self.reader.rows, 1
+        if independent:
+            each, rows, ends_of = min(each, 2), self.independent_rows, each
         lacking = [name for name in names if name in self.columns and name not in self.kept]
         width = len(names) + len(self.sweep.varied) * bool(lacking)
         size = max(min(_BLOCK, _BLOCK_VALUES // width) // each, 1) * each
         sizes = (min(size, rows - start) for start in range(0, rows, size))
-        return self._completed(names, lacking, sizes) if lacking else self.reader.blocks(names, sizes)
+        read = partial(self.reader.blocks, sizes=sizes, ends_of=ends_of)
+        return self._completed(names, lacking, read) if lacking else read(names)
 
     def independent(self, names: Sequence[str]) -> Iterator[Floats]:
         """Of a Saltelli design only the rows A and B: the others repeat their values."""
         if len(names) * self.independent_rows > _HELD:
-            return self._independent(names)
+            return self.blocks(names, independent=True)
         if lacking := [name for name in dict.fromkeys(names) if name not in self._held]:
             if (len(self._held) + len(lacking)) * self.independent_rows > _HELD:
                 self._held = {name: column for name, column in self._held.items() if name in names}
-            self._held |= zip(lacking, np.hstack(list(self._independent(lacking))), strict=True)
+            self._held |= zip(lacking, np.hstack(list(self.blocks(lacking, independent=True))), strict=True)
         columns, starts = [self._held[name] for name in names], range(0, self.independent_rows, _BLOCK)
         return (np.array([column[start : start + _BLOCK] for column in columns]) for start in starts)
 
@@ -102,22 +105,19 @@ class Source:
         for table in self.reader.tables([name, *filter(None, [lacking])], words=[name]):
             column = table[name].combine_chunks()
             codes = floats(pa.chunked_array([column.indices]))
-            codes = codes[np.isnan(floats(table[lacking]))] if lacking else codes
-            found = {word: np.count_nonzero(codes == k) for k, word in enumerate(column.dictionary.to_pylist())}
-            counts.update({word: int(n) for word, n in found.items() if n})
+            counted = ~np.isnan(codes) & (np.isnan(floats(table[lacking])) if lacking else True)
+            found = np.bincount(codes[counted].astype(np.intp), minlength=len(column.dictionary)).tolist()
+            counts.update({word: n for word, n in zip(column.dictionary.to_pylist(), found, strict=True) if n})
         return counts
 
-    def _independent(self, names: Sequence[str]) -> Iterator[Floats]:
-        each = self.sweep.rows_per_sample
-        for block in self.blocks(names):
-            yield block.reshape(len(names), -1, each)[:, :, :: each - 1].reshape(len(names), -1) if each > 1 else block
-
-    def _completed(self, names: Sequence[str], lacking: list[str], sizes: Iterable[int]) -> Iterator[Floats]:
+    def _completed(
+        self, names: Sequence[str], lacking: list[str], read: Callable[[list[str]], Iterator[Floats]]
+    ) -> Iterator[Floats]:
         assert self.kernel
         varied = {name: self.columns.of_parameter(name) for name in self.sweep.varied}
-        read = [*varied.values(), *(name for name in names if name not in lacking)]
-        for block in self.reader.blocks(read, sizes):
-            found = dict(zip(read, block, strict=True))
+        stored = [*varied.values(), *(name for name in names if name not in lacking)]
+        for block in read(stored):
+            found = dict(zip(stored, block, strict=True))
             given = self.sweep.fixed | {name: found[column] for name, column in varied.items()}
             found |= self.kernel.evaluate(given, block.shape[1], [self.columns[name] for name in lacking])
             yield np.array([found[name] for name in names], float)

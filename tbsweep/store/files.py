@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -32,6 +32,13 @@ def flush(path: Path) -> None:
     for found in filter(Path.is_file, (path, *path.rglob("*"))):
         with found.open("rb+") as file:
             os.fsync(file.fileno())
+
+
+def start_flush(path: Path) -> None:
+    """The disk works while the job computes, and what it has written leaves the memory, which a cluster rations."""
+    if hasattr(os, "posix_fadvise"):
+        with path.open("rb") as file, suppress(OSError):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def move(draft: Path, target: Path) -> None:

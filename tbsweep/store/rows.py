@@ -10,24 +10,35 @@ from numpy.typing import NDArray
 from tbsweep.inputs.columns import Column, Columns, Kind
 from tbsweep.kernel.status import NULL
 
+_WORDS = pa.dictionary(pa.uint8(), pa.string())  # unsigned, unlike a categorical column of the user's
+
 
 def numbers(values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> pa.Array:
-    mask = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
-    data = pa.py_buffer(np.ascontiguousarray(values))
+    mask = None if valid is None or valid.all() else _bits(valid)
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [mask, data])
+
+
+def _bits(flags: NDArray[np.bool_]) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
 
 
 def _words(codes: NDArray[np.int8], words: Sequence[str]) -> pa.Array:
     offsets = np.cumsum([0, *map(len, words)], dtype=np.int32)
     dictionary = pa.StringArray.from_buffers(len(words), pa.py_buffer(offsets), pa.py_buffer("".join(words).encode()))
-    return dictionary.take(numbers(codes, codes != NULL))
+    return pa.DictionaryArray.from_arrays(numbers(codes.view(np.uint8), codes != NULL), dictionary, safe=False)
+
+
+def as_text(schema: pa.Schema) -> pa.Schema:
+    """What readers get: the kernel's words are codes only on their way there."""
+    return pa.schema([field.with_type(pa.string()) if field.type == _WORDS else field for field in schema])
 
 
 def result_array(column: Column, values: NDArray[Any]) -> pa.Array:
     if column.kind is Kind.WORD:
         return _words(values, column.words)
     if column.kind is Kind.FLAG:
-        return numbers(values, values != NULL).cast(pa.bool_())
+        return numbers(values > 0, values != NULL)
     if column.kind is Kind.COUNT:
         return numbers(values.astype(np.int32), values != NULL)
     return numbers(values, np.isfinite(values))

@@ -12,7 +12,7 @@ from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.sampling.space import Rows
 from tbsweep.store import rows
-from tbsweep.store.samples import floats, rows_between
+from tbsweep.store.samples import GROUP_ROWS, floats, rows_between
 
 _GROUP_VALUES = 2**22  # in a row group
 
@@ -39,7 +39,7 @@ def sample_tables(
     """These rows of the design, or else of the stored table, in pieces of bounded size."""
     columns = columns_of(kernel, stored)
     wanted = [kernel.column("status"), *(columns[name] for name in result_names(kernel, sweep, columns))]
-    step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), 2**18) // 1024, 1) * 1024
+    step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), GROUP_ROWS) // 1024, 1) * 1024
     for first in numbers[::step]:
         last = min(first + step, numbers.stop)
         if design:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from tbsweep.inputs.sweep import Sweep
     from tbsweep.study.config import Study
 
-_CHUNK_SECONDS = 30
+_CHUNK_SECONDS = 20
 _SLOWEST = 50  # times the usual cost of a row, which a hard model on a slow node may take
 _ROWS_A_PARTICLE = 200  # a fit takes 40 to 200 as a rule
 
@@ -105,7 +105,7 @@ def _sweep_plan(study: Study, model: Model, sweep: Sweep) -> SweepPlan:
 
 def _chunk_rows(model: Model, sweep: Sweep) -> int:
     """Few, large jobs, since each must start and compile; but an even number, and enough to share."""
-    largest = min(max(int(_CHUNK_SECONDS / _row_seconds(model)), 256), 2**22)
+    largest = min(max(int(_CHUNK_SECONDS / _row_seconds(model)), 256), 2**23)
     if sweep.rows <= largest // 4:
         return sweep.rows
     return -(-sweep.rows // min(2 * math.ceil(sweep.rows / largest / 2), 1000))
@@ -118,7 +118,7 @@ def _minutes(model: Model, rows: int) -> int:
 def _row_seconds(model: Model) -> float:
     """Roughly, on one core. Changing it cuts sweeps differently, and so computes them again."""
     count = len(model.equations)
-    microseconds = 4 if count <= LARGE_MODEL else count**2 / 3
+    microseconds = count**2 / (16 if count <= LARGE_MODEL else 8)
     microseconds += 3 * count * (1 + len(model.scenarios)) * bool(model.time_outputs)
     microseconds += 12 * count * model.holds("lag") + 150 * count * (model.period is not None)
     return microseconds / 1e6

@@ -74,10 +74,10 @@ class Threshold:
 
     def nearest(self, values: Values, rows: int) -> Floats:
         found = self(values, rows)
-        if len(found) < 2:
-            return found[0] if len(found) else np.full(rows, np.nan)
-        distance = np.nan_to_num(np.abs(found - values[self.key]), nan=np.inf)
-        return found[distance.argmin(axis=0), np.arange(rows)]
+        best, own = found[0] if len(found) else np.full(rows, np.nan), values[self.key]
+        for other in found[1:]:
+            best = np.where(np.isnan(best) | (np.abs(other - own) < np.abs(best - own)), other, best)
+        return best
 
     def _candidates(self, strain: Strain) -> list[Candidates]:
         eq, block, entries = self._equations, strain.block, [*strain.linearization.gains, *strain.linearization.losses]
