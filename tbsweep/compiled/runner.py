@@ -17,7 +17,7 @@ from tbsweep.compiled.tape import NOTHING, ONE, OPCODES, Instruction
 
 # Compiling an instruction costs about as much as this many interpreted runs of it lose.
 _RUNS_BEFORE_COMPILING = 30_000
-_PIECE = 400  # instructions in a function: LLVM's time grows faster than a function's length
+_PIECE = 100  # instructions in a function. In a longer one, LLVM spills registers, and takes more time for each.
 _LONGEST_COMPILED = 200_000  # instructions; beyond this, machine code waits for memory as the interpreter does
 _NAMES = {opcode: name for name, opcode in OPCODES.items()}
 _FIELDS = len(Instruction._fields)
