@@ -232,9 +232,26 @@ def test_a_row_that_alone_keeps_its_total_claims_no_states():
     assert found["status"].tolist() == ["ok", "endemic_not_isolated"]
 
 
-def test_a_size_beside_fractions_does_not_count():
+def test_a_size_beside_fractions_does_not_count_and_has_no_long_run_value():
     equations = {"s": "b - beta*s*i - b*s + d*s*i", "i": "beta*s*i - (b + d)*i + d*i^2", "N": "(b - mu - d*i)*N"}
     values = {"b": 0.2, "mu": 0.1, "beta": 1, "d": 0.3}
-    content = {"equations": equations, "infected": ["i"], "parameters": values, "outputs": {"ill": "i"}}
-    row = evaluated(content | {"initial": {"s": 0.99, "i": 0.01, "N": 1e6}}, ["R0", "ill"]).iloc[0]
+    content = {"equations": equations | {"C": "beta*s*i*N"}, "infected": ["i"], "parameters": values}
+    content |= {"initial": {"s": 0.99, "i": 0.01, "N": 1e6}, "outputs": {"ill": "i", "cases": "i*N", "all": "C"}}
+    row = evaluated(content, ["R0", "ill", "cases", "all"]).iloc[0]
     assert (row["R0"], row["ill"]) == pytest.approx((2, 0.5 / 0.7))
+    assert row[["cases", "all"]].isna().all() and row["status"] == "output_undefined"
+    assert not Derivation(model_of(content)).warnings()
+
+
+def test_a_counter_of_a_counter_that_grows_has_no_value():
+    equations = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - 2*mu*I", "D": "mu*I", "lost": "D"}
+    content = {"equations": equations, "infected": ["I"], "parameters": {"mu": 0.1, "beta": 1}}
+    assert evaluated(content | {"outputs": {"years": "lost"}}, ["years"])["years"].isna().all()
+
+
+@pytest.mark.parametrize(("births", "start", "share"), [(0.2, 0, 0.0), (0.05, 0, np.nan), (0.2, 10, np.nan)])
+def test_the_dead_are_a_share_only_while_they_stay_none_of_the_living(births, start, share):
+    equations = {"S": "b*(S + I) - beta*S*I/(S + I) - mu*S", "I": "beta*S*I/(S + I) - (mu + d)*I", "D": "d*I"}
+    content = {"equations": equations, "infected": ["I"], "parameters": {"b": births, "mu": 0.1, "beta": 0.1, "d": 1}}
+    content |= {"initial": {"S": 1000, "I": 1, "D": start}, "outputs": {"dead": "D/(S + I)"}}
+    np.testing.assert_equal(evaluated(content, ["dead"])["dead"][0], share)

@@ -116,7 +116,8 @@ class Slips:
     def _unborn(self) -> Iterator[Flow]:
         """A gain from the same population that costs nothing, and is unlike its births."""
         flows = self._flows
-        gains = [flow for flow in self._linear_gains if flow.kind == Kind.BIRTH and flow.entry.parameters]
+        dynamic = {self._system.names[i] for i in self._system.dynamic}  # unlike a size beside fractions
+        gains = [f for f in self._linear_gains if f.kind == Kind.BIRTH and f.entry.parameters and f.source in dynamic]
         parents = Counter((flow.target, flow.entry.rate_factors) for flow in gains)
         sure = [f for f in flows.of(Kind.BIRTH) if f.entry in flows.born or not f.source]
         supplied = {flow.target or "" for flow in sure}

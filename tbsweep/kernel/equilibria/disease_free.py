@@ -7,6 +7,7 @@ import numpy as np
 from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
+from tbsweep.kernel.equilibria.accumulators import Accumulators
 from tbsweep.kernel.equilibria.settling import AT_REST, UNBOUNDED, Settling
 from tbsweep.kernel.stability.verdicts import stability_of
 from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
@@ -33,7 +34,7 @@ class DiseaseFree:
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
         balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent)]
-        self._accumulators = eq.accumulators
+        self._accumulators = Accumulators(eq, disease_free=True)
         divisors = {node.args[1] for node in ancestors(eq.rates) if node.op == "div"}
         sizes = eq.without_disease(
             sorted((d for d in divisors if not inputs_of([d]).isdisjoint(eq.x)), key=lambda d: d.number)
@@ -44,8 +45,6 @@ class DiseaseFree:
                 graph.fold("min", (eq.y[i] for i in eq.uninfected), 0),
                 graph.fold("max", rounding.excess(balances, 1e-11), 0),
                 drift(eq, eq.disease_free_laws, rates),
-                *(rounding.cleaned(rates[i]) for i in self._accumulators),
-                *eq.without_disease([eq.at_rest(i) for i in self._accumulators]),
             ]
         )
 
@@ -84,7 +83,7 @@ class DiseaseFree:
         """The status of a candidate, and whether it is stable and not merely marginal."""
         rows = state.shape[1]
         values = values | named("y", state)
-        divisor, lowest, misfit, drifting, *growth = self._checks(values, rows)
+        divisor, lowest, misfit, drifting = self._checks(values, rows)
         status = np.zeros(rows, np.int8)
         flag(status, drifting > 0, Status.not_conserved)
         if not self._equations.disease_free_is_linear:
@@ -99,8 +98,7 @@ class DiseaseFree:
             verdict[fit], _ = self._stability(select(values, fit), fit.size)
         flag(status, verdict == UNSTABLE, Status.unstable_without_disease)
         flag(status, verdict < STABLE, Status.no_disease_free_state)
-        if count := len(self._accumulators):
-            state[self._accumulators] = np.where(np.equal(growth[:count], 0), growth[count:], np.nan)
+        self._accumulators.fill(values, state)
         return status, verdict != MARGINAL
 
     def _choose(self, values: Values, rows: int) -> tuple[Floats, Codes]:

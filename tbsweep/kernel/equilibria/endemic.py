@@ -6,6 +6,7 @@ import numpy as np
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Mask, Program, Values, covering, named, select
+from tbsweep.kernel.equilibria.accumulators import Accumulators
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree, drift
 from tbsweep.kernel.equilibria.search import Search
 from tbsweep.kernel.equilibria.states import States
@@ -24,10 +25,7 @@ class Endemic:
         self._totals = Program([drift(eq, eq.laws, eq.rates), graph.sum(total for _, _, total in eq.laws)])
         somewhere = {x: 1 + 1 / (3 + i) for i, x in enumerate(eq.x)}
         self._losses = Program([rounding.cleaned(loss) for loss in graph.substitute(eq.losses, somewhere)])
-        self._accumulators = eq.accumulators
-        self._growth = Program(
-            [node for i in self._accumulators for node in (rounding.cleaned(eq.rates[i]), eq.at_rest(i))]
-        )
+        self._accumulators = Accumulators(eq, disease_free=False)
         self._polynomials = [
             Program([rounding.cleaned(c) for c in polynomial]) for polynomial in eq.endemic_polynomials
         ]
@@ -58,9 +56,8 @@ class Endemic:
         if (bare := np.flatnonzero(exhaustive & (np.bincount(states.rows, minlength=rows) == 0))).size:
             status[bare] = self._search.escapes(select(values, bare), bare.size)
         states = states.ordered(states.x[eq.infected].sum(axis=0))
-        if self._accumulators:
-            results = self._growth(select(values, states.rows) | named("x", states.x), len(states.rows))
-            states.x[self._accumulators] = np.where(results[0::2] == 0, results[1::2], np.nan)
+        if eq.accumulators:
+            self._accumulators.fill(select(values, states.rows), states.x)
         return states, exhaustive, status
 
     @cached_property
