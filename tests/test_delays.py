@@ -228,3 +228,52 @@ def test_a_total_that_holds_only_at_rest_leaves_the_endemic_state_open():
     model = build(CLOSED | {"equations": equations, "initial": {"S": 0.9, "I": 0.1}})
     rows = model.evaluate(pd.DataFrame({"tau": [1]}), columns=["n_endemic"])
     assert list(rows["status"]) == ["endemic_not_isolated"]
+
+
+LATENT = {
+    "equations": {
+        "S": "1 - infection - mu*S",
+        "E": "infection - exp(-mu*tau)*infection(t - tau) - mu*E",
+        "I": "exp(-mu*tau)*infection(t - tau) - I",
+    },
+    "definitions": {"infection": "beta*S*I"},
+    "infected": ["E", "I"],
+    "parameters": {"beta": 0.05, "mu": 0.02, "tau": 2},
+    "start": {"state": "endemic"},
+    "horizon": 20,
+}
+
+
+def test_a_stage_holds_those_who_entered_it_under_a_trend():
+    outputs = {"held": "at(E, 20)", "entered": "integral(exp(-mu*(20 - t))*infection, 18, 20)"}
+    found = build(LATENT | {"definitions": {"infection": "beta*exp(-0.02*t)*S*I"}, "outputs": outputs}).analyze()
+    assert found.outputs["held"] == pytest.approx(found.outputs["entered"], rel=1e-5)
+
+
+def test_an_endemic_start_fills_a_stage_without_deaths():
+    equations = LATENT["equations"] | {"E": "infection - infection(t - tau)", "I": "infection(t - tau) - I"}
+    found = build(LATENT | {"equations": equations, "outputs": {"first": "at(E, 0)"}}).analyze()
+    assert found.outputs["first"] == pytest.approx(2 * (1 - 0.02 / 0.05))
+
+
+@pytest.mark.parametrize(
+    ("arriving", "changed", "warns"),
+    [
+        ("infection(t - tau)", "beta", False),
+        ("infection(t - tau)", "tau", True),
+        ("beta*S(t - tau)*I(t - tau)", "beta", True),
+    ],
+)
+def test_a_scenario_that_rewrites_the_past_draws_a_warning(arriving, changed, warns):
+    equations = {name: text.replace("infection(t - tau)", arriving) for name, text in LATENT["equations"].items()}
+    found = build(LATENT | {"equations": equations, "scenarios": {"half": {changed: f"{changed}/2"}}}).analyze()
+    assert [f"changes {changed}" in warning for warning in found.warnings] == [True] * warns
+
+
+def test_the_critical_delay_of_a_state_that_is_not_the_most_infected():
+    """A rival with a lower R0 has more infected when alone, and leaves the state of the first strain as it is."""
+    equations = KADDAR["equations"] | {"S": "A - mu*S - f(t - tau) - c*S*J", "J": "c*S*J - nu*J"}
+    content = KADDAR | {"equations": equations, "infected": ["I", "J"]}
+    found = build(content | {"parameters": KADDAR["parameters"] | {"c": 0.001, "nu": 0.015}}).analyze()
+    assert [state.stability for state in found.equilibria] == ["unstable", "stable", "unstable"]
+    assert found.critical_delays["tau"][0] == pytest.approx(2.846533, abs=1e-6)

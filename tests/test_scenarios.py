@@ -154,3 +154,36 @@ def test_the_papers_own_comparisons():
     assert [low, high] == pytest.approx(
         [people / (1 + 838712 / 536 * np.exp(-b * people * 5e-4)) for b in (0.01, 0.1)], rel=1e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("value", "r0"),
+    [
+        ("beta*(1 - 0.5*step(cos(2*pi*t) - 0.9))", None),
+        ("beta*(1 + 0.2*sin(2*pi*t))", None),
+        ("beta*(1 - 0.5*step(2025 - t)*step(cos(2*pi*t) - 0.9))", 3),
+        ("beta*(0.75 + 0.25*cos(pi*interpolate(t, 2021, 0, 2024, 1)))", 1.5),
+    ],
+)
+def test_a_scenario_that_keeps_swinging_has_no_r0(value, r0):
+    found = build(SIS | {"scenarios": {"rounds": {"beta": value}}}).analyze()
+    assert found.R0_under["rounds"] == pytest.approx(r0)
+    assert found.outputs["prevalence_under_rounds"] == pytest.approx(r0 and 1 - 1 / r0)
+    assert found.status == ("ok" if r0 else "scenario_repeats") and found.outputs["years_under_rounds"] > 0
+
+
+@pytest.mark.parametrize("ramp", ["interpolate(t, 2022, 0, 2024, 1)", "1/(1 + exp(2025 - t))"])
+def test_a_scenario_that_only_sizes_a_later_change_has_no_r0(ramp):
+    content = SIS | {"definitions": {"beta": f"b*(1 - cut*{ramp})"}}
+    content["parameters"] = {"b": 3, "cut": 0, "gamma": 0.9, "mu": 0.1}
+    found = build(content | {"scenarios": {"masks": {"cut": 0.9}, "cure": {"gamma": 1.9}}}).analyze()
+    assert found.R0_under == {"masks": None, "cure": pytest.approx(1.5)}
+    assert found.status == "scenario_begins_later"
+
+
+def test_a_growing_population_without_a_size_is_named():
+    equations = {"S": "b*N + I - beta*S*I/N - mu*S", "I": "beta*S*I/N - (1 + mu)*I"}
+    content = SIS | {"equations": equations, "definitions": {"N": "S + I"}, "scenarios": {}}
+    content["parameters"] = {"b": 0.2, "mu": 0.1, "beta": 3}
+    for initial, count in (({}, 1), ({"S": 1000}, 0)):
+        assert sum("population's size" in w for w in build(content | {"initial": initial}).analyze().warnings) == count

@@ -134,3 +134,27 @@ def test_a_wave_inside_a_bracket_of_rates_leaves_the_transfer_whole():
     content = {"period": 1, "equations": equations, "infected": ["E", "I"], "initial": {"S": 800, "E": 100, "I": 100}}
     model = build(content | {"parameters": {"beta": 0.004, "a": 0, "r": 2, "k": 0.5, "g": 0.1}})
     assert model.evaluate(pd.DataFrame({"a": [0]}), columns=["R0"])["R0"][0] == pytest.approx(4 * 0.5 / 0.6 / 2)
+
+
+def test_an_endemic_start_holds_none_of_a_strain_that_has_died_out():
+    equations = {"S": "mu - beta*S*(I + fit*J) - mu*S", "I": "beta*S*I - I", "J": "fit*beta*S*J - J"}
+    content = SEIR | {"equations": equations, "infected": ["I", "J"], "start": {"state": "endemic"}}
+    content |= {"parameters": {"b": 2, "a": 0.2, "fit": 0.9, "mu": 0.2}, "outputs": {"i": "at(I, 0)", "j": "at(J, 0)"}}
+    found = build(content).evaluate(pd.DataFrame({"fit": [0.5, 0.9, 0.999]}), columns=["i", "j"])
+    assert (found["j"] == 0).all() and found["i"].to_numpy() == pytest.approx(0.1, rel=0.1)
+
+
+def test_an_endemic_start_finds_the_cycle_that_reinfection_keeps_below_r0_of_1():
+    equations = {
+        "S": "417 - force*S - mu*S",
+        "E": "force*(S + 0.9*T - 0.4*E) - (mu + k)*E",
+        "I": "0.4*force*E + k*E - (mu + 2.1)*I",
+        "T": "2*I - 0.9*force*T - mu*T",
+    }
+    content = {"equations": equations, "infected": ["E", "I"], "parameters": {"b": 8, "mu": 0.016, "k": 0.005}}
+    content |= {"start": {"state": "endemic"}, "outputs": {"first": "at(I, 0)"}}
+    calm, seasonal = (
+        build(content | more | {"definitions": {"force": f"b*{wave}*I/(S + E + I + T)"}}).analyze()
+        for wave, more in (("1", {}), ("(1 + 1e-6*cos(2*pi*t))", {"period": 1}))
+    )
+    assert seasonal.R0 < 1 and seasonal.outputs["first"] == pytest.approx(calm.outputs["first"], rel=1e-4)

@@ -18,6 +18,8 @@ class Scenario(Part):
     constant: dict[str, Node]  # by input, the parameters that it replaces once and for all, in p
     replaced: dict[str, Node]  # by input, all that it replaces, in p and t
     final: dict[str, Node]  # the same at the horizon
+    swing: Node  # in p; positive where they keep swinging
+    late_effect: Node  # in p; positive where one acts through a change in the equations that begins after the start
     rates: list[Node]
     series: dict[str, Node]
 

@@ -58,7 +58,9 @@ class Baseline:
             "thresholds": records.thresholds(analysis),
             "equilibria": records.equilibria(analysis),
             "bifurcations": [vars(found) for found in analysis.bifurcations],
-            "critical_delays": [vars(c) for scan in (self.delays.scans if self.delays else []) for c in scan.critical],
+            "critical_delays": [
+                c.cells() for scan in (self.delays.scans if self.delays else []) for c in scan.critical
+            ],
             "claims": [vars(finding) for finding in self.claims],
             "time_course": records.time_course(self.model, self.course),
             "warnings": [{"warning": warning} for warning in analysis.warnings],

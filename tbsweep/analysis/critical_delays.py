@@ -1,6 +1,6 @@
-"""The delays at which the most infected endemic state changes its verdict."""
+"""The delays at which an endemic state changes its verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,7 +9,6 @@ import numpy as np
 from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Floats, select
 from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.equilibria.states import States
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import NULL, STABILITY, STABLE, UNSTABLE, Codes
 
@@ -31,11 +30,15 @@ class CriticalDelay:
     value: float
     frequency: float | None  # angular, of the root on the imaginary axis; 0 where that root is real
     becomes: str  # the verdict just above the value
+    rank: int  # of the state: how many are more infected
 
     @property
     def period(self) -> float | None:
         """Of the cycles that begin or end here."""
         return 2 * np.pi / self.frequency if self.frequency else None
+
+    def cells(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "rank"}
 
 
 @dataclass(frozen=True)
@@ -66,20 +69,17 @@ def delay_scans(kernel: Kernel, given: Mapping[str, float]) -> list[DelayScan]:
 
 def _scan(kernel: Kernel, given: Mapping[str, float], name: str) -> DelayScan:
     grid = _grid(kernel, given, name)
-    verdicts, states, is_open = _verdicts(kernel, given, name, grid)
-    gaps, critical = _changes(grid, verdicts, states)[:_MOST_CHANGES], []
-    while gaps:
-        inner = np.array([np.linspace(gap.low, gap.high, _SECTIONS + 1) for gap in gaps])
-        verdicts, states, _ = _verdicts(kernel, given, name, inner.ravel())
-        parts = zip(gaps, inner, np.split(verdicts, len(gaps)), np.split(states, len(gaps)), strict=True)
-        # Rounding leaves a sliver without verdicts around each change, at which a gap stops shrinking.
-        found = [(new, new.width > gap.width / 2) for gap, at, codes, x in parts for new in _changes(at, codes, x)]
-        closed = [new for new, stalled in found if stalled or new.width <= _PRECISION * abs(new.high)]
-        gaps = [new for new, _ in found if new not in closed][:_MOST_CHANGES]
-        critical += [_critical(kernel, given, name, gap) for gap in closed if gap.is_one_state]
+    along, is_open = _Along(kernel, given, name, grid), np.zeros(len(grid), bool)
+    critical: dict[str, CriticalDelay] = {}
+    for rank in reversed(range(along.most_states)):
+        verdicts, states = along.verdicts(rank)
+        is_open |= (verdicts == NULL) & np.isfinite(states[:, 0])
+        for gap in _narrowed(kernel, given, name, rank, _changes(grid, verdicts, states)):
+            found = _critical(kernel, given, name, rank, gap)
+            critical[f"{found.value:.7g}"] = found  # two states that exchange their verdicts count once
     lacking = grid[1:][is_open[1:] & is_open[:-1]]
     undecided = (float(lacking[0]), float(lacking[-1])) if lacking.size else None
-    return DelayScan(name, float(grid[0]), float(grid[-1]), sorted(critical, key=lambda c: c.value), undecided)
+    return DelayScan(name, float(grid[0]), float(grid[-1]), sorted(critical.values(), key=lambda c: c.value), undecided)
 
 
 def _grid(kernel: Kernel, given: Mapping[str, float], name: str) -> Floats:
@@ -115,27 +115,40 @@ def _changes(grid: Floats, verdicts: Codes, states: Floats) -> list[_Gap]:
     ]
 
 
-def most_infected(batch: Batch) -> States:
-    states = batch.endemic[0]
-    return states.where(np.diff(states.rows, append=batch.rows) != 0)
+def _narrowed(kernel: Kernel, given: Mapping[str, float], name: str, rank: int, gaps: list[_Gap]) -> Iterator[_Gap]:
+    while gaps := gaps[:_MOST_CHANGES]:
+        inner = np.array([np.linspace(gap.low, gap.high, _SECTIONS + 1) for gap in gaps])
+        verdicts, states = _Along(kernel, given, name, inner.ravel()).verdicts(rank)
+        parts = zip(gaps, inner, np.split(verdicts, len(gaps)), np.split(states, len(gaps)), strict=True)
+        # Rounding leaves a sliver without verdicts around each change, at which a gap stops shrinking.
+        found = [(new, new.width > gap.width / 2) for gap, at, codes, x in parts for new in _changes(at, codes, x)]
+        closed = [new for new, stalled in found if stalled or new.width <= _PRECISION * abs(new.high)]
+        gaps = [new for new, _ in found if new not in closed]
+        yield from (gap for gap in closed if gap.is_one_state)
 
 
-@np.errstate(all="ignore")
-def _verdicts(kernel: Kernel, given: Mapping[str, float], name: str, grid: Floats) -> tuple[Codes, Floats, np.ndarray]:
-    """On the most infected state, that state as (points, dynamic compartments), and where its verdict is open."""
-    eq, values = kernel.equations, kernel.values({**given, name: grid})
-    valid = np.flatnonzero(kernel.screening(values, len(grid)) == 0)
-    batch = Batch(kernel, select(values, valid), valid.size)
-    top = most_infected(batch)
-    verdicts, states = np.full(len(grid), NULL, np.int8), np.full((len(grid), len(eq.dynamic)), np.nan)
-    verdicts[valid[top.rows]] = kernel.stability(batch.at(top), len(top.rows))[0]
-    states[valid[top.rows]] = top.x[eq.dynamic].T
-    return verdicts, states, (verdicts == NULL) & np.isfinite(states[:, 0])
+class _Along:
+    """The endemic states at these values of one parameter."""
+
+    def __init__(self, kernel: Kernel, given: Mapping[str, float], name: str, grid: Floats) -> None:
+        values, self._points = kernel.values({**given, name: grid}), len(grid)
+        self._valid = np.flatnonzero(kernel.screening(values, len(grid)) == 0)
+        self._batch = Batch(kernel, select(values, self._valid), self._valid.size)
+        self.most_states = int(np.bincount(self._batch.endemic[0].rows).max(initial=0))
+
+    @np.errstate(all="ignore")
+    def verdicts(self, rank: int) -> tuple[Codes, Floats]:
+        """On the state of this rank, and that state as (points, dynamic compartments)."""
+        batch, own = self._batch, self._batch.endemic[0].ranked(rank)
+        dynamic, points = batch.kernel.equations.dynamic, self._valid[own.rows]
+        verdicts, states = np.full(self._points, NULL, np.int8), np.full((self._points, len(dynamic)), np.nan)
+        verdicts[points], states[points] = batch.kernel.stability(batch.at(own), len(points))[0], own.x[dynamic].T
+        return verdicts, states
 
 
-def _critical(kernel: Kernel, given: Mapping[str, float], name: str, gap: _Gap) -> CriticalDelay:
+def _critical(kernel: Kernel, given: Mapping[str, float], name: str, rank: int, gap: _Gap) -> CriticalDelay:
     value = float(f"{(gap.low + gap.high) / 2:.10g}")
     batch = kernel.batch({**given, name: value}, 1)
-    top = most_infected(batch)
-    roots = kernel.stability.eigenvalues(batch.at(top), len(top.rows)).ravel()
-    return CriticalDelay(name, value, float(abs(roots[0].imag)) if roots.size else None, STABILITY[gap.becomes])
+    state = batch.endemic[0].ranked(rank)
+    roots = kernel.stability.eigenvalues(batch.at(state), len(state.rows)).ravel()
+    return CriticalDelay(name, value, float(abs(roots[0].imag)) if roots.size else None, STABILITY[gap.becomes], rank)

@@ -10,7 +10,7 @@ import numpy as np
 from tbsweep.algebra.course import BASELINE
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.matrices import flat, submatrix
-from tbsweep.analysis.critical_delays import LARGE, CriticalDelay, DelayScan, most_infected
+from tbsweep.analysis.critical_delays import LARGE, CriticalDelay, DelayScan
 from tbsweep.analysis.equilibria import equilibria
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.compiled.program import Floats, Program, Values, select
@@ -40,7 +40,7 @@ class DelayMap:
     x: Floats
     y: Floats
     has_endemic: np.ndarray  # (y, x)
-    verdicts: Codes  # on the most infected endemic state, else on the disease-free one
+    verdicts: Codes  # stable if an endemic state is; without any, on the disease-free state
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,9 @@ def _map(point: Point, scan: DelayScan) -> DelayMap | None:
     y = control_axis(point.model, control, side)
     across, up = (axis.ravel() for axis in np.meshgrid(x, y))
     batch = kernel.batch(point.model.values | {scan.parameter: across, control: up}, across.size)
-    top, has_endemic = most_infected(batch), np.zeros(across.size, bool)
-    verdicts = np.where(batch.endemic[2] == 0, batch.disease_free_stability, NULL).astype(np.int8)
-    verdicts[top.rows], has_endemic[top.rows] = kernel.stability(batch.at(top), len(top.rows))[0], True
+    has_endemic = np.bincount(batch.endemic[0].rows, minlength=across.size) > 0
+    without = np.where(batch.endemic[2] == 0, batch.disease_free_stability, NULL)
+    verdicts = np.where(has_endemic, batch.endemic_stability, without).astype(np.int8)
     return DelayMap(scan.parameter, control, x, y, has_endemic.reshape(side, -1), verdicts.reshape(side, -1))
 
 
@@ -127,7 +127,7 @@ def _sides(point: Point, scan: DelayScan) -> Sides | None:
     for share in _SIDES:
         delays = critical.value + min(share * abs(critical.value), room) * np.array([-1, 1])
         batch = kernel.batch(point.model.values | {name: delays}, 2)
-        if len((top := most_infected(batch)).rows) < 2:
+        if len((top := batch.endemic[0].ranked(critical.rank)).rows) < 2:
             return None
         growth = kernel.stability.eigenvalues(batch.at(top), 2)[:, :1].real
         if growth.max(initial=0) * _CYCLES[0] * cycle < _GROWTH:

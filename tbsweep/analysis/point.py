@@ -64,7 +64,7 @@ class Analysis:
     in_shares: bool  # whether the states are shares of a population that grows or shrinks for ever
     growth_rate: float | None
     outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
-    critical_delays: dict[str, list[float]]  # at which the most infected endemic state changes its verdict
+    critical_delays: dict[str, list[float]]  # at which an endemic state changes its verdict
     critical_frequencies: dict[str, list[float | None]]
 
     def to_dict(self) -> dict[str, Any]:

@@ -88,7 +88,7 @@ def _reproduction(analysis: Analysis) -> None:
         print(f"With the rates averaged over the seasons it would be {analysis.R0_time_averaged:.6g}.")
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
-        paragraph(f"Under {scenario}, R0 ends at {sentences.figure(r0, 6)}.")
+        paragraph(f"Under {scenario}, {'there is no R0' if r0 is None else f'R0 ends at {r0:.6g}'}.")
 
 
 def _strains(analysis: Analysis) -> None:
@@ -205,7 +205,7 @@ def _controls(analysis: Analysis) -> None:
 
 def _delays(analysis: Analysis) -> None:
     if analysis.critical_delays:
-        print("\nCritical delays, at which the most infected endemic state gains or loses its stability")
+        print("\nCritical delays, at which an endemic state gains or loses its stability")
     for name, values in analysis.critical_delays.items():
         points = zip(values, analysis.critical_frequencies[name], strict=True)
         lines = [

@@ -24,7 +24,7 @@ def check_equations(system: System, flows: Flows) -> list[str]:
     if len(slips) > _MOST_ALIKE + 1:
         slips[_MOST_ALIKE:] = [f"{len(slips) - _MOST_ALIKE} more terms look like slips."]
     warnings = [*slips, *_fed_by_uninfected(system, flows), *_no_exit(system, flows), *_unused(system)]
-    warnings += _foreign_infections(system, flows)
+    warnings += [*_foreign_infections(system, flows), *_rewritten_past(system, flows)]
     if not flows.new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
     return list(dict.fromkeys(warnings))
@@ -136,6 +136,32 @@ def _foreign_infections(system: System, flows: Flows) -> Iterator[str]:
         for term in flows.expand(expr):
             if not shapes(term) <= own:
                 yield f"`new_infections` gives {name} the term {term.expr}, which is not in its equation."
+
+
+def _rewritten_past(system: System, flows: Flows) -> Iterator[str]:
+    """A parameter outside the lag of a delayed flow has its present value, though the flow set out under an earlier."""
+    model, delayed = system.model, [entry for entry in flows.entries if entry.delays]
+
+    def outside(expr: Expr) -> set[str]:
+        if expr.op == "name":
+            return outside(model.definitions[expr.text]) if expr.text in model.definitions else {expr.text}
+        return set().union(*map(outside, expr.args[expr.op == "lag" :]))
+
+    terms: dict[str, Expr] = {}
+    for entry in delayed if model.scenarios else ():
+        term = summands(model.equations[entry.compartment])[entry.summand]
+        setting_out = (e.parameters for e in flows.entries if not e.delays and same(e.shape, entry.shape))
+        ends_a_stage = not (entry.is_gain or entry.is_own)
+        terms = (
+            dict.fromkeys(outside(term) if ends_a_stage else outside(term) & set().union(*setting_out), term) | terms
+        )
+    for scenario, values in model.scenarios.items():
+        for name in [name for name in values if name in terms][:1]:
+            yield (
+                f"The scenario {scenario} changes {name}, and the term {terms[name]} applies the new value to those "
+                "who set out before the change, so its course miscounts them. Put a rate inside a definition and lag "
+                "that, as in infection(t - tau). For a length or a survival factor, use a chain of compartments."
+            )
 
 
 def _unused(system: System) -> Iterator[str]:

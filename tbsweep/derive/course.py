@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from tbsweep.algebra.course import BASELINE, Course, Measure, Scenario, measures_in
 from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.derive.final_values import final_values, late_effect, swing
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, total
@@ -82,11 +83,14 @@ class _Reader:
             if system.t in inputs_of([node]):
                 changing[parameter] = node
         keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
-        final = graph.substitute(list(nodes.values()), {system.t: Fraction(repr(model.horizon or 0))})
+        replaced = {graph.input(keys[parameter]): node for parameter, node in nodes.items()}
+        final = final_values(system, replaced)
         return Scenario(
             constant={keys[parameter]: node for parameter, node in nodes.items() if parameter not in changing},
-            replaced={keys[parameter]: node for parameter, node in nodes.items()},
-            final={keys[parameter]: node for parameter, node in zip(nodes, final, strict=True)},
+            replaced={p.value: node for p, node in replaced.items()},
+            final={p.value: node for p, node in final.items()},
+            swing=swing(system, replaced),
+            late_effect=late_effect(system, final),
             rates=[system.timed(expr, changing) for expr in model.equations.values()],
             series={label: system.timed(expr, changing) for label, expr in series.items()},
         )

@@ -81,6 +81,9 @@ class Derivation:
         system, sizes = self._system.at(values or {}), self._case.sizes
         warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
         warnings += [*sized_twice(system, self._flows, sizes), *short_starts(system, sizes, self._case.in_transit)]
+        model = system.model
+        if self._case.dynamics.shares and model.start.state == "endemic" and not (model.initial or model.disease_free):
+            warnings.append("Nothing gives the population's size, so the courses start with 1. Give it in `initial`.")
         return warnings + [
             f"The total of {', '.join(system.names[i] for i in members)} is constant only at these values, such as "
             "equal birth and death rates or a rate of 0. At any others the long run is of another kind. "

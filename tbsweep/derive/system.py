@@ -32,7 +32,8 @@ class System:
         for name, expr in model.definitions.items():
             self._parameters[name], self._compartments[name] = self.parameters_in(expr), self.compartments_in(expr)
         self.undelayed = Reading(model.definitions, self._symbols, self.t)  # in t, with lagged values at the present
-        self._held = Reading(model.definitions, self._symbols, graph.lift(Fraction(repr(model.start.time))))
+        self._start = graph.lift(Fraction(repr(model.start.time)))
+        self._held = Reading(model.definitions, self._symbols, self._start)
         self._readings: dict[tuple[int, Replaced], Reading] = {}
         if model.holds("lag"):
             for expr in model.equations.values():
@@ -65,6 +66,8 @@ class System:
                 k = next(k for k, other in enumerate(self.delays) if same(delay, other))
                 symbols |= zip(self.names, self.lagged(k), strict=True)
             symbols |= {name: self.graph.substitute([node], {self.t: time})[0] for name, node in replaced}
+            if delay and self.model.start.state == "endemic" and not self.model.period:
+                time = self.graph.apply("max", time, self._start)  # the state before the start rests on the rates then
             self._readings[delay.fingerprint, replaced] = Reading(
                 self.model.definitions, symbols, time, lambda more: self._reading(delay + self.node(more), replaced)
             )

@@ -41,7 +41,7 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
             draw = partial(bellman_cooke, equilibrium, (curve.y, curve.angle))
             yield Plot(f"bellman_cooke_{number}", "stability", caption, draw)
     for grid in curves.maps:
-        caption = "The verdict on the most infected endemic state, or without one on the disease-free state."
+        caption = "Whether an endemic state is stable, or without one the verdict on the disease-free state."
         yield Plot(f"delay_map_{grid.delay}", "delays", caption, partial(delay_map, grid, baseline))
     for sides in curves.sides:
         caption = (

@@ -3,7 +3,7 @@
 Effects rest on every independent row. Courses are too long to store, so those of some of the rows are run again.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +20,7 @@ from tbsweep.indices.given_data import Sample
 from tbsweep.indices.quantiles import quantiles
 from tbsweep.indices.records import Caution, Record
 from tbsweep.indices.source import Source
+from tbsweep.inputs.tables.headers import listing
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.kernel.status import Codes, Status
 
@@ -114,9 +115,8 @@ def _of_series(source: Source, kernel: Kernel) -> Iterator[Record]:
     names = leading_series(course.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
     spread = _spread_rows(source, int(np.clip(_HELD // (len(names) * len(band_times)), *_BAND_ROWS)))
     yield from _bands(source, _courses(source, kernel, spread), names, band_times)
-    yield from _indices(
-        source, kernel, leading_series(names, kernel.equations.compartments, MOST_PANELS), times(_INDEX_TIMES)
-    )
+    index_times = times(points_needed(centre, end, _INDEX_TIMES))
+    yield from _indices(source, kernel, leading_series(names, kernel.equations.compartments, MOST_PANELS), index_times)
 
 
 def _effects(source: Source, kernel: Kernel) -> Iterator[SweptEffect]:
@@ -189,8 +189,8 @@ def _bands(source: Source, courses: Courses, names: list[str], times: Floats) ->
     gaps: dict[str, list[str]] = defaultdict(list)
     for scenario, name, values, status in _series(courses, names, times):
         if name == names[0] and (failed := status[status != 0]).size:
-            cause = Status(int(np.bincount(failed).argmax()))
-            gaps[f"{failed.size} of {len(status)} samples: {cause.reason} ({cause.name})"].append(scenario)
+            for cause, count in Counter(map(Status, failed.tolist())).most_common():
+                gaps[f"{count} of {len(status)} samples: {cause.reason} ({cause.name})"].append(scenario)
         for time, row in zip(times.tolist(), values, strict=True):
             known = np.sort(row[np.isfinite(row)])
             found = np.interp(np.multiply(_SHARES, len(known) - 1), np.arange(len(known)), known) if len(known) else []
@@ -233,7 +233,7 @@ def _indices(source: Source, kernel: Kernel, names: list[str], times: Floats) ->
     rows, estimate = _sobol(source) if source.sweep.rows_per_sample > 1 else _prcc(source)
     if not rows.size:
         return
-    lacking = []
+    lacking, is_known = [], defaultdict[str, bool](bool)
     for scenario, name, values, _ in _series(_courses(source, kernel, rows), names, times):
         if scenario != BASELINE and name in kernel.equations.compartments:
             continue
@@ -242,7 +242,14 @@ def _indices(source: Source, kernel: Kernel, names: list[str], times: Floats) ->
         lacking += [label] * (not whole[1:].all())
         for time, result in zip(times[whole].tolist(), values[whole], strict=True):
             if np.ptp(result) > _CONSTANT * np.abs(result).max():
-                yield from (IndexOverTime(label, time, *found) for found in estimate(result))
+                yield from (records := [IndexOverTime(label, time, *found) for found in estimate(result)])
+                for record in records:
+                    is_known[record.parameter] |= record.index is not None
+    if unknown := [name for name, known in is_known.items() if not known]:
+        yield Caution(
+            f"Sweep {source.sweep.name}: the indices over time leave out {listing(unknown)}, "
+            "whose values the other parameters fix."
+        )
     if lacking:
         yield Caution(
             f"Sweep {source.sweep.name}: {lacking[0]} lacks indices over time, as it is missing on some rows."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbsweep.algebra.course import BASELINE, measures_in
+from tbsweep.algebra.course import BASELINE, Scenario, measures_in
 from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Floats, Program, Values, named, select
 from tbsweep.inputs.columns import Column
@@ -20,7 +20,7 @@ from tbsweep.simulation.path import Outcome, Outcomes
 from tbsweep.simulation.runs import ALONG, Simulator
 
 if TYPE_CHECKING:
-    from tbsweep.kernel.evaluation import Kernel
+    from tbsweep.kernel.evaluation import Kernel, Table
     from tbsweep.kernel.seasons.periodic_start import PeriodicStart
 
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
@@ -78,10 +78,11 @@ class TimeResults:
         status = batch.refused.copy()
         initial = self._parts.program(*eq.initial or [eq.graph.zero] * len(eq.x))(self._values, self._rows)
         if self._course.from_endemic and eq.seasons:
-            initial[eq.dynamic], cause = self._parts.periodic_start(batch.values, initial, batch.disease_free, batch.r0)
+            initial[eq.dynamic], cause = self._parts.periodic_start(batch, initial)
             flag(status, cause != 0, cause)
         elif self._course.from_endemic:
-            initial[eq.dynamic] = batch.endemic_state[eq.dynamic]
+            stages = [i for i in eq.accumulators if eq.in_transit and eq.in_transit[i]]  # of fixed length
+            initial[eq.dynamic + stages] = batch.endemic_state[eq.dynamic + stages]
             flag(status, ~batch.long_run.stable_endemic, batch.endemic[2])
             flag(status, ~batch.long_run.stable_endemic, Status.no_endemic_start)
         if eq.shares:
@@ -143,14 +144,21 @@ class TimeResults:
         if scenario == BASELINE:
             table = dict(self._batch.columns(list(columns.values())))
         else:
-            final = self._course.scenarios[scenario].final
-            values = self._values | dict(
-                zip(final, self._parts.program(*final.values())(self._values, self._rows), strict=True)
-            )
-            given = {name: values[f"p{i}"] for i, name in enumerate(self._equations.parameters)}
-            table = kernel.evaluate(given, self._rows, list(columns.values()))
-            table["status"][table["status"] == Status.out_of_bounds] = Status.scenario_out_of_bounds
+            table = self._at_final_values(self._course.scenarios[scenario], list(columns.values()))
         self._measured |= {k: (table[column.name], table["status"]) for k, column in columns.items()}
+
+    def _at_final_values(self, scenario: Scenario, columns: list[Column]) -> Table:
+        program = self._parts.program(scenario.swing, scenario.late_effect, *scenario.final.values())
+        swing, late_effect, *final = program(self._values, self._rows)
+        values = self._values | dict(zip(scenario.final, final, strict=True))
+        given = {name: values[f"p{i}"] for i, name in enumerate(self._equations.parameters)}
+        table = self._parts.kernel.evaluate(given, self._rows, columns)
+        table["status"][table["status"] == Status.out_of_bounds] = Status.scenario_out_of_bounds
+        for cause, sign in ((Status.scenario_repeats, swing), (Status.scenario_begins_later, late_effect)):
+            table["status"][sign > 0] = cause
+            for column in columns:
+                table[column.name][sign > 0] = np.nan
+        return table
 
 
 def _settled(

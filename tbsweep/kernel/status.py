@@ -54,6 +54,8 @@ class Status(IntEnum):
     disease_free_not_fixed = 37
     course_too_sensitive = 38
     times_out_of_order = 39
+    scenario_repeats = 40
+    scenario_begins_later = 41
 
     @property
     def reason(self) -> str:
@@ -101,6 +103,8 @@ _REASONS = {
     Status.no_periodic_state: "the model settles to no endemic state that repeats with `period`",
     Status.disease_free_not_fixed: "at these values the equations leave the disease-free state open",
     Status.course_too_sensitive: "small errors grow too fast along the time course to follow it, as in chaos",
+    Status.scenario_repeats: "a scenario keeps a parameter swinging, so no one value gives its R0 and equilibria",
+    Status.scenario_begins_later: "a scenario acts through t in the equations, which R0 holds at the start",
 }
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))
 

@@ -62,6 +62,11 @@ class Slips:
     def _value(self, flow: Flow) -> float:
         return self._system.values([self._system.node(total(term.coefficient for term in flow.terms))])[0]
 
+    def _is_nothing(self, flow: Flow) -> bool:
+        """What is left by shares that add up to 1."""
+        whole = self._system.values([self._system.node(flow.terms[0].coefficient)])[0]
+        return flow.is_rest and abs(self._value(flow)) < 1e-12 * abs(whole)
+
     def _is_shared(self, death: Flow) -> bool:
         return self._spread[self._flows.per_head(death.entry)] > 1
 
@@ -87,7 +92,7 @@ class Slips:
             if entry.is_contact and not infected.isdisjoint(entry.involved) and not self._is_survival(flow):
                 by_force = self._is_by_infection(flow) and (flow.source not in infected or self._force(flow) in forces)
                 alone = not self._is_shared(flow) and (flow.source, entry.parameters) not in crowding
-                if by_force or (flow.source in susceptible and alone):
+                if (by_force or (flow.source in susceptible and alone)) and not self._is_nothing(flow):
                     yield flow
 
     def _is_by_infection(self, flow: Flow) -> bool:

@@ -29,6 +29,10 @@ class States(NamedTuple):
         """By row, then by the key."""
         return self if (self.rows[1:] > self.rows[:-1]).all() else self.where(np.lexsort((key, self.rows)))
 
+    def ranked(self, rank: int) -> States:
+        """Of ordered states, the one in each row that has so many after it."""
+        return self.where(np.searchsorted(self.rows, self.rows, "right") - np.arange(len(self.rows)) == rank + 1)
+
     def are_among(self, others: States, tolerance: Floats) -> Mask:
         """Whether each is within this tolerance, by compartment, of one that the others have in its row."""
         order = np.argsort(others.rows, kind="stable")

@@ -1,10 +1,13 @@
 """The endemic state that a model with seasons settles to, at the start of a period."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tbsweep.algebra.course import BASELINE
 from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Floats, Values, select
+from tbsweep.kernel.batch import Batch
 from tbsweep.kernel.seasons.cycles import Cycle, from_start
 from tbsweep.kernel.status import Codes, Status, flag
 from tbsweep.simulation.runs import Simulator
@@ -28,15 +31,13 @@ class PeriodicStart:
         self._cycle = Cycle(eq, eq.dynamic, [seasons.rates[i] for i in eq.dynamic], totals)
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values, initial: Floats, disease_free: Floats, r0: Floats) -> tuple[Floats, Codes]:
+    def __call__(self, batch: Batch, initial: Floats) -> tuple[Floats, Codes]:
         """The dynamic compartments, as (compartments, rows), and the reason where they are NaN."""
-        eq, rows = self._equations, len(r0)
+        eq, rows, values, r0 = self._equations, batch.rows, batch.values, batch.r0
         found, status = np.full((len(eq.dynamic), rows), np.nan), np.zeros(rows, np.int8)
         flag(status, np.full(rows, bool(eq.delays)), Status.seasons_with_delays)
         flag(status, ~self._cycle.period.repetition.holds(values, rows), Status.not_periodic)
-        seeded = np.nan_to_num(disease_free) * (1 - _SEEDED)
-        seeded[eq.infected] = _SEEDED * disease_free[eq.dynamic].sum(axis=0) / len(eq.infected)
-        states = [seeded, initial.copy()]
+        states = [*self._starts(batch), initial.copy()]
         for periods in _PERIODS:
             for state in states:
                 alive = self._share(state[eq.dynamic]) > np.where(r0 < 1, _GONE, 0)
@@ -45,7 +46,21 @@ class PeriodicStart:
                     cycle = self._cycle(select(values, which), state[eq.dynamic][:, which])
                     found[:, which] = np.where(self._share(cycle) > _EXTINCT, cycle, np.nan)
         flag(status, np.isnan(found[0]), Status.no_periodic_state)
-        return np.maximum(found, 0), status
+        found[found < _EXTINCT * found.sum(axis=0)] = 0  # or a scenario could revive a strain from rounding error
+        return found, status
+
+    def _starts(self, batch: Batch) -> Iterator[Floats]:
+        """A large outbreak; then the endemic states with time held, from the most infected down. NaN is no start."""
+        eq = self._equations
+        seeded = np.nan_to_num(batch.disease_free) * (1 - _SEEDED)
+        seeded[eq.infected] = _SEEDED * batch.disease_free[eq.dynamic].sum(axis=0) / len(eq.infected)
+        yield seeded
+        if not eq.delays:
+            held = batch.kernel.endemic(batch.values, batch.rows)[0]
+            for rank in range(np.bincount(held.rows).max(initial=0)):
+                states, start = held.ranked(rank), np.full_like(seeded, np.nan)
+                start[:, states.rows] = np.nan_to_num(states.x)
+                yield start
 
     def _later(self, values: Values, state: Floats, periods: int) -> Floats:
         end = self._seasons.start + periods * self._cycle.period.repetition.periods(values, state.shape[1])
