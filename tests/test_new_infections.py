@@ -22,6 +22,14 @@ VALUES = {"b": 3, "q": 0.25, "m": 2, "g": 1, "mu": 0.5}
         ({"I": "(b - g)*I - b*I^2"}, 3),
         ({"S": "mu - b*S*V - mu*S", "I": "b*S*V - g*I", "V": "m*I - m*I*V - q*V"}, 24**0.5),
         ({"S": "m*(S + I) - b*S*I - (1 - q)*(m - g)*(S + I)*S", "I": "b*S*I - (1 - q)*(m - g)*(S + I)*I"}, 4),
+        ({"S": "(1 - (S + I)/4)*m*(S + (1 - q)*I) - b*S*I - g*S", "I": "q*m*(1 - (S + I)/4)*I + b*S*I - g*I"}, 8),
+        (
+            {
+                "S": "g - b*S*I - (m + q*(S + I) - mu*q*(S + I) - 1.125)*S",
+                "I": "b*S*I - (g + q*(S + I) - mu*q*(S + I))*I",
+            },
+            8 / 3,
+        ),
     ],
 )
 def test_r0(equations, r0):

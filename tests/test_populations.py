@@ -240,7 +240,7 @@ def test_a_size_beside_fractions_does_not_count_and_has_no_long_run_value():
     row = evaluated(content, ["R0", "ill", "cases", "all"]).iloc[0]
     assert (row["R0"], row["ill"]) == pytest.approx((2, 0.5 / 0.7))
     assert row[["cases", "all"]].isna().all() and row["status"] == "output_undefined"
-    assert not Derivation(model_of(content)).warnings()
+    assert not Derivation(model_of(content | {"outputs": {}})).warnings()
 
 
 def test_a_counter_of_a_counter_that_grows_has_no_value():
@@ -255,3 +255,34 @@ def test_the_dead_are_a_share_only_while_they_stay_none_of_the_living(births, st
     content = {"equations": equations, "infected": ["I"], "parameters": {"b": births, "mu": 0.1, "beta": 0.1, "d": 1}}
     content |= {"initial": {"S": 1000, "I": 1, "D": start}, "outputs": {"dead": "D/(S + I)"}}
     np.testing.assert_equal(evaluated(content, ["dead"])["dead"][0], share)
+
+
+def test_a_patch_that_the_other_outgrows_is_not_called_free_of_disease():
+    equations = {
+        "S": "f*(S + I) - b*S*I/(S + I) - (mu + m)*S + r*I",
+        "I": "b*S*I/(S + I) - (r + mu + m)*I",
+        "U": "h*(U + J) + m*S - c*U*J/(U + J) - mu*U + r*J",
+        "J": "m*I + c*U*J/(U + J) - (r + mu)*J",
+    }
+    values = {"f": 0.03, "h": 0.015, "m": 0.01, "b": 0.25, "c": 0.1, "mu": 0.014, "r": 0.2}
+    content = {"equations": equations, "infected": ["I", "J"], "parameters": values, "outputs": {"rural": "I/(S + I)"}}
+    found = evaluated(content, ["rural"], h=[0.015, *np.linspace(0.025, 0.1, 16)])
+    assert found["rural"][0] == pytest.approx(1 - 0.23 / 0.25)
+    assert found["rural"][1:].isna().all() and (found["status"][1:] != "ok").all()
+
+
+def test_numbers_that_grow_as_others_die_are_not_taken_for_fractions():
+    equations = {"S": "100 + d*I*S/N - b*S*I/N - mu*S + I", "I": "b*S*I/N + d*I*I/N - (d + 1 + mu)*I"}
+    content = {"equations": equations, "definitions": {"N": "S + I"}, "infected": ["I"], "outputs": {"ill": "I/N"}}
+    found = evaluated(content | {"parameters": {"b": 4, "d": 0.2, "mu": 0.02}}, ["ill"])
+    assert found["ill"][0] == pytest.approx((4 - 1.22) / (4 - 0.2))
+
+
+@pytest.mark.parametrize(
+    ("births", "output", "warns"),
+    [("0", "R/(S + I + R)", True), ("0", "I/(S + I + R)", False), ("1 - S", "R", True), ("1 - S", "S", False)],
+)
+def test_an_output_that_needs_the_outbreak_draws_a_warning(births, output, warns):
+    equations = {"S": f"{births} - beta*S*I", "I": "beta*S*I - g*I", "R": "g*I"}
+    content = SIRS | {"equations": equations, "parameters": {"beta": 0.5, "g": 1}, "outputs": {"end": output}}
+    assert any("what an outbreak leaves" in warning for warning in Derivation(model_of(content)).warnings()) == warns

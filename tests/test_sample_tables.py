@@ -108,6 +108,7 @@ def test_what_is_left_out_is_said(tmp_path, text, warning):
         ("beta gamma\n1 2\n3\n", "line 3: 1 cells under 2 headers"),
         ("beta,gamma\n%,1/year\n5,1\n", "the unit '%' scales"),
         ("id,beta\na,1\nb,2\nTotal,7\n", "a sample or a total"),
+        (",beta\ncount,100\nmean,2.1\nstd,0.4\nmin,1.2\n", "'std' beside a mean is a summary"),
         ('beta,note\n1,"open\n2,b\n', "line 2: a quotation mark is left open"),
         ("log_beta\n1\n", "The first is 'log_beta'"),
         ("k[0],k[1]\n1,2\n", "by their numbers or in their order"),
@@ -171,3 +172,8 @@ def test_columns_that_duckdb_renames(tmp_path):
     (warning,) = case_warnings(model_of(tmp_path, with_parameters("r0", "d", "D")), ["r0"], [])
     assert "write R0_1 for R0, sens_D_1 for sens_D" in warning
     assert not case_warnings(model_of(tmp_path, SIR), ["beta"], [])
+
+
+def test_a_mean_and_a_spread_count_to_the_digits_that_are_shown(tmp_path):
+    values, warnings, _ = read(tmp_path, "id,beta\n1,1.1\n2,1.2\n3,1.2\n4,0.8\nMean,1.1\nSD,0.2\n")
+    assert values == {"beta": [1.1, 1.2, 1.2, 0.8]} and "'SD' of the rows above" in warnings

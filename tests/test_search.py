@@ -136,3 +136,18 @@ def test_a_shared_loss_does_not_pass_for_an_invasion():
     """Co-infection takes from J1 by a term that other equations share."""
     found = load("published/roeger2009").evaluate(scattered("published/roeger2009", 200, 0.7), columns=["regime"])
     assert set(found["status"]) == {"ok"}
+
+
+def test_a_compartment_that_a_share_of_1_empties_is_no_missed_state():
+    equations = {
+        "S": "1000 - (f + h + mu)*S + 2*I + J/2",
+        "L": "(1 - p)*f*S - (k + mu + x*h)*L + x*(1 - p)*f*M",
+        "M": "(1 - p)*h*S - (k + mu + x*f)*M + x*(1 - p)*h*L",
+        "I": "p*f*(S + x*M) + k*L - (2.3 + mu)*I",
+        "J": "p*h*(S + x*L) + k*M + I/10 - (0.7 + mu)*J",
+    }
+    definitions = {"N": "S + L + M + I + J", "f": "b*I/N", "h": "b*J/N/10"}
+    content = {"equations": equations, "definitions": definitions, "infected": list("LMIJ")}
+    model = build(content | {"parameters": {"b": 10, "p": 0.1, "k": 0.001, "x": 0.4, "mu": 0.015}})
+    found = model.evaluate(pd.DataFrame({"p": 1.0, "b": np.linspace(3, 30, 40)}), columns=["regime", "endemic_L"])
+    assert set(zip(found["status"], found["regime"], found["endemic_L"], strict=True)) == {("ok", "endemic", 0)}

@@ -92,7 +92,12 @@ def _fed_by_uninfected(system: System, flows: Flows) -> Iterator[str]:
         values = _probe(system, [system.node(entry.term.expr) for entry in entries[name]], system.infected)
         for entry in (entry for entry, row in zip(entries[name], values, strict=True) if (row > 0).any()):
             term = entry.term.expr
-            if feeder := min(entry.involved - flows.infected, default=None):
+            if entry.is_lone_pool:
+                yield (
+                    f"People who have no compartment feed the infected {name} through the term {term}, so the "
+                    "next-generation method does not apply. Give them an equation, and add it to `infected`."
+                )
+            elif feeder := min(entry.involved - flows.infected, default=None):
                 yield (
                     f"The uninfected compartment {feeder} feeds the infected {name} through the term {term}, "
                     f"so the next-generation method does not apply. "

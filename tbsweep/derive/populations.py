@@ -14,6 +14,7 @@ from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.language.expressions import ZERO
+from tbsweep.inputs.tables.headers import listing
 
 _SAME_SIZE = 0.02  # `initial` may have its few infected on top of N
 
@@ -144,6 +145,22 @@ def _largest(system: System, sizes: dict[int, Node]) -> Iterator[tuple[int, Node
         chosen = free * graph.apply("step", size - most)
         yield j, chosen
         free -= chosen
+
+
+def left_by_the_outbreak(system: System, dynamics: Dynamics, sizes: Sizes) -> Iterator[str]:
+    """Outputs that read a counter, or the end of a closed epidemic, for which the disease-free state has the start."""
+    at_rest = system.without(dynamics.rates, system.infected)
+    left = {x for x, rate, calm in zip(system.x, dynamics.rates, at_rest, strict=True) if rate and not calm}
+    is_closed = len(sizes.disease_free_laws) > len(sizes.laws)
+    left -= {system.x[i] for i in (system.infected if is_closed else system.dynamic)}
+    outputs = system.without(list(dynamics.outputs.values()), system.infected)
+    if left := left & inputs_of(outputs):
+        readers = [name for name, node in zip(dynamics.outputs, outputs, strict=True) if left & inputs_of([node])]
+        read = [name for name, x in zip(system.names, system.x, strict=True) if x in left]
+        yield (
+            f"No equilibrium holds what an outbreak leaves in {listing(read)}. "
+            f"To take {listing(readers)} from the time course instead, write at(…, time)."
+        )
 
 
 def sized_twice(system: System, flows: Flows, sizes: Sizes) -> Iterator[str]:

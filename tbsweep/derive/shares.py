@@ -9,6 +9,7 @@ from dataclasses import replace
 from tbsweep.algebra.connected import components
 from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues, same
+from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.conservation import Point, scaling
 from tbsweep.derive.dynamics import Dynamics, Summand, collected
 from tbsweep.derive.flows.account import Flows
@@ -150,13 +151,20 @@ def _growth(system: System, terms: list[Summand], members: list[int]) -> Node:
 
 
 def _are_fractions(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> bool:
-    """Their sign is that each grows as the others die, by a term such as d·i·s, and that they start within 1."""
+    """Their sign is that each grows as the others die, by a term such as d·i·s, and that they stay within 1."""
     gaining: dict[int, set[int]] = defaultdict(set)
     for gain in flows.unmatched_gains:
         if gain.is_gain and gain.is_own and gain.is_contact and gain.carriers & flows.infected:
             gaining[flows.per_head(gain)].add(system.index[gain.compartment])
     start = system.graph.sum(dynamics.initial.get(i, 0) for i in members)
-    return len(members) > 1 and set(members) in gaining.values() and system.values([start])[0] <= 1 + _NEARLY
+    if len(members) < 2 or set(members) not in gaining.values():
+        return False
+    full = {x: int(i == members[0]) for i, x in enumerate(system.x) if i in members or i in system.infected}
+    (rise,) = system.graph.substitute(
+        [system.graph.sum(dynamics.rates[i] for i in members)], dict.fromkeys(system.x, 1) | full
+    )
+    size, change = system.values([start, Rounding(system.signed).cleaned(rise)])
+    return size <= 1 + _NEARLY and change <= 0
 
 
 def _size_once_met(system: System, dynamics: Dynamics, members: list[int], change: Node) -> Node | None:

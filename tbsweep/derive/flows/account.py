@@ -11,7 +11,7 @@ from functools import cached_property
 from tbsweep.algebra.connected import components
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.rounding import Rounding
-from tbsweep.derive.flows.entries import Entry, births, entries_of, net, tallies
+from tbsweep.derive.flows.entries import Entry, births, common_growth, entries_of, net, tallies
 from tbsweep.derive.flows.infections import infecting, split_equations
 from tbsweep.derive.flows.matching import Match, losses_among, matches
 from tbsweep.derive.flows.terms import Expansion, Term
@@ -48,9 +48,11 @@ class Flows:
         self.tallies = tallies(self.entries, self.infected)
         people = [entry for entry in self.entries if entry.compartment not in self.tallies]
         self.born = births(people)
-        found = matches([entry for entry in people if entry not in self.born], self.infected, self.sinks)
-        found += [Match([], [entry]) for entry in people if entry in self.born]
-        self._infecting = infecting(self.expand, found)
+        growing = common_growth(people, system)
+        free = self.born | growing  # these cost nobody anything
+        found = matches([entry for entry in people if entry not in free], self.infected, self.sinks)
+        found += [Match([], [entry]) for entry in people if entry in free]
+        self._infecting = infecting(self.expand, found, growing)
         self.new_infections, self.other_terms = split_equations(system, self.entries, self._infecting)
         self._deaths: dict[str, set[int]] = defaultdict(set)
         for loss in (match.losses[0] for match in found if not match.gains and match.losses[0].parameters):

@@ -8,6 +8,7 @@ from functools import cache
 
 from tbsweep.algebra.graph import Node
 from tbsweep.derive.flows.terms import Expansion, Factors, Term, plain
+from tbsweep.derive.system import System
 from tbsweep.inputs.language.expressions import Expr
 
 Monomial = frozenset[tuple[int, int]]  # fingerprints of factors, with their powers
@@ -115,6 +116,24 @@ def tallies(entries: list[Entry], infected: set[str]) -> dict[str, str]:
     divisors = {f.text: e.compartment for e in ill for f, n in e.term.shape if n < 0 and f.text not in e.carriers}
     losing = (e.compartment for e in entries if not e.is_gain and not e.is_own and e.carriers & infected)
     return {name: divisors[name] for name in losing if name in divisors and name not in infected}
+
+
+def common_growth(entries: list[Entry], system: System) -> set[Entry]:
+    """Gains for each head that depend on the population, and that the healthy have too, as in ν·(1 − N/K)·I.
+
+    They hold susceptibles only because N does, and take from nobody.
+    """
+    healthy = {system.names[i] for i in system.uninfected}
+    alike: dict[int, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        if entry.is_gain and entry.is_own and (entry.is_contact or entry.has_pool) and entry.rate_factors:
+            alike[(entry.shape / system.x[system.index[entry.compartment]]).fingerprint].append(entry)
+    found: set[Entry] = set()
+    for group in alike.values():
+        rates = {entry.rate_factors for entry in group if entry.compartment in healthy}
+        ill = (entry for entry in group if entry.compartment not in healthy)
+        found.update(entry for entry in ill if any(divides(rate, entry.rate_factors) for rate in rates))
+    return found
 
 
 def births(entries: list[Entry]) -> set[Entry]:

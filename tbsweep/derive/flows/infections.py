@@ -16,8 +16,8 @@ from tbsweep.derive.system import System
 from tbsweep.inputs.language.expressions import Expr, summands, total
 
 
-def infecting(expand: Expansion, matches: list[Match]) -> set[Entry]:
-    """The entries of infected compartments that are new infections, or are taken off them."""
+def infecting(expand: Expansion, matches: list[Match], growing: set[Entry]) -> set[Entry]:
+    """The entries of infected compartments that are new infections, or are taken off them. `growing` are neither."""
     system = expand.system
     infected = {system.names[i] for i in system.infected}
     own: dict[str, list[Entry]] = defaultdict(list)
@@ -59,7 +59,7 @@ def infecting(expand: Expansion, matches: list[Match]) -> set[Entry]:
         if match.source not in infected
         for gain in match.gains
         if gain.is_gain and gain.compartment in infected and not infected.isdisjoint(gain.involved)
-        if not gain.is_lone_pool
+        if not gain.is_lone_pool and gain not in growing
     ]
     contacts = (gain for gain in possible if has_susceptibles(gain) or has_written_out_pool(gain))
     chosen = [gain for gain in contacts if not lessens_a_loss(gain)] or possible

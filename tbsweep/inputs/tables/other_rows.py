@@ -5,6 +5,7 @@ import re
 import statistics
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.tables.cells import cell_number, is_number
@@ -12,13 +13,14 @@ from tbsweep.inputs.tables.headers import UNIT
 from tbsweep.inputs.tables.table_layout import Row
 
 _TOTAL = r"(grand |sub-?)?(totals?|sums?)|summe|gesamt|somme|suma|totaal|totale|итого|всего|合计|合計|σ"
+_MEAN, _SPREAD = "mean|average|avg|mittelwert|moyenne", r"sd|st\.? ?d(ev)?|standard deviation"
 _STATISTICS: dict[str, tuple[Callable[[list[float]], float], ...]] = {
     _TOTAL: (math.fsum,),
-    "mean|average|avg|mittelwert|moyenne": (statistics.fmean,),
+    _MEAN: (statistics.fmean,),
     "median": (statistics.median,),
     "min(imum)?": (min,),
     "max(imum)?": (max,),
-    r"sd|st\.? ?d(ev)?|standard deviation": (statistics.stdev, statistics.pstdev),
+    _SPREAD: (statistics.stdev, statistics.pstdev),
     "n|count": (len,),
 }
 _LABEL = re.compile(rf"(?:{'|'.join(_STATISTICS)})[.:]?", re.IGNORECASE)
@@ -36,6 +38,7 @@ def samples_among(rows: list[Row], given: Sequence[int], *, decimal_comma: bool)
             break
         left_out[line] = "a note"
     samples: list[Row] = []
+    has_mean = False
     since = 0  # the last total, after which a subtotal counts
     for row in rows:
         if row.line in left_out:
@@ -48,8 +51,14 @@ def samples_among(rows: list[Row], given: Sequence[int], *, decimal_comma: bool)
                 f"line {row.line}: '{label}' could be a sample or a total, though not of the rows above. "
                 "Remove the row, or give it another name."
             )
+        elif has_mean and re.fullmatch(_SPREAD, label.rstrip(".:"), re.IGNORECASE):
+            raise InputError(
+                f"line {row.line}: '{label}' beside a mean is a summary, though not of the rows above. "
+                "Give one row for each sample, or give the mean and the spread as a parameter's `range`."
+            )
         else:
             samples.append(row)
+        has_mean = has_mean or bool(label and re.fullmatch(_MEAN, label.rstrip(".:"), re.IGNORECASE))
     return samples, [f"line {line} holds {what}, and is no sample." for line, what in sorted(left_out.items())]
 
 
@@ -76,7 +85,10 @@ def _sums_up(row: Row, label: str, groups: Sequence[list[Row]], given: Sequence[
         with suppress(InputError, statistics.StatisticsError, ValueError, OverflowError):
             stated = cell_number(row.cells[k], decimal_comma=comma)
             values = [v for _, cells in above if (v := cell_number(cells[k], decimal_comma=comma)) is not None]
-            return stated is None or any(math.isclose(f(values), stated, rel_tol=_ROUNDED) for f in functions)
+            decimals = re.fullmatch(r"-?[0-9]+[.,]([0-9]+)", row.cells[k])
+            shown = 0.501 * 10 ** -len(decimals[1]) if decimals else 0
+            near = partial(math.isclose, rel_tol=_ROUNDED, abs_tol=shown)
+            return stated is None or any(near(f(values), stated) for f in functions)
         return False
 
     return any(len(above) > least - 1 and all(agrees(k, above) for k in given) for above in groups)

@@ -13,6 +13,7 @@ from tbsweep.kernel.stability.verdicts import stability_of
 from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
 
 _TRIAL_SIZES = (1e-6, 1e12)
+_NO_SHARE = 1e-10  # rounding leaves about this much of a group that the others outgrow
 # A closed form fails where a leading coefficient is 0 or its digits cancel, and an empty population may yet grow.
 _PERHAPS_ELSEWHERE = (Status.no_disease_free_state, Status.unbounded_growth, Status.empty_population)
 
@@ -88,7 +89,8 @@ class DiseaseFree:
         flag(status, drifting > 0, Status.not_conserved)
         if not self._equations.disease_free_is_linear:
             flag(status, np.asarray(np.fmax.reduce(state) == np.inf), Status.unbounded_growth)
-        flag(status, (divisor == 0) & (lowest >= 0), Status.empty_population)
+        least = _NO_SHARE if self._equations.shares else 0
+        flag(status, (divisor <= least) & (lowest >= -least), Status.empty_population)
         flag(status, lowest < 0, Status.negative_disease_free_state)
         flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)
         if not status.any():

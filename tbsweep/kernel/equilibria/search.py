@@ -152,18 +152,25 @@ class _Group:
 
     def _check(self, ends: States, escapes: Codes) -> None:
         """Against where an outbreak ends."""
-        for which in alike_columns(ends.x > 0):
-            some = ends.where(which)
-            filled = frozenset(np.flatnonzero(some.x[:, 0]).tolist())
-            support = self._faces.supports(self._signs).grown([filled])[0]  # what is fed is not empty, however small
-            known = self._is_known(support, some, _SAME_END, _UNSEEN * some.x.sum(axis=0))
-            if not known.all():
-                self._take_up(support, some.where(~known))
+        for support, some in self._unknown(ends, 0):
+            # A gain with a factor 1 − p leaves rounding error at p = 1, in a compartment that is empty.
+            for _, missed in self._unknown(some, _UNSEEN):
+                self._take_up(support, missed)
         if escapes.any():  # they say something only of a row that has no state to stay at
             holding = np.zeros(self._rows, bool)
             for found, resists in self._resisting(frozenset(self._faces.equations.dynamic)):
                 holding[found.states.rows[(resists != 0) & (found.signs > 0)]] = True
             flag(self.status, (escapes != 0) & ~holding, escapes)
+
+    def _unknown(self, ends: States, least: float) -> Iterator[tuple[Support, States]]:
+        """Those that the search lacks, by what they fill with more than this share of the population."""
+        seen = ends.x > least * ends.x.sum(axis=0)
+        for which in alike_columns(seen):
+            some, filled = ends.where(which), frozenset(np.flatnonzero(seen[:, which[0]]).tolist())
+            support = self._faces.supports(self._signs).grown([filled])[0]  # what is fed is not empty, however small
+            known = self._is_known(support, some, _SAME_END, _UNSEEN * some.x.sum(axis=0))
+            if not known.all():
+                yield support, some.where(~known)
 
     def _take_up(self, support: Support, missed: States) -> None:
         """The flow has ended at states that the search lacks. Newton's method confirms them, or the rows are marked."""
