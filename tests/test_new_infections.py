@@ -63,3 +63,16 @@ def test_an_infection_that_is_0_at_the_start_of_a_season_still_counts():
     content = {"equations": equations, "infected": ["I"], "period": math.pi, "parameters": {"b": 3, "g": 1}}
     kernel = Kernel(Derivation(model_of(content)).equations())
     assert kernel.evaluate({}, 1, ["R0"])["R0"] == pytest.approx([1.5], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("equations", "r0"),
+    [
+        ({"U": "b*(1 - U - I)*U - g*U", "I": "q*b*(1 - U - I)*I - mu*I"}, 0.5),
+        ({"S": "mu - b*S*A - q*b*S*I - mu*S", "A": "b*S*A - g*A", "I": "q*b*S*I - mu*I"}, 0.5),
+    ],
+)
+def test_an_infection_at_the_rate_of_a_resident_strain_or_a_habit_stays_one(equations, r0):
+    equations = equations | {"I": f"{equations['I']} + m*L", "L": equations["I"].split(" - mu")[0] + " - m*L"}
+    found = build({"equations": equations, "infected": ["L", "I"], "parameters": VALUES}).analyze()
+    assert found.R0 == pytest.approx(2 * r0) and set(found.new_infections) == {"L", "I"}

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -177,3 +178,11 @@ def test_columns_that_duckdb_renames(tmp_path):
 def test_a_mean_and_a_spread_count_to_the_digits_that_are_shown(tmp_path):
     values, warnings, _ = read(tmp_path, "id,beta\n1,1.1\n2,1.2\n3,1.2\n4,0.8\nMean,1.1\nSD,0.2\n")
     assert values == {"beta": [1.1, 1.2, 1.2, 0.8]} and "'SD' of the rows above" in warnings
+
+
+def test_parquet_is_still_found_once_the_working_folder_has_changed(tmp_path, monkeypatch):
+    pq.write_table(pa.table({"beta": [1.5, 2]}), tmp_path / "draws.parquet")
+    monkeypatch.chdir(tmp_path)
+    table = read_sample_table(Path("draws.parquet"), ["beta"])
+    monkeypatch.chdir(tmp_path.parent)
+    assert next(table.batches()).to_pydict() == {"beta": [1.5, 2]}

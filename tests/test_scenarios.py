@@ -163,6 +163,7 @@ def test_the_papers_own_comparisons():
         ("beta*(1 + 0.2*sin(2*pi*t))", None),
         ("beta*(1 - 0.5*step(2025 - t)*step(cos(2*pi*t) - 0.9))", 3),
         ("beta*(0.75 + 0.25*cos(pi*interpolate(t, 2021, 0, 2024, 1)))", 1.5),
+        ("beta*(0.75 + 0.25*cos(pi*interpolate(t, 2021, 0, 2030, 1)))", 1.5),
     ],
 )
 def test_a_scenario_that_keeps_swinging_has_no_r0(value, r0):
@@ -175,6 +176,7 @@ def test_a_scenario_that_keeps_swinging_has_no_r0(value, r0):
 @pytest.mark.parametrize("ramp", ["interpolate(t, 2022, 0, 2024, 1)", "1/(1 + exp(2025 - t))"])
 def test_a_scenario_that_only_sizes_a_later_change_has_no_r0(ramp):
     content = SIS | {"definitions": {"beta": f"b*(1 - cut*{ramp})"}}
+    content["equations"] = SIS["equations"] | {"Cost": "100*cut + step(t - 2025)*100*gamma*I"}
     content["parameters"] = {"b": 3, "cut": 0, "gamma": 0.9, "mu": 0.1}
     found = build(content | {"scenarios": {"masks": {"cut": 0.9}, "cure": {"gamma": 1.9}}}).analyze()
     assert found.R0_under == {"masks": None, "cure": pytest.approx(1.5)}
@@ -185,5 +187,5 @@ def test_a_growing_population_without_a_size_is_named():
     equations = {"S": "b*N + I - beta*S*I/N - mu*S", "I": "beta*S*I/N - (1 + mu)*I"}
     content = SIS | {"equations": equations, "definitions": {"N": "S + I"}, "scenarios": {}}
     content["parameters"] = {"b": 0.2, "mu": 0.1, "beta": 3}
-    for initial, count in (({}, 1), ({"S": 1000}, 0)):
-        assert sum("population's size" in w for w in build(content | {"initial": initial}).analyze().warnings) == count
+    for initial, count in (({}, 1), ({"I": 10}, 1), ({"S": 1000}, 0)):
+        assert sum("a population of 1" in w for w in build(content | {"initial": initial}).analyze().warnings) == count

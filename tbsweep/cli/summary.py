@@ -32,7 +32,10 @@ def print_analysis(source: str, given: list[str], as_json: bool) -> None:
         print(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
         return
     paragraph(f"{model.name}: {model.title}" if model.title else model.name)
-    for part in (_reproduction, _strains, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
+    _reproduction(analysis)
+    if model._model.holds("time") and model._model.period is None:
+        paragraph("The equations change with time. R0 and the equilibria hold it at the start, in scenarios too.")
+    for part in (_strains, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
         part(analysis)
 
 
@@ -88,7 +91,7 @@ def _reproduction(analysis: Analysis) -> None:
         print(f"With the rates averaged over the seasons it would be {analysis.R0_time_averaged:.6g}.")
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
-        paragraph(f"Under {scenario}, {'there is no R0' if r0 is None else f'R0 ends at {r0:.6g}'}.")
+        paragraph(f"With the final values of {scenario}, {'there is no R0' if r0 is None else f'R0 is {r0:.6g}'}.")
 
 
 def _strains(analysis: Analysis) -> None:

@@ -15,7 +15,7 @@ from tbsweep.derive.delays import delays, short_starts, with_history
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.account import Flows
-from tbsweep.derive.populations import Sizes, left_by_the_outbreak, open_sizes, sized_twice
+from tbsweep.derive.populations import Sizes, left_by_the_outbreak, open_sizes, sized_twice, unsized_start
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.seasons import seasons
 from tbsweep.derive.shares import at_fixed_totals
@@ -82,9 +82,7 @@ class Derivation:
         warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
         warnings += [*sized_twice(system, self._flows, sizes), *short_starts(system, sizes, self._case.in_transit)]
         warnings += left_by_the_outbreak(system, self._case.dynamics, sizes)
-        model = system.model
-        if self._case.dynamics.shares and model.start.state == "endemic" and not (model.initial or model.disease_free):
-            warnings.append("Nothing gives the population's size, so the courses start with 1. Give it in `initial`.")
+        warnings += unsized_start(system, self._case.dynamics)
         return warnings + [
             f"The total of {', '.join(system.names[i] for i in members)} is constant only at these values, such as "
             "equal birth and death rates or a rate of 0. At any others the long run is of another kind. "

@@ -7,6 +7,7 @@ from tbsweep.algebra.seasons import waves
 from tbsweep.derive.system import System
 
 _BEGUN = Fraction(1, 10)  # of a change's effect at the horizon: less is only the foot of a ramp
+_SOON = Fraction(1, 10**6)  # after the horizon, at which a ramp may just end
 _FAR = 1000  # units of time, in place of a horizon
 
 
@@ -19,12 +20,12 @@ def final_values(system: System, replaced: dict[Node, Node]) -> dict[Node, Node]
 def swing(system: System, replaced: dict[Node, Node]) -> Node:
     """In p; positive where a wave still moves one of the values at the horizon."""
     graph, nodes, total = system.graph, list(replaced.values()), system.graph.zero
+    horizon = Fraction(repr(system.model.horizon or 0))
     for wave in waves(nodes, system.t):
-        (speed,) = graph.tangents(wave.args, {system.t: graph.one})
-        high, low = (graph.substitute(nodes, {wave: end}) for end in (1, -1))
-        middle = graph.substitute(nodes, {wave: 0})
+        (speed,) = graph.substitute(graph.tangents(wave.args, {system.t: graph.one}), {system.t: horizon + _SOON})
+        high, middle, low = (graph.substitute(nodes, {wave: height}) for height in (1, 0, -1))
         total += abs(speed) * graph.sum(abs(a - b) + abs(b - c) for a, b, c in zip(high, middle, low, strict=True))
-    return graph.substitute([total], {system.t: Fraction(repr(system.model.horizon or 0))})[0]
+    return graph.substitute([total], {system.t: horizon})[0]
 
 
 def late_effect(system: System, final: dict[Node, Node]) -> Node:
@@ -33,11 +34,8 @@ def late_effect(system: System, final: dict[Node, Node]) -> Node:
     R0 and the equilibria hold the equations' time at the start, so they would show no effect.
     """
     graph, model = system.graph, system.model
-    if (
-        not final
-        or model.period
-        or system.t not in inputs_of(rates := list(map(system.undelayed, model.equations.values())))
-    ):
+    rates = [system.undelayed(model.equations[system.names[i]]) for i in system.dynamic] if final else []
+    if model.period or system.t not in inputs_of(rates):
         return graph.zero
     start, somewhere = Fraction(repr(model.start.time)), {x: 1 + 1 / (3 + i) for i, x in enumerate(system.x)}
     end, begun = (start + _FAR, 0) if model.horizon is None else (Fraction(repr(model.horizon)), _BEGUN)

@@ -163,6 +163,16 @@ def left_by_the_outbreak(system: System, dynamics: Dynamics, sizes: Sizes) -> It
         )
 
 
+def unsized_start(system: System, dynamics: Dynamics) -> Iterator[str]:
+    """An endemic start in shares has the total of `initial`, or else of `disease_free`."""
+    model = system.model
+    if dynamics.shares and model.start.state == "endemic":
+        given = model.initial if any(system.names[i] in model.initial for i in system.dynamic) else model.disease_free
+        if not any(system.names[i] in given for i in system.uninfected):
+            size = max(system.values(dynamics.shares.sizes))
+            yield f"The courses start with a population of {size:.6g}. Give the uninfected in `initial`, for its size."
+
+
 def sized_twice(system: System, flows: Flows, sizes: Sizes) -> Iterator[str]:
     """A parameter that divides the incidence and equals a population's size, which does not follow it."""
     terms = (term for flow in flows.of(Kind.INFECTION) for term in flow.terms)

@@ -119,19 +119,20 @@ def tallies(entries: list[Entry], infected: set[str]) -> dict[str, str]:
 
 
 def common_growth(entries: list[Entry], system: System) -> set[Entry]:
-    """Gains for each head that depend on the population, and that the healthy have too, as in ν·(1 − N/K)·I.
+    """Gains for each head that depend on the population, and that the susceptibles have too, as in ν·(1 − N/K)·I.
 
-    They hold susceptibles only because N does, and take from nobody.
+    They hold susceptibles only because N does. A resident strain, or a habit that spreads, is no such growth.
     """
-    healthy = {system.names[i] for i in system.uninfected}
+    infected = {system.names[i] for i in system.infected}
+    hosts = {e.compartment for e in entries if not e.is_gain and e.is_own and e.is_contact and e.involved & infected}
     alike: dict[int, list[Entry]] = defaultdict(list)
     for entry in entries:
         if entry.is_gain and entry.is_own and (entry.is_contact or entry.has_pool) and entry.rate_factors:
             alike[(entry.shape / system.x[system.index[entry.compartment]]).fingerprint].append(entry)
     found: set[Entry] = set()
     for group in alike.values():
-        rates = {entry.rate_factors for entry in group if entry.compartment in healthy}
-        ill = (entry for entry in group if entry.compartment not in healthy)
+        rates = {e.rate_factors for e in group if e.compartment in hosts - infected and len(e.carriers) == 1}
+        ill = (entry for entry in group if entry.compartment in infected)
         found.update(entry for entry in ill if any(divides(rate, entry.rate_factors) for rate in rates))
     return found
 

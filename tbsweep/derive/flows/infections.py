@@ -17,7 +17,7 @@ from tbsweep.inputs.language.expressions import Expr, summands, total
 
 
 def infecting(expand: Expansion, matches: list[Match], growing: set[Entry]) -> set[Entry]:
-    """The entries of infected compartments that are new infections, or are taken off them. `growing` are neither."""
+    """The entries of infected compartments that are new infections, or are taken off them."""
     system = expand.system
     infected = {system.names[i] for i in system.infected}
     own: dict[str, list[Entry]] = defaultdict(list)
@@ -59,10 +59,10 @@ def infecting(expand: Expansion, matches: list[Match], growing: set[Entry]) -> s
         if match.source not in infected
         for gain in match.gains
         if gain.is_gain and gain.compartment in infected and not infected.isdisjoint(gain.involved)
-        if not gain.is_lone_pool and gain not in growing
+        if not gain.is_lone_pool
     ]
     contacts = (gain for gain in possible if has_susceptibles(gain) or has_written_out_pool(gain))
-    chosen = [gain for gain in contacts if not lessens_a_loss(gain)] or possible
+    chosen = [gain for gain in contacts if not lessens_a_loss(gain) and gain not in growing] or possible
     found = {*chosen, *(loss for gain in chosen for loss in own[gain.compartment] if lessens(loss, gain))}
     passed_on = (gain for match in matches if found.intersection(match.losses) for gain in match.gains)
     return found | {gain for gain in passed_on if gain.compartment in infected}

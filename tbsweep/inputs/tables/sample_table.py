@@ -25,7 +25,7 @@ class SampleTable:
     digest: str
     rows: int
     schema: pa.Schema
-    content: pa.Table | None  # None for parquet, which stays on the disk
+    content: pa.Table | Path  # parquet stays on the disk; absolute, as Snakemake changes the working folder
     warnings: Sequence[str] = ()  # about how it was read
 
     def match(self, model: Model) -> tuple[dict[str, str], list[str]]:
@@ -49,9 +49,9 @@ class SampleTable:
         return f"{self.path.name} supplies {listing(supplied)} in {self.rows:,} row{'s' * (self.rows > 1)}. {rest}"
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        if self.content is not None:
+        if not isinstance(self.content, Path):
             return iter(self.content.to_batches(2**16))
-        return pq.ParquetFile(self.path).iter_batches(2**16)
+        return pq.ParquetFile(self.content).iter_batches(2**16)
 
 
 def read_sample_table(path: Path, parameters: Collection[str]) -> SampleTable:
@@ -67,7 +67,7 @@ def read_sample_table(path: Path, parameters: Collection[str]) -> SampleTable:
             parquet = pq.ParquetFile(path)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{path}: not a whole parquet file: {error}") from None
-        content, rows, schema = None, parquet.metadata.num_rows, parquet.schema_arrow.remove_metadata()
+        content, rows, schema = path.resolve(), parquet.metadata.num_rows, parquet.schema_arrow.remove_metadata()
     else:
         content, warnings = _read_text(path, Spellings(parameters))
         rows, schema = content.num_rows, content.schema
