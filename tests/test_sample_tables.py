@@ -65,7 +65,7 @@ def with_parameters(*names):
         "id,beta,gamma\n#N/A,1.5,0.25\nb,2,3\n",
         "sep=;\nbeta (1/year);gamma [per day]\n1·5;2.5 × 10−1\n2;3\n",
         "lockdown,beta,gamma\ntotal,1.5,0.25\nmean,2,3\n",
-        gzip.compress(b"beta,gamma\n1.5,0.25\n2,3\n"),
+        gzip.compress(b"beta,gamma\n1.5,0.25\n2,3\n", mtime=0),
     ],
 )
 def test_layouts(tmp_path, content):
@@ -113,7 +113,7 @@ def test_what_is_left_out_is_said(tmp_path, text, warning):
         ('beta,note\n1,"open\n2,b\n', "line 2: a quotation mark is left open"),
         ("log_beta\n1\n", "The first is 'log_beta'"),
         ("k[0],k[1]\n1,2\n", "by their numbers or in their order"),
-        (gzip.compress(b"beta\n" + b"1\n" * 99)[:-9], "not a whole gzip file"),
+        (gzip.compress(b"beta\n" + b"1\n" * 99, mtime=0)[:-9], "not a whole gzip file"),
         (b"PK\x03\x04 and no more", "not a whole .xlsx"),
     ],
 )
