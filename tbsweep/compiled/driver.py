@@ -25,6 +25,7 @@ class Driver:
     ) -> None:
         """`handle` is as a Runner's, and `keep` owns what it points to. `runners` are all that its function calls."""
         self._slots, self._handle, self._runners, self._keep = slots, handle, runners, keep
+        self.inputs = slots.inputs.keys()
         self._results = np.array(results, np.int64)
         self._constants = np.array(list(slots.constants)), np.array(list(slots.constants.values()))[:, None]
         self._slab = _FIRST_SLAB

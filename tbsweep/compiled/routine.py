@@ -17,10 +17,9 @@ its neighbours. Sizes and addresses are read from a table, so that models share 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,6 @@ from tbsweep.compiled.driver import Driver, call_handle, counting
 from tbsweep.compiled.lanes import MASK, Code, Lanes, Number, Real
 from tbsweep.compiled.machine import compile_module, module_text
 from tbsweep.compiled.memory import Array, Index, Scope, Variable
-from tbsweep.compiled.program import Floats
 from tbsweep.compiled.runner import Runner
 from tbsweep.compiled.tape import MUL_ADD, Instruction, Slots, recorded
 
@@ -55,7 +53,7 @@ class Routine:
         self.slots = Slots()
         self._code = Code("routine", "%work", "%table")
         self._scope = Scope(self._code)
-        self._bound: dict[Node, int] = {}  # the graph inputs that arrays stand for
+        self.bound: dict[Node, int] = {}  # the graph inputs that arrays stand for
         self._hoisted: dict[Node, int] = {}  # what depends on none of them is computed once for a row
         self._runners: list[Runner] = []
         self._scope.table.append(0)
@@ -84,7 +82,7 @@ class Routine:
     def array(self, length: int, *, nodes: Sequence[Node] = (), fill: Number | Array | None = 0.0) -> Array:
         """Formulas that are made after it read their inputs `nodes` from it. With no `fill` it starts with anything."""
         array = self.view(self.slots.new(length), length)
-        self._bound |= {node: array.first + k for k, node in enumerate(nodes)}
+        self.bound |= {node: array.first + k for k, node in enumerate(nodes)}
         if fill is not None:
             array.fill(fill)
         return array
@@ -105,15 +103,18 @@ class Routine:
 
     def record(self, results: Sequence[tuple[Node, int]]) -> list[Instruction]:
         """The instructions that compute each node into its slot."""
-        nodes = [node for node, _ in results]
-        moving = set(self._bound)
-        for node in (order := ancestors(nodes)):
-            if not moving.isdisjoint(node.args):
-                moving.add(node)
-        for node in [*(arg for reader in order if reader in moving for arg in reader.args), *nodes]:
-            if node.args and node not in moving and node not in self._hoisted:
-                self._hoisted[node] = self.slots.new()
-        return recorded(results, self._bound | self._hoisted, self.slots, fused=True)
+        self._hoist([node for node, _ in results])
+        return recorded(results, self.bound | self._hoisted, self.slots, fused=True)
+
+    def held(self, nodes: Sequence[Node], beside: Sequence[tuple[Node, int]]) -> tuple[list[int], list[Instruction]]:
+        """Slots to read the nodes from, and the instructions that fill them and compute `beside` into its own.
+
+        Equal nodes share a slot, and one that is the same throughout a row costs no instruction.
+        """
+        moving = self._hoist([*nodes, *(node for node, _ in beside)])
+        own = {node: self.slots.new() for node in dict.fromkeys(nodes) if node in moving}
+        fixed = {node: self._hoisted.get(node) or self.slots.of_leaf(node) for node in nodes if node not in moving}
+        return [own[node] if node in own else fixed[node] for node in nodes], self.record([*own.items(), *beside])
 
     def tape(self, instructions: Sequence[Instruction]) -> Callable[[], None]:
         """Each call runs the instructions, in all lanes."""
@@ -163,7 +164,7 @@ class Routine:
             yield Loop(self._scope, end)
         code.do(f"br label %{end}\n{end}:")
 
-    def compile(self, *results: Array | Real) -> Callable[[Mapping[str, Any], int], Floats]:
+    def compile(self, *results: Array | Real) -> Driver:
         """A function of the rows' values and their number, which gives (results, rows). It releases the GIL."""
         places: list[int] = []
         for result in results:
@@ -174,3 +175,14 @@ class Routine:
         code = _compiled(module_text([self._code]))
         handle = np.array([code.address("routine"), table.ctypes.data], np.uint64)
         return Driver(self.slots, places, handle, [first, *self._runners], keep=(code, table))
+
+    def _hoist(self, nodes: Sequence[Node]) -> set[Node]:
+        """Returns those of the nodes and of their ancestors that cannot be hoisted."""
+        moving = set(self.bound)
+        for node in (order := ancestors(nodes)):
+            if not moving.isdisjoint(node.args):
+                moving.add(node)
+        for node in [*(arg for reader in order if reader in moving for arg in reader.args), *nodes]:
+            if node.args and node not in moving and node not in self._hoisted:
+                self._hoisted[node] = self.slots.new()
+        return moving

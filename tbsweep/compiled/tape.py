@@ -93,20 +93,23 @@ def recorded(
 
 
 def _needed(results: Sequence[Node], known: Mapping[Node, int]) -> list[Node]:
-    """The operations between the known nodes and the results, each after its arguments."""
-    seen = {node for node in results if node.args and node not in known}
-    stack = list(seen)
+    """The operations between the known nodes and the results, depth first, so that few values wait to be read."""
+    order: dict[Node, None] = {}
+    stack = [(node, False) for node in reversed(results)]
     while stack:
-        for arg in stack.pop().args:
-            if arg.args and arg not in seen and arg not in known:
-                seen.add(arg)
-                stack.append(arg)
-    return sorted(seen, key=lambda node: node.number)
+        node, is_ready = stack.pop()
+        if is_ready:
+            order[node] = None
+        elif node.args and node not in known and node not in order:
+            stack += [(node, True), *((arg, False) for arg in sorted(node.args, key=lambda arg: arg.depth))]
+    return list(order)
 
 
 def _plan(node: Node, products: Mapping[Node, tuple[Node, ...]]) -> tuple[int, tuple[Node | int, ...]]:
-    if node.op in OPCODES or node.op == "neg":
-        return OPCODES.get(node.op, NEG_MUL_ADD), node.args
+    if node.op in OPCODES:
+        return OPCODES[node.op], node.args
+    if node.op == "neg":
+        return NEG_MUL_ADD, products.get(node.args[0], node.args)
     a, b = node.args
     # Of two products the fingerprints choose, since the order of the arguments depends on what was built before.
     if b in products and (a not in products or b.fingerprint < a.fingerprint):

@@ -5,13 +5,15 @@ deep trough. Only below its floor is it followed to the floor's accuracy.
 
 A row that is `aimed` is judged only by the errors that reach its measures, and takes two liberties, which that
 judgement checks. A compartment that has faded far below its highest value is followed loosely. And in `haste`, an
-error is set against all that will still pass through its compartment before the stop.
+error is set against all that will still pass through its compartment before the stop, and a step may leap over a fast
+transient, whose error the next steps damp.
 """
 
 from collections.abc import Sequence
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
+from tbsweep.compiled.elementary import rough_reciprocal
 from tbsweep.compiled.lanes import Lanes, Real, fma, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.routine import Routine
@@ -21,6 +23,7 @@ _EXTINCT = 1e-50  # of a compartment's own start: its floor
 _FADED, _LOOSE = 1e-2, 3e-3  # below this share of its highest value, a step's relative error may rise towards that
 _NOISE = 1e-13  # of the terms of an integrand that cancel
 _THROUGH_ZERO = 1e-3  # the most error that is counted for a total, which may rightly be 0
+_STEPS_TO_FADE = 10  # that must be ahead, if the error of fast modes is to be forgiven
 _FAR_TOO_LONG = 1e4  # as a squared error
 
 
@@ -34,7 +37,7 @@ class Accuracy:
         self._routine, self._stepper, self._x, self._size = routine, stepper, x, len(equations.x)
         (integrands, read, peaked), rounding, graph = nodes, equations.rounding, equations.graph
         errors = graph.inputs("error", len(x))
-        self.floor, self._carried = routine.array(len(x)), routine.array(len(x), nodes=errors)
+        self.floor, self._carried = routine.array(len(x)), stepper.earlier
         self.highest = routine.array(self._size, fill=None)
         self.highest.fill(x)
         self.worst = routine.variable()  # the largest relative error that has been carried to a stop
@@ -52,14 +55,25 @@ class Accuracy:
             self.floor[i] = larger(where(x[i] > 0, _EXTINCT * x[i], empty), least)
 
     def squared_error(self, error: Array, h: Real, ahead: Real, is_brief: Lanes) -> Real:
-        """Of the last step, in units of the tolerance. An integrand without a value spoils only its own integral."""
-        routine, x, end, ahead = self._routine, self._x, self._stepper.end, ahead * self._haste
+        """Of the last step, in units of the tolerance."""
+        routine, ahead = self._routine, ahead * self._haste
+        squared = routine.variable(self._norm(error, h, ahead, is_brief))
+        with routine.when((squared > 1) & (ahead > _STEPS_TO_FADE * h)):
+            with routine.all_lanes():
+                lasting = self._norm(self._stepper.filtered(), h, ahead, is_brief)
+            squared.set(lasting)
+        # A loose step could damp an outbreak that is about to grow, and its error with it.
+        return where(self._aimed & self._stepper.outruns_growth(), squared + _FAR_TOO_LONG, squared)
+
+    def _norm(self, error: Array, h: Real, ahead: Real, is_brief: Lanes) -> Real:
+        """An integrand without a value spoils only its own integral."""
+        routine, x, end = self._routine, self._x, self._stepper.end
         total, loosest = routine.variable(), where(self._aimed, _LOOSE * self._strictness, 1)
         for i in routine.range(self._size):
             size = larger(abs(x[i]), abs(end[i]))
             passing, faded = size * (1 - ahead * self._stepper.diagonal[i]), _FADED * self.highest[i]
             faded = where(faded < loosest * size, faded, loosest * size)
-            share = error[i] / (larger(larger(passing, faded), size) + self.floor[i])
+            share = error[i] * rough_reciprocal(larger(larger(passing, faded), size) + self.floor[i])
             total.set(fma(share, share, total))
         noise = self._noise()
         for j in routine.range(len(noise)):
@@ -67,20 +81,18 @@ class Accuracy:
             to_come = abs(end[i] - x[i]) * (ahead / h) + _NOISE * self._strictness * h * noise[j]
             share = error[i] / (larger(abs(x[i]), abs(end[i])) + to_come)
             total.set(where(share.is_finite() & ~is_brief, fma(share, share, total), total))
-        squared = total * (self._strictness * self._strictness)
-        # A loose step could damp an outbreak that is about to grow, and its error with it.
-        return where(self._aimed & self._stepper.outruns_growth(), squared + _FAR_TOO_LONG, squared)
+        return total * (self._strictness * self._strictness)
 
     def carry(self) -> None:
         """The earlier errors grow or fade over the last step, and its own joins them with the sign that adds."""
         routine, stepper = self._routine, self._stepper
         with routine.all_lanes():
-            moved, agreement = stepper.propagated(self._carried), routine.variable()
+            (moved, factor), agreement = stepper.propagated(), routine.variable()
             for i in routine.range(self._size):
-                scale = 1 / (abs(stepper.end[i]) + self.floor[i])
-                agreement.set(fma(moved[i] * scale, stepper.error[i] * scale, agreement))
+                scale = rough_reciprocal(abs(stepper.end[i]) + self.floor[i])
+                agreement.set(fma(factor * moved[i] * scale, stepper.error[i] * scale, agreement))
         sign = where(agreement < 0, -1, 1)
-        self._carried.fill(lambda i: fma(sign, stepper.error[i], moved[i]))
+        self._carried.fill(lambda i: fma(sign, stepper.error[i], factor * moved[i]))
         if self._of_peaked:
             stepper.point.fill(stepper.end)
             found = self._of_peaked()

@@ -10,6 +10,7 @@ rejected, and a shorter step brings the matrix nearer to a multiple of I, which 
 from collections.abc import Callable, Sequence
 
 from tbsweep.algebra.graph import Node, ancestors
+from tbsweep.algebra.like_terms import collected
 from tbsweep.algebra.sparse import sparse_jacobian
 from tbsweep.compiled.lanes import Lanes, Number, Real, fma, where
 from tbsweep.compiled.memory import Array, Index
@@ -71,14 +72,17 @@ class Stepper:
         self._routine, self._size, graph = routine, len(rates), t.graph
         size, shift, carried = len(rates), graph.input("shift"), graph.inputs("carried", len(rates))
         self.point = routine.array(size, nodes=unknowns, fill=None)
-        self._clock = routine.array(2, nodes=[t, shift], fill=None)
+        weight, errors, solved = graph.input("weight"), graph.inputs("error", size), graph.inputs("solved", size)
+        self.earlier = routine.array(size, nodes=errors)
+        self._clock = routine.array(3, nodes=[t, shift, weight], fill=None)
         self._carried = routine.array(size, nodes=carried, fill=None)
-        jacobian = sparse_jacobian(rates, unknowns)
+        sums = collected([rate + more for rate, more in zip(rates, carried, strict=True)], routine.bound)
+        jacobian = sparse_jacobian(sums, unknowns)
         own = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
-        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own)
+        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, unknowns=solved)
         self.diagonal = lu.beside  # of the Jacobian at the start of the last step
-        sums = (rate + more for rate, more in zip(rates, carried, strict=True))
-        self._right = routine.tape(routine.record([(node, lu.right.first + i) for i, node in enumerate(sums)]))
+        self._stage = lu.solver(sums)
+        self._horner = lu.solver([e + weight * k for e, k in zip(errors, solved, strict=True)])
         self._drifts = routine.formulas(drifts) if any(drifts) else None
         self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
         self._stages = [routine.array(size, fill=None) for _ in _TIMES]
@@ -102,8 +106,7 @@ class Stepper:
             drifts.fill(lambda i: where(drifts[i].is_finite(), h * drifts[i], 0))  # as of sqrt(t) at 0
         self._carried.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
         for s in range(1, len(_TIMES) + 1):
-            self._right()
-            solution = self._lu.solve()
+            solution = self._stage()
             for i in self._routine.range(self._size):
                 known = [*(stage[i] for stage in self._stages[: s - 1]), solution[i]]
                 self._stages[s - 1][i] = known[-1]
@@ -123,16 +126,19 @@ class Stepper:
             least.set(where(reciprocals[i] < least, reciprocals[i], least))
         return least < 0
 
-    def propagated(self, change: Array) -> Array:
-        """exp(hJ) times a small change of the state before the last step, to order 2, from the step's own factors."""
-        right, total, shift = self._lu.right, self._carried, self._clock[1]
-        right.fill(lambda i: shift * change[i])
-        for k, weight in enumerate(_EXPONENTIAL):
-            solution = self._lu.solve()
-            for i in self._routine.range(self._size):
-                total[i] = fma(weight, solution[i], total[i]) if k else weight * solution[i]
-                right[i] = shift * solution[i]
-        return total
+    def filtered(self) -> Array:
+        """(I − γhJ)⁻¹ times the last step's error, in which that of fast modes has faded (Hairer and Wanner 1996, IV.8)."""
+        shift, faded = self._clock[1], self._carried
+        faded.fill(lambda i: shift * self.error[i])
+        return self._lu.solve(faded)
+
+    def propagated(self) -> tuple[Array, Real]:
+        """exp(hJ) times the `earlier` error, to order 2, from the last step's factors: an array, and a factor for it."""
+        shift, (first, second, third) = self._clock[1], _EXPONENTIAL
+        for ratio in (0, third / second, second / first):
+            self._clock[2] = ratio * shift
+            solution = self._horner()
+        return solution, first * shift
 
     def bends(self, i: Index | Real) -> list[Real]:
         """The three coefficients of one component's dense output, for the last step."""

@@ -4,12 +4,14 @@ Integrals are further states, which start from 0 at each stop.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.compiled.elementary import exp, log
 from tbsweep.compiled.lanes import Lanes, Real, fma, maximum, minimum, where
+from tbsweep.compiled.like_rows import by_effort
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.program import Floats, Values
 from tbsweep.compiled.routine import Routine
@@ -22,10 +24,10 @@ from tbsweep.simulation.switches import frozen, pace
 
 _NEGATIVE = 1e-6  # of a compartment's highest value so far, and its floor
 _NEGATIVE_WITH_DELAYS = 1e-4  # a stage of fixed length keeps the error of all that has passed through it
-_FIRST_STEP = 1e-3  # of the whole time
+_FIRST_STEP = 5e-3  # of the whole time
 _BRIEF = 1e-10  # of the whole time: a step so short cannot matter to an integral
 _STUCK = 1e-14, 1e-40  # a step below these shares of the time since the stop, and of that to the next, gets nowhere
-_SHRINK, _GROW, _SAFETY, _STRETCH = 0.1, 6.0, 0.9, 1.05
+_SHRINK, _GROW, _SAFETY, _STRETCH = 0.1, 6.0, 0.8, 1.05
 _REJECTED = 0.6  # the error of a step across a fast transient hardly falls with its length
 _STEPS_A_STOP, _STEPS_A_PACE = 100, 20  # beside the row's `budget`
 
@@ -76,7 +78,7 @@ class Stepping:
         self._compartments.fill(routine.inputs([f"start{i}" for i in range(self._size)]))
         self._accuracy = Accuracy(routine, equations, stepper, self._x, (rates[self._size :], wanted.read, peaked))
         self._outcome, self._h = routine.variable(), routine.variable(_FIRST_STEP * self._whole)
-        self._budget = routine.variable(routine.input("budget"))
+        self._budget, self._tries = routine.variable(routine.input("budget")), routine.variable()
 
     def compile(self, width: int) -> Callable[[Values, int], Floats]:
         """The results are the outcome, the carried error, and a record of this width for each stop."""
@@ -100,7 +102,7 @@ class Stepping:
                     records[first + i] = part[i]
                 first += len(part)
             since.set(stop)
-        return routine.compile(self._outcome, self._accuracy.worst, records)
+        return partial(by_effort, routine.compile(self._outcome, self._accuracy.worst, records, self._tries))
 
     def _record(self, since: Real, stop: Real) -> list[Array]:
         lagged = [self._history.at_stop(stop)] if self._history else []
@@ -125,6 +127,7 @@ class Stepping:
             wish = size * larger(where(good, factor, factor * _REJECTED), _SHRINK)
             self._h.set(where(good & (size < h), maximum(wish, h), wish))
             self._budget.set(self._budget - where(good, 1 - _STEPS_A_PACE * size * speed, 1))
+            self._tries.set(self._tries + 1)
             with routine.when(good):
                 self._accept(since, elapsed.now(), size)
                 elapsed.set(where(last, length, elapsed + size))
