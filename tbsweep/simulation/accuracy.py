@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
 from tbsweep.compiled.elementary import rough_reciprocal
-from tbsweep.compiled.lanes import Lanes, Real, fma, where
-from tbsweep.compiled.memory import Array
+from tbsweep.compiled.lanes import Lanes, Real, fma, intrinsic, where
+from tbsweep.compiled.memory import Array, Index
 from tbsweep.compiled.routine import Routine
 from tbsweep.simulation.rodas5p import Stepper
 
@@ -38,8 +38,7 @@ class Accuracy:
         (integrands, read, peaked), rounding, graph = nodes, equations.rounding, equations.graph
         errors = graph.inputs("error", len(x))
         self.floor, self._carried = routine.array(len(x)), stepper.earlier
-        self.highest = routine.array(self._size, fill=None)
-        self.highest.fill(x)
+        self.highest = routine.array(len(x), fill=x)  # 0 for an integral
         self.worst = routine.variable()  # the largest relative error that has been carried to a stop
         cancelling = [graph.zero if rounding.is_non_negative(g) else rounding.magnitude(g) for g in integrands]
         self._noise = routine.formulas(cancelling)
@@ -48,7 +47,9 @@ class Accuracy:
         self._in_peaks = routine.array(len(peaked))
         self._most = routine.constants(1e300 if i in equations.dynamic else _THROUGH_ZERO for i in range(len(x)))
         self._is_area = routine.constants(i >= self._size for i in range(len(x)))
-        self._strictness, self._haste = 1 / routine.input("tolerance"), routine.input("haste")
+        self._tolerance, self._haste = routine.input("tolerance"), routine.input("haste")
+        self._strictness = 1 / self._tolerance
+        self._loosest = routine.input("first_try") * _LOOSE * self._strictness
         self._aimed = routine.input("aimed") > 0
         empty, least = routine.input("empty_floor"), routine.input("least_floor")
         for i in routine.range(self._size):
@@ -68,11 +69,10 @@ class Accuracy:
     def _norm(self, error: Array, h: Real, ahead: Real, is_brief: Lanes) -> Real:
         """An integrand without a value spoils only its own integral."""
         routine, x, end = self._routine, self._x, self._stepper.end
-        total, loosest = routine.variable(), where(self._aimed, _LOOSE * self._strictness, 1)
+        total = routine.variable()
         for i in routine.range(self._size):
             size = larger(abs(x[i]), abs(end[i]))
-            passing, faded = size * (1 - ahead * self._stepper.diagonal[i]), _FADED * self.highest[i]
-            faded = where(faded < loosest * size, faded, loosest * size)
+            passing, faded = size * (1 - ahead * self._stepper.diagonal[i]), self._faded(i, size)
             share = error[i] * rough_reciprocal(larger(larger(passing, faded), size) + self.floor[i])
             total.set(fma(share, share, total))
         noise = self._noise()
@@ -92,7 +92,11 @@ class Accuracy:
                 scale = rough_reciprocal(abs(stepper.end[i]) + self.floor[i])
                 agreement.set(fma(factor * moved[i] * scale, stepper.error[i] * scale, agreement))
         sign = where(agreement < 0, -1, 1)
-        self._carried.fill(lambda i: fma(sign, stepper.error[i], factor * moved[i]))
+        for i in routine.range(len(moved)):
+            size, earlier = abs(stepper.end[i]), factor * moved[i]
+            faded = self._faded(i, size)
+            allowed = intrinsic("copysign", faded * self._tolerance, earlier)
+            self._carried[i] = earlier + where(faded > size, allowed, sign * stepper.error[i])
         if self._of_peaked:
             stepper.point.fill(stepper.end)
             found = self._of_peaked()
@@ -114,6 +118,11 @@ class Accuracy:
                     self._count(self._in_peaks[j] / abs(peaks[j]))
         self._in_peaks.fill(0)
         carried.part(self._size, len(x) - self._size).fill(0)
+
+    def _faded(self, i: Index, size: Real) -> Real:
+        """What a compartment's error is set against, where that is above its size."""
+        share, most = _FADED * self.highest[i], self._loosest * size
+        return where(share < most, share, most)
 
     def _count(self, share: Real) -> None:
         self.worst.set(larger(share, self.worst))

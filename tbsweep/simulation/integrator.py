@@ -57,6 +57,7 @@ class Integrator:
         smallest = np.where(dynamic > 0, dynamic, np.inf).min(axis=0)
         given["empty_floor"] = _UNSEEDED * np.where(smallest < np.inf, smallest, 1)
         given["aimed"] = aimed and not self.lags.members
+        given["first_try"] = 1.0
         found = _refined(self._compiled(room), given, dynamic, max(care, self._least_care))
         records = found[2:].reshape(room, self.width, rows)[:count]
         ends = np.cumsum([len(self.recorded), len(self.integrands), len(self.peaked)])
@@ -78,6 +79,7 @@ def _refined(run: Callable[[Values, int], Floats], given: Values, start: Floats,
     scale = _MORE_STEPS**care
     given = given | {"tolerance": _TOLERANCES[care], "haste": float(care == Care.HASTY), "least_floor": 0.0}
     given["aimed"] = float(given["aimed"] and care <= Care.USUAL)
+    given["first_try"] *= given["aimed"]
     found = run(given | {"budget": _FEW_STEPS * scale}, start.shape[1])
     outcome, carried = found[:2]
 
@@ -92,5 +94,5 @@ def _refined(run: Callable[[Values, int], Floats], given: Values, start: Floats,
     if care == Care.FINEST:
         outcome[(outcome == 0) & (carried > _LOST)] = Outcome.course_too_sensitive
     elif (rows := np.flatnonzero(np.where(outcome == 0, carried > _CARRIED, given["aimed"]))).size:
-        found[:, rows] = _refined(run, select(given, rows), start[:, rows], care + 1)
+        found[:, rows] = _refined(run, select(given, rows) | {"first_try": 0.0}, start[:, rows], care + 1)
     return found
