@@ -7,10 +7,10 @@ import numpy as np
 
 from tbsweep.compiled.driver import Driver
 from tbsweep.compiled.lanes import LANES
-from tbsweep.compiled.program import Floats, Rows, Values, select
+from tbsweep.compiled.program import Floats, Values, select
 
 _FIRST_ROWS = 512
-_MOST_INPUTS = _FIRST_ROWS // 2  # that can be fitted
+_SWEEPS = 2  # of the fit over the inputs
 _WORTH_SORTING = 1.08  # the effort in lockstep, over the rows' own
 
 
@@ -20,25 +20,27 @@ def by_effort(run: Driver, values: Values, rows: int) -> Floats:
         return run(values, rows)[:-1]
     values = {name: values[name] for name in run.inputs}
     first, others = run(select(values, slice(_FIRST_ROWS)), _FIRST_ROWS), select(values, slice(_FIRST_ROWS, None))
-    if (order := _order(values, first[-1])) is None:
+    effort = first[-1]
+    if effort.reshape(-1, LANES).max(axis=1).mean() <= _WORTH_SORTING * effort.mean():
         rest = run(others, rows - _FIRST_ROWS)
     else:
+        order = np.argsort(_foretold(values, effort, rows))
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
         rest = run(select(others, order), len(order)).take(places, axis=1)
     return np.hstack([first[:-1], rest[:-1]])
 
 
-def _order(values: Values, effort: Floats) -> Rows | None:
-    """Of the rows after those whose effort is known. None where it would gain little."""
-    if effort.reshape(-1, LANES).max(axis=1).mean() <= _WORTH_SORTING * effort.mean():
-        return None
+def _foretold(values: Values, effort: Floats, rows: int) -> Floats:
+    """What rises with the effort of the later rows. It is fitted one input at a time, as LAPACK would wake its threads."""
+    unexplained, score = np.log1p(effort), np.zeros(rows - _FIRST_ROWS)
     with np.errstate(all="ignore"):
-        columns = [value for value in values.values() if np.ndim(value)]
-        columns = [column for column in columns if 0 < np.ptp(column[:_FIRST_ROWS]) < 1e100]
-        if not 0 < len(columns) <= _MOST_INPUTS:
-            return None
-        known = np.array([column[:_FIRST_ROWS] for column in columns]).T
-        ranges = np.ptp(known, axis=0)
-        slopes = np.linalg.lstsq((known - known.mean(axis=0)) / ranges, np.log1p(effort), rcond=1e-6)[0] / ranges
-        return np.argsort(sum(slope * column[_FIRST_ROWS:] for slope, column in zip(slopes, columns, strict=True)))
+        columns = [value for value in values.values() if np.ndim(value) and 0 < np.ptp(value[:_FIRST_ROWS]) < 1e100]
+        centred = [column[:_FIRST_ROWS] - column[:_FIRST_ROWS].mean() for column in columns]
+        slopes = np.zeros(len(columns))
+        for k, known in [*enumerate(centred)] * _SWEEPS:
+            slopes[k] += (slope := known @ unexplained / (known @ known))
+            unexplained -= slope * known
+        for slope, column in zip(slopes, columns, strict=True):
+            score += slope * column[_FIRST_ROWS:]
+    return score

@@ -21,7 +21,7 @@ class SparseLU:
     """The matrix's entries are graphs, which read the routine's arrays as formulas do. All lanes are computed."""
 
     def __init__(
-        self, routine: Routine, matrix: SparseMatrix, rank: Sequence[int] = (), *, beside: Sequence[Node] = (), unknowns: Sequence[Node] = ()
+        self, routine: Routine, matrix: SparseMatrix, rank: Sequence[int] = (), *, beside: Sequence[Node] = (), in_place: Sequence[Node] = ()
     ) -> None:
         """`rank` is as for `elimination_order`. `factor` also computes `beside`, which shares work with the entries."""
         self._routine, self._size = routine, matrix.size
@@ -34,8 +34,8 @@ class SparseLU:
         self._slot = dict(zip([(i, j) for i, row in enumerate(matrix.rows) for j in row], slots, strict=True))
         tape += self._elimination()
         self.factor: Callable[[], None] = routine.tape(tape)
-        self._work = routine.array(len(order), fill=None)
-        self._solution = routine.array(len(order), nodes=unknowns, fill=None)
+        self._work = routine.array(len(order), nodes=in_place, fill=None)
+        self._solution = self._work if in_place else routine.array(len(order), fill=None)
         self.right = self._work.part(0, self._size)  # may be filled in place, and is used up by a solve
 
     def solve(self, right: Array | None = None, *, transposed: bool = False) -> Array:

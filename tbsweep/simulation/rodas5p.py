@@ -72,17 +72,17 @@ class Stepper:
         self._routine, self._size, graph = routine, len(rates), t.graph
         size, shift, carried = len(rates), graph.input("shift"), graph.inputs("carried", len(rates))
         self.point = routine.array(size, nodes=unknowns, fill=None)
-        weight, errors, solved = graph.input("weight"), graph.inputs("error", size), graph.inputs("solved", size)
+        weight, errors = graph.input("weight"), graph.inputs("error", size)
         self.earlier = routine.array(size, nodes=errors)
         self._clock = routine.array(3, nodes=[t, shift, weight], fill=None)
-        self._carried = routine.array(size, nodes=carried, fill=None)
-        sums = collected([rate + more for rate, more in zip(rates, carried, strict=True)], routine.bound)
+        sums = collected([rate + more for rate, more in zip(rates, carried, strict=True)], {*routine.bound, *carried})
         jacobian = sparse_jacobian(sums, unknowns)
         own = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
-        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, unknowns=solved)
+        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, in_place=carried)
+        self._carried = lu.right
         self.diagonal = lu.beside  # of the Jacobian at the start of the last step
         self._stage = lu.solver(sums)
-        self._horner = lu.solver([e + weight * k for e, k in zip(errors, solved, strict=True)])
+        self._horner = lu.solver([e + weight * k for e, k in zip(errors, carried, strict=True)])
         self._drifts = routine.formulas(drifts) if any(drifts) else None
         self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
         self._stages = [routine.array(size, fill=None) for _ in _TIMES]
@@ -128,9 +128,9 @@ class Stepper:
 
     def filtered(self) -> Array:
         """(I − γhJ)⁻¹ times the last step's error, in which that of fast modes has faded (Hairer and Wanner 1996, IV.8)."""
-        shift, faded = self._clock[1], self._carried
-        faded.fill(lambda i: shift * self.error[i])
-        return self._lu.solve(faded)
+        shift = self._clock[1]
+        self._lu.right.fill(lambda i: shift * self.error[i])
+        return self._lu.solve()
 
     def propagated(self) -> tuple[Array, Real]:
         """exp(hJ) times the `earlier` error, to order 2, from the last step's factors: an array, and a factor for it."""
