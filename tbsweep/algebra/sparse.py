@@ -15,6 +15,7 @@ from itertools import product, zip_longest
 from tbsweep.algebra.graph import PRIME, Node, ancestors
 
 _ABREAST = 8
+_COUNTED = 100  # entries that a pivot updates, up to which its fill is counted exactly
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class Pivot:
 
 
 def elimination_order(rows: Sequence[Mapping[int, Node]], rank: Sequence[int] = ()) -> list[Pivot]:
-    """Down the diagonal, each time where the least fill arises (Markowitz 1957), but those of a lower `rank` first.
+    """Down the diagonal, each time where the least fill arises, but those of a lower `rank` first.
 
     The elimination is carried out on the fingerprints, so that no pivot is chosen that is zero for all inputs. Only
     where the whole diagonal is such does an entry beside it serve. A matrix that is always singular has zero pivots.
@@ -140,13 +141,18 @@ def elimination_order(rows: Sequence[Mapping[int, Node]], rank: Sequence[int] = 
             columns[j].add(i)
 
     def cost(i: int) -> tuple[int, int, int]:
-        return rank[i] if i < len(rank) else 0, (len(left[i]) - 1) * (len(columns[i]) - 1), i
+        fill = (len(left[i]) - 1) * (len(columns[i]) - 1)  # at most (Markowitz 1957)
+        if fill <= _COUNTED:
+            fill = sum(len(left[i].keys() - left[k].keys()) for k in columns[i])
+        return rank[i] if i < len(rank) else 0, fill, i
 
     def choose() -> tuple[int, int]:
         while waiting:
             i = (key := heapq.heappop(waiting))[-1]
-            if i in left and left[i].get(i) and key == cost(i):
-                return i, i
+            if i in left and left[i].get(i):
+                if key >= cost(i):
+                    return i, i
+                heapq.heappush(waiting, cost(i))
         return next(((i, j) for i, row in left.items() for j, a in row.items() if a), (min(left), min(columns)))
 
     waiting, order = sorted(map(cost, left)), []

@@ -56,6 +56,12 @@ def rough_reciprocal(x: Real) -> Real:
     return _on_bits(x, ("xor", -1), ("add", 0x7FDE623822FC16E7))
 
 
+def rough_power(x: Real, exponent: float) -> Real:
+    """Of a number that is not negative, within 5%, for an exponent between −1/4 and 1/4. NaN counts as infinite."""
+    logarithm = _on_bits(x, ("lshr", 12), ("or", 0x433 << 52)) - _INTEGERS
+    return _on_bits(fma(exponent, logarithm, _INTEGERS + (1 - exponent) * 1022.955 * 2**40), ("shl", 12))
+
+
 def exp(x: Real) -> Real:
     k, rest = _reduced(clip(x, -750.0, 750.0), _LN2, 2)
     half = intrinsic("floor", k * 0.5)  # in two factors, since 2^k alone can overflow

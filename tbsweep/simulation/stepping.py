@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node
-from tbsweep.compiled.elementary import exp, log
+from tbsweep.compiled.elementary import rough_power
 from tbsweep.compiled.lanes import Lanes, Real, fma, maximum, minimum, where
 from tbsweep.compiled.like_rows import by_effort
 from tbsweep.compiled.memory import Array
@@ -122,7 +122,7 @@ class Stepping:
             size = where(last, left, h)
             with routine.all_lanes():
                 squared = self._try(now, size, left - size)
-            factor = minimum(_SAFETY * exp(log(maximum(squared, 1e-30)) * -0.1), _GROW)
+            factor = minimum(_SAFETY * rough_power(squared, -0.1), _GROW)
             good = squared <= 1
             wish = size * larger(where(good, factor, factor * _REJECTED), _SHRINK)
             self._h.set(where(good & (size < h), maximum(wish, h), wish))
