@@ -19,16 +19,15 @@ def by_effort(run: Driver, values: Values, rows: int) -> Floats:
     if rows < 3 * _FIRST_ROWS:
         return run(values, rows)[:-1]
     values = {name: values[name] for name in run.inputs}
-    first, others = run(select(values, slice(_FIRST_ROWS)), _FIRST_ROWS), select(values, slice(_FIRST_ROWS, None))
-    effort = first[-1]
-    if effort.reshape(-1, LANES).max(axis=1).mean() <= _WORTH_SORTING * effort.mean():
-        rest = run(others, rows - _FIRST_ROWS)
-    else:
+    first = run(select(values, slice(_FIRST_ROWS)), _FIRST_ROWS)
+    effort, order = first[-1], slice(None)
+    if effort.reshape(-1, LANES).max(axis=1).mean() > _WORTH_SORTING * effort.mean():
         order = np.argsort(_foretold(values, effort, rows))
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-        rest = run(select(others, order), len(order)).take(places, axis=1)
-    return np.hstack([first[:-1], rest[:-1]])
+    later = run(select(select(values, slice(_FIRST_ROWS, None)), order), rows - _FIRST_ROWS)
+    found = np.empty((len(first) - 1, rows))
+    for result, head, tail in zip(found, first, later, strict=False):
+        result[:_FIRST_ROWS], result[_FIRST_ROWS:][order] = head, tail
+    return found
 
 
 def _foretold(values: Values, effort: Floats, rows: int) -> Floats:

@@ -50,6 +50,7 @@ _DENSE = (
      -59.78993625266729, -0.15582684282751913, 4.883087185713722),
 )
 # fmt: on
+_KEPT = len(_TIMES) - 1  # stages, beside the last
 # The weights of (I − γhJ)⁻¹, its square and its cube that agree with exp(hJ) up to the term in h².
 _CUBE = 1 / (2 * _GAMMA**2) - 2 / _GAMMA + 1
 _EXPONENTIAL = (2 - 1 / _GAMMA + _CUBE, 1 / _GAMMA - 1 - 2 * _CUBE, _CUBE)
@@ -85,8 +86,8 @@ class Stepper:
         self._horner = lu.solver([e + weight * k for e, k in zip(errors, carried, strict=True)])
         self._drifts = routine.formulas(drifts) if any(drifts) else None
         self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
-        self._stages = [routine.array(size, fill=None) for _ in _TIMES]
-        self.end, self.error = routine.array(size, fill=None), self._stages[-1]
+        self._stages = routine.array(size * _KEPT, fill=None)  # by component
+        self.end, self.error = routine.array(size, fill=None), routine.array(size, fill=None)
 
     def move(self, t: Real) -> None:
         self._clock[0] = t
@@ -105,19 +106,20 @@ class Stepper:
         if drifts := self._drifts and self._drifts():
             drifts.fill(lambda i: where(drifts[i].is_finite(), h * drifts[i], 0))  # as of sqrt(t) at 0
         self._carried.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
-        for s in range(1, len(_TIMES) + 1):
+        for s in range(1, len(_TIMES)):
             solution = self._stage()
+            # As values that are read before the loop, the weights stay in registers.
+            ahead, pulls = [*self._routine.constants(_A[s] if s < len(_A) else ())], [c * per_h for c in _C[s]]
             for i in self._routine.range(self._size):
-                known = [*(stage[i] for stage in self._stages[: s - 1]), solution[i]]
-                self._stages[s - 1][i] = known[-1]
-                if s == len(_TIMES):
-                    self.end[i] = self.point[i] + known[-1]
-                    continue
-                self.point[i] = _dot(_A[s], known, x[i]) if s < len(_A) else self.point[i] + known[-1]
-                carried = _dot(_C[s], known) * per_h
-                self._carried[i] = fma(_DRIFTS[s], drifts[i], carried) if drifts and _DRIFTS[s] else carried
-            if s < len(_TIMES) and _TIMES[s] != _TIMES[s - 1]:
+                known = [*self._known(i, s - 1), solution[i]]
+                self._stages[i * _KEPT + (s - 1)] = known[-1]
+                self.point[i] = _dot(ahead, known, x[i]) if ahead else self.point[i] + known[-1]
+                self._carried[i] = _dot(pulls, known, _DRIFTS[s] * drifts[i] if drifts and _DRIFTS[s] else None)
+            if _TIMES[s] != _TIMES[s - 1]:
                 self.move(fma(_TIMES[s], h, t))
+        solution = self._stage()
+        for i in self._routine.range(self._size):
+            self.error[i], self.end[i] = solution[i], self.point[i] + solution[i]
 
     def outruns_growth(self) -> Lanes:
         """Whether the last step had a negative pivot, as it has when some mode grows faster than 1/(γh)."""
@@ -142,8 +144,11 @@ class Stepper:
 
     def bends(self, i: Index | Real) -> list[Real]:
         """The three coefficients of one component's dense output, for the last step."""
-        known = [stage[i] for stage in self._stages]
+        known = [*self._known(i, _KEPT), self.error[i]]
         return [_dot(row, known) for row in _DENSE]
+
+    def _known(self, i: Index | Real, stages: int) -> list[Real]:
+        return [self._stages[i * _KEPT + s] for s in range(stages)]
 
 
 def between(first: Real, last: Real, bends: Sequence[Real], share: Number) -> Real:
@@ -151,7 +156,7 @@ def between(first: Real, last: Real, bends: Sequence[Real], share: Number) -> Re
     return first + share * (last - first + (1 - share) * (bends[0] + share * (bends[1] + share * bends[2])))
 
 
-def _dot(weights: Sequence[float], values: Sequence[Real], start: Real | None = None) -> Real:
+def _dot(weights: Sequence[Number], values: Sequence[Real], start: Real | None = None) -> Real:
     total = weights[0] * values[0] if start is None else fma(weights[0], values[0], start)
     for weight, value in zip(weights[1:], values[1:], strict=True):
         total = fma(weight, value, total)
