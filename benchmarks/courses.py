@@ -24,7 +24,7 @@ from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
 
 Solver = Callable[[Floats], Floats]  # from (rows, parameters) to the last states, (rows, compartments and cases)
-ACCURACY, CHECKED_ROWS, OWN_ROWS = 1e-6, 64, 2**16
+ACCURACY, CHECKED_ROWS, OWN_ROWS, OTHER_ROWS, TURNS = 1e-6, 64, 2**16, 128, 9
 TOLERANCES = [10 ** (-k / 2) for k in range(8, 23)]
 MODELS = Path(__file__).parent / "models"
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
@@ -173,23 +173,23 @@ def compare(case: Case) -> None:
     checked, columns = points[:CHECKED_ROWS], np.ascontiguousarray(points.T)
     truth = case.outputs(scipy_loop(case)(1e-12), checked)
     error = np.abs(case.own(columns)[:, :CHECKED_ROWS] / truth - 1).max()
-    own = best_seconds(lambda: case.own(columns)) / OWN_ROWS
-    print(f"{name}, {case.years} years: tbsweep {own * 1e6:.2f} µs a course, error {error:.0e}", flush=True)
+    engines = {f"tbsweep, error {error:.0e}": (partial(case.own, columns), OWN_ROWS)}
     for label, engine in (("SciPy odeint", scipy_loop), ("heyoka", heyoka_batch), ("libRoadRunner", roadrunner_loop)):
         try:
             solver_at = engine(case)
         except ImportError as missing:
-            print(f"  {label}: {missing}")
+            print(f"{label}: {missing}")
             continue
         for tolerance in TOLERANCES:
             solver = solver_at(tolerance)
             if (error := np.abs(case.outputs(solver, checked) / truth - 1).max()) <= ACCURACY:
                 break
-        seconds = best_seconds(partial(solver, points[: 2 * CHECKED_ROWS])) / (2 * CHECKED_ROWS)
-        print(
-            f"  {label} at {tolerance:.0e}: {seconds * 1e6:.0f} µs, error {error:.0e}, ratio {seconds / own:.0f}",
-            flush=True,
-        )
+        engines[f"{label} at {tolerance:.0e}, error {error:.0e}"] = partial(solver, points[:OTHER_ROWS]), OTHER_ROWS
+    # In turns, so that a slow spell of the machine meets all alike.
+    turns = np.array([[best_seconds(work, 1) / rows for work, rows in engines.values()] for _ in range(TURNS)])
+    print(f"{name}, {case.years} years, medians of {TURNS} turns")
+    for label, seconds in zip(engines, turns.T, strict=True):
+        print(f"  {label}: {np.median(seconds) * 1e6:.1f} µs a course, ratio {np.median(seconds / turns[:, 0]):.0f}")
 
 
 def cases() -> list[Case]:

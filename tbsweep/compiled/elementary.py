@@ -51,17 +51,6 @@ def _power_of_two(k: Real) -> Real:
     return _on_bits(k + (_INTEGERS + 1023), ("shl", 52))
 
 
-def rough_reciprocal(x: Real) -> Real:
-    """Of a positive number, within 5.1%, at a tenth of the cost of a division: its bits are nearly its logarithm."""
-    return _on_bits(x, ("xor", -1), ("add", 0x7FDE623822FC16E7))
-
-
-def rough_power(x: Real, exponent: float) -> Real:
-    """Of a number that is not negative, within 5%, for an exponent between −1/4 and 1/4. NaN counts as infinite."""
-    logarithm = _on_bits(x, ("lshr", 12), ("or", 0x433 << 52)) - _INTEGERS
-    return _on_bits(fma(exponent, logarithm, _INTEGERS + (1 - exponent) * 1022.955 * 2**40), ("shl", 12))
-
-
 def exp(x: Real) -> Real:
     k, rest = _reduced(clip(x, -750.0, 750.0), _LN2, 2)
     half = intrinsic("floor", k * 0.5)  # in two factors, since 2^k alone can overflow
@@ -106,6 +95,17 @@ def library(name: str, first: Real, *others: Number) -> Real:
         value = code.value(code.call("double", name, *scalars) + " nobuiltin")
         result = code.value(f"insertelement {REAL} {result}, double {value}, i32 {lane}")
     return Real(code, result)
+
+
+def rough_reciprocal(x: Real) -> Real:
+    """Of a positive number, within 5.1%, for weights. A double's bits, as a whole number, are nearly its logarithm."""
+    return _on_bits(x, ("xor", -1), ("add", 0x7FDE623822FC16E7))
+
+
+def rough_power(x: Real, exponent: float) -> Real:
+    """Likewise, for an exponent between −1/4 and 0. Here 0 counts as the least number, and NaN as the greatest."""
+    logarithm = _on_bits(x, ("lshr", 12), ("or", 0x433 << 52)) - _INTEGERS
+    return _on_bits(fma(exponent, logarithm, _INTEGERS + (1 - exponent) * 1022.955 * 2**40), ("shl", 12))
 
 
 # All but the sums and products. A function of one argument ignores the second.

@@ -31,6 +31,11 @@ def _llvm() -> Any:
     return binding
 
 
+@cache
+def has_avx512() -> bool:
+    return bool(_llvm().get_host_cpu_features().get("avx512f"))
+
+
 def compile_module(text: str) -> MachineCode:
     """Variables go into registers, and that is all: LLVM's further optimizations gain nothing on this code."""
     with _COMPILING:

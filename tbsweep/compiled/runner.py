@@ -12,12 +12,13 @@ import numpy as np
 
 from tbsweep.compiled.elementary import OPERATIONS
 from tbsweep.compiled.lanes import BITS, REAL, Code, Real, fma
-from tbsweep.compiled.machine import MachineCode, compile_module, module_text
+from tbsweep.compiled.machine import MachineCode, compile_module, has_avx512, module_text
 from tbsweep.compiled.tape import NOTHING, ONE, OPCODES, Instruction
 
 # Compiling an instruction costs about as much as this many interpreted runs of it lose.
 _RUNS_BEFORE_COMPILING = 30_000
-_PIECE = 100  # instructions in a function. In a longer one, LLVM spills registers, and takes more time for each.
+# Instructions in a function. In a longer one, LLVM spills registers, of which AVX-512 has more, and compiles slowly.
+_PIECE, _PIECE_WITH_AVX512 = 100, 250
 _LONGEST_COMPILED = 200_000  # instructions; beyond this, machine code waits for memory as the interpreter does
 _NAMES = {opcode: name for name, opcode in OPCODES.items()}
 _FIELDS = len(Instruction._fields)
@@ -86,9 +87,10 @@ def _flipped(value: Real, flags: str) -> Real:
 
 def _unrolled(tape: list[Instruction], scratch: set[int]) -> list[Code]:
     whole, pieces, dead = Code("tape", "%work", "%words"), [], set(scratch)
-    starts = range(0, len(tape), _PIECE)
+    length = _PIECE_WITH_AVX512 if has_avx512() else _PIECE
+    starts = range(0, len(tape), length)
     for start in reversed(starts):
-        piece = tape[start : start + _PIECE]
+        piece = tape[start : start + length]
         pieces.append(_piece(f"piece{start}" if len(starts) > 1 else "tape", piece, dead))
         for instruction in reversed(piece):
             dead.add(instruction.out)

@@ -21,9 +21,19 @@ class SparseLU:
     """The matrix's entries are graphs, which read the routine's arrays as formulas do. All lanes are computed."""
 
     def __init__(
-        self, routine: Routine, matrix: SparseMatrix, rank: Sequence[int] = (), *, beside: Sequence[Node] = (), in_place: Sequence[Node] = ()
+        self,
+        routine: Routine,
+        matrix: SparseMatrix,
+        rank: Sequence[int] = (),
+        *,
+        beside: Sequence[Node] = (),
+        in_place: Sequence[Node] = (),
     ) -> None:
-        """`rank` is as for `elimination_order`. `factor` also computes `beside`, which shares work with the entries."""
+        """`rank` is as for `elimination_order`. `factor` also computes `beside`, which shares work with the entries.
+
+        With `in_place`, a solution takes the place of `right`, which formulas read as these inputs. That needs
+        pivots on the diagonal, as a matrix with an input added to its diagonal gets.
+        """
         self._routine, self._size = routine, matrix.size
         self.order = order = elimination_order(matrix.rows, rank)
         shared = (row[i].value for i, row in enumerate(matrix.rows) if i >= matrix.size)
@@ -47,7 +57,10 @@ class SparseLU:
         return self._solution.part(0, self._size)
 
     def solver(self, right: Sequence[Node]) -> Callable[[], Array]:
-        """Each call computes this right-hand side and solves for it, which is quicker than the two in turn."""
+        """Each call computes this right-hand side and solves for it, which is quicker than the two in turn.
+
+        Of the inputs `in_place`, each formula may read only its own.
+        """
         results = [(right[p.row], self.right.first + p.row) for p in self.order if p.row < self._size]
         run = self._substitution(self._routine.record(results))
 
@@ -95,8 +108,9 @@ class SparseLU:
         turn = {p.column: k for k, p in enumerate(self.order)}
         for k, p in reversed(list(enumerate(self.order))):
             known = sorted(p.beside, key=turn.__getitem__, reverse=True)
-            tape += _less(x + p.column, b + p.row, [(slot[p.row, m], x + m) for m in known]) if known else []
-            tape.append(Instruction(MUL_ADD, x + p.column, x + p.column if known else b + p.row, self.reciprocals.first + k))
+            rest = x + p.column if known else b + p.row
+            tape += _less(rest, b + p.row, [(slot[p.row, m], x + m) for m in known])
+            tape.append(Instruction(MUL_ADD, x + p.column, rest, self.reciprocals.first + k))
         return self._routine.tape(tape)
 
     @cached_property

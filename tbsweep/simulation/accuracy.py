@@ -3,8 +3,8 @@
 Every compartment is followed to a relative accuracy, however small it gets, since an outbreak can return from a very
 deep trough. Only below its floor is it followed to the floor's accuracy.
 
-A row that is `aimed` is judged only by the errors that reach its measures, and takes two liberties, which that
-judgement checks. A compartment that has faded far below its highest value is followed loosely. And in `haste`, an
+A row that is `aimed` is judged only by the errors that reach its measures, and takes liberties, which that judgement
+checks. On a `first_try`, a compartment that has faded far below its highest value is followed loosely. In `haste`, an
 error is set against all that will still pass through its compartment before the stop, and a step may leap over a fast
 transient, whose error the next steps damp.
 """
@@ -28,7 +28,7 @@ _FAR_TOO_LONG = 1e4  # as a squared error
 
 
 class Accuracy:
-    """The rows give `tolerance`, `aimed`, `haste`, and the floors `empty_floor` and `least_floor`."""
+    """The rows give `tolerance`, `aimed`, `first_try`, `haste`, and the floors `empty_floor` and `least_floor`."""
 
     def __init__(
         self, routine: Routine, equations: Equations, stepper: Stepper, x: Array, nodes: Sequence[Sequence[Node]]
@@ -36,7 +36,7 @@ class Accuracy:
         """`nodes` are the integrands, the quantities that are read at stops, and those whose peaks are sought."""
         self._routine, self._stepper, self._x, self._size = routine, stepper, x, len(equations.x)
         (integrands, read, peaked), rounding, graph = nodes, equations.rounding, equations.graph
-        errors = graph.inputs("error", len(x))
+        errors = stepper.earlier_errors
         self.floor, self._carried = routine.array(len(x)), stepper.earlier
         self.highest = routine.array(len(x), fill=x)  # 0 for an integral
         self.worst = routine.variable()  # the largest relative error that has been carried to a stop
@@ -84,7 +84,10 @@ class Accuracy:
         return total * (self._strictness * self._strictness)
 
     def carry(self) -> None:
-        """The earlier errors grow or fade over the last step, and its own joins them with the sign that adds."""
+        """The earlier errors grow or fade over the last step, and its own joins them with the sign that adds.
+
+        A faded compartment counts all the error that it was allowed. Its estimates could cancel an error that is real.
+        """
         routine, stepper = self._routine, self._stepper
         with routine.all_lanes():
             (moved, factor), agreement = stepper.propagated(), routine.variable()

@@ -25,7 +25,7 @@ class Care(IntEnum):
 
 
 _TOLERANCES = (1e-5, 3e-7, 3e-9, 3e-11)  # of each step, by Care
-# The carried error is that of the method of order 4. The result is of order 5, and mostly 10 to 100 times nearer.
+# The carried error is that of the method of order 4. The result is of order 5, and mostly 5 to 100 times nearer.
 _CARRIED, _LOST = 1.5e-5, 1e-2
 # Steps beside those that stops and waves ask for. Rows that need many run apart, where they hold up no others.
 _FEW_STEPS, _MOST_STEPS, _MORE_STEPS = 400, 20_000, 2.5  # the last for each finer tolerance
@@ -56,8 +56,7 @@ class Integrator:
         given = values | named("start", start) | named("stop", times + times[-1:] * (room - count))
         smallest = np.where(dynamic > 0, dynamic, np.inf).min(axis=0)
         given["empty_floor"] = _UNSEEDED * np.where(smallest < np.inf, smallest, 1)
-        given["aimed"] = aimed and not self.lags.members
-        given["first_try"] = 1.0
+        given |= {"aimed": aimed and not self.lags.members, "first_try": 1.0}
         found = _refined(self._compiled(room), given, dynamic, max(care, self._least_care))
         records = found[2:].reshape(room, self.width, rows)[:count]
         ends = np.cumsum([len(self.recorded), len(self.integrands), len(self.peaked)])

@@ -71,19 +71,19 @@ class Stepper:
         """`drifts` are the derivatives of the rates in time. `follow` brings other inputs to each new time."""
         self._follow = follow
         self._routine, self._size, graph = routine, len(rates), t.graph
-        size, shift, carried = len(rates), graph.input("shift"), graph.inputs("carried", len(rates))
+        size, shift, weight = len(rates), graph.input("shift"), graph.input("weight")
         self.point = routine.array(size, nodes=unknowns, fill=None)
-        weight, errors = graph.input("weight"), graph.inputs("error", size)
-        self.earlier = routine.array(size, nodes=errors)
+        self.earlier_errors = graph.inputs("error", size)
+        self.earlier = routine.array(size, nodes=self.earlier_errors)
         self._clock = routine.array(3, nodes=[t, shift, weight], fill=None)
-        sums = collected([rate + more for rate, more in zip(rates, carried, strict=True)], {*routine.bound, *carried})
+        given = graph.inputs("given", size)  # what `right` holds before a solve
+        sums = collected([rate + more for rate, more in zip(rates, given, strict=True)], {*routine.bound, *given})
         jacobian = sparse_jacobian(sums, unknowns)
         own = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
-        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, in_place=carried)
-        self._carried = lu.right
+        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, in_place=given)
         self.diagonal = lu.beside  # of the Jacobian at the start of the last step
         self._stage = lu.solver(sums)
-        self._horner = lu.solver([e + weight * k for e, k in zip(errors, carried, strict=True)])
+        self._horner = lu.solver([e + weight * more for e, more in zip(self.earlier_errors, given, strict=True)])
         self._drifts = routine.formulas(drifts) if any(drifts) else None
         self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
         self._stages = routine.array(size * _KEPT, fill=None)  # by component
@@ -96,7 +96,7 @@ class Stepper:
 
     def step(self, t: Real, x: Array, h: Real, floor: Array) -> None:
         """Fills `end` and `error`. The Jacobian of a root is infinite at 0, so there it is taken at `floor`."""
-        per_h = 1 / h
+        per_h, right = 1 / h, self._lu.right
         self.move(t)
         self._clock[1] = per_h * (1 / _GAMMA)
         self.point.fill((lambda i: where(x[i].equals(0), floor[i], x[i])) if self._steep else x)
@@ -105,7 +105,7 @@ class Stepper:
             self.point.fill(x)
         if drifts := self._drifts and self._drifts():
             drifts.fill(lambda i: where(drifts[i].is_finite(), h * drifts[i], 0))  # as of sqrt(t) at 0
-        self._carried.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
+        right.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
         for s in range(1, len(_TIMES)):
             solution = self._stage()
             # As values that are read before the loop, the weights stay in registers.
@@ -114,7 +114,7 @@ class Stepper:
                 known = [*self._known(i, s - 1), solution[i]]
                 self._stages[i * _KEPT + (s - 1)] = known[-1]
                 self.point[i] = _dot(ahead, known, x[i]) if ahead else self.point[i] + known[-1]
-                self._carried[i] = _dot(pulls, known, _DRIFTS[s] * drifts[i] if drifts and _DRIFTS[s] else None)
+                right[i] = _dot(pulls, known, _DRIFTS[s] * drifts[i] if drifts and _DRIFTS[s] else None)
             if _TIMES[s] != _TIMES[s - 1]:
                 self.move(fma(_TIMES[s], h, t))
         solution = self._stage()
@@ -129,13 +129,13 @@ class Stepper:
         return least < 0
 
     def filtered(self) -> Array:
-        """(I − γhJ)⁻¹ times the last step's error, in which that of fast modes has faded (Hairer and Wanner 1996, IV.8)."""
+        """(I − γhJ)⁻¹ times the last step's error, which damps that of fast modes (Hairer and Wanner 1996, IV.8)."""
         shift = self._clock[1]
         self._lu.right.fill(lambda i: shift * self.error[i])
         return self._lu.solve()
 
     def propagated(self) -> tuple[Array, Real]:
-        """exp(hJ) times the `earlier` error, to order 2, from the last step's factors: an array, and a factor for it."""
+        """exp(hJ) times the `earlier` error, to order 2, from the last step's LU: an array, and a factor for it."""
         shift, (first, second, third) = self._clock[1], _EXPONENTIAL
         for ratio in (0, third / second, second / first):
             self._clock[2] = ratio * shift
