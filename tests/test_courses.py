@@ -242,6 +242,34 @@ def test_a_fast_outbreak_from_a_trace_is_not_damped():
     close(found["left"], -lambertw(-2 * np.exp(-2)).real / 2)
 
 
+def test_the_tail_of_an_outbreak_is_not_spoiled_by_errors_that_seem_to_cancel():
+    equations = {"S": "-beta*S*I", "E": "beta*S*I - rate*E", "I": "rate*E - gamma*I"}
+    content = {"equations": equations, "infected": ["E", "I"], "initial": {"S": 1, "I": 1e-5}}
+    content["parameters"] = {"beta": 0.5, "rate": 0.2, "gamma": 0.2}
+    rows = np.random.default_rng(1).uniform(0.75, 1.25, (2000, 3)) * [0.5, 0.2, 0.2]
+    found = outputs(content, dict(zip(content["parameters"], rows.T, strict=True)), tail="at(I, 200)")
+
+    def slope(_, state):
+        (s, e, i), (beta, rate, gamma) = state.reshape(3, -1), rows.T
+        return np.concatenate([-beta * s * i, beta * s * i - rate * e, rate * e - gamma * i])
+
+    truth = solve_ivp(slope, (0, 200), np.repeat([1, 0, 1e-5], len(rows)), "DOP853", [200], rtol=1e-12, atol=1e-25)
+    close(found["tail"], truth.y[-len(rows) :, 0])
+
+
+def test_a_stage_of_a_day_that_starts_empty_is_leapt_over_and_rows_keep_their_digits():
+    content = {"equations": {"I": "-find*I", "D": "find*I - start*D", "T": "start*D - 0.1*T"}, "infected": ["I"]}
+    content |= {"initial": {"I": 1, "T": 1}, "parameters": {"find": 0.1, "start": 365}}
+    generator = np.random.default_rng(1)
+    find, start = generator.uniform(0.001, 0.09, 2000), 10 ** generator.uniform(0, 5, 2000)
+    found = outputs(content, {"find": find, "start": start}, treated="at(T, 50)")["treated"]
+    rates = np.array([find, start, np.full(2000, 0.1)])
+    chain = sum(np.exp(-50 * rates[k]) / (rates[k - 1] - rates[k]) / (rates[k - 2] - rates[k]) for k in range(3))
+    close(found, np.exp(-5) + find * start * chain)
+    few = outputs(content, {"find": find[::-97], "start": start[::-97]}, treated="at(T, 50)")["treated"]
+    np.testing.assert_array_equal(few, found[::-97])
+
+
 def test_a_second_wave_after_a_trough_keeps_its_time():
     beta = "beta*(1 - step(t - 10)*step(end - t))"
     content = OUTBREAK | {"equations": {"S": f"-{beta}*S*I", "I": f"{beta}*S*I - gamma*I"}}

@@ -7,7 +7,7 @@ import numpy as np
 
 from tbsweep.compiled.driver import Driver
 from tbsweep.compiled.lanes import LANES
-from tbsweep.compiled.program import Floats, Values, select
+from tbsweep.compiled.program import Floats, Rows, Values, select
 
 _FIRST_ROWS = 512
 _SWEEPS = 2  # of the fit over the inputs
@@ -20,7 +20,8 @@ def by_effort(run: Driver, values: Values, rows: int) -> Floats:
         return run(values, rows)[:-1]
     values = {name: values[name] for name in run.inputs}
     first = run(select(values, slice(_FIRST_ROWS)), _FIRST_ROWS)
-    effort, order = first[-1], slice(None)
+    effort = first[-1]
+    order: Rows | slice = slice(None)
     if effort.reshape(-1, LANES).max(axis=1).mean() > _WORTH_SORTING * effort.mean():
         order = np.argsort(_foretold(values, effort, rows))
     later = run(select(select(values, slice(_FIRST_ROWS, None)), order), rows - _FIRST_ROWS)
@@ -31,7 +32,7 @@ def by_effort(run: Driver, values: Values, rows: int) -> Floats:
 
 
 def _foretold(values: Values, effort: Floats, rows: int) -> Floats:
-    """What rises with the effort of the later rows. It is fitted one input at a time, as LAPACK would wake its threads."""
+    """A score of the later rows. It is fitted one input at a time, since LAPACK would set its threads spinning."""
     unexplained, score = np.log1p(effort), np.zeros(rows - _FIRST_ROWS)
     with np.errstate(all="ignore"):
         columns = [value for value in values.values() if np.ndim(value) and 0 < np.ptp(value[:_FIRST_ROWS]) < 1e100]
