@@ -3,7 +3,7 @@
 Every compartment is followed to a relative accuracy, however small it gets, since an outbreak can return from a very
 deep trough. Only below its floor is it followed to the floor's accuracy.
 
-A row that is `aimed` is judged only by the errors that reach its measures, and takes liberties, which that judgement
+A row that is `aimed` is judged by the errors that reach its measures, and takes liberties, which that judgement
 checks. On a `first_try`, a compartment that has faded far below its highest value is followed loosely. In `haste`, an
 error is set against all that will still pass through its compartment before the stop, and a step may leap over a fast
 transient, whose error the next steps damp.
@@ -23,6 +23,7 @@ _EXTINCT = 1e-50  # of a compartment's own start: its floor
 _FADED, _LOOSE = 1e-2, 3e-3  # below this share of its highest value, a step's relative error may rise towards that
 _NOISE = 1e-13  # of the terms of an integrand that cancel
 _THROUGH_ZERO = 1e-3  # the most error that is counted for a total, which may rightly be 0
+_UNREAD = 0.1  # in haste, the weight of every compartment, since the estimate can pass through 0 in one that is read
 _STEPS_TO_FADE = 10  # that must be ahead, if the error of fast modes is to be forgiven
 _FAR_TOO_LONG = 1e4  # as a squared error
 
@@ -108,7 +109,11 @@ class Accuracy:
     def at_stop(self, t: Real, peaks: Array | None) -> None:
         routine, x, carried = self._routine, self._x, self._carried
         for i in routine.range(len(x)):
-            share = where(self._aimed & self._is_area[i].equals(0), 0, abs(carried[i]) / (abs(x[i]) + self.floor[i]))
+            size = abs(x[i])
+            unread = where(self._faded(i, size) > size, 0, _UNREAD * self._haste)
+            share = (
+                where(self._aimed & self._is_area[i].equals(0), unread, 1) * abs(carried[i]) / (size + self.floor[i])
+            )
             self._count(where(share > self._most[i], self._most[i], share))
         with routine.when(self._aimed):
             self._stepper.move(t)
