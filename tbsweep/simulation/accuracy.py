@@ -111,9 +111,8 @@ class Accuracy:
         for i in routine.range(len(x)):
             size = abs(x[i])
             unread = where(self._faded(i, size) > size, 0, _UNREAD * self._haste)
-            share = (
-                where(self._aimed & self._is_area[i].equals(0), unread, 1) * abs(carried[i]) / (size + self.floor[i])
-            )
+            weight = where(self._aimed & self._is_area[i].equals(0), unread, 1)
+            share = weight * abs(carried[i]) / (size + self.floor[i])
             self._count(where(share > self._most[i], self._most[i], share))
         with routine.when(self._aimed):
             self._stepper.move(t)
