@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import glob
 import os
 import resource
 import shutil
@@ -136,9 +137,11 @@ def test_a_file_of_the_users_is_not_overwritten(tmp_path, name):
 def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished, whole_group):
     shutil.rmtree(study / "results/samples/one"), shutil.rmtree(study / "results/tables")
     start = [sys.executable, "-m", "tbsweep", *TABLES, SAMPLES[-1], "--cores", "1"]
+    begun = "**/a/part-*", "results/.tbsweep/drafts/*"
     first = subprocess.Popen(start, cwd=study, start_new_session=True, stderr=subprocess.DEVNULL)
     try:
-        while not (list(study.rglob("a/part-*")) and list(study.glob("results/.tbsweep/drafts/*"))):
+        # Unlike pathlib's, this glob does not mind a folder that the run removes under it.
+        while not all(glob.glob(pattern, root_dir=study, recursive=True, include_hidden=True) for pattern in begun):
             assert first.poll() is None
             time.sleep(0.02)
         first.send_signal(signal.SIGSTOP)
