@@ -257,7 +257,7 @@ def test_the_tail_of_an_outbreak_is_not_spoiled_by_errors_that_seem_to_cancel():
     close(found["tail"], truth.y[-len(rows) :, 0])
 
 
-def test_a_stage_of_a_day_that_starts_empty_is_leapt_over_and_rows_keep_their_digits():
+def test_a_brief_stage_that_starts_empty_matches_its_closed_form_among_any_rows():
     content = {"equations": {"I": "-find*I", "D": "find*I - start*D", "T": "start*D - 0.1*T"}, "infected": ["I"]}
     content |= {"initial": {"I": 1, "T": 1}, "parameters": {"find": 0.1, "start": 365}}
     generator = np.random.default_rng(1)

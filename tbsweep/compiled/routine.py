@@ -114,7 +114,8 @@ class Routine:
         moving = self._hoist([*nodes, *(node for node, _ in beside)])
         own = {node: self.slots.new() for node in dict.fromkeys(nodes) if node in moving}
         fixed = {node: self._hoisted.get(node) or self.slots.of_leaf(node) for node in nodes if node not in moving}
-        return [own[node] if node in own else fixed[node] for node in nodes], self.record([*own.items(), *beside])
+        tape = recorded([*own.items(), *beside], self.bound | self._hoisted, self.slots, fused=True)
+        return [own[node] if node in own else fixed[node] for node in nodes], tape
 
     def tape(self, instructions: Sequence[Instruction]) -> Callable[[], None]:
         """Each call runs the instructions, in all lanes."""
