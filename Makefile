@@ -23,7 +23,7 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.large_models
 	$(BIN)/python -m benchmarks.workflow
 	$(BIN)/python -m benchmarks.sobol
-	$(BIN)/python -m benchmarks.courses
+	$(BIN)/python -m benchmarks.trajectories
 	$(BIN)/python -m benchmarks.fit
 	$(BIN)/python -m benchmarks.delays_and_seasons
 	$(BIN)/python -m benchmarks.figures

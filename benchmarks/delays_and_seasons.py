@@ -70,7 +70,7 @@ def main() -> None:
     whole, _ = _microseconds(lambda: model.evaluate(samples, columns=["endemic_stability"]), _ROWS)
     batch = model._kernel.batch({name: column.to_numpy() for name, column in samples.items()}, _ROWS)
     states, count = batch.at(batch.endemic[0]), len(batch.endemic[0].rows)
-    own, _ = _microseconds(lambda: batch.kernel.stability(states, count), count)
+    own, _ = _microseconds(lambda: batch.kernel.solvers.endemic_stability(states, count), count)
     rows = model.evaluate(samples[:_PEER_ROWS], columns=["endemic_stability", "endemic_S", "endemic_I"])
     other, verdicts = _microseconds(lambda: [_by_collocation(row) for row in rows.itertuples()], _PEER_ROWS)
     assert verdicts == list(rows["endemic_stability"])

@@ -9,12 +9,12 @@ from tempfile import TemporaryDirectory
 from tbsweep.analysis.baseline import baseline
 from tbsweep.analysis.point import Point
 from tbsweep.derive.derivation import Derivation
-from tbsweep.figures.catalogue import model_plots
-from tbsweep.figures.plot import Plot
-from tbsweep.figures.saving import save_all
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.output.figures.catalogue import model_plots
+from tbsweep.output.figures.plot import Plot
+from tbsweep.output.figures.saving import save_all
 
 
 def with_savefig(plots: Iterable[Plot], folder: Path) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks.timing import on_cores
-from tbsweep.calibration.fitting import pooled, replicate
 from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.document import Document
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.study.config import read_study
+from tbsweep.sweeps.methods.fit.fitting import pooled, replicate
 
 MODEL = Path(__file__).with_name("models") / "first_wave.yaml"
 _WALKERS, _STEPS = 16, 1000

@@ -16,7 +16,7 @@ from scipy.optimize import fsolve
 
 import tbsweep
 from benchmarks.timing import best_seconds
-from tbsweep.derive.symbolic import to_sympy
+from tbsweep.derive.symbolic.conversion import to_sympy
 from tbsweep.derive.system import System
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model import Model

@@ -7,7 +7,7 @@ import numpy as np
 from SALib.analyze import sobol as salib
 
 from benchmarks.timing import best_seconds, on_cores
-from tbsweep.indices.sobol import block_sizes, sobol_indices
+from tbsweep.sweeps.methods.sobol.indices import block_sizes, sobol_indices
 
 _COUNT = 12
 _PROBLEM = {"num_vars": _COUNT, "names": [f"x{k}" for k in range(_COUNT)], "bounds": [[0.0, 1.0]] * _COUNT}

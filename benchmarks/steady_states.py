@@ -9,7 +9,7 @@ import sympy
 
 from benchmarks.timing import best_seconds
 from tbsweep.compiled.program import Floats
-from tbsweep.derive.symbolic import to_sympy
+from tbsweep.derive.symbolic.conversion import to_sympy
 from tbsweep.kernel.evaluation import Kernel
 
 
@@ -19,7 +19,7 @@ def roadrunner_seconds(kernel: Kernel, points: Floats) -> float:
     state, model = batch.endemic_state[:, 0], document.createModel()
     # A conserved total eliminates a compartment, since the solver needs a regular Jacobian.
     balances = eq.steady_state_equations()
-    eliminated = {eq.x[pivot]: balances[pivot] + eq.x[pivot] for pivot, _, _ in eq.laws}
+    eliminated = {eq.x[pivot]: balances[pivot] + eq.x[pivot] for pivot, _, _ in eq.conservation_laws}
     members = [i for i in eq.dynamic if eq.x[i] not in eliminated]
     shared, rates = sympy.cse(to_sympy(eq.graph.substitute([eq.rates[i] for i in members], eliminated)))
     names = {name: sympy.Symbol(f"shared_{k}") for k, (name, _) in enumerate(shared)}

@@ -21,7 +21,7 @@ from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.inputs.tables.headers import match_headers
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import STATUS
+from tbsweep.model.status import STATUS
 from tbsweep.store import rows
 from tbsweep.store.results import Results
 
@@ -95,7 +95,7 @@ class Model:
         """The series and the compartments over time, as rows of sample, scenario, series, time, value and status."""
         import pandas as pd
 
-        from tbsweep.analysis.simulating import simulate
+        from tbsweep.analysis.simulate import simulate
 
         given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._given(samples)[0], samples.index)
         return simulate(self._kernel, given, labels, times, scenario)

@@ -13,8 +13,8 @@ import yaml
 
 import tbsweep
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.language.expressions import evaluate
 from tbsweep.inputs.model_file import find_model, read_model
+from tbsweep.language.expressions import evaluate
 
 ROOT = Path(__file__).parents[1]
 SIR = {

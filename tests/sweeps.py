@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tbsweep.designs import rows_of
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.study.schema import SweepEntry
 from tbsweep.study.sweeps import SweepReader
+from tbsweep.sweeps.methods import rows_of
 
 UNIT = {"value": 0.3, "range": [0, 1]}
 

@@ -1,27 +1,60 @@
 """Data goes one way, and so do imports."""
 
+import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
 
+PACKAGE = ROOT / "tbsweep"
 STAGES = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
-HOMES = {"sympy": "derive", "matplotlib": "figures", "snakemake": "workflow", "libsbml": "sbml"}
+HOMES = {"sympy": "derive", "matplotlib": "output", "seaborn": "output", "snakemake": "workflow", "libsbml": "sbml"}
 HOMES |= {"llvmlite": "compiled"}
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports_of(path):
+    """Every module that a file imports, also inside functions and for type checking."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            named = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else node.module for name in named}
+    return found
+
+
+IMPORTS = {module: imports_of(path) for module, path in FILES.items()}
 
 
 def test_the_manual_lists_every_stage():
-    assert set(STAGES) == {path.parent.name for path in (ROOT / "tbsweep").glob("*/__init__.py")}
+    assert set(STAGES) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
 
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_a_stage_imports_only_earlier_ones(stage):
-    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tbsweep" / stage).rglob("*.py"))
-    imported = set(re.findall(r"^ *(?:from|import) (?:tbsweep\.)?(\w+)", code, re.MULTILINE))
+    own = (found for module, found in IMPORTS.items() if f"{module}.".startswith(f"tbsweep.{stage}."))
+    imported = {name.removeprefix("tbsweep.").split(".")[0] for name in set().union(*own)}
     assert imported & set(STAGES[STAGES.index(stage) + 1 :]) == set()
     assert {HOMES[name] for name in imported & set(HOMES)} <= {stage}
+
+
+def test_no_files_import_each_other():
+    graph = {module: found & FILES.keys() for module, found in IMPORTS.items()}
+    assert set(TopologicalSorter(graph).static_order()) == set(FILES)  # a cycle raises CycleError
+
+
+def test_the_solvers_of_delays_and_seasons_are_reached_only_through_the_protocols():
+    for folder in ("tbsweep.kernel.delayed", "tbsweep.kernel.periodic"):
+        users = [module for module, found in IMPORTS.items() if any(name.startswith(folder) for name in found)]
+        assert [module for module in users if folder.rpartition(".")[2] not in module.split(".")] == []
 
 
 def test_a_chunk_job_imports_little():

@@ -1,7 +1,7 @@
 """Warnings about slips in the equations."""
 
 import pytest
-from slips import SOUND, is_noticed, model_of, planted
+from injected_errors import SOUND, is_noticed, model_of, planted
 from support import build, load, source
 
 from tbsweep.derive.derivation import Derivation

@@ -12,7 +12,7 @@ from tbsweep.compiled.like_rows import by_effort
 from tbsweep.compiled.program import Program, named
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
-from tbsweep.kernel.roots import real_roots
+from tbsweep.solvers.polynomial_roots import real_roots
 
 GENERATOR = np.random.default_rng(0)
 SPECIAL = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, 5e-324, 709.7, 710, -745, -800]

@@ -7,9 +7,9 @@ from scipy import stats
 from sweeps import UNIT, drawn, model_of, planned
 
 from tbsweep import InputError
-from tbsweep.designs import rows_of
-from tbsweep.sampling.salib import unit_problem
-from tbsweep.sampling.sobol_points import SobolPoints
+from tbsweep.sweeps.methods import rows_of
+from tbsweep.sweeps.methods.sobol.points import SobolPoints
+from tbsweep.sweeps.space import unit_problem
 
 GRID = {"a": {"from": 1, "to": 2, "points": 7}, "b": {"from": 1, "to": 100, "points": 30, "log": True}}
 SHARES = {"parameters": ["p", "q", "r"], "dirichlet": [2, 17, 1]}

@@ -12,7 +12,7 @@ import yaml
 from support import ROOT, build, command, write
 
 import tbsweep
-from tbsweep.kernel.status import Status
+from tbsweep.model.status import Status
 from tbsweep.study.config import read_study
 from tbsweep.workflow.tables import TABLES
 

@@ -6,9 +6,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tbsweep import InputError
-from tbsweep.inputs.language.expressions import Expr, evaluate
-from tbsweep.inputs.language.parser import parse, parse_number
 from tbsweep.inputs.tables.cells import EMPTY, cell_number
+from tbsweep.language.expressions import Expr, evaluate
+from tbsweep.language.parser import parse, parse_number
 
 VALUES = {"a": 1.5, "lambda": 0.25, "β₁": 3.0, "I": 7.0}
 atoms = st.sampled_from([*VALUES.items(), ("2", 2.0), ("1e-3", 0.001), (".5", 0.5)])

@@ -11,11 +11,11 @@ from support import ROOT, build
 from sweeps import model_of, planned
 
 from tbsweep import InputError
-from tbsweep.calibration.diagnostics import effective_size
-from tbsweep.calibration.fitting import Replicate, pooled, replicate
 from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.sweeps.methods.fit.diagnostics import effective_size
+from tbsweep.sweeps.methods.fit.fitting import Replicate, pooled, replicate
 
 SIS = {"S": "mu - beta*S*I + gamma*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}
 ANYWHERE = {"value": 0, "bounds": ["-inf", "inf"]}

@@ -4,17 +4,17 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from injected_errors import SOUND, model_of
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from slips import SOUND, model_of
 from support import described, slope
 
 from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.flows.arrows import Wording
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
-from tbsweep.figures.flow_diagram import flow_diagram
-from tbsweep.inputs.language.expressions import evaluate
-from tbsweep.inputs.language.parser import parse
+from tbsweep.language.expressions import evaluate
+from tbsweep.language.parser import parse
+from tbsweep.output.figures.flow_diagram import flow_diagram
 
 
 def wording(model):

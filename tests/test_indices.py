@@ -12,18 +12,18 @@ from sweeps import UNIT, document, drawn, ishigami, model_of, planned
 
 from tbsweep import InputError
 from tbsweep.derive.derivation import Derivation
-from tbsweep.designs import design_of
-from tbsweep.indices.first_order import FirstOrder
-from tbsweep.indices.quantiles import quantiles
-from tbsweep.indices.sobol import sobol_indices
-from tbsweep.indices.source import Source
-from tbsweep.indices.summary import Summary, summary
 from tbsweep.inputs.model_file import read_model
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.sampling.salib import unit_problem
 from tbsweep.store.rows import result_array
 from tbsweep.store.samples import SampleReader, write_chunk
 from tbsweep.study.aggregate import Aggregate, aggregate
+from tbsweep.sweeps.methods import design_of
+from tbsweep.sweeps.methods.sobol.indices import sobol_indices
+from tbsweep.sweeps.source import Source
+from tbsweep.sweeps.space import unit_problem
+from tbsweep.sweeps.statistics.first_order import FirstOrder
+from tbsweep.sweeps.statistics.quantiles import quantiles
+from tbsweep.sweeps.statistics.summary import Summary, summary
 
 _PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225])
 FIRST = np.array([_PARTS[0], _PARTS[1], 0]) / _PARTS.sum()

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from slips import model_of
+from injected_errors import model_of
 from support import build
 
 from tbsweep.derive.derivation import Derivation

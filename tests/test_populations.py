@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from injected_errors import SOUND, model_of
 from scipy.integrate import solve_ivp
-from slips import SOUND, model_of
 from support import slope
 
 import tbsweep

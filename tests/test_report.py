@@ -10,12 +10,12 @@ from baselines import baseline_of
 from PIL import Image
 from support import SIR, described, source
 
-from tbsweep.figures import style
-from tbsweep.figures.catalogue import model_plots
-from tbsweep.figures.plot import Plot, listed, needs_sweeps
-from tbsweep.figures.saving import save_all
-from tbsweep.inputs.columns import REGIMES
-from tbsweep.report.page import Chapter, render
+from tbsweep.model.columns import REGIMES
+from tbsweep.output.figures import style
+from tbsweep.output.figures.catalogue import model_plots
+from tbsweep.output.figures.plot import Plot, listed, needs_sweeps
+from tbsweep.output.figures.saving import save_all
+from tbsweep.output.report.page import Chapter, render
 from tbsweep.store import typed_json
 
 AGES = [f"a{k}" for k in range(3)]

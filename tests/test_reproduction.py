@@ -9,9 +9,9 @@ from age_groups import age_structured
 from scipy.optimize import brentq
 from support import build, described, load, scattered
 
-from tbsweep.derive.time_limit import within
-from tbsweep.inputs.language.expressions import evaluate
-from tbsweep.inputs.language.parser import parse
+from tbsweep.derive.symbolic.time_limit import within
+from tbsweep.language.expressions import evaluate
+from tbsweep.language.parser import parse
 
 WITH_R0 = [
     "post_exposure",

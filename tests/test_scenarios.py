@@ -14,7 +14,7 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
 from tbsweep.inputs.model_file import read_model
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.report.effects import opening
+from tbsweep.output.report.effects import opening
 from tbsweep.store.samples import SampleReader
 from tbsweep.study.aggregate import aggregate
 

@@ -11,9 +11,9 @@ from support import ROOT, build
 
 import tbsweep
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.language.expressions import evaluate
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.strata.expansion import plain_text
+from tbsweep.language.expressions import evaluate
 
 AGES = """\
 strata: {age: [child, adult, 65+]}

@@ -2,15 +2,18 @@
 
 A total such as N, or a force of infection, ties every compartment to every other. Kept as an unknown of its own, it
 adds one row and one column instead.
+
+Connected sets, by union and find.
 """
 
 from __future__ import annotations
 
 import heapq
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product, zip_longest
+from typing import TypeVar
 
 from tbsweep.algebra.graph import PRIME, Node, ancestors
 
@@ -190,3 +193,23 @@ def updates(order: Sequence[Pivot]) -> Iterator[list[tuple[Place, Pivot]]]:
         yield [update for turn in turns for update in turn if update]
         for place in product(pivot.below, pivot.beside):
             pending[place].append(pivot)
+
+
+T = TypeVar("T", bound=Hashable)
+
+
+def components(members: Iterable[T], links: Iterable[tuple[T, T]]) -> list[list[T]]:
+    """The sets that the links connect, all in the order of `members`."""
+    leader = {member: member for member in members}
+
+    def find(member: T) -> T:
+        while leader[member] != member:
+            leader[member] = member = leader[leader[member]]
+        return member
+
+    for a, b in links:
+        leader[find(a)] = find(b)
+    found = defaultdict(list)
+    for member in leader:
+        found[find(member)].append(member)
+    return list(found.values())

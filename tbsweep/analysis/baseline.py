@@ -1,23 +1,35 @@
-"""All that the tables, the figures and the report need of one model at its own values."""
+"""All that the tables, the figures and the report need of one model at its own values.
+
+A model's baseline as rows of the tables.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
-from tbsweep.analysis import curves, levels, records
-from tbsweep.analysis.branches import Bifurcation
+from tbsweep.analysis import curves, levels
 from tbsweep.analysis.claims import Finding, check_claim
-from tbsweep.analysis.delay_curves import DelayCurves, delay_curves
+from tbsweep.analysis.continuation import Bifurcation
+from tbsweep.analysis.critical_delays import DelayScan
+from tbsweep.analysis.delayed import delay_curves
+from tbsweep.analysis.periodic import season_curves
 from tbsweep.analysis.point import Analysis, Point
 from tbsweep.analysis.scenarios import Comparison, comparison
-from tbsweep.analysis.season_curves import SeasonCurves, season_curves
-from tbsweep.analysis.time_course import TimeCourse, time_course
-from tbsweep.analysis.working import Working, working
+from tbsweep.analysis.trajectories import Trajectory, baseline_trajectory
+from tbsweep.analysis.worked_derivation import WorkedDerivation, worked_derivation
+from tbsweep.derive.printed import Formulas
 from tbsweep.inputs.model import Model
+from tbsweep.model.status import Status
 
-if TYPE_CHECKING:
-    from tbsweep.derive.derivation import Formulas
+_OF_KIND: dict[str, Callable[[Point], Any]] = {
+    "autonomous": lambda _: None,
+    "delayed": delay_curves,
+    "periodic": season_curves,
+}
+
+Record = dict[str, str | float | None]
 
 
 @dataclass(frozen=True)
@@ -25,17 +37,18 @@ class Baseline:
     model: Model
     analysis: Analysis
     formulas: Formulas
-    row: records.Record  # the sample columns
+    row: Record  # the sample columns
     why_no_index: dict[str, str]  # for R0 and each output
     claims: list[Finding]
     r0_curves: list[curves.Curve]
     control_map: curves.ControlMap | None
     branches: dict[str, list[curves.Branch]]  # along each control
     branch_points: list[Bifurcation]  # also those outside the control's range
-    course: TimeCourse
-    working: Working | None
-    delays: DelayCurves | None
-    seasons: SeasonCurves | None
+    trajectory: Trajectory
+    derivation: WorkedDerivation | None
+    kind: str  # the name of the model's kind, by which the figures and the report look up their own parts
+    of_kind: Any  # what only this kind of model has: DelayCurves, SeasonCurves or None
+    delay_scans: list[DelayScan]
     comparison: Comparison | None
 
     @property
@@ -48,42 +61,125 @@ class Baseline:
         kept = {name: found[name] for name in levels.without_levels(self.model, found) if any(found[name].values())}
         return {"R0": self.analysis.sensitivity} | kept
 
-    def tables(self) -> dict[str, list[records.Record]]:
+    def tables(self) -> dict[str, list[Record]]:
         """The model's rows of each table."""
         analysis = self.analysis
         return {
             "baseline": [{"R0_formula": analysis.R0_formula, "bifurcation": analysis.bifurcation} | self.row],
-            "parameters": records.parameters(self.model),
-            "sensitivity": records.sensitivity(analysis, self.why_no_index),
-            "thresholds": records.thresholds(analysis),
-            "equilibria": records.equilibria(analysis),
+            "parameters": _parameter_rows(self.model),
+            "sensitivity": _sensitivity_rows(analysis, self.why_no_index),
+            "thresholds": _threshold_rows(analysis),
+            "equilibria": _equilibrium_rows(analysis),
             "bifurcations": [vars(found) for found in analysis.bifurcations],
-            "critical_delays": [
-                c.cells() for scan in (self.delays.scans if self.delays else []) for c in scan.critical
-            ],
+            "critical_delays": [c.cells() for scan in self.delay_scans for c in scan.critical],
             "claims": [vars(finding) for finding in self.claims],
-            "time_course": records.time_course(self.model, self.course),
+            "time_course": _trajectory_rows(self.model, self.trajectory),
             "warnings": [{"warning": warning} for warning in analysis.warnings],
             **(self.comparison.tables() if self.comparison else {}),
         }
 
 
 def baseline(point: Point) -> Baseline:
-    model, r0_curves = point.model, curves.r0_curves(point)
+    model, kind, r0_curves = point.model, point.kernel.equations.kind.name, curves.r0_curves(point)
     return Baseline(
         model=model,
         analysis=point.analysis,
         formulas=point.formulas,
-        row=records.sample_row(point),
-        why_no_index=records.why_no_index(point),
+        row=_sample_row(point),
+        why_no_index=_why_no_index(point),
         claims=[check_claim(model, point.kernel, claim) for claim in model.claims],
         r0_curves=r0_curves,
         control_map=curves.control_map(point),
         branches={name: curves.branches(path) for name, path in point.paths.items()},
         branch_points=point.bifurcations,
-        working=working(point),
-        delays=delay_curves(point),
-        seasons=season_curves(point),
-        course=time_course(point.kernel),
+        derivation=worked_derivation(point),
+        kind=kind,
+        of_kind=_OF_KIND[kind](point),
+        delay_scans=point.delay_scans,
+        trajectory=baseline_trajectory(point.kernel),
         comparison=comparison(point.kernel, r0_curves),
     )
+
+
+def _sample_row(point: Point) -> Record:
+    return {name: point.kernel.column(name).cell(value) for name, (value,) in point.row.items()}
+
+
+def _why_no_index(point: Point) -> dict[str, str]:
+    analysis = point.analysis
+    cause = "there is no state to take it at" if analysis.outputs_at is None else "the output is 0 or undefined"
+    status = Status(point.kernel.evaluate({}, 1, [f"sens_{point.controls[0]}"])["status"][0])
+    return dict.fromkeys(analysis.outputs, cause) | {"R0": status.reason}
+
+
+def _parameter_rows(model: Model) -> list[Record]:
+    return [
+        {
+            "parameter": name,
+            "value": parameter.value,
+            "unit": parameter.unit,
+            "range": str(parameter.range),
+            "default_range": parameter.given_range is None,
+            "assumed": parameter.assumed,
+            "description": parameter.description,
+        }
+        for name, parameter in model.parameters.items()
+    ]
+
+
+def _sensitivity_rows(analysis: Analysis, causes: Mapping[str, str]) -> list[Record]:
+    return [
+        {
+            "output": output,
+            "parameter": name,
+            "value": analysis.parameters[name],
+            "index": index,
+            "note": causes[output] if index is None else "",
+        }
+        for output, indices in ({"R0": analysis.sensitivity} | analysis.output_sensitivity).items()
+        for name, index in indices.items()
+    ]
+
+
+def _threshold_rows(analysis: Analysis) -> list[Record]:
+    records: list[Record] = []
+    for name, found in analysis.thresholds.items():
+        nearest = min(found, key=lambda t: abs(t - analysis.parameters[name]), default=None)
+        for threshold, side in zip(found, analysis.controlled_when[name], strict=True) if found else [(None, None)]:
+            backward = name in analysis.eradication_thresholds and threshold == nearest
+            records.append(
+                {
+                    "parameter": name,
+                    "value": analysis.parameters[name],
+                    "threshold": threshold,
+                    "controlled_when": side,
+                    "eradication_threshold": analysis.eradication_thresholds[name] if backward else None,
+                    "note": "R0 < 1 is not enough" if backward else "",
+                }
+            )
+    return records
+
+
+def _equilibrium_rows(analysis: Analysis) -> list[Record]:
+    return [
+        {
+            "equilibrium": count,
+            "kind": found.kind,
+            "compartment": name,
+            "value": value,
+            "stability": found.stability,
+            "bc_J": found.bc_J,
+            "max_real_eigenvalue": found.max_real_eigenvalue,
+            "exhaustive": analysis.exhaustive,
+        }
+        for count, found in enumerate(analysis.equilibria)
+        for name, value in found.state.items()
+    ]
+
+
+def _trajectory_rows(model: Model, course: Trajectory) -> list[Record]:
+    return [
+        {"time": time, "compartment": name, "value": value}
+        for name, row in zip(model.equations, course.states.tolist(), strict=True)
+        for time, value in zip(course.times.tolist(), row, strict=True)
+    ]

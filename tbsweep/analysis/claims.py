@@ -6,12 +6,13 @@ from decimal import Decimal
 import numpy as np
 
 from tbsweep.analysis.equilibria import number
-from tbsweep.inputs.columns import Column, Kind, Role
-from tbsweep.inputs.language.expressions import Expr, evaluate
 from tbsweep.inputs.model import Claim, Model
-from tbsweep.inputs.printed import printed_number
-from tbsweep.kernel.evaluation import Kernel, Table
-from tbsweep.kernel.status import NULL, Status
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.stages import Table
+from tbsweep.language.expressions import Expr, evaluate
+from tbsweep.language.pasted import printed_number
+from tbsweep.model.columns import Column, Kind, Role
+from tbsweep.model.status import NULL, Status
 
 _DRAWS = 512
 _LEAST_DRAWS = 5

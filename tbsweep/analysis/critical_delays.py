@@ -8,9 +8,8 @@ import numpy as np
 
 from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Floats, select
-from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import NULL, STABILITY, STABLE, UNSTABLE, Codes
+from tbsweep.kernel.evaluation import Batch, Kernel
+from tbsweep.model.status import NULL, STABILITY, STABLE, UNSTABLE, Codes
 
 LARGE = 16  # compartments, above which a verdict takes milliseconds
 _POINTS = 4096  # evenly spaced, and a quarter as many on a log scale
@@ -63,7 +62,7 @@ class DelayScan:
 def delay_scans(kernel: Kernel, given: Mapping[str, float]) -> list[DelayScan]:
     """One for each parameter in a delay, with the others at their given values."""
     eq = kernel.equations
-    used = inputs_of(eq.delays.lengths) if eq.delays and not eq.seasons else set()
+    used = inputs_of(eq.kind.delays)
     return [_scan(kernel.along(name), given, name) for name, p in zip(eq.parameters, eq.p, strict=True) if p in used]
 
 
@@ -86,7 +85,7 @@ def _grid(kernel: Kernel, given: Mapping[str, float], name: str) -> Floats:
     eq = kernel.equations
     (low, high), value = eq.bounds[eq.parameters.index(name)], given[name]
     batch = kernel.batch(given, 1)
-    roots = kernel.stability.eigenvalues(batch.at(batch.endemic[0]), len(batch.endemic[0].rows))
+    roots = kernel.solvers.endemic_stability.eigenvalues(batch.at(batch.endemic[0]), len(batch.endemic[0].rows))
     reach = max(_REACH * abs(value), _LIFETIMES / np.abs(roots[np.abs(roots) > 0]).min(initial=np.inf)) or _REACH
     low, high = (low if np.isfinite(low) else -reach), (high if np.isfinite(high) else max(low, 0) + reach)
     points = _POINTS_LARGE if len(eq.dynamic) > LARGE else _POINTS if eq.endemic_form else _POINTS_BY_SEARCH
@@ -132,7 +131,7 @@ class _Along:
 
     def __init__(self, kernel: Kernel, given: Mapping[str, float], name: str, grid: Floats) -> None:
         values, self._points = kernel.values({**given, name: grid}), len(grid)
-        self._valid = np.flatnonzero(kernel.screening(values, len(grid)) == 0)
+        self._valid = np.flatnonzero(kernel.validation(values, len(grid)) == 0)
         self._batch = Batch(kernel, select(values, self._valid), self._valid.size)
         self.most_states = int(np.bincount(self._batch.endemic[0].rows).max(initial=0))
 
@@ -142,7 +141,10 @@ class _Along:
         batch, own = self._batch, self._batch.endemic[0].ranked(rank)
         dynamic, points = batch.kernel.equations.dynamic, self._valid[own.rows]
         verdicts, states = np.full(self._points, NULL, np.int8), np.full((self._points, len(dynamic)), np.nan)
-        verdicts[points], states[points] = batch.kernel.stability(batch.at(own), len(points))[0], own.x[dynamic].T
+        verdicts[points], states[points] = (
+            batch.kernel.solvers.endemic_stability(batch.at(own), len(points))[0],
+            own.x[dynamic].T,
+        )
         return verdicts, states
 
 
@@ -150,5 +152,5 @@ def _critical(kernel: Kernel, given: Mapping[str, float], name: str, rank: int, 
     value = float(f"{(gap.low + gap.high) / 2:.10g}")
     batch = kernel.batch({**given, name: value}, 1)
     state = batch.endemic[0].ranked(rank)
-    roots = kernel.stability.eigenvalues(batch.at(state), len(state.rows)).ravel()
+    roots = kernel.solvers.endemic_stability.eigenvalues(batch.at(state), len(state.rows)).ravel()
     return CriticalDelay(name, value, float(abs(roots[0].imag)) if roots.size else None, STABILITY[gap.becomes], rank)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbsweep.analysis.branches import Resolution, Section
+from tbsweep.analysis.continuation import Resolution, Section
 from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.point import Point, control_axis
 from tbsweep.compiled.program import Floats
-from tbsweep.kernel.status import MARGINAL, STABILITY, Codes
+from tbsweep.model.status import MARGINAL, STABILITY, Codes
 
 MOST_CURVES = 40
 
@@ -73,8 +73,7 @@ def control_map(point: Point) -> ControlMap | None:
     """R0 and the regime over the first two controls."""
     if len(point.controls) < 2:
         return None
-    eq = point.kernel.equations
-    side = min(Resolution.of(point.kernel).points // 3 + 4, 41 if eq.seasons else 121 if eq.endemic_form else 81)
+    side = min(Resolution.of(point.kernel).points // 3 + 4, point.kernel.solvers.grid_points)
     first, second = (_map_axis(point, name, side) for name in point.controls[:2])
     grid = dict(zip(point.controls, (axis.ravel() for axis in np.meshgrid(first, second)), strict=False))
     regime = point.kernel.columns.regime.name

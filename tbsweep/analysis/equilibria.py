@@ -1,4 +1,7 @@
-"""Every equilibrium of a batch of rows, with its verdict and its eigenvalues."""
+"""Every equilibrium of a batch of rows, with its verdict and its eigenvalues.
+
+Each strain's own reproduction number. R0 is the largest of them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Rows, Values, select
-from tbsweep.kernel.batch import Batch, Cause, representable
-from tbsweep.kernel.stability.verdicts import Verdicts
-from tbsweep.kernel.status import NULL, STABILITY, UNSTABLE, Codes, Status
+from tbsweep.derive.printed import Formulas
+from tbsweep.kernel.batch import representable
+from tbsweep.kernel.evaluation import Batch
+from tbsweep.kernel.protocols import Stability
+from tbsweep.kernel.stages import Cause
+from tbsweep.model.status import NULL, STABILITY, UNSTABLE, Codes, Status
 
 
 def number(value: float) -> float | None:
@@ -39,7 +45,7 @@ class Equilibria:
     x: Floats  # (compartments, states)
     verdicts: Codes
     values: Values  # at each state
-    stability: Verdicts
+    stability: Stability
 
     @np.errstate(all="ignore")
     def unstable_roots(self) -> NDArray[np.intp]:
@@ -63,9 +69,13 @@ def equilibria(batch: Batch) -> list[Equilibria]:
     undecided = batch.causes[Cause.DISEASE_FREE_STABILITY] == Status.stability_undecided
     if (rows := np.flatnonzero((verdicts != NULL) | undecided)).size:
         x, values = batch.disease_free_state[:, rows], select(batch.values, rows)
-        found.append(Equilibria("disease_free", rows, x, verdicts[rows], values, kernel.disease_free_stability))
+        found.append(Equilibria("disease_free", rows, x, verdicts[rows], values, kernel.solvers.disease_free_stability))
     if states.rows.size:
-        found.append(Equilibria("endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.stability))
+        found.append(
+            Equilibria(
+                "endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.solvers.endemic_stability
+            )
+        )
     return found
 
 
@@ -87,4 +97,24 @@ def listed(batch: Batch) -> list[Equilibrium]:
                 unstable_roots=None if count == NULL else int(count),
             )
             found.append(equilibrium)
+    return found
+
+
+@dataclass(frozen=True)
+class Strain:
+    """Infected compartments that all lead to each other: an irreducible block of the next-generation matrix."""
+
+    compartments: list[str]
+    R0: float | None
+    formula: str | None
+
+
+def strains(batch: Batch, formulas: Formulas) -> list[Strain]:
+    """In the order of the equations, for a batch of one row."""
+    written = {name: strain.R0 for strain in formulas.strains for name in strain.compartments}
+    found = []
+    for members in sorted(map(sorted, batch.kernel.solvers.reproduction.members)):
+        names = [batch.kernel.equations.compartments[i] for i in members]
+        r0 = number(batch.r0_of[names[0]][0])
+        found.append(Strain(names, r0, None if r0 is None else written.get(names[0])))
     return found

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
-from tbsweep.inputs.language.expressions import ONE, Expr
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.strata.levels import Family
+from tbsweep.language.expressions import ONE, Expr
 
 T = TypeVar("T")
 

@@ -1,11 +1,17 @@
-"""Normalized indices of the model's outputs in the long run, by implicit differentiation."""
+"""Normalized indices of the model's outputs in the long run, by implicit differentiation.
+
+Normalized indices of the outputs that need a course or a scenario, by differences of order 4.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from tbsweep.algebra.graph import Node
-from tbsweep.analysis.slopes import Slopes
 from tbsweep.compiled.program import Floats, named
-from tbsweep.kernel.batch import Batch
+from tbsweep.kernel.evaluation import Batch, Kernel
+from tbsweep.model.simulation import BASELINE
+from tbsweep.solvers.linear_algebra import Jacobian
 
 _CANCELLED = 1e-12  # a derivative below this share of its terms is rounding error
 _SAME = 1e-8  # outputs closer than this share are equal
@@ -35,8 +41,8 @@ def _indices(batch: Batch) -> dict[str, Floats]:
         outputs = eq.without_disease(outputs)
     balances, values = _balances(batch), batch.values | named("x", batch.long_run_state)
     size, inputs = len(balances), [*balances, *eq.p]
-    of_balances = Slopes(list(balances.values()), inputs)(values)
-    of_outputs = np.vstack([Slopes([output], inputs)(values) for output in outputs])
+    of_balances = Jacobian(list(balances.values()), inputs)(values)
+    of_outputs = np.vstack([Jacobian([output], inputs)(values) for output in outputs])
     by_state, direct = of_outputs[:, :size], of_outputs[:, size:]
     try:
         adjoint = np.linalg.solve(of_balances[:, :size].T, by_state.T).T
@@ -55,5 +61,30 @@ def _balances(batch: Batch) -> dict[Node, Node]:
     if not found.at_endemic[0]:
         return healthy if found.at_disease_free[0] else {}
     endemic = {eq.x[i]: balance for i, balance in eq.steady_state_equations().items()}
-    moving_total = eq.laws and not batch.disease_free_status[0]  # it can be that of the disease-free state
+    moving_total = eq.conservation_laws and not batch.disease_free_status[0]  # it can be that of the disease-free state
     return endemic | healthy if moving_total else endemic
+
+
+_CHANGE = 1e-5  # of a parameter: a week, if it is a date
+_DECIMALS = 6  # what the integrator's finest tolerance leaves of such differences
+
+
+@np.errstate(all="ignore")
+def trajectory_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str, Floats]:
+    """For each such output, an index for each parameter. At a bound the differences are one-sided."""
+    columns = [kernel.columns[name] for name in kernel.equations.simulation.outputs[BASELINE]]
+    if not columns:
+        return {}
+    exact = kernel.at_finest_tolerance()
+    count = len(values)
+    factors = 1 + _CHANGE * np.hstack([np.zeros((count, 1)), np.kron([-2, -1, 1, 2], np.eye(count))])
+    given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}
+    table, found = exact.evaluate(given, factors.shape[1], columns), {}
+    for column in columns:
+        results = table[column.name]
+        far_below, below, above, far_above = results[1:].reshape(4, count) / results[0] - 1
+        index = (8 * (above - below) - (far_above - far_below)) / 12
+        for one_sided in (2 * above - far_above / 2, far_below / 2 - 2 * below):
+            index = np.where(np.isnan(index), one_sided, index)
+        found[column.name] = np.round(index / _CHANGE, _DECIMALS) + 0.0
+    return found

@@ -9,22 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tbsweep.analysis import branches
-from tbsweep.analysis.branches import BESIDE, Bifurcation, Resolution, Section
-from tbsweep.analysis.course_indices import course_indices
+from tbsweep.analysis import continuation
+from tbsweep.analysis.centre_manifold import Direction
+from tbsweep.analysis.continuation import BESIDE, Bifurcation, Resolution, Section
 from tbsweep.analysis.critical_delays import delay_scans
-from tbsweep.analysis.direction import Direction
-from tbsweep.analysis.equilibria import Equilibrium, listed, number
-from tbsweep.analysis.output_indices import output_indices
-from tbsweep.analysis.strains import Strain, strains
+from tbsweep.analysis.equilibria import Equilibrium, Strain, listed, number, strains
+from tbsweep.analysis.output_indices import output_indices, trajectory_indices
 from tbsweep.analysis.thresholds import controlled_sides, thresholds
 from tbsweep.analysis.warnings import point_warnings
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.columns import Role
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Axis
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import NULL, Status
+from tbsweep.model.columns import Role
+from tbsweep.model.status import NULL, Status
 
 if TYPE_CHECKING:
     from tbsweep.derive.derivation import Derivation
@@ -92,7 +90,7 @@ class Point:
         self._warnings = point_warnings(model, self._batch)
         _progress("formulas")
         with np.errstate(all="ignore"):
-            form = kernel.disease_free.form_at(kernel.values(self._values))
+            form = kernel.solvers.disease_free.form_at(kernel.values(self._values))
             self.formulas = derivation.formulas(kernel.equations, form, self._values)
         _progress("thresholds")
         self._thresholds = thresholds(kernel, model, self.controls)
@@ -106,7 +104,7 @@ class Point:
         if growing:  # each point of a branch would need the longest search
             self._warnings.append(_NOT_FOLLOWED)
         followed = [name for name in self.controls if self._thresholds[name] or not growing]
-        for name in [] if kernel.equations.seasons else followed:
+        for name in followed if kernel.equations.kind.has_equilibria else []:
             _progress(f"the equilibria along {name}")
             self._follow(name)
         _progress("eigenvalues and indices")
@@ -119,8 +117,8 @@ class Point:
     def _analysis(self) -> Analysis:
         model, batch, columns = self.model, self._batch, self.kernel.columns
         eq, r0, scans = self.kernel.equations, number(batch.r0[0]), self.delay_scans
-        first = None if eq.seasons else self.nearest_threshold(self.controls[0])
-        equilibria, indices = listed(batch), output_indices(batch) | course_indices(self.kernel, self._values)
+        first = self.nearest_threshold(self.controls[0]) if self.controls[0] in self.paths else None
+        equilibria, indices = listed(batch), output_indices(batch) | trajectory_indices(self.kernel, self._values)
         outputs = [column.name for column in columns if column.role is Role.OUTPUT]
         spans = {name: model.parameters[name].span() for name in self.controls}
         return Analysis(
@@ -130,7 +128,7 @@ class Point:
             R0=r0,
             R0_formula=None if r0 is None else self.formulas.R0,
             strains=strains(batch, self.formulas),
-            R0_time_averaged=number(batch.r0_time_averaged[0]) if eq.seasons else None,
+            R0_time_averaged=number(batch.r0_time_averaged[0]),
             R0_under={scenario: number(batch.over_time["R0", scenario][0]) for scenario in columns.scenarios},
             new_infections=self.formulas.new_infections,
             entering=self.formulas.entering,
@@ -142,8 +140,8 @@ class Point:
             equilibria=equilibria,
             exhaustive=bool(batch.exhaustive[0]),
             regime=None if batch.regime[0] == NULL else columns.regime.words[batch.regime[0]],
-            in_shares=eq.shares is not None,
-            growth_rate=number(batch.growth_rate[0]) if eq.shares else None,
+            in_shares=eq.proportions is not None,
+            growth_rate=number(batch.growth_rate[0]) if eq.proportions else None,
             outputs_at=self._outputs_at(equilibria),
             outputs={name: number(self.row[name][0]) for name in outputs},
             output_sensitivity={name: self._by_parameter(indices[name]) for name in outputs if name in indices},
@@ -177,12 +175,12 @@ class Point:
     def _follow(self, name: str) -> None:
         self._eradicate(name)
         axis = self._axis(name)
-        path = self.paths[name] = branches.follow(
+        path = self.paths[name] = continuation.follow(
             self.kernel.along(name), self._values, name, axis, self._thresholds[name]
         )
         crossings = [t for t in self._thresholds[name] if axis[0] <= t <= axis[-1]]
         found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
-        for point in branches.bifurcations(name, path):
+        for point in continuation.bifurcations(name, path):
             if point.kind != "transcritical" or all(abs(point.value - t) > BESIDE * abs(t) for t in crossings):
                 found.append(replace(point, value=_located(point.value)))
         self.bifurcations += sorted(found, key=lambda point: point.value)
@@ -194,7 +192,7 @@ class Point:
         stops, k = [low, *self._thresholds[name], high], self._thresholds[name].index(threshold)
         end = {"below": stops[k], "above": stops[k + 2], None: threshold}[self._sides[name][k]]
         if end != threshold:
-            value = branches.eradication_threshold(self.kernel.along(name), self._values, name, threshold, end)
+            value = continuation.eradication_threshold(self.kernel.along(name), self._values, name, threshold, end)
             if value != threshold:
                 self._eradication[name] = value and _located(value)
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tbsweep.algebra.course import BASELINE
 from tbsweep.analysis.curves import Curve
 from tbsweep.analysis.equilibria import number
-from tbsweep.analysis.time_course import Courses, drawn_times
+from tbsweep.analysis.trajectories import Trajectories, drawn_times
 from tbsweep.compiled.program import Floats
-from tbsweep.inputs.columns import Column, Role
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.status import Status
+from tbsweep.model.columns import Column, Role
+from tbsweep.model.simulation import BASELINE
+from tbsweep.model.status import Status
 
 MOST_PANELS, MOST_SERIES = 12, 64
 _FLAT = 1e-11  # the relative range of an R0 that a parameter does not move
@@ -44,7 +44,7 @@ class CurveUnder:
 class Comparison:
     times: Floats
     series: list[str]
-    courses: dict[str, Floats]  # by scenario, (series, times); without those that failed
+    trajectories: dict[str, Floats]  # by scenario, (series, times); without those that failed
     notes: list[str]
     effects: list[Effect]
     r0_curves: list[CurveUnder]
@@ -55,13 +55,13 @@ class Comparison:
 
 def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
     """`curves` are those of R0 without a scenario."""
-    course = kernel.equations.course
-    if not course.is_compared:
+    simulation = kernel.equations.simulation
+    if not simulation.is_compared:
         return None
-    courses = Courses(kernel, {}, 1)
-    names = leading_series(course.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
-    times, found, notes = drawn_times(courses, list(course.scenarios)), {}, [courses.note] * bool(courses.note)
-    for name, scenario in course.scenarios.items():
+    courses = Trajectories(kernel, {}, 1)
+    names = leading_series(simulation.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
+    times, found, notes = drawn_times(courses, list(simulation.scenarios)), {}, [courses.note] * bool(courses.note)
+    for name, scenario in simulation.scenarios.items():
         series, (status,) = courses(name, [scenario.series[label] for label in names], times)
         if status:
             notes.append(f"There is no course for {name}: {Status(status).reason}.")
@@ -84,7 +84,7 @@ def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:
     under = {(column.subject or "R0", column.scenario): column for column in kernel.columns if column.scenario}
     plain = [column for column in kernel.columns if column.role is Role.OUTPUT and not column.scenario]
     for column in [*plain, kernel.columns["R0"]]:
-        for scenario in kernel.equations.course.scenarios:
+        for scenario in kernel.equations.simulation.scenarios:
             if other := column if scenario == BASELINE else under.get((column.name, scenario)):
                 yield scenario, column.name, other, column
 

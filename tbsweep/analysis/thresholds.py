@@ -7,9 +7,8 @@ import numpy as np
 
 from tbsweep.compiled.program import Floats, Rows
 from tbsweep.inputs.model import Model
-from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.evaluation import Kernel
-from tbsweep.kernel.reproduction.scan import crossings
+from tbsweep.kernel.evaluation import Batch, Kernel
+from tbsweep.solvers.scalar_roots import crossings
 
 # Above either, a formula for each parameter's crossings takes longer to derive than one scan of them all.
 _MOST_PARAMETERS, _MOST_COMPARTMENTS = 50, 40
@@ -73,14 +72,14 @@ def _scanned(
 def _r0(kernel: Kernel, values: dict[str, float], names: list[str], owners: Rows, points: Floats) -> Floats:
     """In each row, the parameter names[owner] is at its point and the others have their values."""
     r0 = np.empty(len(points))
-    for start in range(0, len(points), kernel.block_rows):
-        part = slice(start, start + kernel.block_rows)
+    for start in range(0, len(points), kernel.solvers.block_rows):
+        part = slice(start, start + kernel.solvers.block_rows)
         rows = len(points[part])
         table = np.repeat(np.array([[values[name]] for name in names]), rows, axis=1)
         table[owners[part], np.arange(rows)] = points[part]
         here = kernel.values(values | dict(zip(names, table, strict=True)))
-        outside = kernel.screening.bounded(here, rows)  # a threshold may lie where a flow is negative
+        outside = kernel.validation.bounded(here, rows)  # a threshold may lie where a flow is negative
         r0[part] = Batch(kernel, here, rows, outside).r0
-        if (upset := kernel.screening.upsets_balance(here, rows)).any():
+        if (upset := kernel.validation.breaks_conservation(here, rows)).any():
             r0[part][upset] = Batch(kernel.general, here, rows, outside).r0[upset]
     return r0

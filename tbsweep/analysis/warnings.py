@@ -4,8 +4,8 @@ import numpy as np
 
 from tbsweep.compiled.program import Floats, Program
 from tbsweep.inputs.model import Model
-from tbsweep.kernel.batch import Batch
-from tbsweep.kernel.status import Status
+from tbsweep.kernel.evaluation import Batch
+from tbsweep.model.status import Status
 
 _SAME = 1e-6  # sizes closer than this share are equal
 _EMPTY = 1e-9  # a share of the population that counts as nobody
@@ -42,7 +42,7 @@ def _other_stable_states(model: Model, batch: Batch) -> list[str]:
     def described(x: Floats) -> str:
         return ", ".join(f"{names[i]} = {x[i]:.6g}" for i in members)
 
-    stable = kernel.disease_free.stable_states(kernel.values(model.values))
+    stable = kernel.solvers.disease_free.stable_states(kernel.values(model.values))
     others = [described(x) for x in stable if not np.allclose(x[members], state[members], _SAME, 0)]
     taken = "These are" if batch.disease_free_status[0] else f"R0 is taken at {described(state)}. Also"
     listed = "; ".join(others)
@@ -50,7 +50,7 @@ def _other_stable_states(model: Model, batch: Batch) -> list[str]:
 
 
 def _overruled(model: Model, batch: Batch) -> list[str]:
-    if batch.kernel.equations.shares:
+    if batch.kernel.equations.proportions:
         return []
     state = dict(zip(batch.kernel.equations.compartments, batch.disease_free[:, 0], strict=True))
     nobody = _EMPTY * np.nansum(batch.disease_free)

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from tbsweep.cli.terminal import print_table
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs.language.names import resolve
+from tbsweep.language.names import resolve
 from tbsweep.store import layout
 from tbsweep.store.metadata import has_old_numerics
 from tbsweep.store.results import Results, chunks_of, outdated, read_table, scan_samples

@@ -14,8 +14,8 @@ from tbsweep.analysis.point import Analysis
 from tbsweep.api import load_model
 from tbsweep.cli.terminal import paragraph, print_table
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.parser import parse_number
-from tbsweep.report import sentences
+from tbsweep.language.parser import parse_number
+from tbsweep.output.report import sentences
 
 _MOST_ROWS = 40  # a longer list is cut to _SHOWN
 _SHOWN = 20

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from tbsweep.report.sentences import figure
+from tbsweep.output.report.sentences import figure
 
 _WIDEST_TEXT = 60
 

@@ -1,6 +1,6 @@
 """A sparse LU factorization as tapes. The pivots are chosen once for the model, not for each row.
 
-That is stable for the M-matrices of compartmental flows. Elsewhere a pivot can be small by chance, so a caller checks
+That is stable for the M-matrices of compartmental flows. GeneralCase a pivot can be small by chance, so a caller checks
 what it gets: Newton's method by its residual, an integrator by its error estimate.
 """
 

@@ -9,11 +9,11 @@ from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Program, named
 from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.flows.entries import Entry
-from tbsweep.derive.flows.slips import Slips
+from tbsweep.derive.flows.likely_errors import Slips
 from tbsweep.derive.flows.terms import Term, product
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
-from tbsweep.inputs.language.expressions import Expr, factors_of, summands, total
+from tbsweep.language.expressions import Expr, factors_of, summands, total
 
 _MOST_ALIKE = 8  # warnings about flows; a slip in a stratified equation stands in every level
 

@@ -5,23 +5,24 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 
-from tbsweep.algebra.equations import Elsewhere, Equations
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program
 from tbsweep.derive.conservation import Point, Totals, conserved_totals, point_of, weighted
-from tbsweep.derive.course import course
-from tbsweep.derive.delays import delays, short_starts, with_history
+from tbsweep.derive.delayed import delayed_kind, short_starts, with_history
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.periodic import periodic_kind
 from tbsweep.derive.populations import Sizes, left_by_the_outbreak, open_sizes, sized_twice, unsized_start
 from tbsweep.derive.printed import Formulas
-from tbsweep.derive.seasons import seasons
-from tbsweep.derive.shares import at_fixed_totals
+from tbsweep.derive.proportions import at_fixed_totals
+from tbsweep.derive.simulation import simulation_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
+from tbsweep.model.equations import Equations, GeneralCase
+from tbsweep.model.kinds import Autonomous, ModelKind
 
 _NOT_INFECTED = "infected: no equation depends on these compartments. Name those that carry the infection."
 _FIXED_STAGE = (
@@ -40,6 +41,12 @@ class _Case:
     in_transit: list[Node]
 
 
+def _kind_of(system: System, flows: Flows) -> ModelKind:
+    """Choose the kind of model. This is the only place that does."""
+    frozen = delayed_kind(system) or Autonomous()
+    return periodic_kind(system, flows.new_infections, frozen) or frozen
+
+
 class Derivation:
     """Making one is quick and finds every mistake that stops a model. The methods load SymPy, and take longer."""
 
@@ -50,8 +57,9 @@ class Derivation:
                 raise InputError(_FIXED_STAGE if system.delays else _NOT_INFECTED)
             self._flows = flows = Flows(system)
             self._as_written = as_written(system, flows)
+            self._kind = _kind_of(system, flows)
             self._case = self._case_at(point_of(system))
-            self._seasons, self._course = seasons(system, flows.new_infections), course(system, flows.new_infections)
+            self._simulation = simulation_of(system, flows.new_infections)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
         self._formulas: dict[tuple[int, ...], Formulas] = {}
@@ -63,7 +71,7 @@ class Derivation:
                 general = self._equations(self._case_at({}))
                 pairs = ((f.name, getattr(general, f.name)) for f in fields(general))
                 changed = {name: value for name, value in pairs if value is not getattr(equations, name)}
-                equations.elsewhere = Elsewhere(self._imbalance, changed)
+                equations.general_case = GeneralCase(self._imbalance, changed)
         # As a job will read it, with its operations in the same order, so that every path gives the same digits.
         return Equations.from_json(equations.to_json())
 
@@ -94,7 +102,7 @@ class Derivation:
         self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
     ) -> Formulas:
         """`form` is the one of the equations' disease-free forms at which R0 is taken. Its choices are made here."""
-        from tbsweep.derive.formulas import for_the_reader
+        from tbsweep.derive.symbolic.formulas import for_the_reader
 
         if steps := [node for node in ancestors(form or []) if node.op == "step"]:
             taken = Program(steps).at(self._system.at(values or {}).baseline)
@@ -106,9 +114,11 @@ class Derivation:
 
     def _case_at(self, values: Point) -> _Case:
         system, flows = self._system, self._flows
-        dynamics = at_fixed_totals(system, flows, self._as_written, values)
+        dynamics = self._as_written
+        if self._kind.allows_proportions:
+            dynamics = at_fixed_totals(system, flows, dynamics, values)
         totals = conserved_totals(system, dynamics, values)
-        return _Case(dynamics, totals, *with_history(system, open_sizes(system, flows, dynamics, totals)))
+        return _Case(dynamics, totals, *with_history(system, self._kind, open_sizes(system, flows, dynamics, totals)))
 
     @cached_property
     def _unbalanced(self) -> list[tuple[list[int], Node]]:
@@ -144,21 +154,20 @@ class Derivation:
             transitions=dynamics.transitions,
             outputs=dynamics.outputs,
             initial=sizes.initial,
-            laws=sizes.laws,
+            conservation_laws=sizes.conservation_laws,
             disease_free_laws=sizes.disease_free_laws,
             disease_free_start=sizes.start,
             disease_free_forms=forms,
             disease_free_is_linear=linear,
-            course=self._course,
+            simulation=self._simulation,
             flow_rates=[rate for _, rate in self._flows.rates],
-            delays=delays(system),
             in_transit=case.in_transit,
-            seasons=self._seasons,
-            shares=dynamics.shares,
+            kind=self._kind,
+            proportions=dynamics.proportions,
             uncounted=dynamics.uncounted,
             losses=dynamics.losses,
         )
-        if not self._seasons:
+        if self._kind.has_equilibria:
             found = eliminate(equations, dynamics.terms)
             equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = found
         return equations

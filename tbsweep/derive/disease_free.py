@@ -9,9 +9,9 @@ from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import Matrix, affine, solve_vector, submatrix
 from tbsweep.algebra.sparse import elimination_order
 from tbsweep.derive.populations import Sizes
-from tbsweep.derive.symbolic import NoForm, to_node, to_sympy
+from tbsweep.derive.symbolic.conversion import NoForm, to_node, to_sympy
+from tbsweep.derive.symbolic.time_limit import within
 from tbsweep.derive.system import System
-from tbsweep.derive.time_limit import within
 
 _SECONDS = 3.0
 _MOST_FORMS = 16

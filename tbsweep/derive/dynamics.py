@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 from functools import cache
 
-from tbsweep.algebra.equations import Shares
 from tbsweep.algebra.graph import Node
 from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.flows.terms import product
 from tbsweep.derive.system import System
-from tbsweep.inputs.language.expressions import COURSE_OPS
+from tbsweep.language.expressions import TRAJECTORY_OPS
+from tbsweep.model.equations import Proportions
 
 Summand = tuple[int, Node, Node]  # a compartment, and a term of its rate: a factor in p, and a shape in x and p
-_MEASURED = (*COURSE_OPS, "under", "R0")  # an output with one of these is no function of a state
+_MEASURED = (*TRAJECTORY_OPS, "under", "R0")  # an output with one of these is no function of a state
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Dynamics:
     disease_free: dict[int, Node]
     # Sets of compartments whose total is held. The first one's rate is minus the others', whatever its terms say.
     held: list[list[int]] = field(default_factory=list)
-    shares: Shares | None = None
+    proportions: Proportions | None = None
     uncounted: list[Node] = field(default_factory=list)
     # The change of each total that is constant without disease. In a row where it is 0, nothing fixes that total.
     losses: list[Node] = field(default_factory=list)

@@ -8,11 +8,11 @@ vanishes.
 from collections.abc import Iterator
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.equations import Equations
 from tbsweep.algebra.graph import Node, same
 from tbsweep.algebra.matrices import affine, irreducible_blocks, solve_vector
 from tbsweep.algebra.polynomials import Polynomial, TooLarge
 from tbsweep.derive.dynamics import Summand
+from tbsweep.model.equations import Equations
 
 _MOST_DEGREE = 8
 _MOST_COMPARTMENTS = 40
@@ -25,7 +25,7 @@ def eliminate(equations: Equations, terms: list[Summand]) -> tuple[list[Polynomi
     if len(eq.dynamic) > _MOST_COMPARTMENTS:
         return [], [], None
     steady = eq.steady_state_equations()
-    totals = {pivot: steady[pivot] for pivot, _, _ in eq.laws}
+    totals = {pivot: steady[pivot] for pivot, _, _ in eq.conservation_laws}
     for rates, closure, force in _with_fixed_force(eq, terms, z):
         if found := _solved(eq, [totals.get(i, rates[i]) for i in eq.dynamic] + [closure], eq.dynamic, z):
             return found[0], [found[1].get(i, eq.graph.zero) for i in range(len(eq.x))], force

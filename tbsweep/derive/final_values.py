@@ -3,8 +3,8 @@
 from fractions import Fraction
 
 from tbsweep.algebra.graph import Node, inputs_of
-from tbsweep.algebra.seasons import waves
 from tbsweep.derive.system import System
+from tbsweep.model.kinds import waves
 
 _BEGUN = Fraction(1, 10)  # of a change's effect at the horizon: less is only the foot of a ramp
 _SOON = Fraction(1, 10**6)  # after the horizon, at which a ramp may just end

@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tbsweep.algebra.connected import components
-from tbsweep.algebra.equations import Law
 from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.sparse import components
 from tbsweep.derive.conservation import Totals, Weights, scaling, weighted
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.flows.account import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.expressions import ZERO
 from tbsweep.inputs.tables.headers import listing
+from tbsweep.language.expressions import ZERO
+from tbsweep.model.equations import ConservationLaw
 
 _SAME_SIZE = 0.02  # `initial` may have its few infected on top of N
 
@@ -23,8 +23,8 @@ _SAME_SIZE = 0.02  # `initial` may have its few infected on top of N
 class Sizes:
     initial: list[Node]
     start: list[Node]
-    laws: list[Law]
-    disease_free_laws: list[Law]
+    conservation_laws: list[ConservationLaw]
+    disease_free_laws: list[ConservationLaw]
     warnings: list[str]
     totals: list[Node]  # of the populations whose size is open
 
@@ -33,7 +33,7 @@ def open_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Totals)
     graph, names, given = system.graph, system.names, dynamics.disease_free
     initial = [dynamics.initial.get(i, graph.zero) for i in range(len(names))]
     written = [system.node(system.model.initial.get(name, ZERO)) for name in names] if system.model.initial else []
-    sizes = Sizes(initial if written and dynamics.shares else written, [graph.zero] * len(names), [], [], [], [])
+    sizes = Sizes(initial if written and dynamics.proportions else written, [graph.zero] * len(names), [], [], [], [])
     hosts = {system.index[flow.source] for flow in flows.of(Kind.INFECTION) if flow.source}
     presence = _presence(system, flows)
     people = [node * presence[i][1] if i in presence else node for i, node in enumerate(initial)]
@@ -61,7 +61,7 @@ def open_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Totals)
         sizes.totals += [graph.sum(own.values())] if partial else []
     for law in totals.whole:
         state = graph.inputs("y", len(names)) if law.keys() & pins.keys() else initial
-        sizes.laws.append((_pivot(law), _weights(system, law), weighted(law, state)))
+        sizes.conservation_laws.append((_pivot(law), _weights(system, law), weighted(law, state)))
     for law in totals.without_disease:
         pinned = [i for i in law if pins.get(i)]
         equation = weighted(law, sizes.start) - weighted(law, system.x)
@@ -151,7 +151,7 @@ def left_by_the_outbreak(system: System, dynamics: Dynamics, sizes: Sizes) -> It
     """Outputs that read a counter, or the end of a closed epidemic, for which the disease-free state has the start."""
     at_rest = system.without(dynamics.rates, system.infected)
     left = {x for x, rate, calm in zip(system.x, dynamics.rates, at_rest, strict=True) if rate and not calm}
-    is_closed = len(sizes.disease_free_laws) > len(sizes.laws)
+    is_closed = len(sizes.disease_free_laws) > len(sizes.conservation_laws)
     left -= {system.x[i] for i in (system.infected if is_closed else system.dynamic)}
     outputs = system.without(list(dynamics.outputs.values()), system.infected)
     if left := left & inputs_of(outputs):
@@ -166,10 +166,10 @@ def left_by_the_outbreak(system: System, dynamics: Dynamics, sizes: Sizes) -> It
 def unsized_start(system: System, dynamics: Dynamics) -> Iterator[str]:
     """An endemic start in shares has the total of `initial`, or else of `disease_free`."""
     model = system.model
-    if dynamics.shares and model.start.state == "endemic":
+    if dynamics.proportions and model.start.state == "endemic":
         given = model.initial if any(system.names[i] in model.initial for i in system.dynamic) else model.disease_free
         if not any(system.names[i] in given for i in system.uninfected):
-            size = max(system.values(dynamics.shares.sizes))
+            size = max(system.values(dynamics.proportions.sizes))
             yield f"The courses start with a population of {size:.6g}. Give the uninfected in `initial`, for its size."
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Graph, Node
-from tbsweep.inputs.language.expressions import Expr
+from tbsweep.language.expressions import Expr
 
 _SUDDEN = 1e-13  # of a time: the length of a piece of `interpolate` whose ends coincide in a row
 

@@ -7,8 +7,8 @@ from fractions import Fraction
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.compiled.program import Program, named
 from tbsweep.derive.reading import Reading
-from tbsweep.inputs.language.expressions import Expr
 from tbsweep.inputs.model import Model
+from tbsweep.language.expressions import Expr
 
 _MOST_BESIDE_A_SIZE = 40  # compartments, above which the search for one would take longer than the rest
 Replaced = tuple[tuple[str, Node], ...]

@@ -14,8 +14,8 @@ from typing import Any
 
 import yaml
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
 from tbsweep.inputs.text import decoded, read_bytes
 
 Key = tuple[str | int, ...]

@@ -16,7 +16,7 @@ from pydantic import (
 
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.language.parser import parse_number
+from tbsweep.language.parser import parse_number
 
 
 def number(value: Any) -> float:

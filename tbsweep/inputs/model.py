@@ -10,14 +10,14 @@ from numbers import Real
 from typing import Any, Literal
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.columns import Columns
-from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, evaluate
-from tbsweep.inputs.language.names import matches, resolve
-from tbsweep.inputs.language.parser import parse_number
 from tbsweep.inputs.strata.keys import Pattern
 from tbsweep.inputs.strata.levels import Strata, multiplier_bounds
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.inputs.uncertainty.joint import Uncertainty
+from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
+from tbsweep.language.names import matches, resolve
+from tbsweep.language.parser import parse_number
+from tbsweep.model.columns import Columns
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Model:
     @property
     def time_outputs(self) -> list[str]:
         """The outputs that need a time course."""
-        return [name for name, expr in self.outputs.items() if expr.holds(*COURSE_OPS)]
+        return [name for name, expr in self.outputs.items() if expr.holds(*TRAJECTORY_OPS)]
 
     @property
     def factors(self) -> list[str]:
@@ -120,7 +120,17 @@ class Model:
 
     @cached_property
     def columns(self) -> Columns:
-        return Columns.of(self)
+        plain = [name for name, expr in self.outputs.items() if not expr.holds("under")]
+        return Columns(
+            list(self.parameters),
+            list(self.equations),
+            list(self.outputs),
+            infected=self.infected,
+            timed=self.time_outputs,
+            scenarios=dict.fromkeys(self.scenarios, plain),
+            starts_endemic=self.start.state == "endemic",
+            has_equilibria=self.period is None,
+        )
 
     @property
     def values(self) -> dict[str, float]:

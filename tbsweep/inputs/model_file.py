@@ -7,23 +7,23 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from tbsweep import limits
 from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
-from tbsweep.inputs.language import names
-from tbsweep.inputs.language.expressions import Expr, evaluate
-from tbsweep.inputs.language.scope import Scope
 from tbsweep.inputs.model import Claim, Model, Parameter
 from tbsweep.inputs.outputs import with_outputs
-from tbsweep.inputs.printed import printed_number
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
+from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.strata.expansion import Expansion
 from tbsweep.inputs.strata.keys import compartment_of
 from tbsweep.inputs.timeline import with_time
 from tbsweep.inputs.uncertainty.joint_file import with_uncertainty
 from tbsweep.inputs.uncertainty.ranges import distribution_of
+from tbsweep.language import names
+from tbsweep.language.expressions import Expr, evaluate
+from tbsweep.language.pasted import printed_number
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language import names
-from tbsweep.inputs.language.expressions import COURSE_OPS, Expr, evaluate
-from tbsweep.inputs.language.scope import Scope
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.schema import ModelFile
+from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.timeline import check_times
+from tbsweep.language import names
+from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
 
 
 def with_outputs(model: Model, file: ModelFile, scope: Scope) -> Model:
@@ -51,7 +51,7 @@ class _Reader:
                 if name in self.model.parameters:
                     raise InputError(f"'{name}' is already a parameter. Choose another name.")
                 parsed[name] = scope.parsed(text, known, output=True)
-        self.timed = {name for name, expr in parsed.items() if expr.holds(*COURSE_OPS, "under")}
+        self.timed = {name for name, expr in parsed.items() if expr.holds(*TRAJECTORY_OPS, "under")}
         for name, expr in parsed.items():
             with scope.document.at("outputs", name):
                 parsed[name] = self._with_series(expr, name)
@@ -69,7 +69,7 @@ class _Reader:
         name = expr.text
         if expr.op == "time" and not along:
             raise InputError("t has no value here. Take this at a time, as in at(x, 2035).")
-        if expr.op in COURSE_OPS:
+        if expr.op in TRAJECTORY_OPS:
             x = expr.args[0]
             if x.text in self.scope.declared and self.series.get(x.text, x) not in (
                 x,
@@ -93,7 +93,7 @@ class _Reader:
         )
 
     def _checked(self, expr: Expr) -> Expr:
-        if expr.op in COURSE_OPS:
+        if expr.op in TRAJECTORY_OPS:
             if self.model.start.state == "initial" and not self.model.initial:
                 raise InputError(f"{expr.op}(…) needs a start. Give `initial`, or `start: {{state: endemic}}`.")
             self._check_window(expr)
@@ -106,7 +106,7 @@ class _Reader:
         return expr._replace(args=tuple(map(self._checked, expr.args)))
 
     def _check_window(self, expr: Expr) -> None:
-        fixed = [time for time in expr.args[1:] if not time.holds(*COURSE_OPS, "under", "R0")]
+        fixed = [time for time in expr.args[1:] if not time.holds(*TRAJECTORY_OPS, "under", "R0")]
         for time in fixed:
             self.scope.require_parameters_only(time)
         times, start = [evaluate(time, self.values) for time in fixed], self.model.start.time

@@ -4,11 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language import names
-from tbsweep.inputs.language.expressions import Expr, evaluate
-from tbsweep.inputs.language.scope import Scope
 from tbsweep.inputs.model import Model, Start
 from tbsweep.inputs.schema import ModelFile
+from tbsweep.inputs.scope import Scope
+from tbsweep.language import names
+from tbsweep.language.expressions import Expr, evaluate
 
 
 def with_time(model: Model, file: ModelFile, scope: Scope) -> Model:

@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-import weakref
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Mask, Values, named, select
-from tbsweep.kernel.equilibria.states import States
 from tbsweep.kernel.long_run import LongRun, long_run
-from tbsweep.kernel.stages import Cause as Cause
-from tbsweep.kernel.stages import OnDemand, Stages, stage
-from tbsweep.kernel.status import MARGINAL, NULL, Codes, Status, flag
-
-if TYPE_CHECKING:
-    from tbsweep.kernel.over_time import TimeResults
-    from tbsweep.kernel.seasons.r0 import SeasonalReproduction
+from tbsweep.kernel.stages import Cause, OnDemand, Stages, stage
+from tbsweep.model.status import MARGINAL, NULL, Codes, Status, flag
+from tbsweep.solvers.states import States
 
 
 def representable(verdicts: Codes, j: Floats) -> Floats:
@@ -25,7 +19,15 @@ def representable(verdicts: Codes, j: Floats) -> Floats:
     return np.where(np.isinf(j) | ((np.abs(j) < np.finfo(float).tiny) & (verdicts != MARGINAL)), np.nan, j)
 
 
-class Batch(Stages):
+def _nearest(crossings: Floats, own: Floats | float) -> Floats:
+    """Choose from `crossings`, of the shape (crossings, rows), the one nearest to each row's own value."""
+    best = crossings[0] if len(crossings) else np.full(crossings.shape[1], np.nan)
+    for other in crossings[1:]:
+        best = np.where(np.isnan(best) | (np.abs(other - own) < np.abs(best - own)), other, best)
+    return best
+
+
+class EquilibriumBatch(Stages):
     """The last axis of every array is the rows, unless it belongs to `States`."""
 
     def at(self, states: States) -> Values:
@@ -35,7 +37,7 @@ class Batch(Stages):
 
     @stage
     def _disease_free(self) -> tuple[Floats, Codes]:
-        state, status = self.kernel.disease_free(self.parameters, self.rows)
+        state, status = self.kernel.solvers.disease_free(self.parameters, self.rows)
         if (refused := self.refused != 0).any():
             state[:, refused], status[refused] = np.nan, self.refused[refused]
         return state, status
@@ -55,22 +57,19 @@ class Batch(Stages):
 
     @stage
     def disease_free_state(self) -> Floats:
-        seasons, status = self.kernel.equations.seasons, self.disease_free_status
-        if seasons and seasons.cycles:  # `disease_free` is only where the cycle starts
-            self.causes[Cause.DISEASE_FREE] = np.where(status, status, np.int8(Status.seasonal))
-            return np.full_like(self.disease_free, np.nan)
-        self.causes[Cause.DISEASE_FREE] = status
-        return self.disease_free
+        """The disease-free equilibrium. It is NaN if the disease-free solution is a cycle."""
+        status = self.causes[Cause.DISEASE_FREE] = self.disease_free_status.copy()
+        flag(status, status == 0, self.kernel.solvers.disease_free.status_as_equilibrium)
+        return np.where(status, np.nan, self.disease_free)
 
     @stage
     def _disease_free_verdicts(self) -> tuple[Codes, Codes]:
-        codes, _ = self.kernel.disease_free_stability(self.values, self.rows)
+        stability = self.kernel.solvers.disease_free_stability
+        codes, _ = stability(self.values, self.rows)
         status = self.disease_free_status.copy()
-        if self.kernel.equations.laws:
+        if self.kernel.equations.conservation_laws:
             flag(status, self.kernel.drift(self.values, self.rows)[0] > 0, Status.not_conserved)
-        if self.kernel.equations.seasons:
-            flag(status, codes == NULL, self.reproduction[1])
-        flag(status, codes == NULL, self._undecided)
+        flag(status, codes == NULL, stability.why_undecided(self.values, self.rows))
         codes[status != 0] = NULL
         return codes, status
 
@@ -81,7 +80,7 @@ class Batch(Stages):
 
     @stage
     def reproduction(self) -> tuple[Floats, Codes, Floats]:
-        r0, status, leading = self.kernel.reproduction(self.values, self.rows)
+        r0, status, leading = self.kernel.solvers.reproduction(self.values, self.rows)
         if (missing := self.disease_free_status != 0).any():
             r0[missing], status[missing] = np.nan, self.disease_free_status[missing]
         self.causes[Cause.REPRODUCTION] = status
@@ -95,19 +94,19 @@ class Batch(Stages):
     def r0_of(self) -> dict[str, Floats]:
         """By compartment, the spectral radius of the irreducible block that holds it; 0 without infections."""
         (r0, _, leading), names = self.reproduction, self.kernel.equations.compartments
-        blocks = zip(self.kernel.reproduction.members, leading[:, 0], strict=True)
+        blocks = zip(self.kernel.solvers.reproduction.members, leading[:, 0], strict=True)
         radii = {names[i]: radius for members, radius in blocks for i in members}
         return OnDemand(lambda name: np.where(np.isnan(r0), np.nan, radii.get(name, 0.0)))
 
     @stage
     def r0_time_averaged(self) -> Floats:
-        averaged = cast("SeasonalReproduction", self.kernel.reproduction).time_averaged(self.values, self.rows)
+        averaged = self.kernel.solvers.reproduction.time_averaged(self.values, self.rows)
         return np.where(np.isnan(self.r0), np.nan, averaged)
 
     @stage
     def indices(self) -> Floats:
         r0, _, leading = self.reproduction
-        indices, self.causes[Cause.INDICES] = self.kernel.reproduction.indices(self.values, r0, leading)
+        indices, self.causes[Cause.INDICES] = self.kernel.solvers.reproduction.indices(self.values, r0, leading)
         return indices
 
     @stage
@@ -115,18 +114,15 @@ class Batch(Stages):
         """By parameter, the crossing of R0 = 1 nearest to the row's value."""
         self.causes.setdefault(Cause.DISEASE_FREE, self.disease_free_status)
         kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
-        return OnDemand(lambda name: kernel.along(name).threshold(name).nearest(values, rows))
+        return OnDemand(
+            lambda name: _nearest(kernel.along(name).threshold(name)(values, rows), values[kernel.equations.key(name)])
+        )
 
     # With disease
 
     @stage
     def endemic(self) -> tuple[States, Mask, Codes]:
-        eq = self.kernel.equations
-        if eq.seasons:
-            states, exhaustive = States.joined([], len(eq.x)), np.zeros(self.rows, bool)
-            status = np.full(self.rows, Status.seasonal, np.int8)
-        else:
-            states, exhaustive, status = self.kernel.endemic(self.values, self.rows)
+        states, exhaustive, status = self.kernel.solvers.endemic(self.values, self.rows)
         if (refused := self.refused != 0).any():
             states, exhaustive = states.where(~refused[states.rows]), exhaustive & ~refused
             status[refused] = self.refused[refused]
@@ -155,12 +151,15 @@ class Batch(Stages):
         states = self.endemic[0]
         if not states.rows.size:
             return np.empty(0, np.int8), np.empty(0)
-        return self.kernel.stability(self.at(states), len(states.rows), with_j=with_j)
+        return self.kernel.solvers.endemic_stability(self.at(states), len(states.rows), with_j=with_j)
 
     @property
-    def _undecided(self) -> Status:
-        """Why a state has no verdict."""
-        return Status.stability_undecided if self.kernel.equations.delays else Status.not_finite
+    def _undecided(self) -> Status | Codes:
+        return (
+            self.kernel.solvers.endemic_stability.why_undecided(self.values, self.rows)
+            if self.verdicts.size
+            else Status.not_finite
+        )
 
     # In the long run
 
@@ -178,6 +177,14 @@ class Batch(Stages):
     def endemic_state(self) -> Floats:
         """The most infected stable endemic state; without one, the most infected endemic state."""
         return self._described(self.endemic[0].x, np.nan)
+
+    @stage
+    def stable_endemic_state(self) -> tuple[Floats, Codes]:
+        """The same state, with a status in the rows where it is not stable."""
+        lacking, status = ~self.long_run.stable_endemic, np.zeros(self.rows, np.int8)
+        flag(status, lacking, self.endemic[2])
+        flag(status, lacking, Status.no_endemic_start)
+        return self.endemic_state, status
 
     @stage
     def endemic_stability(self) -> Codes:
@@ -204,7 +211,7 @@ class Batch(Stages):
         stateless = ~found.has_state
         np.copyto(results, np.nan, where=kernel.outputs_of_state[:, None] & stateless)
         status = self.causes.setdefault(Cause.OUTPUTS, np.zeros(self.rows, np.int8))
-        values, shares = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.shares
+        values, shares = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.proportions
 
         def checked(name: str) -> Floats:
             result = values[name]
@@ -226,13 +233,6 @@ class Batch(Stages):
         self.causes[Cause.GROWTH] = found.status * ~found.has_state
         rates = self.kernel.growth_rate(self.values | named("x", self.long_run_state), self.rows)[0]
         return np.where(found.has_state, rates, np.nan)
-
-    @stage
-    def over_time(self) -> TimeResults:
-        """By output and scenario."""
-        found = self.kernel.over_time(weakref.proxy(self))
-        self.causes[Cause.OVER_TIME] = found.status
-        return found
 
     def _described(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
         """From a value for each endemic state to that of each row's described state."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tbsweep.compiled.program import Mask, Rows
-from tbsweep.inputs.columns import REGIMES
-from tbsweep.kernel.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Status, flag
+from tbsweep.model.columns import REGIMES
+from tbsweep.model.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Status, flag
 
 DISEASE_FREE, ENDEMIC, MULTISTABLE, NO_STABLE_STATE = map(np.int8, range(len(REGIMES)))
 _ESCAPES = (Status.hosts_die_out, Status.unbounded_growth)  # the flow leaves every state, and no search has failed
@@ -33,7 +33,7 @@ class LongRun(NamedTuple):
 
 
 def long_run(
-    free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, search_status: Codes, undecided: Status
+    free: Codes, free_status: Codes, owners: Rows, verdicts: Codes, search_status: Codes, undecided: Status | Codes
 ) -> LongRun:
     """From the verdict on each row's disease-free state, and those on the endemic states of the rows `owners`.
 

@@ -4,24 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tbsweep.algebra.course import BASELINE, Scenario, measures_in
 from tbsweep.algebra.graph import Node, same
 from tbsweep.compiled.program import Floats, Program, Values, named, select
-from tbsweep.inputs.columns import Column
-from tbsweep.kernel.batch import Batch, Cause
+from tbsweep.kernel.batch import EquilibriumBatch
+from tbsweep.kernel.compiled_model import CompiledModel
 from tbsweep.kernel.long_run import LongRun
-from tbsweep.kernel.status import Codes, Status, flag
-from tbsweep.simulation.integrator import Care
-from tbsweep.simulation.path import Outcome, Outcomes
-from tbsweep.simulation.runs import ALONG, Simulator
-
-if TYPE_CHECKING:
-    from tbsweep.kernel.evaluation import Kernel, Table
-    from tbsweep.kernel.seasons.periodic_start import PeriodicStart
+from tbsweep.kernel.stages import Cause, Table
+from tbsweep.model.columns import Column
+from tbsweep.model.simulation import ALONG, BASELINE, Scenario, measures_in
+from tbsweep.model.status import Codes, Status, flag
+from tbsweep.solvers.ode.solution import Outcome, Outcomes
 
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
 _OF_SETTLED = ("kernel", "parameters", "long_run_state", "long_run", "causes")
@@ -29,30 +24,26 @@ Found = tuple[Floats, Codes]
 
 
 class OverTime:
-    def __init__(self, kernel: Kernel, care: Care = Care.HASTY) -> None:
-        self.kernel, self.course = kernel, kernel.equations.course
-        self.simulator = Simulator(kernel.equations, care)
+    def __init__(self, kernel: CompiledModel, evaluate: Callable[..., Table], *, finest: bool) -> None:
+        """`evaluate` computes columns at other parameter values, as `Kernel.evaluate` does."""
+        self.kernel, self.simulation, self.evaluate = kernel, kernel.equations.simulation, evaluate
+        self.trajectory = kernel.solvers.trajectory(finest=finest)
+        self.simulator = self.trajectory.simulator
         self.program = cache(lambda *nodes: Program(nodes))
         self.measures_in = cache(measures_in)
 
-    def __call__(self, batch: Batch) -> TimeResults:
+    def __call__(self, batch: EquilibriumBatch) -> TimeResults:
         return TimeResults(self, batch)
 
-    @cached_property
-    def periodic_start(self) -> PeriodicStart:
-        from tbsweep.kernel.seasons.periodic_start import PeriodicStart  # only a model with seasons pays for it
-
-        return PeriodicStart(self.kernel.equations, self.simulator)
-
     def settled(self, k: int) -> Column:
-        return Column(f"#{k}", _OF_SETTLED, partial(_settled, self.course.measures[k].quantity, self.program))
+        return Column(f"#{k}", _OF_SETTLED, partial(_settled, self.simulation.measures[k].quantity, self.program))
 
 
 class TimeResults:
     """Of one batch. `status` has the cause of the first null among the outputs that have been asked for."""
 
-    def __init__(self, parts: OverTime, batch: Batch) -> None:
-        self._parts, self._course, self._equations = parts, parts.course, parts.kernel.equations
+    def __init__(self, parts: OverTime, batch: EquilibriumBatch) -> None:
+        self._parts, self._simulation, self._equations = parts, parts.simulation, parts.kernel.equations
         self._values, self._rows = batch.parameters, batch.rows
         self._batch = batch
         self._measured: dict[int, Found] = {}
@@ -60,7 +51,7 @@ class TimeResults:
 
     def __getitem__(self, key: tuple[str, str]) -> Floats:
         """By output and scenario."""
-        node = self._course.outputs[key[1]][key[0]]
+        node = self._simulation.outputs[key[1]][key[0]]
         (result,) = self._parts.program(node)(self._with_measures(node), self._rows)
         for k in self._parts.measures_in(node):  # a minimum or a step could hide a null
             result[np.isnan(self._measured[k][0])] = np.nan
@@ -77,16 +68,11 @@ class TimeResults:
         eq, batch = self._equations, self._batch
         status = batch.refused.copy()
         initial = self._parts.program(*eq.initial or [eq.graph.zero] * len(eq.x))(self._values, self._rows)
-        if self._course.from_endemic and eq.seasons:
-            initial[eq.dynamic], cause = self._parts.periodic_start(batch, initial)
+        if self._simulation.from_endemic:
+            initial, cause = self._parts.trajectory.endemic_start(batch, initial)
             flag(status, cause != 0, cause)
-        elif self._course.from_endemic:
-            stages = [i for i in eq.accumulators if eq.in_transit and eq.in_transit[i]]  # of fixed length
-            initial[eq.dynamic + stages] = batch.endemic_state[eq.dynamic + stages]
-            flag(status, ~batch.long_run.stable_endemic, batch.endemic[2])
-            flag(status, ~batch.long_run.stable_endemic, Status.no_endemic_start)
-        if eq.shares:
-            initial *= self._parts.program(*eq.shares.sizes)(self._values, self._rows)
+        if eq.proportions:
+            initial *= self._parts.program(*eq.proportions.sizes)(self._values, self._rows)
         flag(status, ~np.isfinite(initial.sum(axis=0)), Status.not_finite)
         return initial, status
 
@@ -112,7 +98,7 @@ class TimeResults:
 
     def _measure(self, k: int) -> Found:
         if k not in self._measured:
-            measure = self._course.measures[k]
+            measure = self._simulation.measures[k]
             if measure.kind in ALONG:
                 self._run(measure.scenario, measure.level)
             else:
@@ -138,13 +124,13 @@ class TimeResults:
     def _settle(self, scenario: str, of_r0: bool) -> None:
         """R0, or all that needs the long-run state, at the scenario's final values."""
         kernel, columns = self._parts.kernel, {}
-        for k, measure in enumerate(self._course.measures):
+        for k, measure in enumerate(self._simulation.measures):
             if measure.scenario == scenario and measure.kind not in ALONG and (measure.column == "R0") == of_r0:
                 columns[k] = kernel.columns[measure.column] if measure.column else self._parts.settled(k)
         if scenario == BASELINE:
             table = dict(self._batch.columns(list(columns.values())))
         else:
-            table = self._at_final_values(self._course.scenarios[scenario], list(columns.values()))
+            table = self._at_final_values(self._simulation.scenarios[scenario], list(columns.values()))
         self._measured |= {k: (table[column.name], table["status"]) for k, column in columns.items()}
 
     def _at_final_values(self, scenario: Scenario, columns: list[Column]) -> Table:
@@ -152,7 +138,7 @@ class TimeResults:
         swing, late_effect, *final = program(self._values, self._rows)
         values = self._values | dict(zip(scenario.final, final, strict=True))
         given = {name: values[f"p{i}"] for i, name in enumerate(self._equations.parameters)}
-        table = self._parts.kernel.evaluate(given, self._rows, columns)
+        table = self._parts.evaluate(given, self._rows, columns)
         table["status"][table["status"] == Status.out_of_bounds] = Status.scenario_out_of_bounds
         for cause, sign in ((Status.scenario_repeats, swing), (Status.scenario_begins_later, late_effect)):
             table["status"][sign > 0] = cause
@@ -164,7 +150,7 @@ class TimeResults:
 def _settled(
     quantity: Node,
     program: Callable[..., Program],
-    kernel: Kernel,
+    kernel: CompiledModel,
     values: Values,
     state: Floats,
     long_run: LongRun,
@@ -175,9 +161,9 @@ def _settled(
     status = causes.setdefault(Cause.OUTPUTS, np.zeros(rows, np.int8))
     result[~long_run.has_state] = np.nan
     flag(status, ~long_run.has_state, long_run.status)
-    if eq.shares:
-        scale = {size.fingerprint: eq.graph.input(f"size{i}") for i, size in enumerate(eq.shares.sizes)}
-        people = {x: x * scale[size.fingerprint] for x, size in zip(eq.x, eq.shares.sizes, strict=True)}
+    if eq.proportions:
+        scale = {size.fingerprint: eq.graph.input(f"size{i}") for i, size in enumerate(eq.proportions.sizes)}
+        people = {x: x * scale[size.fingerprint] for x, size in zip(eq.x, eq.proportions.sizes, strict=True)}
         if not same(quantity, *eq.graph.substitute([quantity], people)):
             result[:] = np.nan
             flag(status, np.isnan(result), Status.depends_on_size)

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum, auto
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats, Values
-from tbsweep.inputs.columns import Column
-from tbsweep.kernel.status import Codes, Status
-
-if TYPE_CHECKING:
-    from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.compiled_model import CompiledModel
+from tbsweep.model.columns import Column
+from tbsweep.model.status import Codes, Status
 
 T = TypeVar("T")
+Table = dict[str, NDArray[Any]]  # columns by name
 
 
 class Cause(IntEnum):
@@ -56,7 +55,7 @@ class stage(Generic[T]):
 
 
 class Stages:
-    def __init__(self, kernel: Kernel, values: Values, rows: int, refused: Codes | None = None) -> None:
+    def __init__(self, kernel: CompiledModel, values: Values, rows: int, refused: Codes | None = None) -> None:
         """A row that is `refused` for some cause has that status, and no values."""
         self.kernel, self.parameters, self.rows = kernel, values, rows
         self.refused = np.zeros(rows, np.int8) if refused is None else refused

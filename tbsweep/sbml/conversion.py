@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
-from tbsweep.inputs.language.expressions import ONE, Expr
+from tbsweep.language.expressions import ONE, Expr
 from tbsweep.sbml.events import Inexpressible, schedules
 from tbsweep.sbml.formulas import number, over, plus, times
 from tbsweep.sbml.symbols import Symbols, placed, states_of

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import libsbml as sbml
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.expressions import ONE, TIME, ZERO, Expr
+from tbsweep.language.expressions import ONE, TIME, ZERO, Expr
 from tbsweep.sbml.formulas import children_of, minus, number, plus, since, times
 
 if TYPE_CHECKING:

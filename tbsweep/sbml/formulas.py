@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import libsbml as sbml
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
-from tbsweep.inputs.language.expressions import ONE, TIME, ZERO, Expr, factors_of, summands, total
+from tbsweep.language.expressions import ONE, TIME, ZERO, Expr, factors_of, summands, total
 
 if TYPE_CHECKING:
     from tbsweep.sbml.symbols import Symbols

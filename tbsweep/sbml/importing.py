@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import yaml
 
+from tbsweep import limits
 from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.language.expressions import Expr
-from tbsweep.inputs.language.names import resolve
 from tbsweep.inputs.model_file import read_model
 from tbsweep.inputs.text import decoded, read_bytes
+from tbsweep.language.expressions import Expr
+from tbsweep.language.names import resolve
 from tbsweep.store.files import write_text
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.expressions import ONE, ZERO, Expr, evaluate
+from tbsweep.language.expressions import ONE, ZERO, Expr, evaluate
 from tbsweep.sbml.formulas import Translator, number, over
 
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs.language.names import resolve
+from tbsweep.language.names import resolve
 from tbsweep.store import layout
 from tbsweep.store.metadata import has_old_numerics, read_metadata
 from tbsweep.store.where import parse_condition

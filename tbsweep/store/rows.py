@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tbsweep.inputs.columns import Column, Columns, Kind
-from tbsweep.kernel.status import NULL
+from tbsweep.model.columns import Column, Columns, Kind
+from tbsweep.model.status import NULL
 
 _WORDS = pa.dictionary(pa.uint8(), pa.string())  # unsigned, unlike a categorical column of the user's
 

@@ -9,10 +9,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
-from tbsweep.inputs.language.names import NAME, resolve
-from tbsweep.inputs.language.pasted import NUMBER, PASTED_SIGNS
+from tbsweep.language.names import NAME, resolve
+from tbsweep.language.pasted import NUMBER, PASTED_SIGNS
 
 _TOKEN = re.compile(rf"""\s*("[^"]*"|'[^']*'|`[^`]*`|{NUMBER}|{NAME.pattern}|[<>=!]=|<>|&&|\|\||\S)""")
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tbsweep.designs import design_of, record_types
-from tbsweep.indices.over_time import over_time
-from tbsweep.indices.records import Caution, Index, Record
-from tbsweep.indices.source import Source
-from tbsweep.indices.summary import Summary, regime_cautions, summary
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.store.samples import SampleReader
-from tbsweep.store.sweeping import columns_of, fixed_values, result_names
+from tbsweep.sweeps.evaluation import columns_of, fixed_values, result_names
+from tbsweep.sweeps.methods import design_of, record_types
+from tbsweep.sweeps.records import Index, Record, SweepWarning
+from tbsweep.sweeps.source import Source
+from tbsweep.sweeps.statistics.over_time import over_time
+from tbsweep.sweeps.statistics.summary import Summary, regime_cautions, summary
 
 R = TypeVar("R", bound=Record)
 
@@ -43,7 +43,7 @@ class Aggregate:
 
     @property
     def warnings(self) -> list[str]:
-        return [caution.warning for caution in self.of(Caution)]
+        return [caution.warning for caution in self.of(SweepWarning)]
 
     @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
@@ -55,7 +55,7 @@ class Aggregate:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Aggregate:
-        kinds, own = record_types() | {Caution.table: Caution}, dict(data)
+        kinds, own = record_types() | {SweepWarning.table: SweepWarning}, dict(data)
         cells = own.pop("tables") | own.pop("for_figures")
         return cls(**own, records=[kinds[table].from_cells(row) for table, rows in cells.items() for row in rows])
 

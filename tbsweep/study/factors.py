@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.names import check_name
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
-from tbsweep.sampling.space import LEAST_ALLOWED, Space
+from tbsweep.language.names import check_name
+from tbsweep.sweeps.space import LEAST_ALLOWED, Space
 
 
 def with_ties(sweep: Sweep, model: Model) -> Sweep:

@@ -3,14 +3,14 @@
 import json
 from pathlib import Path
 
-from tbsweep.calibration.fitting import pooled, replicate
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.sampling.space import Values
 from tbsweep.study.schema import ConfigFile
 from tbsweep.study.sweeps import SweepReader
+from tbsweep.sweeps.methods.fit.fitting import pooled, replicate
+from tbsweep.sweeps.space import Values
 
 
 def posterior_rows(model: Model, kernel: Kernel, seed: int, **keys: object) -> tuple[Values, list[str]]:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, create_model
 
-from tbsweep import designs
 from tbsweep.inputs.fields import Names, Number, Section, Whole, shape
 from tbsweep.inputs.uncertainty.ranges import DistributionEntry
+from tbsweep.sweeps import methods
 
 
 class AxisEntry(Section):
@@ -54,7 +54,7 @@ class SweepKeys(Section):
     chunk_rows: Annotated[Whole, Field(ge=1)] | None = None
 
 
-def _field(option: designs.Option) -> Any:
+def _field(option: methods.Option) -> Any:
     limits = Field(ge=option.least, le=option.most, multiple_of=option.multiple_of)
     kind = bool if isinstance(option.default, bool) else Annotated[Whole, limits]
     return kind, Field(option.default, description=option.description)
@@ -66,8 +66,8 @@ else:
     SweepEntry = create_model(
         "SweepEntry",
         __base__=SweepKeys,
-        design=(Literal[designs.NAMES], ...),
-        **{key: _field(option) for name in designs.NAMES for key, option in designs.named(name).options.items()},
+        design=(Literal[methods.NAMES], ...),
+        **{key: _field(option) for name in methods.NAMES for key, option in methods.named(name).options.items()},
     )
 
 

@@ -3,19 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-from tbsweep import designs
 from tbsweep.errors import InputError
-from tbsweep.inputs.columns import Role
 from tbsweep.inputs.document import Document, Key
-from tbsweep.inputs.language.names import resolve
-from tbsweep.inputs.limits import LARGE_MODEL
 from tbsweep.inputs.model import Model, Parameter
 from tbsweep.inputs.sweep import Axis, Sweep
 from tbsweep.inputs.tables.sample_table import SampleTable
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.inputs.uncertainty.ranges import DistributionEntry, distribution_of, interval_remarks
+from tbsweep.language.names import resolve
+from tbsweep.limits import LARGE_MODEL
+from tbsweep.model.columns import Role
 from tbsweep.study.factors import groups_of, ignored_ties, with_ties
 from tbsweep.study.schema import AxisEntry, SweepEntry
+from tbsweep.sweeps import methods
 
 _LONG = 2**20  # rows, above which the summary's columns are kept, since one job would have to compute them again
 
@@ -25,9 +25,9 @@ class SweepReader:
         """It adds to `warnings`."""
         self.document, self.name, self.entry, self.seed, self.warnings = document, name, entry, seed, warnings
         self.key: Key = ("sweeps", name)
-        self.design = designs.named(entry.design)
+        self.design = methods.named(entry.design)
         for key in sorted(entry.model_fields_set - set(self.design.keys)):
-            if getattr(entry, key) and (others := [name for name in designs.NAMES if key in designs.named(name).keys]):
+            if getattr(entry, key) and (others := [name for name in methods.NAMES if key in methods.named(name).keys]):
                 cause = f"this key is for {', '.join(others)} designs, and this one is {entry.design}. Remove it."
                 raise document.error((*self.key, key), cause)
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tbsweep.figures.plot import listed
+from tbsweep.output.figures.plot import listed
 from tbsweep.store import layout
 from tbsweep.store.files import link, write_text
 

@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
-from tbsweep.inputs.limits import LARGE_MODEL
+from tbsweep.limits import LARGE_MODEL
 from tbsweep.store import layout
 from tbsweep.store.files import write_text
 

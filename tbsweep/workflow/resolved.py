@@ -28,10 +28,21 @@ Resolved = TypeVar("Resolved")
 
 # Later jobs run again when their stages' source changes. Equations and samples go by NUMERICS_VERSION alone.
 _STAGES = {
-    "analysis": ("inputs", "algebra", "compiled", "derive", "simulation", "kernel", "analysis", "workflow/jobs"),
-    "indices": ("indices", "designs", "study"),
-    "figures": ("figures",),
-    "report": ("report", "store"),
+    "analysis": (
+        "language",
+        "algebra",
+        "compiled",
+        "solvers",
+        "model",
+        "inputs",
+        "derive",
+        "kernel",
+        "analysis",
+        "workflow/jobs",
+    ),
+    "indices": ("sweeps", "study"),
+    "figures": ("output/figures",),
+    "report": ("output/report", "store"),
 }
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from tbsweep.errors import InputError, suggestion
-from tbsweep.figures.plot import LIST, listed, needs_sweeps
+from tbsweep.output.figures.plot import LIST, listed, needs_sweeps
 from tbsweep.store import layout
 from tbsweep.workflow import tables
 from tbsweep.workflow.configuration import study_of_config

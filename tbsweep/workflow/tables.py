@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from tbsweep import designs
 from tbsweep.store import tables
+from tbsweep.sweeps import methods
 
-TABLES = tables.TABLES | designs.tables()
+TABLES = tables.TABLES | methods.tables()
 OF_SWEEPS = [name for name, columns in TABLES.items() if "$sweep" in columns.split()]
 OF_MODELS = [name for name in TABLES if name not in OF_SWEEPS]
 

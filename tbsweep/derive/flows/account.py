@@ -8,16 +8,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from tbsweep.algebra.connected import components
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.algebra.sparse import components
 from tbsweep.derive.flows.entries import Entry, births, common_growth, entries_of, net, tallies
 from tbsweep.derive.flows.infections import infecting, split_equations
 from tbsweep.derive.flows.matching import Match, losses_among, matches
 from tbsweep.derive.flows.terms import Expansion, Term
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
-from tbsweep.inputs.language.expressions import Expr, total
+from tbsweep.language.expressions import Expr, total
 
 
 @dataclass(frozen=True, eq=False)

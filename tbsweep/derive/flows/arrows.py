@@ -9,8 +9,8 @@ from typing import TypeVar
 from tbsweep.derive.flows.account import Flow, Flows
 from tbsweep.derive.flows.terms import Factors, Term
 from tbsweep.derive.printed import Arrow, Kind
-from tbsweep.derive.symbolic import tidy_sum
-from tbsweep.inputs.language.expressions import ONE, Expr, factors_of, total
+from tbsweep.derive.symbolic.conversion import tidy_sum
+from tbsweep.language.expressions import ONE, Expr, factors_of, total
 
 K = TypeVar("K", bound=Hashable)
 _MOST_TIDIED = 60  # compartments, above which SymPy is not asked for the shortest form

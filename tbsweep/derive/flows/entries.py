@@ -9,7 +9,7 @@ from functools import cache
 from tbsweep.algebra.graph import Node
 from tbsweep.derive.flows.terms import Expansion, Factors, Term, plain
 from tbsweep.derive.system import System
-from tbsweep.inputs.language.expressions import Expr
+from tbsweep.language.expressions import Expr
 
 Monomial = frozenset[tuple[int, int]]  # fingerprints of factors, with their powers
 

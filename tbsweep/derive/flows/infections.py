@@ -13,7 +13,7 @@ from tbsweep.derive.flows.entries import Entry, divides
 from tbsweep.derive.flows.matching import Match
 from tbsweep.derive.flows.terms import Expansion, product
 from tbsweep.derive.system import System
-from tbsweep.inputs.language.expressions import Expr, summands, total
+from tbsweep.language.expressions import Expr, summands, total
 
 
 def infecting(expand: Expansion, matches: list[Match], growing: set[Entry]) -> set[Entry]:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from tbsweep.algebra.connected import components
+from tbsweep.algebra.sparse import components
 from tbsweep.derive.flows.entries import Entry, divides, net
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from tbsweep import limits
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
-from tbsweep.inputs.language.expressions import ONE, Expr, summands
 from tbsweep.inputs.model import Model
+from tbsweep.language.expressions import ONE, Expr, summands
 
 Factors = tuple[tuple[Expr, int], ...]  # each with its power
 _MOST_RATES = 64  # a rate with more terms than this stays whole

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 from tbsweep.errors import InputError
 from tbsweep.inputs.document import Document, Key
 from tbsweep.inputs.fields import listed
-from tbsweep.inputs.language.expressions import Expr
-from tbsweep.inputs.language.parser import parse
 from tbsweep.inputs.strata import keys
 from tbsweep.inputs.strata.families import DECLARING, Families
 from tbsweep.inputs.strata.indexing import Indexing
@@ -19,6 +17,8 @@ from tbsweep.inputs.strata.levels import Family, Levels, Strata
 from tbsweep.inputs.strata.matrix_file import with_matrices
 from tbsweep.inputs.strata.parameters import Spread, level_entries, multiplier_entry
 from tbsweep.inputs.strata.plain_file import as_yaml
+from tbsweep.language.expressions import Expr
+from tbsweep.language.parser import parse
 
 _COMPARISON = re.compile("([<>≤≥⩽⩾≠!=]+)")
 

@@ -5,13 +5,13 @@ import re
 from itertools import product
 from typing import Any
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
 from tbsweep.inputs.document import Document
-from tbsweep.inputs.language import names
 from tbsweep.inputs.strata import keys
 from tbsweep.inputs.strata.keys import Pattern
 from tbsweep.inputs.strata.levels import Family, Levels
+from tbsweep.language import names
 
 DECLARING = ("equations", "parameters", "definitions", "series", "outputs")
 

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 from functools import cache
 
+from tbsweep import limits
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs import limits
-from tbsweep.inputs.language import names
-from tbsweep.inputs.language.expressions import Expr, factors_of, summands, total
 from tbsweep.inputs.strata.keys import Dimensions, Indices, level_of
 from tbsweep.inputs.strata.levels import Family
+from tbsweep.language import names
+from tbsweep.language.expressions import Expr, factors_of, summands, total
 
 _NOTHING = Expr("number", text="0")  # what is indexed past either end; known by identity, so that its terms are dropped
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs.language import names
 from tbsweep.inputs.strata.levels import Levels
+from tbsweep.language import names
 
 Dimensions = Mapping[str, list[str]]
 Indices = dict[str, tuple[str, str] | None]  # index: its dimension and level; None where it stands twice in the key

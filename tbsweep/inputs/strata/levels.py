@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from tbsweep.inputs.language.expressions import Expr
+from tbsweep.language.expressions import Expr
 
 Levels = tuple[str, ...]
 

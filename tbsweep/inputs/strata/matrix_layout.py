@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language import names
 from tbsweep.inputs.tables.cells import is_number
 from tbsweep.inputs.tables.sheets import cells_of, is_comment, records
+from tbsweep.language import names
 
 Rows = list[tuple[int, list[str]]]  # each with its line
 Axis = tuple[str, list[str]]  # a dimension and its levels

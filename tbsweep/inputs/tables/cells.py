@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.names import SUPERSCRIPTS
-from tbsweep.inputs.language.pasted import DOTS, NARROW, NUMBER, PASTED_SIGNS, RAISED
+from tbsweep.language.names import SUPERSCRIPTS
+from tbsweep.language.pasted import DOTS, NARROW, NUMBER, PASTED_SIGNS, RAISED
 
 EMPTY = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "-", "–", "—", "."})
 PLAIN = re.compile(rf"[-+]?{NUMBER}")

@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from functools import cache
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language import names
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.strata.levels import Family
+from tbsweep.language import names
 
 _PERIOD = r"(?:years?|yrs?|y|a|annum|months?|weeks?|days?|d|hours?|h|time)"
 _COUNTED = r"(?:persons?|people|individuals?|capita|contacts?|cases?)"

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs import limits
 from tbsweep.inputs.text import decoded, read_bytes
 
 SEPARATORS = ",;\t| "

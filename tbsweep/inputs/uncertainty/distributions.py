@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.uncertainty import laws
+from tbsweep.inputs.uncertainty import families
 
 Floats = NDArray[np.float64]
 _BOXES = ("uniform", "loguniform", "triangular", "pert", "discrete")
@@ -35,14 +35,14 @@ class Distribution:
     def checked(
         cls, kind: str, given: dict[str, float], bounds: tuple[float, float], ci: tuple[float, float] | None = None
     ) -> Distribution:
-        laws.check_form(kind, {*given, *(["ci"] if ci else [])})
-        natural = laws.support(kind)
+        families.check_form(kind, {*given, *(["ci"] if ci else [])})
+        natural = families.support(kind)
         low, high = given.get("low", max(natural[0], bounds[0])), given.get("high", min(natural[1], bounds[1]))
         _check_ends(low, high, bounds)
         if ci:
             _check_ends(*ci, (low, high))
-            given = laws.through(kind, ci, given) | given
-        laws.check_fields(kind, given)
+            given = families.through(kind, ci, given) | given
+        families.check_fields(kind, given)
         fields = given if kind == "beta" else {k: v for k, v in given.items() if k not in ("low", "high")}
         made = cls(kind, low, high, fields, list(ci or ()))
         if made.has_tails and not made.kept_mass > _LEAST_MASS:
@@ -130,7 +130,7 @@ class Distribution:
         if not self.has_tails:
             return f"{self.low:.4g} to {self.high:.4g}" + ("" if self.kind == "uniform" else f", {self.kind}{details}")
         interval = f", 95% from {self.ci[0]:.4g} to {self.ci[1]:.4g}" if self.ci else ""
-        start, stop = laws.support(self.kind, self.fields)
+        start, stop = families.support(self.kind, self.fields)
         cuts = [f"below {self.low:.4g}"] * (self.low > start) + [f"above {self.high:.4g}"] * (self.high < stop)
         return f"{self.kind}{interval}{details}" + (f", cut off {' and '.join(cuts)}" if cuts else "")
 
@@ -139,12 +139,12 @@ class Distribution:
 
     @cached_property
     def _law(self) -> Any:
-        return laws.law(self.kind, self.fields, self.low, self.high)
+        return families.law(self.kind, self.fields, self.low, self.high)
 
     @cached_property
     def _cut(self) -> tuple[float, float]:
         """The uncut distribution function at the two ends."""
-        if not self.has_tails or (self.low, self.high) == laws.support(self.kind, self.fields):
+        if not self.has_tails or (self.low, self.high) == families.support(self.kind, self.fields):
             return 0.0, 1.0
         return float(self._law.cdf(self.low)), float(self._law.cdf(self.high))
 

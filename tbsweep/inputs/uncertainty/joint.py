@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.language.expressions import Expr
 from tbsweep.inputs.uncertainty.distributions import Distribution, Floats
+from tbsweep.language.expressions import Expr
 
 _ROUNDING = 1e-13  # relative; shares that sum to 1 meet `<= 1`, and 0.1 + 0.2 meets `<= 0.3`
 _UFUNCS: dict[str, Any] = {
@@ -29,14 +29,14 @@ _UFUNCS: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Shares:
+class Dirichlet:
     """Parameters that divide `total` among them by a Dirichlet distribution."""
 
     parameters: list[str]
     weights: list[float]
     total: float = 1.0
 
-    def given(self, fixed: Mapping[str, float]) -> Shares:
+    def given(self, fixed: Mapping[str, float]) -> Dirichlet:
         """The others divide what the fixed ones leave, which is their distribution given those."""
         free = [name for name in self.parameters if name not in fixed]
         total = self.total - sum(fixed.get(name, 0) for name in self.parameters)
@@ -45,7 +45,7 @@ class Shares:
                 f"{', '.join(self.parameters)} are shares that sum to 1, so {free[0]} cannot vary while the others "
                 "keep their values. Vary at least two of them, and leave them something to share."
             )
-        return Shares(free, [self.weights[self.parameters.index(name)] for name in free], total)
+        return Dirichlet(free, [self.weights[self.parameters.index(name)] for name in free], total)
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    shares: list[Shares] = field(default_factory=list)
+    shares: list[Dirichlet] = field(default_factory=list)
     correlations: list[Correlation] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     targets: dict[str, Distribution] = field(default_factory=dict)  # by column
@@ -99,7 +99,7 @@ class Uncertainty:
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Uncertainty:
         return cls(
-            [Shares(**entry) for entry in data.get("shares", [])],
+            [Dirichlet(**entry) for entry in data.get("shares", [])],
             [Correlation(**entry) for entry in data.get("correlations", [])],
             [
                 Constraint(entry["text"], _expr(entry["lesser"]), _expr(entry["greater"]), entry["strict"])
@@ -123,7 +123,7 @@ class Uncertainty:
     def ties(self) -> list[list[str]]:
         """The sets of parameters that are drawn together, each independent of all others."""
         ties: list[list[str]] = []
-        links: list[Shares | Correlation | Constraint] = [*self.shares, *self.correlations, *self.constraints]
+        links: list[Dirichlet | Correlation | Constraint] = [*self.shares, *self.correlations, *self.constraints]
         for names in (link.parameters for link in links):
             touched = [tie for tie in ties if not set(tie).isdisjoint(names)]
             merged = [name for tie in (*touched, names) for name in tie]

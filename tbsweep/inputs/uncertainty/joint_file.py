@@ -11,15 +11,22 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.columns import Kind
 from tbsweep.inputs.fields import Bound, Names, Number, Section, either, pair
-from tbsweep.inputs.language import names
-from tbsweep.inputs.language.expressions import Expr
-from tbsweep.inputs.language.scope import Scope
 from tbsweep.inputs.model import Model, Parameter
+from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.uncertainty.distributions import Distribution
-from tbsweep.inputs.uncertainty.joint import Constraint, Correlation, Shares, Uncertainty, check_operations, written_out
+from tbsweep.inputs.uncertainty.joint import (
+    Constraint,
+    Correlation,
+    Dirichlet,
+    Uncertainty,
+    check_operations,
+    written_out,
+)
 from tbsweep.inputs.uncertainty.ranges import DistributionEntry, distribution_of, interval_remarks
+from tbsweep.language import names
+from tbsweep.language.expressions import Expr
+from tbsweep.model.columns import Kind
 
 _COMPARISON = re.compile(r"(<=|>=|==|!=|=<|=>|[<>=≤≥⩽⩾≠])")
 _RISING, _FALLING = ("<", "<=", "≤", "⩽"), (">", ">=", "≥", "⩾")
@@ -36,7 +43,7 @@ class JointEntry(Section):
 
 
 class UncertaintyKeys(Section):
-    joint: list[JointEntry] = Field([], description="Shares that sum to 1, and correlated parameters.")
+    joint: list[JointEntry] = Field([], description="Dirichlet that sum to 1, and correlated parameters.")
     constraints: Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = (
         Field([], description="Inequalities of parameters, such as p + q <= 1, that every sample meets.")
     )
@@ -90,13 +97,13 @@ def _members(entry: JointEntry, model: Model, tied: set[str]) -> list[str]:
     return members
 
 
-def _shares(members: list[str], weights: list[float]) -> Shares:
+def _shares(members: list[str], weights: list[float]) -> Dirichlet:
     if len(weights) != len(members):
         raise InputError(f"{len(members)} parameters have {len(weights)} numbers under `dirichlet`. Give one for each.")
-    return Shares(members, weights)
+    return Dirichlet(members, weights)
 
 
-def _as_share(name: str, parameter: Parameter, shares: Shares) -> Parameter:
+def _as_share(name: str, parameter: Parameter, shares: Dirichlet) -> Parameter:
     """Its range, for tables and diagrams, is the Dirichlet distribution's margin."""
     if parameter.given_range:
         raise InputError(f"{name} takes its range from `dirichlet`. Remove its own `range`.")

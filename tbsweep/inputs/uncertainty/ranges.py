@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, Tag, model_validator
 from tbsweep.errors import InputError
 from tbsweep.inputs.fields import Number, Section, either, pair
 from tbsweep.inputs.uncertainty.distributions import Distribution
-from tbsweep.inputs.uncertainty.laws import FORMS, forms_of
+from tbsweep.inputs.uncertainty.families import FORMS, forms_of
 
 # As R and SciPy call them.
 _OTHER_NAMES = {

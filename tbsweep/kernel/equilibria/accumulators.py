@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Floats, Program, Values, named
+from tbsweep.model.equations import Equations
 
 
 class Accumulators:
@@ -15,8 +15,8 @@ class Accumulators:
         starts = [eq.at_rest(i) for i in self._members]
         # A size, as in N′ = (b − d·i)·N, changes by its rate for each head.
         changes = [abs(cleaned(graph.substitute([eq.rates[i]], {eq.x[i]: 1})[0])) for i in self._members]
-        if eq.shares:  # a fixed number is no fixed share
-            shrinking = graph.apply("max", -cleaned(eq.shares.growth), 0)
+        if eq.proportions:  # a fixed number is no fixed share
+            shrinking = graph.apply("max", -cleaned(eq.proportions.growth), 0)
             changes = [change + shrinking + abs(start) for change, start in zip(changes, starts, strict=True)]
         self._starts, self._changes = (Program(eq.without_disease(n) if disease_free else n) for n in (starts, changes))
 

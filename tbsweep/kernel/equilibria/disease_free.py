@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations, Law
 from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.equilibria.accumulators import Accumulators
-from tbsweep.kernel.equilibria.settling import AT_REST, UNBOUNDED, Settling
-from tbsweep.kernel.stability.verdicts import stability_of
-from tbsweep.kernel.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
+from tbsweep.kernel.protocols import Stability
+from tbsweep.model.equations import ConservationLaw, Equations
+from tbsweep.model.status import MARGINAL, STABLE, UNSTABLE, Codes, Status, flag
+from tbsweep.solvers.pseudo_transient import CONVERGED, UNBOUNDED, PseudoTransientContinuation
 
 _TRIAL_SIZES = (1e-6, 1e12)
 _NO_SHARE = 1e-10  # rounding leaves about this much of a group that the others outgrow
@@ -18,7 +18,7 @@ _NO_SHARE = 1e-10  # rounding leaves about this much of a group that the others 
 _PERHAPS_ELSEWHERE = (Status.no_disease_free_state, Status.unbounded_growth, Status.empty_population)
 
 
-def drift(equations: Equations, laws: list[Law], rates: list[Node]) -> Node:
+def drift(equations: Equations, laws: list[ConservationLaw], rates: list[Node]) -> Node:
     """0 where the totals are indeed constant. Most are for all values; some need, say, equal births and deaths."""
     graph = equations.graph
     changes = [graph.sum(w * rate for w, rate in zip(weights, rates, strict=True)) for _, weights, _ in laws]
@@ -27,11 +27,14 @@ def drift(equations: Equations, laws: list[Law], rates: list[Node]) -> Node:
 
 
 class DiseaseFree:
-    def __init__(self, equations: Equations) -> None:
+    status_as_equilibrium = Status.ok
+
+    def __init__(self, equations: Equations, stability: Stability) -> None:
+        """`stability` judges the uninfected compartments alone."""
         self._equations = eq = equations
         graph, rounding = eq.graph, eq.rounding
         rates = eq.without_disease(eq.rates)
-        self._stability = stability_of(eq, eq.uninfected, eq.disease_free_laws, disease_free=True)
+        self._stability = stability
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
         balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent)]
@@ -89,7 +92,7 @@ class DiseaseFree:
         flag(status, drifting > 0, Status.not_conserved)
         if not self._equations.disease_free_is_linear:
             flag(status, np.asarray(np.fmax.reduce(state) == np.inf), Status.unbounded_growth)
-        least = _NO_SHARE if self._equations.shares else 0
+        least = _NO_SHARE if self._equations.proportions else 0
         flag(status, (divisor <= least) & (lowest >= -least), Status.empty_population)
         flag(status, lowest < 0, Status.negative_disease_free_state)
         flag(status, ~(misfit <= 0) | np.isnan(lowest), Status.no_disease_free_state)
@@ -146,18 +149,22 @@ class DiseaseFree:
         return np.asarray((np.abs(a[members] - b[members]) <= 1e-7 * np.abs(a[members])).all(axis=0))
 
     @cached_property
-    def _settling(self) -> Settling:
+    def _continuation(self) -> PseudoTransientContinuation:
         eq = self._equations
         replaced = {pivot: equation for pivot, _, equation in eq.disease_free_laws}
         rates = [replaced.get(i, eq.rates[i]) for i in eq.uninfected]
         rates = eq.graph.substitute(rates, {eq.x[i]: 0 for i in eq.infected})
         unknowns = [eq.x[i] for i in eq.uninfected]
-        return Settling(dict(zip(unknowns, rates, strict=True)), {eq.x[pivot] for pivot in replaced}, eq.rounding)
+        return PseudoTransientContinuation(
+            dict(zip(unknowns, rates, strict=True)), {eq.x[pivot] for pivot in replaced}, eq.rounding
+        )
 
     def _settled(self, values: Values, rows: int, size: float | None) -> Floats:
         """The end of the flow from the model's own start, or from compartments of this size; perhaps infinite."""
         state, members = self._start(values, rows), self._equations.uninfected
-        end, outcome = self._settling(values, state[members] if size is None else np.full((len(members), rows), size))
-        state[members] = np.where(outcome == AT_REST, end, np.where(outcome == UNBOUNDED, np.inf, np.nan))
+        end, outcome = self._continuation(
+            values, state[members] if size is None else np.full((len(members), rows), size)
+        )
+        state[members] = np.where(outcome == CONVERGED, end, np.where(outcome == UNBOUNDED, np.inf, np.nan))
         state[self._equations.infected] = 0
         return state

@@ -4,25 +4,28 @@ from functools import cached_property
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Mask, Program, Values, covering, named, select
 from tbsweep.kernel.equilibria.accumulators import Accumulators
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree, drift
 from tbsweep.kernel.equilibria.search import Search
-from tbsweep.kernel.equilibria.states import States
-from tbsweep.kernel.roots import real_roots
-from tbsweep.kernel.status import Codes, Status, flag
+from tbsweep.model.equations import Equations
+from tbsweep.model.status import Codes, Status, flag
+from tbsweep.solvers.polynomial_roots import real_roots
+from tbsweep.solvers.states import States
 
 _RESIDUAL = 1e-9  # of the flows through a compartment
 _ROUNDING = 1e-12  # of the population
 
 
 class Endemic:
-    def __init__(self, equations: Equations, disease_free: DiseaseFree) -> None:
-        self._disease_free = disease_free
+    def __init__(self, equations: Equations, disease_free: DiseaseFree, *, isolated: bool = True) -> None:
+        """`isolated` is false if the endemic states are known to form a continuum."""
+        self._disease_free, self._isolated = disease_free, isolated
         self._equations = eq = equations
         graph, rounding = eq.graph, eq.rounding
-        self._totals = Program([drift(eq, eq.laws, eq.rates), graph.sum(total for _, _, total in eq.laws)])
+        self._totals = Program(
+            [drift(eq, eq.conservation_laws, eq.rates), graph.sum(total for _, _, total in eq.conservation_laws)]
+        )
         somewhere = {x: 1 + 1 / (3 + i) for i, x in enumerate(eq.x)}
         self._losses = Program([rounding.cleaned(loss) for loss in graph.substitute(eq.losses, somewhere)])
         self._accumulators = Accumulators(eq, disease_free=False)
@@ -36,11 +39,11 @@ class Endemic:
         """The states by row and rising total of infected, whether each row's list is complete, and its status."""
         eq = self._equations
         status = np.zeros(rows, np.int8)
-        if eq.laws:
+        if eq.conservation_laws:
             drifting, total = self._totals(values, rows)
             flag(status, drifting > 0, Status.not_conserved)
             flag(status, ~np.isfinite(total), Status.no_disease_free_state)
-        flag(status, np.full(rows, bool(eq.delays and eq.delays.total_is_open)), Status.endemic_not_isolated)
+        flag(status, np.full(rows, not self._isolated), Status.endemic_not_isolated)
         if eq.losses:
             flag(status, (self._losses(values, rows) == 0).any(axis=0), Status.endemic_not_isolated)
         parts, exhaustive = self._exact(values, rows) if self._polynomials else ([], np.zeros(rows, bool))

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations
 from tbsweep.compiled.program import Floats, Mask, Rows, Values, named, select
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree
 from tbsweep.kernel.equilibria.faces import Faces, Signs, alike_columns
-from tbsweep.kernel.equilibria.newton import Newton, Roots
 from tbsweep.kernel.equilibria.outbreak import Outbreak
-from tbsweep.kernel.equilibria.starts import AS_GIVEN, FEW, LAST_RESORT, MANY, Effort
-from tbsweep.kernel.equilibria.states import States
 from tbsweep.kernel.equilibria.supports import Support
-from tbsweep.kernel.status import Codes, Status, flag
+from tbsweep.model.equations import Equations
+from tbsweep.model.status import Codes, Status, flag
+from tbsweep.solvers.multistart import AS_GIVEN, FEW, LAST_RESORT, MANY, Effort
+from tbsweep.solvers.newton import Newton, Roots
+from tbsweep.solvers.states import States
 
 _PROBES = 2**16  # rows times the square of the compartments, from 8 to 256 rows
 _LARGEST_PROBED = 200  # compartments, above which many starts would take seconds for a row
@@ -99,14 +99,14 @@ class _Group:
             if newton := faces.newton(self._signs, support):
                 self._from_starts(newton, np.arange(self._rows), effort)
                 has_count = faces.is_bounded and (healthy or frozenset()) <= support
-                if has_count and (doubtful := np.flatnonzero(self._miscounted(support))).size:
+                if has_count and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
                     self._from_starts(newton, doubtful, LAST_RESORT)
                     counted.append((support, doubtful))
         if faces.is_bounded:
             self._check(*outbreak(self._values, self._free))
         if healthy is not None and faces.is_lasting(self._signs, healthy):  # else extinction can stand for a state
             for support, doubtful in counted:
-                still = self._miscounted(support) & np.isin(np.arange(self._rows), doubtful)
+                still = self._violates_index_theorem(support) & np.isin(np.arange(self._rows), doubtful)
                 flag(self.status, still, Status.endemic_not_found)
         return self._found[healthy is not None :]
 
@@ -145,7 +145,7 @@ class _Group:
             elif found.support < support:
                 yield found, self._faces.resistance(support - found.support)(self._values, found.states)
 
-    def _miscounted(self, support: Support) -> Mask:
+    def _violates_index_theorem(self, support: Support) -> Mask:
         """At a threshold there is no count."""
         counts = (np.bincount(f.states.rows, f.signs * resists, self._rows) for f, resists in self._resisting(support))
         return np.asarray(np.abs(sum(counts, np.zeros(self._rows)) - 1) > 0.5)

@@ -5,10 +5,10 @@ from itertools import compress
 
 import numpy as np
 
-from tbsweep.algebra.equations import Equations
+from tbsweep.algebra.inflow_outflow import InflowOutflow
 from tbsweep.algebra.matrices import flat
-from tbsweep.algebra.sides import Sides
 from tbsweep.compiled.program import Floats, Mask, Program, named
+from tbsweep.model.equations import Equations
 
 Support = frozenset[int]
 _MOST = 64
@@ -19,14 +19,14 @@ _SIZES, _NEXT_TO_NOTHING, _FLOWING = np.array([1e-4, 1.0, 1e7]), 1e-290, 1e-60
 class Supports:
     """For the rows whose factors have these signs."""
 
-    def __init__(self, equations: Equations, sides: Sides, signs: Sequence[int]) -> None:
+    def __init__(self, equations: Equations, sides: InflowOutflow, signs: Sequence[int]) -> None:
         self._equations = eq = equations
         one, zero = eq.graph.one, eq.graph.zero
         units = {1: (one, zero), 0: (zero, zero), -1: (zero, one)}
         pairs = sides({factor: units[sign] for factor, sign in zip(sides.factors, signs, strict=True)})
         self._flows = Program(flat(pairs[: len(eq.dynamic)]))
         self._sizes = 1 + np.cos(np.arange(len(eq.dynamic))) / 2  # unequal, so that no difference vanishes by chance
-        self._held = np.array([any(weights[i] for _, weights, _ in eq.laws) for i in eq.dynamic], bool)
+        self._held = np.array([any(weights[i] for _, weights, _ in eq.conservation_laws) for i in eq.dynamic], bool)
 
     def endemic(self, healthy: Support | None) -> list[Support]:
         """Smallest first. `healthy` is filled at the disease-free state."""

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from tbsweep.algebra.equations import Equations
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.model.equations import Equations
 from tbsweep.store import layout
 from tbsweep.store.samples import SampleReader
 from tbsweep.workflow import resolved

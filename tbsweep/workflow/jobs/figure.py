@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tbsweep.errors import InputError, suggestion
-from tbsweep.figures.plot import listed
+from tbsweep.output.figures.plot import listed
 from tbsweep.store.files import link
 
 

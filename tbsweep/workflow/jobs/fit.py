@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from tbsweep.calibration.fitting import write_replicate
+from tbsweep.sweeps.methods.fit.fitting import write_replicate
 from tbsweep.workflow.jobs.common import kernel_of, sweep_of
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tbsweep.figures.catalogue import sweep_plots
-from tbsweep.figures.saving import save_all
+from tbsweep.output.figures.catalogue import sweep_plots
+from tbsweep.output.figures.saving import save_all
 from tbsweep.workflow.figure_links import link_figures
 from tbsweep.workflow.jobs.findings import aggregate_of, baseline_of
 

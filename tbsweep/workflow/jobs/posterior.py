@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tbsweep.calibration.fitting import write_posterior
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.sweeps.methods.fit.fitting import write_posterior
 from tbsweep.workflow import resolved
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tbsweep.figures.plot import listed
-from tbsweep.report.page import Chapter, render
+from tbsweep.output.figures.plot import listed
+from tbsweep.output.report.page import Chapter, render
 from tbsweep.workflow import resolved
 from tbsweep.workflow.jobs.findings import aggregate_of, baseline_of, by_model
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from tbsweep.designs import rows_of
 from tbsweep.store.samples import write_chunk
-from tbsweep.store.sweeping import fixed_values, sample_tables
+from tbsweep.sweeps.evaluation import fixed_values, sample_tables
+from tbsweep.sweeps.methods import rows_of
 from tbsweep.workflow import resolved
 from tbsweep.workflow.jobs.common import kernel_of, sweep_of
 

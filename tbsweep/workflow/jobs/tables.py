@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from tbsweep.report import latex
-from tbsweep.report.spreadsheet import as_csv
+from tbsweep.output.report import latex
+from tbsweep.output.report.spreadsheet import as_csv
 from tbsweep.store.tables import as_table
 from tbsweep.workflow import resolved
 from tbsweep.workflow.jobs.findings import aggregate_of, baseline_of, by_model

@@ -1,0 +1,72 @@
+"""R0 and the time-averaged number against the strength of the seasons."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.analysis.point import Point
+from tbsweep.compiled.program import Floats, Program
+from tbsweep.kernel.evaluation import Batch, Kernel
+from tbsweep.model.equations import Equations
+from tbsweep.model.kinds import Periodic, waves
+
+_POINTS = 61
+_MOST_CURVES = 4
+
+
+@dataclass(frozen=True)
+class AmplitudeCurve:
+    parameter: str | None  # without one, every rate swings around its mean by a share of what it does in the model
+    values: Floats
+    r0: Floats
+    time_averaged: Floats
+
+
+@dataclass(frozen=True)
+class SeasonCurves:
+    period: float
+    cycles: bool  # whether the population follows the seasons even without disease
+    amplitudes: list[AmplitudeCurve]
+
+
+def season_curves(point: Point) -> SeasonCurves:
+    kernel, seasons = point.kernel, cast(Periodic, point.kernel.equations.kind)
+    curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MOST_CURVES]]
+    shown = [curve for curve in curves or [_scaled(point, seasons)] if np.isfinite(curve.r0).any()]
+    return SeasonCurves(
+        float(Program([seasons.period]).at(kernel.values(point.model.values))[0]), seasons.cycles, shown
+    )
+
+
+def _amplitudes(eq: Equations, seasons: Periodic) -> list[str]:
+    """The parameters that act only on the waves: with these at 0, they drop out of the rates."""
+    found = waves(seasons.rates, seasons.t)
+    outside = inputs_of(eq.graph.substitute(seasons.rates, dict.fromkeys(found, 0))) | inputs_of(found)
+    return [name for name, p in zip(eq.parameters, eq.p, strict=True) if p in inputs_of(seasons.rates) - outside]
+
+
+def _along(point: Point, name: str) -> AmplitudeCurve:
+    parameter = point.model.parameters[name]
+    low, high = parameter.bounds
+    values = np.linspace(max(low, min(parameter.value, 0)), min(high, max(parameter.span()[1], 1)), _POINTS)
+    return _curve(name, values, point.kernel.batch(point.model.values | {name: values}, _POINTS))
+
+
+def _scaled(point: Point, seasons: Periodic) -> AmplitudeCurve:
+    from tbsweep.kernel.periodic.cycles import averaged  # only a model with seasons pays for it
+
+    eq, shares = point.kernel.equations, np.linspace(0, 1, _POINTS)
+
+    def damped(nodes: list[Node]) -> list[Node]:
+        pairs = zip(nodes, averaged(nodes, seasons), strict=True)
+        return [mean + eq.graph.input("swing") * (node - mean) for node, mean in pairs]
+
+    weaker = replace(seasons, rates=damped(seasons.rates), new_infections=damped(seasons.new_infections))
+    values = point.kernel.values(point.model.values) | {"swing": shares}
+    return _curve(None, shares, Batch(Kernel(replace(eq, kind=weaker)), values, _POINTS))
+
+
+def _curve(name: str | None, values: Floats, batch: Batch) -> AmplitudeCurve:
+    return AmplitudeCurve(name, values, batch.r0, batch.r0_time_averaged)

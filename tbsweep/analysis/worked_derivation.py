@@ -1,0 +1,219 @@
+"""The working that papers print. A formula is kept only where, read as it is printed, it gives the kernel's numbers."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbsweep.analysis.equilibria import Equilibrium, equilibria, number
+from tbsweep.analysis.point import Point
+from tbsweep.derive.printed import R0, EndemicState, Linearization
+from tbsweep.inputs.model import Model
+from tbsweep.kernel.autonomous.stability import reduced
+from tbsweep.language.expressions import Expr, evaluate, summands
+
+MOST_COMPARTMENTS = 12  # a larger Jacobian fits on no page
+_POINTS = 24  # the model's values, and others around them
+_SPREAD = 4.0  # a factor each way
+_AGREE = 1e-6  # a wrong formula is off by far more, and a right one loses fewer digits in its cancellations
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Of one equilibrium. H(iy) = F(y) + iG(y) has real coefficients, so G(0) = F′(0) = 0."""
+
+    coefficients: list[float]  # of H, the highest power first; none where it is long or no polynomial
+    f: float | None  # F(0)
+    g_slope: float | None  # G′(0)
+
+
+@dataclass(frozen=True)
+class WorkedDerivation:
+    endemic: list[EndemicState]
+    covers_all: bool  # whether every endemic state that was met has one of those forms
+    linearizations: dict[str, Linearization]  # by the kind of equilibrium
+    numbers: list[Numbers]  # for each of the analysis's equilibria
+    checked: int  # at how many equilibria
+
+
+class _State(NamedTuple):
+    """What the kernel has found."""
+
+    kind: str
+    values: dict[str, float]  # parameters, compartments and definitions
+    j: float
+    roots: NDArray[np.complex128]  # none with delays
+
+
+def worked_derivation(point: Point) -> WorkedDerivation | None:
+    """None for a model with seasons, which has cycles in place of equilibria."""
+    eq = point.kernel.equations
+    if not eq.kind.has_equilibria:
+        return None
+    states = _states(point) if len(eq.dynamic) <= MOST_COMPARTMENTS else []
+    sick = [state for state in states if state.kind == "endemic"]
+    endemic, covers_all = _endemic_formulas(point, sick) if sick else ([], True)
+    linearizations = _linearizations(point, states) if states else {}
+    numbers = [_numbers(point, found, linearizations.get(found.kind)) for found in point.analysis.equilibria]
+    return WorkedDerivation(endemic, covers_all, linearizations, numbers, len(states))
+
+
+def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicState], bool]:
+    """One form for all the states, or else one for each set of empty compartments; and whether none is missing."""
+    from tbsweep.derive.symbolic.endemic import endemic_state
+    from tbsweep.derive.symbolic.formulas import attempt  # the jobs that only read a WorkedDerivation do without SymPy
+    from tbsweep.derive.symbolic.substitution import by_substitution
+    from tbsweep.derive.system import System
+
+    kernel, eq, system = point.kernel, point.kernel.equations, System(point.model)
+    with np.errstate(all="ignore"):
+        form = (
+            None
+            if point.analysis.R0 is None
+            else kernel.solvers.disease_free.form_at(kernel.values(point.model.values))
+        )
+    faces = defaultdict(list)
+    for state in states:
+        faces[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
+    found = attempt(partial(endemic_state, system, eq, form))
+    if found and all(endemic_agrees(found, state.values) for state in states):
+        return [found], True
+    forms = []
+
+    def each_form() -> None:
+        for empty in sorted(faces, key=lambda empty: (-len(empty), empty)):  # the simplest first
+            found = by_substitution(system, eq, form, faces[empty][-1])
+            if found and all(endemic_agrees(found, values) for values in faces[empty]):
+                forms.append(found)
+
+    attempt(each_form)
+    return forms, len(forms) == len(faces)
+
+
+def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearization]:
+    from tbsweep.derive.symbolic.formulas import attempt
+    from tbsweep.derive.symbolic.linearization import linearization
+    from tbsweep.derive.system import System
+
+    eq, system = point.kernel.equations, System(point.model)
+    jacobians = eq.jacobians
+    # A total that counts those in transit eliminates no compartment.
+    laws = [
+        law
+        for law in eq.conservation_laws
+        if not any(eq.graph.sum(law[1][i] * a[i][j] for i in eq.dynamic) for a in jacobians[1:] for j in eq.dynamic)
+    ]
+    members = [i for i in eq.dynamic if all(i != pivot for pivot, _, _ in laws)]
+    linearized = partial(
+        linearization,
+        system,
+        eq,
+        members,
+        [reduced(a, eq.dynamic, laws) for a in jacobians],
+        len(eq.conservation_laws) - len(laws),
+    )
+    linearizations = {}
+    for kind in dict.fromkeys(state.kind for state in states):
+        own = [state for state in states if state.kind == kind]
+        found = attempt(partial(linearized, disease_free=kind == "disease_free"))
+        if found and all(linearization_agrees(found, state) for state in own):
+            linearizations[kind] = found
+    return linearizations
+
+
+@np.errstate(all="ignore")
+def _states(point: Point) -> list[_State]:
+    model, kernel, random = point.model, point.kernel, np.random.default_rng(0)
+    draws = {}
+    for name, parameter in model.parameters.items():
+        value, (low, high) = parameter.value, parameter.bounds
+        ends = np.clip([value / _SPREAD, value * _SPREAD or parameter.span()[1] / _SPREAD], low, high)
+        draws[name] = np.append(value, random.uniform(ends.min(), ends.max(), _POINTS - 1))
+        draws[name][: _POINTS // 2] *= value != 0  # a total may be constant only at 0
+    beside = [(name, t * f) for name in point.controls if (t := point.nearest_threshold(name)) for f in (0.8, 1.25)]
+    for row, (control, value) in zip(range(1, _POINTS // 2), beside, strict=False):  # one side has an endemic state
+        for name, column in draws.items():
+            column[row] = value if name == control else column[0]
+    usable = kernel.evaluate(draws, _POINTS, ["n_endemic", *["R0"] * (point.analysis.R0 is not None)])["status"] == 0
+    usable &= ~kernel.validation.breaks_conservation(kernel.values(draws), _POINTS)  # those rows have other equations
+    usable[0] = True
+    draws = {name: values[usable] for name, values in draws.items()}
+    batch, states = kernel.batch(draws, int(usable.sum())), []
+    for group in equilibria(batch):
+        j = group.stability(group.values, len(group.rows), with_j=True)[1]
+        for k, row in enumerate(group.rows):
+            values = {name: float(column[row]) for name, column in draws.items()}
+            values = _at(model, values | dict(zip(model.equations, group.x[:, k].tolist(), strict=True)))
+            roots = group.eigenvalues(k) if kernel.equations.kind.has_finite_spectrum else np.empty(0, complex)
+            states.append(_State(group.kind, values | {R0: float(batch.r0[row])}, float(j[k]), roots))
+    return states
+
+
+def _at(model: Model, values: dict[str, float]) -> dict[str, float]:
+    for name, expr in model.definitions.items():
+        values[name] = evaluate(expr, values, model.start.time)
+    return values
+
+
+def _with(values: Mapping[str, float], *groups: Mapping[str, Expr]) -> dict[str, float]:
+    known = dict(values)
+    for name, expr in (pair for group in groups for pair in group.items()):
+        known[name] = evaluate(expr, known)
+    return known
+
+
+def _near(given: float, truth: float, scale: float = 0.0) -> bool:
+    return bool(abs(given - truth) <= _AGREE * max(abs(truth), scale))
+
+
+def endemic_agrees(formulas: EndemicState, state: Mapping[str, float]) -> bool:
+    values = _with(state, formulas.rates, formulas.r0, formulas.meaning, formulas.coefficients)
+    pairs = [*formulas.state.items(), *formulas.root.items()]
+    terms = [evaluate(term, values) for term in summands(formulas.polynomial)] if formulas.polynomial else [0.0]
+    return (
+        all(_near(evaluate(expr, values), values[name]) for name, expr in pairs)
+        and all(_near(values[name], state[name]) for name in formulas.r0)
+        and _near(sum(terms), 0, max(map(abs, terms)))
+    )
+
+
+@np.errstate(all="ignore")
+def linearization_agrees(formulas: Linearization, state: _State) -> bool:
+    """The matrices against the eigenvalues, H against the matrices, and F(0)·G′(0) against J."""
+    found = formulas.characteristic
+    values = _with(state.values, formulas.rates, formulas.entries, found.coefficients if found else {})
+    matrices = np.array([[[evaluate(entry, values) for entry in row] for row in m] for m in formulas.matrices])
+    delays = np.array([0, *(evaluate(delay, values) for delay in formulas.delays)])
+    if not np.isfinite(matrices).all():
+        return not np.isfinite(state.j)
+    rates = np.abs(np.linalg.eigvals(matrices.sum(axis=0)))
+    rates = np.maximum(rates, min(rates[rates > _AGREE * rates.max()], default=1.0))  # a root at 0 gives no scale
+    for s in (1.7 * rates.min(), 1.7 * rates.max()):  # the lowest coefficients count in one, the highest in the other
+        truth = np.linalg.det(s * np.eye(len(rates)) - np.tensordot(np.exp(-s * delays), matrices, 1))
+        given = [np.prod(s - state.roots).real] * bool(state.roots.size)
+        given += [evaluate(found.function, values | {formulas.variable: s})] if found else []
+        if not all(_near(value, truth, np.prod(s + rates)) for value in given):
+            return False
+    if not found:
+        return bool(state.roots.size)
+    return _near(
+        evaluate(found.f, values) * evaluate(found.g_slope, values), state.j, _AGREE * np.prod(rates) ** 2 / rates.min()
+    )
+
+
+@np.errstate(all="ignore")
+def _numbers(point: Point, equilibrium: Equilibrium, formulas: Linearization | None) -> Numbers:
+    model = point.model
+    if point.kernel.equations.kind.has_finite_spectrum and equilibrium.eigenvalues:
+        h = np.poly([complex(*z) for z in equilibrium.eigenvalues]).real
+        f, slope = (None, None) if equilibrium.bc_J is None else map(number, h[:-3:-1])
+        return Numbers(h.tolist() if len(h) <= MOST_COMPARTMENTS + 1 else [], f, slope)
+    if formulas and (found := formulas.characteristic):
+        state = {name: np.nan if value is None else value for name, value in equilibrium.state.items()}
+        values = _with(_at(model, model.values | state), formulas.rates, formulas.entries, found.coefficients)
+        return Numbers([], number(evaluate(found.f, values)), number(evaluate(found.g_slope, values)))
+    return Numbers([], None, None)

@@ -1,1 +1,0 @@
-"""From priors and targets to rows of the posterior."""

@@ -1,1 +1,0 @@
-"""From the samples of a sweep to its summary and its global sensitivity indices."""

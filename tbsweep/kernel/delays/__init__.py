@@ -1,1 +1,0 @@
-"""The verdict on an equilibrium of equations with delays."""

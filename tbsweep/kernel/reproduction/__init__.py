@@ -1,1 +1,0 @@
-"""R0, its indices and its thresholds."""

@@ -1,1 +1,0 @@
-"""R0, verdicts and cycles of equations that repeat."""

@@ -1,0 +1,119 @@
+"""report.html: one file with its styles, mathematics and figures inside. Every text is escaped by the template."""
+
+import base64
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+from markupsafe import Markup, escape
+from PIL import Image
+
+from tbsweep.analysis import levels
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.language import mathml
+from tbsweep.language.expressions import Expr
+from tbsweep.language.parser import parse
+from tbsweep.output.figures.plot import Saved
+from tbsweep.output.report import effects, sentences, worked_derivation
+from tbsweep.study.aggregate import Aggregate
+from tbsweep.version import FORMAT_VERSION, __version__
+
+_VERDICTS = ("reproduced", "close", "differs", "undefined")
+
+
+@dataclass(frozen=True)
+class Chapter:
+    baseline: Baseline
+    aggregates: list[Aggregate]
+    figures: list[Saved]
+
+    @property
+    def tally(self) -> list[tuple[str, int]]:
+        counts = Counter(claim.verdict for claim in self.baseline.claims)
+        return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
+
+    @property
+    def warnings(self) -> list[str]:
+        of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
+        return self.baseline.analysis.warnings + of_sweeps
+
+    @cached_property
+    def with_indices(self) -> Callable[[Expr], Expr]:
+        return levels.with_indices(self.baseline.model)
+
+    @property
+    def outputs(self) -> dict[str, Expr]:
+        """With the outputs and series that the reader wrote out inside them put back by name."""
+        model = self.baseline.model
+        names = {expr: Expr("name", text=name) for name, expr in (model.series | model.outputs).items() if expr.args}
+
+        def folded(expr: Expr) -> Expr:
+            return expr._replace(args=tuple(names.get(arg) or folded(arg) for arg in expr.args))
+
+        return {name: folded(expr) for name, expr in model.outputs.items()}
+
+    def figures_at(self, *places: str) -> list[Saved]:
+        return [figure for place in places for figure in self.figures if figure.place == place]
+
+
+def _embedded(png: Path) -> tuple[str, int, int]:
+    """A data address, the width and the height. A palette makes the image a third of its size."""
+    buffer = io.BytesIO()
+    with Image.open(png) as image:
+        small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+        palette, background = small.getpalette() or [], 3 * small.tobytes()[0]
+        palette[background : background + 3] = [255] * 3  # the mean with pale cells would tint it
+        small.putpalette(palette)
+        small.save(buffer, "png")
+        return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
+
+
+@pass_context
+def _formula(context: Context, given: Expr | str) -> Markup:
+    return mathml.formula(context["chapter"].with_indices(parse(given) if isinstance(given, str) else given))
+
+
+def _figure(value: float | None, digits: int = 4) -> str:
+    """With commas between the thousands from 10,000 on, whatever the digits."""
+    text = sentences.figure(value, digits).replace("-", "−")
+    return re.sub(r"(?<![.\d])\d{5,}", lambda whole: f"{int(whole[0]):,}", text)
+
+
+def _sentence(text: str, name: str | None = None) -> Markup:
+    """Typesets R0, and the parameter in place of {}."""
+    return (
+        escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
+    )
+
+
+def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "symbol": mathml.symbol,
+        "derivative": mathml.derivative,
+        "formula": _formula,
+        "sentence": _sentence,
+        "totals": lambda state, model: levels.totals(model, state),
+        "embedded": _embedded,
+        "figure": _figure,
+    }
+    environment.globals |= {"sentences": sentences, "working": worked_derivation, "levels": levels, "effects": effects}
+    versions = {"tbsweep": __version__} | {
+        name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
+    }
+    return environment.get_template("page.html").render(
+        chapters=chapters, seed=seed, warnings=warnings, versions=versions, format_version=FORMAT_VERSION
+    )

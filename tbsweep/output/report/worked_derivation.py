@@ -1,0 +1,198 @@
+"""The working as a run of sentences, formulas and matrices, which the report and the LaTeX file both print."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.worked_derivation import MOST_COMPARTMENTS, WorkedDerivation
+from tbsweep.derive.printed import EndemicState, Linearization, descending
+from tbsweep.language.expressions import ZERO, Expr
+from tbsweep.language.parser import parse
+
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Heading:
+    heading: str
+
+
+@dataclass(frozen=True)
+class Sentence:
+    parts: tuple[str | Expr, ...]
+
+
+@dataclass(frozen=True)
+class Lines:
+    lines: list[tuple[Expr, Expr]]  # left and right of =
+
+
+@dataclass(frozen=True)
+class Matrix:
+    label: Expr
+    compartments: list[str]
+    rows: list[list[Expr]]
+
+
+@dataclass(frozen=True)
+class Table:
+    head: list[str]
+    rows: list[tuple[Expr, list[float | None]]]
+
+
+Block = Heading | Sentence | Lines | Matrix | Table
+
+
+def _name(text: str) -> Expr:
+    return Expr("name", text=text)
+
+
+def _of(function: str, argument: Expr = ZERO) -> Expr:
+    return Expr("call", (argument,), function)
+
+
+def _lines(*groups: Mapping[str, Expr]) -> Lines:
+    return Lines([(_name(name), expr) for group in groups for name, expr in group.items()])
+
+
+def _say(*parts: str | Expr) -> Sentence:
+    return Sentence(parts)
+
+
+def blocks(baseline: Baseline) -> Iterator[Block]:
+    working = baseline.derivation
+    if working is None:
+        yield _say("A model with seasons has cycles in place of equilibria, and so no characteristic equation.")
+        return
+    parts: list[EndemicState | Linearization] = [*working.endemic, *working.linearizations.values()]
+    if baseline.analysis.in_shares:
+        yield _say("These are the equations of the shares: each rate less its share times the growth of the total.")
+    if rates := {name: rate for part in parts for name, rate in part.rates.items()}:
+        yield _say("The total rates of leaving are abbreviated:")
+        yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))
+    for state in working.endemic:
+        yield from _endemic(state, baseline)
+    if not working.covers_all:
+        yield Heading("The other endemic states" if working.endemic else "The endemic state")
+        yield _say("No short closed form or polynomial was found. The state is computed numerically.")
+    for kind, linearization in working.linearizations.items():
+        yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
+        if kind == "disease_free" and (form := baseline.formulas.disease_free):
+            yield _lines({name: parse(text) for name, text in form.items()})
+        yield from _linearization(linearization, baseline)
+    if baseline.analysis.equilibria:
+        yield from _numbers(working, baseline)
+    if working.endemic or working.linearizations:
+        yield _say(
+            f"Each formula was checked against the computed numbers, at {working.checked} equilibria "
+            "for the model's values and for random ones."
+        )
+    elif not working.checked and baseline.analysis.equilibria:
+        yield _say(f"With more than {MOST_COMPARTMENTS} compartments the formulas fit on no page.")
+
+
+def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
+    changing = {*baseline.model.equations, *baseline.model.definitions, found.unknown}
+    changing -= set(baseline.model.with_definitions(baseline.model.values))
+
+    def starred(expr: Expr) -> Expr:
+        if expr.op == "name" and expr.text in changing:
+            return Expr("star", (expr,))
+        return expr._replace(args=tuple(map(starred, expr.args)))
+
+    def lines(*groups: Mapping[str, Expr]) -> Lines:
+        return Lines([(starred(left), starred(right)) for left, right in _lines(*groups).lines])
+
+    unknown = starred(_name(found.unknown))
+    yield Heading("An endemic state with empty compartments" if found.empty else "The endemic state")
+    if found.empty:
+        yield lines(dict.fromkeys(found.empty, ZERO))
+    if found.r0 or found.meaning:
+        yield _say("Let")
+        yield lines(found.r0, found.meaning)
+    if found.polynomial:
+        yield _say("At such a state, ", unknown, " is a positive root of")
+        yield Lines([(ZERO, starred(found.polynomial)), *lines(found.coefficients).lines])
+        yield _say("Each such root that leaves no compartment negative gives one.")
+    else:
+        yield _say("There is one such state where ", unknown, " is positive and no compartment is negative.")
+    if found.root or found.state:
+        yield lines(found.root, found.state)
+    if not found.state and len(baseline.model.equations) > 1 + len(found.empty):
+        yield _say("The compartments follow from the equations, which are linear once ", unknown, " is known.")
+
+
+def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
+    left_out = [name for name in baseline.model.equations if name not in found.compartments]
+    yield _say(
+        "A compartment stands for its value at that state.",
+        *[" What only accumulates, or follows from a constant total, is left out:"] * bool(left_out),
+        *(
+            part
+            for k, name in enumerate(left_out, 1)
+            for part in (" ", _name(name), "." if k == len(left_out) else ",")
+        ),
+    )
+    if found.entries:
+        yield _lines(found.entries)
+    s = _name(found.variable)
+    labels = [_name(f"𝐀_{k}" if found.delays else "𝐀") for k in range(len(found.matrices))]
+    for label, rows, delay in zip(labels, found.matrices, [None, *found.delays], strict=True):
+        if delay:
+            yield _say("With respect to the state ", delay, " earlier:")
+        yield Matrix(label, found.compartments, rows)
+    lagged = [
+        Expr("mul", (label, Expr("exp", (Expr("neg", (Expr("mul", (s, delay)),)),))))
+        for label, delay in zip(labels[1:], found.delays, strict=True)
+    ]
+    shifted = Expr("add", (Expr("mul", (s, _name("𝐈"))), *(Expr("neg", (term,)) for term in (labels[0], *lagged))))
+    yield _say("The characteristic equation is ", _of("H", s), " = ", Expr("det", (shifted,)), " = 0.")
+    if not (h := found.characteristic):
+        yield _say("Multiplied out, it fits on no page.")
+        if not found.delays:
+            negated = Expr("neg", (labels[0],))
+            yield _say(
+                "With H(iy) = F(y) + iG(y), F(0) is the determinant of ",
+                negated,
+                f", and G′(0) the sum of its principal minors of order {len(found.compartments) - 1}.",
+            )
+        return
+    yield Lines([(_of("H", s), h.function), *_lines(h.coefficients).lines])
+    form = [_of("H", s)] if h.lag == ZERO else [Expr("exp", (Expr("mul", (s, h.lag)),)), _of("H", s)]
+    if found.zero_roots:
+        power = Expr("pow", (s, Expr("number", text=str(found.zero_roots))))
+        form.append(Expr("inv", (power if found.zero_roots > 1 else s,)))
+    yield _say(
+        "F and G are the real and the imaginary part of ",
+        Expr("mul", tuple(form)),
+        " at ",
+        s,
+        " = iy. So G(0) = F′(0) = 0." + " The root at 0 belongs to a constant total." * bool(found.zero_roots),
+    )
+    yield Lines([(_of("F"), h.f), (_of("G′"), h.g_slope)])
+
+
+def _numbers(working: WorkedDerivation, baseline: Baseline) -> Iterator[Block]:
+    equilibria, numbers = baseline.analysis.equilibria, working.numbers
+    kinds = [found.kind.replace("_", "-").capitalize() for found in equilibria]
+    head = [f"{kind} {kinds[: k + 1].count(kind)}" if kinds.count(kind) > 1 else kind for k, kind in enumerate(kinds)]
+    s = _name(next((found.variable for found in working.linearizations.values()), "s"))
+    yield Heading("At the model's values")
+    for title, found in zip(head, numbers, strict=True):
+        if len(found.coefficients) > 1:
+            yield _say(f"{title}:")
+            yield Lines([(_of("H", s), descending([_number(c) for c in found.coefficients], s))])
+    yield _say("Stability needs J = F(0)G′(0) − F′(0)G(0) > 0, and zeros of F and G that are real and alternate.")
+    rows: list[tuple[Expr, list[float | None]]] = [
+        (_of("F"), [found.f for found in numbers]),
+        (_of("G"), [0.0] * len(numbers)),
+        (_of("F′"), [0.0] * len(numbers)),
+        (_of("G′"), [found.g_slope for found in numbers]),
+        (_name("J"), [found.bc_J for found in equilibria]),
+    ]
+    yield Table(head, rows)
+
+
+def _number(value: float) -> Expr:
+    size = Expr("number", text=f"{abs(value):.{_DIGITS}g}")
+    return Expr("neg", (size,)) if value < 0 else size

@@ -1,1 +1,0 @@
-"""The parameter values of any range of rows of a design, from the seed alone."""

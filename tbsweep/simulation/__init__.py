@@ -1,1 +1,0 @@
-"""Time courses: the compiled integrator, and what is read from its results."""

@@ -1,0 +1,1 @@
+"""Numerical methods for many rows at once. They know no epidemiology."""

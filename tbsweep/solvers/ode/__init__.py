@@ -1,0 +1,1 @@
+"""Integrators of ordinary and delay differential equations."""

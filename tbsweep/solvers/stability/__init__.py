@@ -1,0 +1,1 @@
+"""Criteria that locate the roots of a characteristic function."""

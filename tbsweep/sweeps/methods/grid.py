@@ -1,0 +1,24 @@
+"""Every combination of some parameters' values. The last axis changes fastest."""
+
+import numpy as np
+
+from tbsweep.inputs.sweep import Sweep
+from tbsweep.sweeps.methods import Design
+from tbsweep.sweeps.space import Rows, Values
+
+
+class Grid(Design):
+    varies = "axes"
+
+    def rows(self, sweep: Sweep) -> Rows:
+        def between(start: int, stop: int) -> Values:
+            rows, stride, values = np.arange(start, stop), sweep.rows, {}
+            for name, axis in sweep.axes.items():
+                stride //= axis.points
+                values[name] = axis.at(rows // stride % axis.points)
+            return values
+
+        return between
+
+
+DESIGN = Grid()

@@ -1,0 +1,1 @@
+"""Statistics that need no particular design, computed from the samples of any sweep."""
