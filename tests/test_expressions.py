@@ -1,14 +1,23 @@
 import math
 import random
+import re
+import shutil
+import subprocess
 
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from matplotlib.mathtext import MathTextParser
+from support import needs
 
 from tbsweep import InputError
 from tbsweep.inputs.tables.cells import EMPTY, cell_number
+from tbsweep.language import mathml
 from tbsweep.language.expressions import Expr, evaluate
+from tbsweep.language.names import GREEK
 from tbsweep.language.parser import parse, parse_number
+from tbsweep.language.tex import LATEX
+from tbsweep.output.figures import labels
 
 VALUES = {"a": 1.5, "lambda": 0.25, "β₁": 3.0, "I": 7.0}
 atoms = st.sampled_from([*VALUES.items(), ("2", 2.0), ("1e-3", 0.001), (".5", 0.5)])
@@ -199,3 +208,56 @@ def test_a_cell_is_never_arithmetic(text):
 def test_a_power_of_ten_in_another_tradition_is_refused(text):
     with pytest.raises(InputError, match="ambiguous"):
         parse_number(text)
+
+
+SMALL = r"2\times10^{-5}"
+TYPESET = [  # the text, its LaTeX, its figure label, and the characters of its MathML
+    ("2e-05*I", f"{SMALL} I", rf"{SMALL}\,I", "2×10−5I"),
+    ("I*2E-5", rf"I \cdot {SMALL}", rf"I \cdot {SMALL}", "I·2×10−5"),
+    ("I/2e-05", rf"\frac{{I}}{{{SMALL}}}", f"I/({SMALL})", "I2×10−5"),
+    ("2e-05^n", f"{{({SMALL})}}^{{n}}", f"{{({SMALL})}}^{{n}}", "(2×10−5)n"),
+    ("1e+3^n", r"{(1\times10^{3})}^{n}", r"{(1\times10^{3})}^{n}", "(103)n"),
+    ("2*3", r"2 \cdot 3", r"2 \cdot 3", "2·3"),
+    ("2*3^n", r"2 \cdot {3}^{n}", r"2 \cdot {3}^{n}", "2·3n"),
+    ("2*(3*I)", r"2 \cdot 3 I", r"2 \cdot 3\,I", "2·3I"),
+    ("2*(1/3)", r"2 \cdot \frac{1}{3}", r"2 \cdot (1/3)", "2·13"),
+    ("beta/N*I", r"\frac{\beta I}{N}", r"\beta\,I/N", "βIN"),
+    ("a/b/c", r"\frac{a}{b c}", r"a/(b\,c)", "abc"),
+    ("exp(a)^2", r"{(\mathrm{e}^{a})}^{2}", r"{\exp(a)}^{2}", "exp(a)2"),
+    ("birth*size", r"\textrm{birth}\,\textrm{size}", r"\mathrm{birth}\,\mathrm{size}", "birthsize"),
+    ("I(t - a - b)", "I(t - (a + b))", "I(t - (a + b))", "I(t−(a+b))"),
+]
+AWKWARD = [
+    *GREEK,
+    "_a + a_ + a_b_c + long_name_1 + 𝐀_b_c + é_β + β₁",
+    r"S[65+, <5, 50% & $x^2$, \input{x}, #, ~, <b>]",
+    "-sqrt(a)*log10(b) - min(a, t)*abs(b)/step(t - 1e3) + peak_time(I, 0, 1)",
+]
+
+
+@pytest.mark.parametrize(("text", "latex", "label", "characters"), TYPESET)
+def test_typeset_formulas_mean_what_their_text_means(text, latex, label, characters):
+    assert LATEX.math(parse(text)) == latex
+    assert labels.formula(parse(text)) == f"${label}$"
+    assert re.sub("<[^>]*>", "", str(mathml.formula(parse(text)))) == characters
+
+
+def test_a_level_stays_text_in_every_printer():
+    expr = parse(r"S[\input{x}$<b>]")
+    assert r"\input" not in LATEX.math(expr) + labels.formula(expr)
+    assert labels.formula(expr).count("$") == 2
+    assert "<b>" not in mathml.formula(expr)
+
+
+def test_matplotlib_reads_the_labels():
+    for text in (*(case[0] for case in TYPESET), *AWKWARD):
+        assert MathTextParser("path").parse(labels.formula(parse(text))).width > 0
+
+
+def test_pdflatex_reads_the_formulas(tmp_path):
+    needs(shutil.which("pdflatex"), "pdflatex")
+    body = "\n\n".join(f"${LATEX.math(parse(text))}$" for text in (*(case[0] for case in TYPESET), *AWKWARD))
+    (tmp_path / "a.tex").write_text(f"\\documentclass{{article}}\\begin{{document}}{body}\\end{{document}}")
+    command = ["pdflatex", "-halt-on-error", "a"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout[-1500:]

@@ -1,14 +1,20 @@
-"""The expression language: its tree, its values, and the way back to text."""
+"""The syntax tree of the expression language, its text printer, and its evaluation in floating point.
+
+An `Expr` is an immutable tree. `str(expr)` prints it as text, and `evaluate` computes its value by walking the tree.
+parser.py builds the trees, and tex.py and mathml.py are the other two printers.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from enum import IntEnum
 from itertools import pairwise
 from typing import NamedTuple
 
 
 def _interpolate(x: float, *points: float) -> float:
+    """Interpolate linearly between `points` = x₁, y₁, x₂, y₂, …. Outside them the nearest y is returned."""
     knots = list(zip(points[::2], points[1::2], strict=True))
     for (start, first), (end, last) in pairwise(knots):
         if x < end:
@@ -30,16 +36,29 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "step": lambda x: float(x >= 0),
     "interpolate": _interpolate,
 }
-TRAJECTORY_OPS = ("at", "integral", "peak", "peak_time")  # each takes an expression, then one time or two
+TRAJECTORY_OPS = ("at", "integral", "peak", "peak_time")  # Each takes an expression, then one or two times.
+
+
+class Precedence(IntEnum):
+    """How tightly an operator binds. A printer puts parentheses around an operand that binds too loosely."""
+
+    SUM, NEGATION, PRODUCT, POWER, ATOM = range(5)
+
+
+_PRECEDENCE = {"add": Precedence.SUM, "neg": Precedence.NEGATION, "mul": Precedence.PRODUCT, "pow": Precedence.POWER}
 
 
 class Expr(NamedTuple):
-    """A node of a parsed expression.
+    """A node of the syntax tree. Its `op` is one of the following.
 
-    `op` is number or name (with `text`); add or mul (any number of `args`); neg; inv (a divisor inside a mul); pow; one
-    of FUNCTIONS; time; lag (of a name, by a delay); in outputs TRAJECTORY_OPS, under (the scenario `text`)
-    and R0. Until strata are expanded there are also index (`text` with subscripts) and sum (of a term, over a
-    dimension, with `text` as the index).
+    - number, name: a leaf, written as `text`. The leaf `time` is t.
+    - add, mul: a sum or a product of any number of `args`. A term may be a `neg`, and a factor an `inv` (a divisor).
+    - pow, or a key of FUNCTIONS: a power or a function call.
+    - lag: the name `args[0]` at the time t − `args[1]`.
+    - Only in outputs: one of TRAJECTORY_OPS, `R0`, and `under` (`args[0]` in the scenario `text`).
+    - Only until strata are expanded: `index` (the name `text` with the subscripts `args`) and `sum` (of the term
+      `args[0]` over the dimension `args[1]`, with the index `text`).
+    - Only in the printed derivation: `star` (an equilibrium value), `det`, and `call` (of the function `text`).
     """
 
     op: str
@@ -47,42 +66,52 @@ class Expr(NamedTuple):
     text: str = ""
 
     def names(self) -> Iterator[str]:
+        """Yield every name in the expression from left to right, with repeats."""
         if self.op == "name":
             yield self.text
         for arg in self.args:
             yield from arg.names()
 
     def walk(self) -> Iterator[Expr]:
+        """Yield every node of the tree, each before its arguments."""
         yield self
         for arg in self.args:
             yield from arg.walk()
 
     def holds(self, *ops: str) -> bool:
-        """Whether one of these stands in the expression itself. Definitions are not looked into."""
+        """Tell whether the tree contains one of these operations. The definitions that it names are not searched."""
         return self.op in ops or any(arg.holds(*ops) for arg in self.args)
 
-    def renamed(self, rename: Callable[[str], str]) -> Expr:
+    def substituted(self, replacements: Mapping[str, Expr]) -> Expr:
+        """Return a copy in which each name in `replacements` is replaced by its expression, in one pass."""
         if self.op == "name":
-            return Expr("name", text=rename(self.text))
-        return Expr(self.op, tuple(arg.renamed(rename) for arg in self.args), self.text)
+            return replacements.get(self.text, self)
+        return Expr(self.op, tuple(arg.substituted(replacements) for arg in self.args), self.text)
+
+    def renamed(self, rename: Callable[[str], str]) -> Expr:
+        """Return a copy in which `rename` has been applied to every name."""
+        return self.substituted({name: Expr("name", text=rename(name)) for name in self.names()})
 
     def __str__(self) -> str:
+        """Print the expression as text that the parser reads back into the same tree."""
         if self.op in ("number", "name"):
             return self.text
         if self.op == "add":
-            rest = (f" - {_inside(a.args[0], 2)}" if a.op == "neg" else f" + {_inside(a, 2)}" for a in self.args[1:])
-            return _inside(self.args[0], 1) + "".join(rest)
+            signed = ((" - ", a.args[0]) if a.op == "neg" else (" + ", a) for a in self.args[1:])
+            rest = "".join(sign + _operand(term, Precedence.PRODUCT) for sign, term in signed)
+            return _operand(self.args[0], Precedence.NEGATION) + rest
         if self.op == "mul":
-            rest = (f"/{_inside(a.args[0], 3)}" if a.op == "inv" else f"*{_inside(a, 3)}" for a in self.args[1:])
-            return _inside(self.args[0], 2) + "".join(rest)
+            signed = (("/", a.args[0]) if a.op == "inv" else ("*", a) for a in self.args[1:])
+            rest = "".join(sign + _operand(factor, Precedence.POWER) for sign, factor in signed)
+            return _operand(self.args[0], Precedence.PRODUCT) + rest
         if self.op == "neg":
-            return f"-{_inside(self.args[0], 2)}"
+            return f"-{_operand(self.args[0], Precedence.PRODUCT)}"
         if self.op == "pow":
-            return f"{_inside(self.args[0], 4)}**{_inside(self.args[1], 4)}"
+            return "**".join(_operand(arg, Precedence.ATOM) for arg in self.args)
         if not self.args:
             return "t" if self.op == "time" else self.op
         if self.op == "lag":
-            return f"{self.args[0]}(t - {_inside(self.args[1], 2)})"
+            return f"{self.args[0]}(t - {_operand(self.args[1], Precedence.PRODUCT)})"
         if self.op == "sum":
             return f"sum({self.args[0]} for {self.text} in {self.args[1]})"
         listed = ", ".join(map(str, self.args))
@@ -97,29 +126,48 @@ TIME = Expr("time")
 
 
 def total(parts: Iterable[Expr]) -> Expr:
+    """Return the sum of `parts`, which is 0 if there are none."""
     args = tuple(parts)
     return Expr("add", args) if len(args) > 1 else args[0] if args else ZERO
 
 
 def summands(expr: Expr) -> tuple[Expr, ...]:
+    """Return the terms of a sum. Any other expression is its own single term."""
     return expr.args if expr.op == "add" else (expr,)
 
 
 def factors_of(expr: Expr) -> tuple[Expr, ...]:
+    """Return the factors of a product. Any other expression is its own single factor."""
     return expr.args if expr.op == "mul" else (expr,)
 
 
-def binding(expr: Expr) -> int:
-    """How tightly an expression holds together: a sum least, a name or a call most."""
-    return {"add": 0, "neg": 1, "mul": 2, "pow": 3}.get(expr.op, 4)
+def as_fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """Return the factors of the numerator and those of the denominator. The second list is empty if nothing divides."""
+    factors = factors_of(expr)
+    return [f for f in factors if f.op != "inv"] or [ONE], [f.args[0] for f in factors if f.op == "inv"]
 
 
-def _inside(expr: Expr, needed: int) -> str:
-    return str(expr) if binding(expr) >= needed else f"({expr})"
+def starts_with_number(expr: Expr) -> bool:
+    """Tell whether a factor begins with a number, whose digits would run into those of the factor before it."""
+    return starts_with_number(expr.args[0]) if expr.op in ("mul", "pow") else expr.op == "number"
+
+
+def typeset_precedence(expr: Expr) -> Precedence:
+    """Return the precedence of an expression in TeX and MathML, where 2e-05 is set as the product 2 × 10⁻⁵."""
+    is_scientific = expr.op == "number" and "e" in expr.text.lower()
+    return Precedence.PRODUCT if is_scientific else _PRECEDENCE.get(expr.op, Precedence.ATOM)
+
+
+def _operand(expr: Expr, context: Precedence) -> str:
+    """Print an operand as text, in parentheses if it binds less tightly than its `context` requires."""
+    return str(expr) if _PRECEDENCE.get(expr.op, Precedence.ATOM) >= context else f"({expr})"
 
 
 def evaluate(expr: Expr, values: Mapping[str, float], time: float = math.nan) -> float:
-    """The value of an expression in floating point; NaN where it has none. A lagged value is the present one."""
+    """Compute an expression in floating point from the `values` of its names.
+
+    The result is NaN where it is undefined or overflows in a function. A lagged name takes its present value.
+    """
     if expr.op == "number":
         return float(expr.text)
     if expr.op == "name":
@@ -134,12 +182,10 @@ def evaluate(expr: Expr, values: Mapping[str, float], time: float = math.nan) ->
                 for arg, value in zip(expr.args, args, strict=True):
                     product = product / value if arg.op == "inv" else product * value
                 return product
-            case "inv":  # the product that holds it divides, which rounds once and not twice
+            case "inv" | "lag":  # The product around an inv does the division, which rounds once and not twice.
                 return args[0]
             case "time":
                 return time
-            case "lag":
-                return args[0]
             case "neg":
                 return -args[0]
             case "pow":

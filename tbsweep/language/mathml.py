@@ -1,4 +1,8 @@
-"""Expressions as MathML, which browsers typeset with no script and no network."""
+"""Print expressions as Presentation MathML, which browsers typeset with no script and no network.
+
+Browsers do not break a line inside a <math> element, so a long formula is printed as several pieces. Every name and
+level is escaped, so a user's text cannot become markup.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,28 +10,40 @@ from itertools import pairwise
 
 from markupsafe import Markup, escape
 
-from tbsweep.language.expressions import FUNCTIONS, TIME, Expr, binding, summands
+from tbsweep.language.expressions import (
+    FUNCTIONS,
+    Expr,
+    Precedence,
+    as_fraction,
+    starts_with_number,
+    summands,
+    typeset_precedence,
+)
 from tbsweep.language.names import typeset
 
-_LETTERS = "ℛ𝐀𝐈"  # of the working, which must not be taken for a model's R, A and I
-_LONGEST_PIECE = 40  # characters; a line cannot break inside a piece
+_RESERVED_LETTERS = "ℛ𝐀𝐈"  # The worked derivation uses these, which must look different from a model's R, A and I.
+_MAX_PIECE_LENGTH = 40  # A line cannot break inside a piece, so a product with more characters is split.
+_PI = repr(math.pi)  # An undeclared pi in a model file is read as this number.
 
 
 def _identifier(text: str) -> str:
+    """Print a word or a whole number, with any primes raised."""
     if text.endswith("′"):
         return f"<msup>{_identifier(text[:-1])}<mo>′</mo></msup>"
     return f"<mn>{text}</mn>" if text.isdecimal() else f"<mi>{escape(text)}</mi>"
 
 
 def _name(name: str, indices: Sequence[Expr] = ()) -> str:
-    base, subscript = name.partition("_")[::2] if name[0] in _LETTERS else typeset(name)
-    levels = [_row(index, 0) if index.args else _identifier(index.text) for index in indices]
+    """Print a name with its own subscript, followed by the `indices` or levels of its strata."""
+    base, subscript = name.partition("_")[::2] if name[0] in _RESERVED_LETTERS else typeset(name)
+    levels = [_element(index) if index.args else _identifier(index.text) for index in indices]
     below = "<mo>,</mo>".join([_identifier(subscript)] * bool(subscript) + levels)
     return f"<msub>{_identifier(base)}<mrow>{below}</mrow></msub>" if below else _identifier(base)
 
 
 def _number(text: str) -> str:
-    if text == repr(math.pi):  # as the reader writes out an undeclared pi
+    """Print a number. An exponent, as in 2e-05, becomes a power of ten."""
+    if text == _PI:
         return '<mi mathvariant="normal">π</mi>'
     digits, _, exponent = text.lower().partition("e")
     if not exponent:
@@ -41,12 +57,15 @@ def _bracketed(inside: str, signs: str = "()") -> str:
 
 
 def _signed(term: Expr, first: bool) -> str:
-    return f"<mo>−</mo>{_row(term.args[0], 2)}" if term.op == "neg" else "<mo>+</mo>" * (not first) + _row(term, 1)
+    """Print a term of a sum with its sign. The `first` term has no plus sign."""
+    if term.op == "neg":
+        return f"<mo>−</mo>{_element(term.args[0], Precedence.PRODUCT)}"
+    return "<mo>+</mo>" * (not first) + _element(term, Precedence.NEGATION)
 
 
-def _joint(before: Expr, after: Expr) -> str:
-    """Between factors. It is wider beside a word, which would otherwise run into its neighbour."""
-    if after.op == "number" and after.text != repr(math.pi):
+def _separator(before: Expr, after: Expr) -> str:
+    """Return what goes between two factors: a dot before a number, or else a space, which is wider beside a word."""
+    if starts_with_number(after) and after.text != _PI:
         return "<mo>·</mo>"
     words = any(len(typeset(f.text)[0]) > 1 or f.op in FUNCTIONS for f in (before, after))
     return f'<mspace width="{0.3 if words else 0.15}em"></mspace>'
@@ -54,42 +73,43 @@ def _joint(before: Expr, after: Expr) -> str:
 
 def _product(factors: Sequence[Expr]) -> str:
     if len(factors) == 1:
-        return _row(factors[0], 0)
-    joints = ["", *(_joint(before, after) for before, after in pairwise(factors))]
-    return f"<mrow>{''.join(joint + _row(f, 2) for joint, f in zip(joints, factors, strict=True))}</mrow>"
+        return _element(factors[0])
+    rest = (_separator(before, after) + _element(after, Precedence.PRODUCT) for before, after in pairwise(factors))
+    return f"<mrow>{_element(factors[0], Precedence.PRODUCT)}{''.join(rest)}</mrow>"
 
 
-def _row(expr: Expr, needed: int) -> str:
-    if binding(expr) < needed or (expr.op == "sum" and needed > 2):
-        return _bracketed(_row(expr, 0))
+def _element(expr: Expr, context: Precedence = Precedence.SUM) -> str:
+    """Print `expr` as one MathML element, in parentheses if it binds less tightly than its `context` requires."""
+    if typeset_precedence(expr) < context or (expr.op == "sum" and context > Precedence.PRODUCT):
+        return _bracketed(_element(expr))
     match expr.op:
         case "number":
             return _number(expr.text)
         case "name" | "index":
             return _name(expr.text, expr.args)
         case "time" | "R0":
-            return _name("t" if expr.op == "time" else expr.op)
+            return _name(str(expr))
         case "star":
-            return f"<msup>{_row(expr.args[0], 0)}<mo>∗</mo></msup>"
+            return f"<msup>{_element(expr.args[0])}<mo>∗</mo></msup>"
         case "lag":
-            earlier = Expr("add", (TIME, Expr("neg", expr.args[1:])))
-            return f"<mrow>{_row(expr.args[0], 0)}{_bracketed(_row(earlier, 0))}</mrow>"
+            earlier = f"<mrow><mi>t</mi><mo>−</mo>{_element(expr.args[1], Precedence.PRODUCT)}</mrow>"
+            return f"<mrow>{_element(expr.args[0])}{_bracketed(earlier)}</mrow>"
         case "sum":
             over = f"<mrow>{_identifier(expr.text)}<mo>∈</mo>{_identifier(expr.args[1].text)}</mrow>"
-            return f"<mrow><munder><mo>∑</mo>{over}</munder>{_row(expr.args[0], 2)}</mrow>"
+            return f"<mrow><munder><mo>∑</mo>{over}</munder>{_element(expr.args[0], Precedence.PRODUCT)}</mrow>"
         case "abs":
-            return _bracketed(_row(expr.args[0], 0), "||")
+            return _bracketed(_element(expr.args[0]), "||")
         case "add" | "neg":
             return f"<mrow>{''.join(_signed(term, not k) for k, term in enumerate(summands(expr)))}</mrow>"
         case "mul":
-            above, below = [a for a in expr.args if a.op != "inv"], [a.args[0] for a in expr.args if a.op == "inv"]
+            above, below = as_fraction(expr)
             return f"<mfrac>{_product(above)}{_product(below)}</mfrac>" if below else _product(above)
         case "pow":
-            return f"<msup>{_row(expr.args[0], 4)}{_row(expr.args[1], 0)}</msup>"
+            return f"<msup>{_element(expr.args[0], Precedence.ATOM)}{_element(expr.args[1])}</msup>"
         case "sqrt":
-            return f"<msqrt>{_row(expr.args[0], 0)}</msqrt>"
+            return f"<msqrt>{_element(expr.args[0])}</msqrt>"
     name = expr.text if expr.op == "call" else expr.op
-    arguments = [_identifier(expr.text)] * (expr.op == "under") + [_row(arg, 0) for arg in expr.args]
+    arguments = [_identifier(expr.text)] * (expr.op == "under") + [_element(arg) for arg in expr.args]
     return f"<mrow>{_identifier(name)}{_bracketed('<mo>,</mo>'.join(arguments))}</mrow>"
 
 
@@ -98,30 +118,35 @@ def _math(inside: str) -> Markup:
 
 
 def _symbol(name: Expr | str) -> str:
-    return _name(name) if isinstance(name, str) else _row(name, 0)
+    return _name(name) if isinstance(name, str) else _element(name)
 
 
 def symbol(name: Expr | str) -> Markup:
+    """Return a name, which may have indices, as a <math> element."""
     return _math(_symbol(name))
 
 
 def derivative(name: Expr | str) -> Markup:
+    """Return the time derivative dX/dt of the compartment `name` as a <math> element."""
     d = '<mi mathvariant="normal">d</mi>'
     return _math(f"<mfrac><mrow>{d}{_symbol(name)}</mrow><mrow>{d}<mi>t</mi></mrow></mfrac>")
 
 
 def _pieces(expr: Expr) -> Iterator[str]:
-    """Each term of a sum is a piece, and a long product of sums is opened up."""
+    """Yield the pieces between which a line may break: the terms of a sum, and those inside a long product of sums.
+
+    An empty <mrow> before a sign makes the browser space it as a binary operator.
+    """
     for k, term in enumerate(summands(expr)):
-        size = term.args[0] if term.op == "neg" else term
-        if size.op != "mul" or size.holds("inv", "sum") or len(str(size)) <= _LONGEST_PIECE:
+        magnitude = term.args[0] if term.op == "neg" else term
+        if magnitude.op != "mul" or magnitude.holds("inv", "sum") or len(str(magnitude)) <= _MAX_PIECE_LENGTH:
             yield "<mrow></mrow>" * bool(k) + _signed(term, not k)
             continue
         piece = "<mrow></mrow>" * bool(k) + ("<mo>−</mo>" if term.op == "neg" else "<mo>+</mo>" * bool(k))
-        for n, factor in enumerate(size.args):
-            piece += _joint(size.args[n - 1], factor) * bool(n)
+        for n, factor in enumerate(magnitude.args):
+            piece += _separator(magnitude.args[n - 1], factor) * bool(n)
             if factor.op != "add":
-                piece += _row(factor, 2)
+                piece += _element(factor, Precedence.PRODUCT)
                 continue
             first, *others = _pieces(factor)
             *done, piece = [f'{piece}<mo stretchy="false" form="prefix">(</mo>{first}', *others]
@@ -131,4 +156,5 @@ def _pieces(expr: Expr) -> Iterator[str]:
 
 
 def formula(expr: Expr) -> Markup:
+    """Return an expression as a run of <math> elements, between which the line may break."""
     return Markup("<wbr>").join(map(_math, _pieces(expr)))

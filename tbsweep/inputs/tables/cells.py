@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from tbsweep.errors import InputError
 from tbsweep.language.names import SUPERSCRIPTS
-from tbsweep.language.pasted import DOTS, NARROW, NUMBER, PASTED_SIGNS, RAISED
+from tbsweep.language.pasted import DOTS, FROM_FULL_WIDTH, FROM_SUPERSCRIPT, NUMBER, PASTED_SIGNS
 
 EMPTY = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "-", "–", "—", "."})
 PLAIN = re.compile(rf"[-+]?{NUMBER}")
@@ -20,8 +20,8 @@ def cell_number(cell: str, *, decimal_comma: bool = False) -> float | None:
         return float(cell)
     if cell.lower() in EMPTY:
         return None
-    text = re.sub(rf"(?<=[0-9])[{DOTS}](?=[0-9]+(?![0-9^⁻{SUPERSCRIPTS}−–-]))", ".", cell.translate(NARROW))
-    text = re.sub(f"[⁻⁺]?[{SUPERSCRIPTS}]+", lambda m: f"^{m[0].translate(RAISED)}", text)
+    text = re.sub(rf"(?<=[0-9])[{DOTS}](?=[0-9]+(?![0-9^⁻{SUPERSCRIPTS}−–-]))", ".", cell.translate(FROM_FULL_WIDTH))
+    text = re.sub(f"[⁻⁺]?[{SUPERSCRIPTS}]+", lambda m: f"^{m[0].translate(FROM_SUPERSCRIPT)}", text)
     text = re.sub(rf"(?<=[×xX{DOTS}])(\s?10)(?=[−–-])", r"\1^", text)  # an exponent that was copied down to the line
     text = re.sub(r"^([-+]) ", r"\1", re.sub(r"\s+", " ", text.translate(PASTED_SIGNS)))
     if text.lower().lstrip("+-") in ("inf", "infinity") and text[1] not in "+-":

@@ -1,40 +1,34 @@
-"""Names and expressions as matplotlib labels. Users' text is never taken for mathtext."""
+"""Labels for matplotlib figures: plain text, names and formulas.
 
-import re
+Matplotlib reads whatever lies between two dollar signs as mathtext, its subset of TeX. A user's text is escaped, so
+that it is never read that way.
+"""
+
 import textwrap
-from collections.abc import Sequence
 
 from tbsweep.inputs.model import Parameter
-from tbsweep.language.expressions import Expr, binding
+from tbsweep.language.expressions import Expr
 from tbsweep.language.names import GREEK_NAMES, typeset
+from tbsweep.language.tex import MATHTEXT
 
 R0 = "$R_0$"
 
 
 def text(words: str, width: int = 60) -> str:
+    """Return a user's text as a literal label on one line, shortened to `width` characters."""
     plain = "".join(c if c.isprintable() else " " for c in words).replace("\\", "∖")
     return textwrap.shorten(plain, width, placeholder="…").replace("$", r"\$")
 
 
-def _math(name: str, indices: Sequence[Expr] = ()) -> str:
-    base, subscript = (part.replace("_", r"\_") for part in typeset(name))
-    subscript = ",".join([subscript] * bool(subscript) + [f"\\mathrm{{{_index(index)}}}" for index in indices])
-    base = f"\\mathrm{{{base}}}" if len(base) > 3 else base
-    return f"{base}_{{{subscript}}}" if subscript else base
-
-
-def _index(index: Expr) -> str:
-    """A level may be any text."""
-    return re.sub(r"[^\w+<>.-]", "", str(index)).replace("_", r"\_")
-
-
 def symbol(name: str) -> str:
+    """Return a short Latin or Greek name as a mathematical symbol, and any other name as it is."""
     base, subscript = typeset(name)
     ordinary = all(c.isascii() or c in GREEK_NAMES for c in base + subscript)
-    return f"${_math(name)}$" if len(base) <= 3 and ordinary else name
+    return MATHTEXT.symbol(name) if len(base) <= 3 and ordinary else name
 
 
 def axis_label(name: str, parameter: Parameter) -> str:
+    """Return the label of a parameter's axis: its symbol, its description and its unit."""
     label = symbol(name)
     if parameter.description:
         label += f", {text(parameter.description, 42)}"
@@ -42,31 +36,5 @@ def axis_label(name: str, parameter: Parameter) -> str:
 
 
 def formula(expr: Expr) -> str:
-    return f"${_inline(expr, 0)}$"
-
-
-def _inline(expr: Expr, needed: int) -> str:
-    if binding(expr) < needed:
-        return f"({_inline(expr, 0)})"
-    match expr.op:
-        case "number" | "time":
-            return str(expr)
-        case "name" | "index":
-            return _math(expr.text, expr.args)
-        case "lag":
-            return f"{_inline(expr.args[0], 4)}(t-{_inline(expr.args[1], 2)})"
-        case "add":
-            return "".join(("+" if k and a.op != "neg" else "") + _inline(a, 1) for k, a in enumerate(expr.args))
-        case "neg":
-            return f"-{_inline(expr.args[0], 2)}"
-        case "mul":
-            joined = (
-                f"/{_inline(a.args[0], 3)}"
-                if a.op == "inv"
-                else (r"\cdot " if a.op == "number" else r"\,") * bool(k) + _inline(a, 2)
-                for k, a in enumerate(expr.args)
-            )
-            return "".join(joined)
-        case "pow":
-            return f"{{{_inline(expr.args[0], 4)}}}^{{{_inline(expr.args[1], 0)}}}"
-    return f"\\mathrm{{{expr.op}}}({','.join(_inline(a, 0) for a in expr.args)})"
+    """Return an expression as mathtext on one line."""
+    return f"${MATHTEXT.math(expr)}$"
