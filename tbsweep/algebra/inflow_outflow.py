@@ -1,36 +1,45 @@
-"""Right-hand sides as inflow less outflow, both non-negative, with their brackets and shared quantities kept."""
+"""Split right-hand sides into inflow minus outflow, both non-negative (the production–destruction form).
+
+The split is propagated through the expression graph by the rules of signs. Brackets are not multiplied out, so shared
+subexpressions stay shared. The state is assumed to be non-negative.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
 from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.algebra.rounding import Rounding
 
-Pair = tuple[Node, Node]
+Pair = tuple[Node, Node]  # the positive and the negative part of a node, which is the first minus the second
 
 
 class InflowOutflow:
-    """`factors` are the parts in the parameters alone. Their signs decide on which side a term stands."""
+    """Splits `functions` of the inputs `state` and of parameters.
+
+    `factors` lists the subexpressions that depend on the parameters alone. Their signs decide whether a term is an
+    inflow or an outflow, and can differ between parameter values, so the caller supplies them.
+    """
 
     def __init__(self, functions: Sequence[Node], state: Collection[Node], rounding: Rounding) -> None:
         self._functions, self._rounding = functions, rounding
-        moving = set(state)
+        state_dependent = set(state)
         self._order = []
         for node in ancestors(functions):
-            if node in moving or not moving.isdisjoint(node.args):
-                moving.add(node)
+            if node in state_dependent or not state_dependent.isdisjoint(node.args):
+                state_dependent.add(node)
                 self._order.append(node)
         read = (arg for node in self._order if node.op in _ARITHMETIC for arg in node.args)
-        self.factors = [node for node in dict.fromkeys([*functions, *read]) if node not in moving]
+        self.factors = [node for node in dict.fromkeys([*functions, *read]) if node not in state_dependent]
 
     def __call__(self, factors: Mapping[Node, Pair]) -> list[Pair]:
-        """From the two sides of each factor, of which one is 0, those of each function."""
+        """Return the inflow and outflow of each function, given the two parts of each factor, one of which is 0."""
         known = dict(factors)
         for node in self._order:
-            pair = _combined(node.op, known[node.args[0]], known[node.args[-1]]) if node.op in _ARITHMETIC else None
-            known[node] = pair or self._whole(node)
+            pair = _split(node.op, known[node.args[0]], known[node.args[-1]]) if node.op in _ARITHMETIC else None
+            known[node] = pair or self._split_by_sign(node)
         return [known[function] for function in self._functions]
 
-    def _whole(self, node: Node) -> Pair:
+    def _split_by_sign(self, node: Node) -> Pair:
+        """Split a node to which no rule of signs applies into max(node, 0) and max(−node, 0)."""
         graph = node.graph
         if self._rounding.is_non_negative(node):
             return node, graph.zero
@@ -40,7 +49,8 @@ class InflowOutflow:
 _ARITHMETIC = ("add", "sub", "neg", "mul", "div")
 
 
-def _combined(op: str, a: Pair, b: Pair) -> Pair | None:
+def _split(op: str, a: Pair, b: Pair) -> Pair | None:
+    """Return the two parts of an operation from those of its arguments, or None if a divisor has both parts."""
     match op:
         case "neg":
             return a[1], a[0]

@@ -1,53 +1,61 @@
-"""How much of a computed value can be rounding error, again as a graph."""
+"""Running error bounds for expression graphs (Higham 2002, section 3.3), built as graphs themselves.
+
+The *magnitude* of an expression is its value with every term made positive: that of a − b is |a| + |b|. To first order,
+the rounding error is at most a small multiple of the machine epsilon times the magnitude. So a value that is tiny
+beside its magnitude cannot be told from zero. An expression that equals its magnitude is non-negative.
+"""
 
 from collections.abc import Collection, Iterable
 
 from tbsweep.algebra.graph import Node, ancestors, same
 
-NOISE = 1e-14  # of a magnitude: what a few dozen roundings can leave of an exact zero
+_ROUNDING_RTOL = 1e-14  # the fraction of its magnitude that a few dozen roundings can leave of an exact zero
 
 
 class Rounding:
+    """Builds magnitudes and the tests that use them. Only the inputs in `signed` can be negative."""
+
     def __init__(self, signed: Collection[Node]) -> None:
-        """`signed` are the inputs that can be negative."""
         self._signed = signed
-        self._known: dict[Node, Node] = {}
+        self._magnitudes: dict[Node, Node] = {}
 
     def magnitude(self, node: Node) -> Node:
-        """The value with every difference turned into a sum. The rounding error is a small multiple of this."""
-        if node not in self._known:
+        """Return the node with every difference turned into a sum."""
+        if node not in self._magnitudes:
             for part in ancestors([node]):
-                if part not in self._known:
+                if part not in self._magnitudes:
                     size = self._magnitude(part)
-                    self._known[part] = part if same(size, part) else size
-        return self._known[node]
+                    self._magnitudes[part] = part if same(size, part) else size
+        return self._magnitudes[node]
 
     def is_non_negative(self, node: Node) -> bool:
-        """True only where the form of the expression shows it."""
+        """Return whether the form of the expression proves that it is non-negative."""
         return self.magnitude(node) is node
 
     def absolute(self, node: Node) -> Node:
+        """Return |node|, without an `abs` operation if the sign is known."""
         if self.is_non_negative(node):
             return node
         return -node if same(self.magnitude(node), -node) else abs(node)
 
     def cleaned(self, node: Node) -> Node:
-        """The value, or exactly 0 where nothing but rounding error is left of it."""
+        """Return a node that is exactly 0 where the value is within rounding error of 0, and unchanged elsewhere."""
         size = self.magnitude(node)
         if same(size, node) or same(size, -node):
             return node
-        return node * node.graph.apply("step", abs(node) - NOISE * size)
+        return node * node.graph.apply("step", abs(node) - _ROUNDING_RTOL * size)
 
     def excess(self, nodes: Iterable[Node], tolerance: float) -> list[Node]:
-        """For each node, a value that is positive when it differs from 0 by more than this share of its magnitude."""
+        """Return |node| − tolerance·magnitude for each non-zero node. It is positive where the node differs from 0."""
         return [self.absolute(node) - tolerance * self.magnitude(node) for node in nodes if node]
 
     def _magnitude(self, node: Node) -> Node:
+        """Return the magnitude of one node from those of its arguments."""
         if node.op == "const":
             return node.graph.lift(abs(node.value))
         if node.op == "input":
             return abs(node) if node in self._signed else node
-        a, b = self._known[node.args[0]], self._known[node.args[-1]]
+        a, b = self._magnitudes[node.args[0]], self._magnitudes[node.args[-1]]
         match node.op:
             case "neg":
                 return a
@@ -58,7 +66,7 @@ class Rounding:
             case "div":
                 divisor = self.absolute(node.args[1])
                 return a / divisor * (b / divisor)
-        plain = [self.is_non_negative(arg) for arg in node.args]
-        if node.op in ("exp", "sqrt", "step", "abs"):
-            return node
-        return node if {"pow": plain[0], "min": all(plain), "max": any(plain)}.get(node.op) else abs(node)
+            case "exp" | "sqrt" | "step" | "abs":
+                return node
+        first, last = self.is_non_negative(node.args[0]), self.is_non_negative(node.args[-1])
+        return node if {"pow": first, "min": first and last, "max": first or last}.get(node.op) else abs(node)

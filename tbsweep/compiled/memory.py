@@ -1,4 +1,9 @@
-"""The variables and arrays of a routine. An assignment changes only the lanes that are active."""
+"""The variables and arrays of a traced routine, with masked assignment.
+
+Eight rows run in lockstep in the lanes of a SIMD vector, but may take different branches. As in other SPMD compilers
+(Pharr and Mark 2012), an execution mask records which lanes are *active*, and an assignment changes only those. Every
+operation here emits LLVM IR, and computes nothing itself.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +17,7 @@ _POINTERS = f"<{LANES} x ptr>"
 
 
 class Index:
-    """A whole number that all lanes share."""
+    """A traced integer that is the same in all lanes, such as a loop counter."""
 
     def __init__(self, scope: Scope, name: str) -> None:
         self._scope, self.name = scope, name
@@ -33,38 +38,48 @@ class Index:
     __radd__, __rmul__ = __add__, __mul__
 
     def real(self) -> Real:
+        """Return the integer as a double in every lane."""
         code = self._scope.code
         return Real(code, code.splat("double", code.value(f"sitofp i64 {self.name} to double")))
 
 
 class Scope:
-    """Which lanes are active at the place that is being traced, and the table of a routine's sizes and addresses."""
+    """The state of tracing: the stack of execution masks, and the routine's table of sizes and addresses.
+
+    The machine code reads the table at run time, so models of different sizes can share that code.
+    """
 
     def __init__(self, code: Code) -> None:
         self.code = code
-        self.masks: list[str] = []  # the address of one for each `when` or `loop` around this place
+        self.masks: list[str] = []  # the address of the mask of each enclosing `when` or `loop`, innermost last
         self.table: list[int] = []
 
     def from_table(self, number: int, kind: str = "i64") -> str:
+        """Append a number to the table, and return the IR name under which it is loaded as the LLVM type `kind`."""
         address = self.code.value(f"getelementptr i64, ptr %table, i64 {len(self.table)}", at_entry=True)
         self.table.append(number)
         return self.code.value(f"load {kind}, ptr {address}", at_entry=True)
 
     def index(self, number: int | Index) -> Index:
+        """Return an integer as an `Index` that is read from the table."""
         return number if isinstance(number, Index) else Index(self, self.from_table(number))
 
     def range(self, count: int | Index) -> Iterator[Index]:
+        """Emit a loop from 0 to count − 1, and yield its counter once, so that the body is traced once."""
         with counting(self.code, 0, self.index(count).name) as counter:
             yield Index(self, counter)
 
     def mask(self, address: str) -> Lanes:
+        """Load the mask that is stored at an address."""
         return Lanes(self.code, self.code.value(f"load {MASK}, ptr {address}"))
 
     def among_active(self, lanes: Lanes) -> Lanes:
+        """Return those of the lanes that are active."""
         return lanes & self.mask(self.masks[-1]) if self.masks else lanes
 
     @contextmanager
     def narrowed(self, lanes: Lanes) -> Iterator[Lanes]:
+        """Deactivate all but these lanes for the body of the `with`, and yield the new execution mask."""
         active = self.among_active(lanes)
         self.masks.append(self.code.value(f"alloca {MASK}", at_entry=True))
         self.code.do(f"store {MASK} {active.name}, ptr {self.masks[-1]}")
@@ -72,13 +87,14 @@ class Scope:
         self.masks.pop()
 
     def assign(self, address: str, value: Number) -> None:
+        """Store the value in the active lanes. The other lanes keep what they hold."""
         if self.masks:
             value = where(self.mask(self.masks[-1]), value, self.code.load(address))
         self.code.store(address, self.code.real(value))
 
 
 class Variable(Real):
-    """Stands for its value at the place where it is used."""
+    """A mutable `Real`. An expression that uses it reads the value that it has at that point of the routine."""
 
     def __init__(self, scope: Scope, value: Number) -> None:
         super().__init__(scope.code, scope.code.value(f"alloca {REAL}, align 64", at_entry=True))
@@ -90,15 +106,20 @@ class Variable(Real):
         return self.now().name
 
     def now(self) -> Real:
-        """The present value, which later assignments leave alone."""
+        """Return a snapshot of the value, which later assignments do not change."""
         return self.code.load(self._name)
 
     def set(self, value: Number) -> None:
+        """Assign the value in the active lanes."""
         self._scope.assign(self._name, value)
 
 
 class Array:
-    """Slots in a row. An index is an int, an Index, or a Real that holds a whole number for each lane."""
+    """Consecutive slots of the workspace, starting at the slot `first`.
+
+    An index is an int, an `Index`, or a `Real` that holds a whole number for each lane. The last kind makes a gather or
+    a scatter. Where it is out of range or NaN, the lane reads the first entry and writes nothing.
+    """
 
     def __init__(self, scope: Scope, first: int, length: int) -> None:
         self._scope, self._code, self.first, self._length = scope, scope.code, first, length
@@ -126,12 +147,13 @@ class Array:
         return code.do(code.call("void", f"llvm.masked.scatter.v{LANES}f64.v{LANES}p0", *arguments))
 
     def part(self, start: int, length: int) -> Array:
+        """Return a view of `length` entries from `start`."""
         if start + length > self._length:
             raise IndexError(start + length)
         return Array(self._scope, self.first + start, length)
 
     def fill(self, value: Number | Array | Callable[[Index], Number]) -> None:
-        """With one value, with the start of another array, or with a function of the index."""
+        """Assign to every entry: one value, the entries at the start of another array, or a function of the index."""
         for i in self._scope.range(self._length):
             self[i] = value[i] if isinstance(value, Array) else value(i) if callable(value) else value
 
@@ -142,7 +164,7 @@ class Array:
         return self._code.value(f"getelementptr {REAL}, ptr {self._start}, i64 {offset}")
 
     def _addresses(self, index: Real) -> str:
-        """An index that is outside, or NaN, reads the first entry and writes nothing."""
+        """Return a vector with each lane's address. An invalid index gives the address of the first entry."""
         code = self._code
         inside = where((index >= 0) & (index < self._scope.index(self._length).real()), index, 0.0)
         slots = code.value(f"mul {BITS} {code.value(f'fptosi {REAL} {inside.name} to {BITS}')}, splat (i64 {LANES})")

@@ -1,4 +1,8 @@
-"""Expression graphs as functions of arrays. A program holds only the operations that its results need."""
+"""Evaluate expression graphs on NumPy arrays, through compiled SIMD code.
+
+A *row* is one set of values of the graph's inputs. This file also defines the array types that the whole package uses
+for rows, and helpers to select rows.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -10,16 +14,17 @@ from numpy.typing import NDArray
 
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.compiled.driver import Driver
-from tbsweep.compiled.runner import Runner
-from tbsweep.compiled.tape import Slots, recorded
+from tbsweep.compiled.jit import TapeRunner
+from tbsweep.compiled.tape import Slots, record_tape
 
 Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Rows = NDArray[np.intp]
-Values = dict[str, Any]  # input name: one number, or an array with one number a row
+Mask = NDArray[np.bool_]  # a truth value for each row
+Rows = NDArray[np.intp]  # indices of rows
+Values = dict[str, Any]  # by input name, one number for all rows or an array of the shape (rows,)
 
 
 def select(values: Values, rows: Rows | Mask | slice) -> Values:
+    """Return the values of the given rows. An input that is one number for all rows stays so."""
     pick: Callable[[Floats], Floats] = itemgetter(rows)
     if not isinstance(rows, slice) and rows.dtype != bool:
         pick = methodcaller("take", rows)  # twice as fast as indexing
@@ -27,35 +32,43 @@ def select(values: Values, rows: Rows | Mask | slice) -> Values:
 
 
 def covering(wanted: Mask) -> Rows | slice:
-    """These rows, or all where they are most: computing the few others costs less than selecting."""
+    """Return the indices of the wanted rows, or a slice of all rows if more than two thirds are wanted.
+
+    Computing the few unwanted rows then costs less than copying the wanted ones.
+    """
     return slice(None) if 3 * np.count_nonzero(wanted) > 2 * len(wanted) else np.flatnonzero(wanted)
 
 
 def named(prefix: str, rows: Floats | Sequence[float]) -> Values:
+    """Return the entries along the first axis as numbered inputs, such as x0, x1, … for the prefix x."""
     return {f"{prefix}{i}": row for i, row in enumerate(rows)}
 
 
 class Program:
-    """Every operation is rounded on its own, so a node has the same digits in every program."""
+    """A function that evaluates the nodes `results`. It holds only the operations that they need.
+
+    No operations are fused, so a node has the same digits in every program.
+    """
 
     def __init__(self, results: Sequence[Node]) -> None:
         self._results = list(results)
 
     def __call__(self, values: Mapping[str, Any], rows: int) -> Floats:
-        """Returns an array of shape (results, rows). What has no value is NaN or infinite, without a warning."""
+        """Return an array of the shape (results, rows). An undefined result is NaN or infinite, without a warning."""
         return self._driver(values, rows)
 
     def at(self, values: Mapping[str, Any]) -> Floats:
-        """The results at one point."""
+        """Return the results of a single row, in the shape (results,)."""
         return self(values, 1)[:, 0].copy()
 
     @cached_property
     def inputs(self) -> list[str]:
+        """The names of the inputs that the results depend on."""
         return sorted(node.value for node in inputs_of(self._results))
 
     @cached_property
     def _driver(self) -> Driver:
         slots = Slots()
-        homes = {node: slots.new() if node.args else slots.of_leaf(node) for node in dict.fromkeys(self._results)}
-        runner = Runner(recorded(list(homes.items()), {}, slots, fused=False), slots.scratch)
-        return Driver(slots, [homes[node] for node in self._results], runner.handle, [runner])
+        outputs = {node: slots.new() if node.args else slots.of_leaf(node) for node in dict.fromkeys(self._results)}
+        runner = TapeRunner(record_tape(list(outputs.items()), {}, slots, fused=False), slots.scratch)
+        return Driver(slots, [outputs[node] for node in self._results], runner.handle, [runner])

@@ -7,11 +7,11 @@ has one module or folder for each, named after it, and looks that up by `ModelKi
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tbsweep.algebra.graph import Node, Part, ancestors, inputs_of
+from tbsweep.algebra.graph import Node, Serializable, ancestors, inputs_of
 from tbsweep.algebra.matrices import Matrix
 
 
-class ModelKind(Part):
+class ModelKind(Serializable):
     """What any stage may ask of a kind of model. The defaults are those of ordinary differential equations."""
 
     name: ClassVar[str]
@@ -91,6 +91,7 @@ class Periodic(ModelKind):
 
     @property
     def t(self) -> Node:
+        """The input that stands for the time."""
         return self.period.graph.input("t")
 
 
