@@ -1,4 +1,4 @@
-"""The kernel with all columns, against the SciPy loop and libRoadRunner, on one core."""
+"""Time the kernel with its default columns against a SciPy loop and against libRoadRunner, on one core."""
 
 import pandas as pd
 
@@ -10,13 +10,14 @@ from tbsweep.kernel.evaluation import Kernel
 
 
 def kernel_seconds(kernel: Kernel, samples: pd.DataFrame, repeats: int = 5) -> float:
-    """For one sample, once what is hot has been compiled."""
+    """Return the seconds per sample of the fastest repeat, by which time the hot tapes have been compiled."""
     given = {name: column.to_numpy().copy() for name, column in samples.items()}
     columns = kernel.columns.default(kernel.controls())
     return best_seconds(lambda: kernel.evaluate(given, len(samples), columns), repeats) / len(samples)
 
 
 def main() -> None:
+    """Print the time per sample of each method for each model."""
     with on_cores(1):
         for name, case in CASES.items():
             kernel = Kernel(Derivation(case.model).equations())

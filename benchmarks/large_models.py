@@ -1,4 +1,4 @@
-"""How time and memory grow with a model's size, on one core."""
+"""Measure how time and memory grow with a model's size, on one core."""
 
 import json
 import os
@@ -17,6 +17,7 @@ from benchmarks.timing import best_seconds, on_cores
 
 
 def long_chain(size: int) -> dict[str, Any]:
+    """Return a model of `size` compartments, in which the infected pass through a chain of stages."""
     stages = {f"I{k}": f"g*I{k - 1} - (g + m)*I{k}" for k in range(1, size - 1)}
     equations = {"S": "L - b*S*I0 - m*S", "I0": "b*S*I0 - (g + m)*I0", **stages}
     return {
@@ -27,17 +28,18 @@ def long_chain(size: int) -> dict[str, Any]:
 
 
 def many_parameters(count: int) -> dict[str, Any]:
-    shares = {f"q{k}": 1 / (count - 4) for k in range(count - 4)}
-    cases = f"beta*S*I/(S + I + R)*({' + '.join(shares)})"
+    """Return an SIR model with `count` parameters, most of which are terms of its transmission rate."""
+    weights = {f"q{k}": 1 / (count - 4) for k in range(count - 4)}
+    cases = f"beta*S*I/(S + I + R)*({' + '.join(weights)})"
     return {
         "equations": {"S": f"Lambda - {cases} - mu*S", "I": f"{cases} - (gamma + mu)*I", "R": "gamma*I - mu*R"},
         "infected": ["I"],
-        "parameters": {"Lambda": 10, "beta": 0.5, "gamma": 0.24, "mu": 0.01, **shares},
+        "parameters": {"Lambda": 10, "beta": 0.5, "gamma": 0.24, "mu": 0.01, **weights},
     }
 
 
 def stratified(ages: int, risks: int) -> dict[str, Any]:
-    """Four compartments in each stratum, with ageing, reinfection and a full matrix of contacts between the ages."""
+    """Return a TB model with four compartments per stratum, ageing, reinfection and a dense contact matrix."""
 
     def balance(name: str, rest: str) -> dict[str, str]:
         return {f"{name}[age, risk]": f"ageing*{name}[age-1, risk] - (ageing + mu)*{name}[age, risk] + {rest}"}
@@ -65,6 +67,7 @@ def stratified(ages: int, risks: int) -> dict[str, Any]:
 
 
 def analyze(label: str, path: Path) -> None:
+    """Print the time and the peak memory of `tbsweep analyze` in a new process."""
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, "-m", "tbsweep", "analyze", path, "--json"], stdout=subprocess.DEVNULL)
     _, failed, usage = os.wait4(process.pid, 0)
@@ -74,6 +77,7 @@ def analyze(label: str, path: Path) -> None:
 
 
 def row_cost(path: Path, rows: int) -> None:
+    """Print the time per row with the default columns, and with only R0 and its indices."""
     model, generator = tbsweep.load_model(path), np.random.default_rng(0)
     samples = pd.DataFrame({"beta": generator.uniform(8, 12, rows), "r": generator.uniform(0.7, 1.1, rows)})
     every, few = (
@@ -87,6 +91,7 @@ def row_cost(path: Path, rows: int) -> None:
 
 
 def main() -> None:
+    """Run the benchmark on models of increasing size."""
     with tempfile.TemporaryDirectory() as folder, on_cores(1):
 
         def saved(content: dict[str, Any]) -> Path:

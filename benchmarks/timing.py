@@ -1,4 +1,4 @@
-"""What the benchmarks share."""
+"""Timing helpers that the benchmarks share."""
 
 import os
 import time
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of a few runs: the one that other processes disturbed least."""
+    """Return the shortest time of a few runs, which is the one that other processes disturbed least."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -18,7 +18,7 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 @contextmanager
 def on_cores(count: int) -> Iterator[None]:
-    """For this process and its children. Linux only."""
+    """Restrict this process and its children to `count` cores. This works only on Linux."""
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(allowed)[:count])
     try:

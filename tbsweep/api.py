@@ -33,7 +33,7 @@ __all__ = ["Analysis", "Model", "Results", "load_model", "open_results"]
 
 
 class Model:
-    """Made by `load_model`."""
+    """A compartmental model, as `load_model` returns it. Its equations are derived and compiled on first use."""
 
     def __init__(self, model: described.Model) -> None:
         self._model = model
@@ -45,28 +45,37 @@ class Model:
 
     @property
     def compartments(self) -> list[str]:
+        """The names of the compartments, in the order of the equations."""
         return list(self._model.equations)
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The value of each parameter in the model file."""
         return self._model.values
 
     def analyze(self, values: Mapping[str, float] | None = None, /, **more: float) -> Analysis:
-        """R0, indices, thresholds, equilibria and bifurcations, with these values in place of the model's."""
+        """Compute R0, its sensitivity indices, the thresholds, the equilibria and the bifurcations at one point.
+
+        Parameter values can be given as a mapping or as keywords. The other parameters keep the model file's values.
+        """
         try:
             if values is not None and not hasattr(values, "keys"):
                 raise InputError("give the values by name, as in analyze(beta=2).")
             model = self._model.with_values({**({} if values is None else values), **more})
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
-        if self._serves(model.values):
+        if self._can_reuse_derivation(model.values):
             return Point(model, self._derivation, self._kernel).analysis
         derivation = Derivation(model)
         return Point(model, derivation, Kernel(derivation.equations())).analysis
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        """The samples, with `status` and the result columns. A parameter without a column keeps its value."""
-        given, matched = self._given(samples)
+        """Return the samples with `status` and the result columns added.
+
+        `samples` has one row for each sample and one column for each parameter that varies. The other parameters keep
+        the model file's values. `columns` names the results to compute, which by default are those of a sweep.
+        """
+        given, matched = self._read_samples(samples)
         headers = [str(header) for header in samples.columns]
         names = self._kernel.columns.beside(headers)
         wanted = (
@@ -78,10 +87,12 @@ class Model:
         found = [STATUS, *(names[name] for name in wanted)]
         table = pa.table({c.name: rows.result_array(c, results[c.name]) for c in found})
         computed = table.cast(rows.as_text(table.schema)).to_pandas()
-        own = {header: names.of_parameter(name) for name, header in matched.items()}
+        renamed = {header: names.of_parameter(name) for name, header in matched.items()}
         labels: list[str] = []
         for header in headers:
-            labels.append(own.get(header) or rows.carried_name(header, names, [*labels, *own.values(), *wanted]))
+            labels.append(
+                renamed.get(header) or rows.carried_name(header, names, [*labels, *renamed.values(), *wanted])
+            )
         frame = samples.set_axis(labels, axis=1).reset_index(drop=True).join(computed)
         return frame.set_axis(samples.index)
 
@@ -92,18 +103,26 @@ class Model:
         times: ArrayLike | None = None,
         scenario: str | Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """The series and the compartments over time, as rows of sample, scenario, series, time, value and status."""
+        """Return the series and the compartments over time, for each sample or else for the model file's values.
+
+        The result is a long table with the columns sample, scenario, series, time, value and status. `times` gives the
+        output times, and `scenario` names one or more scenarios.
+        """
         import pandas as pd
 
         from tbsweep.analysis.simulate import simulate
 
-        given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._given(samples)[0], samples.index)
+        given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._read_samples(samples)[0], samples.index)
         return simulate(self._kernel, given, labels, times, scenario)
 
     def fit(
         self, samples: int = 4000, *, seed: int = 0, vary: Sequence[str] | None = None, particles: int | None = None
     ) -> pd.DataFrame:
-        """Rows of the posterior under the model's `targets`, with their results. InputError says why there is none."""
+        """Draw `samples` rows from the posterior given the model's `targets`, and return them with their results.
+
+        `vary` names the parameters to fit, and `particles` is the size of each sequential Monte Carlo run. If there is
+        no posterior, an InputError says why.
+        """
         import pandas as pd
 
         from tbsweep.study.posterior import posterior_rows
@@ -115,8 +134,8 @@ class Model:
             warnings.warn(remark, stacklevel=2)
         return self.evaluate(pd.DataFrame(found))
 
-    def _given(self, samples: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, str]]:
-        """By parameter, its numbers and its header."""
+    def _read_samples(self, samples: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, str]]:
+        """Match the columns to parameters. Return each parameter's values, and the header of its column."""
         if not hasattr(samples, "iloc") or samples.ndim != 2:
             raise InputError("the samples must be a pandas DataFrame with a column for each parameter that varies.")
         headers = [str(header) for header in samples.columns]
@@ -127,14 +146,17 @@ class Model:
         for name, header in matched.items():
             try:
                 if headers.count(header) > 1:
-                    raise ValueError("it stands twice")
+                    raise ValueError("there are two columns of this name")
                 given[name] = samples.iloc[:, headers.index(header)].to_numpy(float, na_value=np.nan)
             except (TypeError, ValueError) as error:
                 raise InputError(f"the column '{header}' must hold numbers: {error}.") from None
         return given, matched
 
-    def _serves(self, values: dict[str, float]) -> bool:
-        """Whether the derivation at the file's values holds at these. It may fail where theirs does not."""
+    def _can_reuse_derivation(self, values: dict[str, float]) -> bool:
+        """Return whether the derivation at the model file's values is also valid at these values.
+
+        It can fail at the file's values although a derivation at these would succeed, so its error is not passed on.
+        """
         try:
             return self._derivation.serves(values)
         except InputError:
@@ -150,14 +172,15 @@ class Model:
 
 
 def _cores() -> int:
-    """Those that this process may use, which on a cluster are fewer than the node has."""
+    """Return the number of cores that this process may use. On a cluster, that is fewer than the node has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def load_model(source: str | Path) -> Model:
-    """From a model file, or by a shipped model's name. A mistake in the file raises InputError."""
+    """Load a model from a file, or a shipped model by its name. A mistake in the file raises InputError."""
     return Model(read_model(Document.read(find_model(source))))
 
 
 def open_results(folder: str | Path = "results") -> Results:
+    """Open the results folder of a workflow run, to read its tables and samples."""
     return Results(folder)

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The exception for mistakes in the user's input, and a helper for its messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,7 +9,10 @@ class InputError(ValueError):
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """A sentence that offers the nearest known word, or lists them, to append to a message."""
+    """Return a sentence to append to a message about an unknown word: the closest known word, or else a list of them.
+
+    `cutoff` is the similarity, between 0 and 1, that a word needs in order to be suggested.
+    """
     words = list(known)
     close = [w for w in words if w.casefold() == word.casefold()] or get_close_matches(word[:80], words, 1, cutoff)
     if close:

@@ -1,4 +1,4 @@
-"""Models, runs and independent truth for the tests."""
+"""Helpers for the tests: models, command runs, and reference values that are computed without the kernel."""
 
 import json
 import os
@@ -26,20 +26,23 @@ SIR = {
 
 
 def source(name):
-    """A model of the tests, or a shipped one."""
+    """Return the path of a test model or of a shipped model."""
     own = ROOT / "tests" / "models" / f"{name}.yaml"
     return own if own.exists() else find_model(name)
 
 
 def load(name):
+    """Load a model by name, through the public API."""
     return tbsweep.load_model(source(name))
 
 
 def described(name):
+    """Return the parsed model file of this name."""
     return read_model(Document.read(source(name)))
 
 
 def write(path, content):
+    """Write text, or other content as YAML, and return the path."""
     path.parent.mkdir(parents=True, exist_ok=True)
     text = content if isinstance(content, str) else yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
     path.write_text(text, encoding="utf-8")
@@ -47,12 +50,13 @@ def write(path, content):
 
 
 def build(content):
+    """Return a model from the text of a model file, or from its content as a dictionary."""
     text = content if isinstance(content, str) else json.dumps(content, ensure_ascii=False, indent=1)
     return tbsweep.Model(read_model(Document(text, Path("model.yaml"))))
 
 
 def scattered(name, rows, decades=0.5):
-    """Seeded rows, log-uniform around the model's values and inside its bounds."""
+    """Draw seeded rows, log-uniform within `decades` of the model's values and below the upper bounds."""
     generator = np.random.default_rng(1)
     return pd.DataFrame(
         {
@@ -63,7 +67,7 @@ def scattered(name, rows, decades=0.5):
 
 
 def slope(model, values, state):
-    """The right-hand sides straight from the parsed text, without the kernel."""
+    """Evaluate the right-hand sides directly from the parsed text, without the kernel."""
     known = {**values, **dict(zip(model.equations, state, strict=True))}
     for name, expr in model.definitions.items():
         known[name] = evaluate(expr, known)
@@ -71,12 +75,13 @@ def slope(model, values, state):
 
 
 def jacobian(model, values, state):
-    """By complex steps, which have no cancellation. For models without functions."""
+    """Compute the Jacobian by complex-step differentiation. The model must not call functions such as exp or min."""
     columns = [slope(model, values, state + 1e-30j * unit).imag / 1e-30 for unit in np.eye(len(state))]
     return np.array(columns).T
 
 
 def command(*words, cwd=None, status=0, **options):
+    """Run the command line, and check that it exits with `status` and prints no traceback."""
     done = subprocess.run(
         [sys.executable, "-m", "tbsweep", *map(str, words)],
         cwd=cwd,
@@ -91,7 +96,7 @@ def command(*words, cwd=None, status=0, **options):
 
 
 def numbers(folder):
-    """Every table and every sweep of a results folder."""
+    """Return every table and every sweep of a results folder."""
     results = tbsweep.open_results(folder)
     return {name: results.table(name) for name in results.tables} | {
         key: results.samples(*key) for key in results.sweeps
@@ -99,12 +104,13 @@ def numbers(folder):
 
 
 def assert_same_numbers(one, other):
+    """Check that two results of `numbers` agree to the last digit."""
     assert one.keys() == other.keys()
     for key in one:
         pd.testing.assert_frame_equal(one[key], other[key], check_exact=True, obj=str(key))
 
 
 def needs(available, what):
-    """Skips where a tool is absent. CI installs them all, and fails instead."""
+    """Skip the test if a tool is missing. CI installs every tool, so there the test fails instead."""
     if not available:
         (pytest.fail if os.environ.get("TBSWEEP_SKIP_NOTHING") else pytest.skip)(f"needs {what}")

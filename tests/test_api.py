@@ -1,3 +1,5 @@
+"""The Python API: the forms of its arguments, its errors, and the reuse of a derivation."""
+
 import pandas as pd
 import pytest
 from support import SIR, build, load, scattered

@@ -1,3 +1,5 @@
+"""The parser of row filters such as "R0 > 1 and status == ok"."""
+
 import pyarrow as pa
 import pytest
 

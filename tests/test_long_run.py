@@ -1,4 +1,4 @@
-"""Which state the outputs are taken at, and that a point and a sweep say the same."""
+"""The choice of the equilibrium at which outputs are evaluated, and the agreement of `analyze` with `evaluate`."""
 
 import numpy as np
 import pandas as pd
@@ -39,8 +39,8 @@ def test_outputs_and_their_indices_belong_to_the_stable_state_and_not_to_the_sad
     rows = model.evaluate(pd.DataFrame({"beta": 8 * np.exp([-1e-5, 0, 1e-5])}))
     assert rows["endemic_I"][1] == analysis.equilibria[1].state["I"]
     assert (rows["endemic_stability"][1], rows["bc_J"][1]) == ("stable", analysis.equilibria[1].bc_J)
-    slope = np.log(rows["prevalence"][2] / rows["prevalence"][0]) / 2e-5
-    assert analysis.output_sensitivity["prevalence"]["beta"] == pytest.approx(slope)
+    derivative = np.log(rows["prevalence"][2] / rows["prevalence"][0]) / 2e-5
+    assert analysis.output_sensitivity["prevalence"]["beta"] == pytest.approx(derivative)
 
 
 def test_a_claim_is_checked_at_the_stable_state():
@@ -58,7 +58,7 @@ def test_without_disease_the_outputs_have_the_indices_of_that_state():
     assert set(analysis.output_sensitivity["prevalence"].values()) == {None}
 
 
-def test_a_closed_epidemic_has_no_output_at_the_state_that_it_leaves():
+def test_an_outbreak_in_a_closed_population_has_no_long_run_output():
     rows = build(CLOSED).evaluate(pd.DataFrame({"beta": [0.5, 3.5]}))
     assert rows["regime"].tolist() == ["disease_free", "no_stable_state"]
     assert rows["status"].tolist() == ["ok", "no_long_run_state"]
@@ -73,7 +73,7 @@ def test_between_two_hopf_points_no_state_is_stable():
     assert (rows["status"] == "ok").all() and (rows["endemic_I"] > 0).all()
 
 
-def test_the_users_names_win_over_newer_columns():
+def test_the_users_names_take_precedence_over_unreserved_columns():
     content = SIR | {"outputs": {"regime": "2*I", "R0_of_I": "gamma"}}
     content["parameters"] = SIR["parameters"] | {"growth_rate": 7}
     content["equations"] = SIR["equations"] | {"R": "gamma*I - growth_rate*R"}
@@ -113,13 +113,13 @@ def test_a_negative_flow_leaves_a_row_and_a_point_without_values():
 def test_the_growth_rate_is_that_of_the_total():
     model = load("published/waaler1962")
     analysis = model.analyze()
-    p, shares = analysis.parameters, analysis.equilibria[analysis.outputs_at].state
-    assert analysis.in_shares and sum(shares.values()) == pytest.approx(1)
-    assert analysis.growth_rate == pytest.approx(p["b"] - p["m1"] * (1 - shares["C"]) - p["m2"] * shares["C"])
+    p, proportions = analysis.parameters, analysis.equilibria[analysis.outputs_at].state
+    assert analysis.in_shares and sum(proportions.values()) == pytest.approx(1)
+    assert analysis.growth_rate == pytest.approx(p["b"] - p["m1"] * (1 - proportions["C"]) - p["m2"] * proportions["C"])
     assert model.evaluate(pd.DataFrame({"e": [0.01]}))["growth_rate"][0] == pytest.approx(p["b"] - p["m1"])
 
 
-def test_an_output_that_depends_on_the_size_is_null_and_spoils_no_other():
+def test_an_output_that_depends_on_the_population_size_is_null_and_affects_no_other():
     equations = {"S": "b*(S + I) - beta*S*I/(S + I) - mu*S", "I": "beta*S*I/(S + I) - (d + mu)*I"}
     parameters = {"b": 0.3, "beta": 2, "mu": 0.1, "d": 0.2}
     outputs = {"cases": "I", "share": "I/(S + I)"}
@@ -135,12 +135,12 @@ def test_where_births_happen_to_equal_deaths_each_has_its_own_index():
     content = {"equations": equations, "definitions": {"N": "S + I + R"}, "initial": {"S": 999, "I": 1}}
     content |= {"parameters": {"beta": 2, "g": 1, "b": 0.02, "mu": 0.02}, "outputs": {"share": "I/N", "cases": "I"}}
     indices = build(SIR | content).analyze().output_sensitivity
-    share = 0.02 / 1.02 - 0.02 / 2  # b/(g + b) − b/β, whatever μ is
-    assert (indices["share"]["b"], indices["share"]["mu"]) == (pytest.approx(0.02 * (1 / 1.02**2 - 0.5) / share), 0)
+    fraction = 0.02 / 1.02 - 0.02 / 2  # b/(g + b) − b/β, whatever μ is
+    assert (indices["share"]["b"], indices["share"]["mu"]) == (pytest.approx(0.02 * (1 / 1.02**2 - 0.5) / fraction), 0)
     assert (indices["cases"]["b"], indices["cases"]["mu"]) == (None, None)
 
 
-def test_each_strain_has_its_own_number():
+def test_each_strain_has_its_own_reproduction_number():
     model = load("published/colijn2009")
     p = model.parameters
     latent = (1 - p["p"]) * p["r"] / (p["r"] + p["mu"])
@@ -157,7 +157,7 @@ def test_each_strain_has_its_own_number():
 
 
 def as_row(analysis, controls):
-    """What a sweep's row must hold, from the analysis alone."""
+    """Return the values that a sweep's row must hold, computed from the analysis of one point."""
     free = [e for e in analysis.equilibria if e.kind == "disease_free"]
     endemic = analysis.equilibria[len(free) :]
     row = {"status": analysis.status, "R0": analysis.R0, "regime": analysis.regime, **analysis.outputs}
@@ -173,11 +173,11 @@ def as_row(analysis, controls):
 
 
 @pytest.mark.parametrize(
-    "name", ["reinfection", "two_strain", "leaky_vaccine", "closed_covid", "published/waaler1962", "put_back"]
+    "name", ["reinfection", "two_strain", "leaky_vaccine", "closed_covid", "published/waaler1962", "closed_vaccinated"]
 )
 def test_a_point_and_a_sweep_never_disagree(name):
-    """To the last digit; and but for rounding with a file that holds the row's values, which shares no decision."""
-    if name == "put_back":
+    """They agree to the last digit, and up to rounding with a model that is derived anew at the row's values."""
+    if name == "closed_vaccinated":
         model, rows = build(CLOSED), pd.DataFrame({"v": [0.0, 0.5, 0.8, 1.0]})
     else:
         model, rows = load(name), scattered(name, 3, 0.2 if name == "closed_covid" else 0.7)
@@ -187,6 +187,6 @@ def test_a_point_and_a_sweep_never_disagree(name):
         controls = [key for key in model.parameters if f"threshold_{key}" in row]
         reused = as_row(model.analyze(values), controls)
         assert {key: row[key] for key in reused} == reused
-        if k == 0 or name == "put_back":
+        if k == 0 or name == "closed_vaccinated":
             for key, value in as_row(Model(model._model.with_values(dict(values))).analyze(), controls).items():
                 assert row[key] == (pytest.approx(value, 1e-9, 1e-13) if isinstance(value, float) else value), key

@@ -1,4 +1,13 @@
-"""What the kernel finds for some rows. A column names the attributes of `Batch` that it needs."""
+"""The stages of the equilibrium analysis for a batch of rows, each row one set of parameter values.
+
+The stages are the disease-free state, R0 with its indices and thresholds, the endemic equilibria, their stability, and
+the outputs at the long-run state. Each is an attribute that is computed on first use, and a column names those that it
+needs. The numerical work is done by the model's `Solvers`. This file passes results between them, and records in
+`causes` why a row lacks a value.
+
+In `values`, p are the parameters, y the disease-free state, and x an endemic or long-run state. J is the Bellman–Cooke
+number, which the column `bc_J` reports with the verdict on stability.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +24,7 @@ from tbsweep.solvers.states import States
 
 
 def representable(verdicts: Codes, j: Floats) -> Floats:
-    """J is a product of the eigenvalues, so with a hundred of them it can leave the range of floats."""
+    """Return J with NaN where it has overflowed or underflowed, as a product of a hundred eigenvalues can."""
     return np.where(np.isinf(j) | ((np.abs(j) < np.finfo(float).tiny) & (verdicts != MARGINAL)), np.nan, j)
 
 
@@ -28,12 +37,16 @@ def _nearest(crossings: Floats, own: Floats | float) -> Floats:
 
 
 class EquilibriumBatch(Stages):
-    """The last axis of every array is the rows, unless it belongs to `States`."""
+    """The equilibrium results of some rows. A state has the shape (compartments, rows), and other arrays (rows,).
+
+    A row can have any number of endemic equilibria, so `endemic` and `verdicts` have one entry for each equilibrium.
+    """
 
     def at(self, states: States) -> Values:
+        """Return the inputs p, y and x of each of these states, so that each state counts as one row."""
         return select(self.values, states.rows) | named("x", states.x)
 
-    # Without disease
+    # The disease-free state and R0
 
     @stage
     def _disease_free(self) -> tuple[Floats, Codes]:
@@ -44,15 +57,17 @@ class EquilibriumBatch(Stages):
 
     @property
     def disease_free(self) -> Floats:
+        """The disease-free solution at the start time, whether it is an equilibrium or periodic."""
         return self._disease_free[0]
 
     @property
     def disease_free_status(self) -> Codes:
+        """The status of the disease-free solution."""
         return self._disease_free[1]
 
     @stage
     def values(self) -> Values:
-        """The parameters and, as y, the disease-free state."""
+        """The parameters p and the disease-free state y."""
         return self.parameters | named("y", self.disease_free)
 
     @stage
@@ -64,6 +79,7 @@ class EquilibriumBatch(Stages):
 
     @stage
     def _disease_free_verdicts(self) -> tuple[Codes, Codes]:
+        """The stability of the disease-free solution, and the status of the rows that have no verdict."""
         stability = self.kernel.solvers.disease_free_stability
         codes, _ = stability(self.values, self.rows)
         status = self.disease_free_status.copy()
@@ -75,11 +91,13 @@ class EquilibriumBatch(Stages):
 
     @stage
     def disease_free_stability(self) -> Codes:
+        """The verdict on the disease-free solution."""
         codes, self.causes[Cause.DISEASE_FREE_STABILITY] = self._disease_free_verdicts
         return codes
 
     @stage
     def reproduction(self) -> tuple[Floats, Codes, Floats]:
+        """R0, its status, and the two leading eigenvalues of each strain in the shape (strains, 2, rows)."""
         r0, status, leading = self.kernel.solvers.reproduction(self.values, self.rows)
         if (missing := self.disease_free_status != 0).any():
             r0[missing], status[missing] = np.nan, self.disease_free_status[missing]
@@ -88,11 +106,12 @@ class EquilibriumBatch(Stages):
 
     @property
     def r0(self) -> Floats:
+        """The basic reproduction number."""
         return self.reproduction[0]
 
     @stage
     def r0_of(self) -> dict[str, Floats]:
-        """By compartment, the spectral radius of the irreducible block that holds it; 0 without infections."""
+        """By compartment name, R0 of the strain that the compartment belongs to, or 0 if it belongs to none."""
         (r0, _, leading), names = self.reproduction, self.kernel.equations.compartments
         blocks = zip(self.kernel.solvers.reproduction.members, leading[:, 0], strict=True)
         radii = {names[i]: radius for members, radius in blocks for i in members}
@@ -100,28 +119,32 @@ class EquilibriumBatch(Stages):
 
     @stage
     def r0_time_averaged(self) -> Floats:
+        """R0 of the rates averaged over one period."""
         averaged = self.kernel.solvers.reproduction.time_averaged(self.values, self.rows)
         return np.where(np.isnan(self.r0), np.nan, averaged)
 
     @stage
     def indices(self) -> Floats:
+        """The normalized sensitivity indices of R0, in the shape (parameters, rows)."""
         r0, _, leading = self.reproduction
         indices, self.causes[Cause.INDICES] = self.kernel.solvers.reproduction.indices(self.values, r0, leading)
         return indices
 
     @stage
     def thresholds(self) -> dict[str, Floats]:
-        """By parameter, the crossing of R0 = 1 nearest to the row's value."""
+        """By parameter name, the value at which R0 = 1. Of several, it is the one nearest to the row's own value."""
         self.causes.setdefault(Cause.DISEASE_FREE, self.disease_free_status)
-        kernel, values, rows = self.kernel, self.values, self.rows  # a cycle through self would hold on to the arrays
+        # The function must not refer to self, since a reference cycle would keep the arrays in memory.
+        kernel, values, rows = self.kernel, self.values, self.rows
         return OnDemand(
             lambda name: _nearest(kernel.along(name).threshold(name)(values, rows), values[kernel.equations.key(name)])
         )
 
-    # With disease
+    # The endemic equilibria
 
     @stage
     def endemic(self) -> tuple[States, Mask, Codes]:
+        """The endemic equilibria, whether each row's list is known to be complete, and each row's status."""
         states, exhaustive, status = self.kernel.solvers.endemic(self.values, self.rows)
         if (refused := self.refused != 0).any():
             states, exhaustive = states.where(~refused[states.rows]), exhaustive & ~refused
@@ -131,56 +154,60 @@ class EquilibriumBatch(Stages):
 
     @property
     def exhaustive(self) -> Mask:
+        """Whether all the endemic equilibria of a row are known to have been found."""
         return self.endemic[1]
 
     @stage
     def endemic_count(self) -> NDArray[np.intp]:
+        """The number of endemic equilibria, capped at 127 to fit into one byte."""
         states, _, status = self.endemic
         return np.where(status == 0, np.minimum(np.bincount(states.rows, minlength=self.rows), 127), NULL)
 
     @stage
-    def _judged_with_j(self) -> tuple[Codes, Floats]:
-        return self._judged(with_j=True)
+    def _stability_with_j(self) -> tuple[Codes, Floats]:
+        return self._stability(with_j=True)
 
     @stage
     def verdicts(self) -> Codes:
-        """On each of the endemic states."""
-        return (self._judged_with_j if "endemic_j" in self._needs else self._judged(with_j=False))[0]
+        """The stability of each endemic equilibrium. If a column needs J, both are computed in one pass."""
+        return (self._stability_with_j if "endemic_j" in self._needs else self._stability(with_j=False))[0]
 
-    def _judged(self, *, with_j: bool) -> tuple[Codes, Floats]:
+    def _stability(self, *, with_j: bool) -> tuple[Codes, Floats]:
+        """Return the verdict on each endemic equilibrium, and with `with_j` its J."""
         states = self.endemic[0]
         if not states.rows.size:
             return np.empty(0, np.int8), np.empty(0)
         return self.kernel.solvers.endemic_stability(self.at(states), len(states.rows), with_j=with_j)
 
     @property
-    def _undecided(self) -> Status | Codes:
-        return (
-            self.kernel.solvers.endemic_stability.why_undecided(self.values, self.rows)
-            if self.verdicts.size
-            else Status.not_finite
-        )
+    def _why_undecided(self) -> Status | Codes:
+        """The status for a row in which an endemic equilibrium has no verdict."""
+        if not self.verdicts.size:  # no row gets this status, so the stability solver need not be built
+            return Status.not_finite
+        return self.kernel.solvers.endemic_stability.why_undecided(self.values, self.rows)
 
-    # In the long run
+    # The long-run state and the outputs
 
     @stage
     def long_run(self) -> LongRun:
+        """Each row's regime, and the equilibrium at which its outputs are evaluated."""
         states, _, status = self.endemic
-        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status, self._undecided)
+        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status, self._why_undecided)
 
     @stage
     def regime(self) -> Codes:
+        """The regime, as an index into `REGIMES`."""
         self.causes[Cause.REGIME] = self.long_run.status * (self.long_run.regime == NULL)
         return self.long_run.regime
 
     @stage
     def endemic_state(self) -> Floats:
-        """The most infected stable endemic state; without one, the most infected endemic state."""
-        return self._described(self.endemic[0].x, np.nan)
+        """The reported endemic equilibrium: the one with the most infected, among the stable ones if there are any."""
+        return self._of_reported_state(self.endemic[0].x, np.nan)
 
     @stage
     def stable_endemic_state(self) -> tuple[Floats, Codes]:
-        """The same state, with a status in the rows where it is not stable."""
+        """The reported endemic equilibrium, with a status in the rows where none is stable."""
         lacking, status = ~self.long_run.stable_endemic, np.zeros(self.rows, np.int8)
         flag(status, lacking, self.endemic[2])
         flag(status, lacking, Status.no_endemic_start)
@@ -188,17 +215,19 @@ class EquilibriumBatch(Stages):
 
     @stage
     def endemic_stability(self) -> Codes:
-        self._flag_described(self.verdicts == NULL)
-        return self._described(self.verdicts, NULL)
+        """The verdict on the reported endemic equilibrium."""
+        self._flag_undecided(self.verdicts == NULL)
+        return self._of_reported_state(self.verdicts, NULL)
 
     @stage
     def endemic_j(self) -> Floats:
-        self._flag_described(self._judged_with_j[0] == NULL)
-        return self._described(representable(*self._judged_with_j), np.nan)
+        """J at the reported endemic equilibrium."""
+        self._flag_undecided(self._stability_with_j[0] == NULL)
+        return self._of_reported_state(representable(*self._stability_with_j), np.nan)
 
     @stage
     def long_run_state(self) -> Floats:
-        """Where the outputs are taken; NaN where there is no such state."""
+        """The equilibrium at which the outputs are evaluated, or NaN if the row has none."""
         found = self.long_run
         state = np.where(found.at_endemic, self.endemic_state, self.disease_free)
         state[:, np.flatnonzero(~found.has_state)] = np.nan
@@ -206,21 +235,22 @@ class EquilibriumBatch(Stages):
 
     @stage
     def outputs(self) -> dict[str, Floats]:
-        kernel, found = self.kernel, self.long_run
+        """By name, the outputs at the long-run state. An output affects the status only once it has been read."""
+        kernel, choice = self.kernel, self.long_run
         results = kernel.outputs(self.values | named("x", self.long_run_state), self.rows)
-        stateless = ~found.has_state
-        np.copyto(results, np.nan, where=kernel.outputs_of_state[:, None] & stateless)
+        stateless = ~choice.has_state
+        np.copyto(results, np.nan, where=kernel.output_depends_on_state[:, None] & stateless)
         status = self.causes.setdefault(Cause.OUTPUTS, np.zeros(self.rows, np.int8))
-        values, shares = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.proportions
+        values, proportions = dict(zip(kernel.equations.outputs, results, strict=True)), kernel.equations.proportions
 
         def checked(name: str) -> Floats:
             result = values[name]
-            if shares and name in shares.sized_outputs:
+            if proportions and name in proportions.sized_outputs:
                 result[:] = np.nan
                 flag(status, ~stateless, Status.depends_on_size)
             if (undefined := ~np.isfinite(result)).any():
                 result[undefined] = np.nan
-                flag(status, undefined & stateless, found.status)
+                flag(status, undefined & stateless, choice.status)
                 flag(status, undefined, Status.output_undefined)
             return result
 
@@ -228,25 +258,26 @@ class EquilibriumBatch(Stages):
 
     @stage
     def growth_rate(self) -> Floats:
-        """Of a population that is analysed in shares; that of any other is 0 at its equilibria."""
-        found = self.long_run
-        self.causes[Cause.GROWTH] = found.status * ~found.has_state
+        """The per-capita growth rate at the long-run state. It is 0 unless the model is rescaled to proportions."""
+        choice = self.long_run
+        self.causes[Cause.GROWTH] = choice.status * ~choice.has_state
         rates = self.kernel.growth_rate(self.values | named("x", self.long_run_state), self.rows)[0]
-        return np.where(found.has_state, rates, np.nan)
+        return np.where(choice.has_state, rates, np.nan)
 
-    def _described(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
-        """From a value for each endemic state to that of each row's described state."""
-        owners, described = self.endemic[0].rows, self.long_run.described
-        if len(described) < len(owners):
-            owners, of_states = owners[described], of_states[..., described]
+    def _of_reported_state(self, of_states: NDArray[Any], null: float) -> NDArray[Any]:
+        """Pick each row's reported equilibrium from the shape (…, equilibria). A row that has none gets `null`."""
+        owners, reported = self.endemic[0].rows, self.long_run.described
+        if len(reported) < len(owners):
+            owners, of_states = owners[reported], of_states[..., reported]
         if len(owners) == self.rows:
             return of_states
-        place = np.full(self.rows, -1)
-        place[owners] = np.arange(len(owners))
+        position = np.full(self.rows, -1)
+        position[owners] = np.arange(len(owners))
         padded = np.concatenate([of_states, np.full((*of_states.shape[:-1], 1), null, of_states.dtype)], axis=-1)
-        return padded.take(place, axis=-1)
+        return padded.take(position, axis=-1)
 
-    def _flag_described(self, undefined: Mask) -> None:
+    def _flag_undecided(self, undefined: Mask) -> None:
+        """Give a status to the rows whose reported equilibrium is in the mask `undefined`."""
         status = self.causes.setdefault(Cause.ENDEMIC_STABILITY, np.zeros(self.rows, np.int8))
         if undefined.any():
-            flag(status, self._described(undefined, False), self._undecided)
+            flag(status, self._of_reported_state(undefined, False), self._why_undecided)

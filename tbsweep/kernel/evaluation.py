@@ -1,4 +1,9 @@
-"""The kernel: all the sample columns of a model, for one row or for millions."""
+"""The entry point of the kernel, which computes a model's result columns for one row or for millions.
+
+A row is one set of parameter values. `Kernel.evaluate` cuts the rows into blocks, sets the invalid ones aside, and
+computes each block as a `Batch`, in several threads if asked. Throughout, `given` maps a parameter's name to one number
+or to an array of the shape (rows,). The other parameters keep the values of the model file.
+"""
 
 from __future__ import annotations
 
@@ -20,11 +25,11 @@ from tbsweep.kernel.stages import Cause, Table, stage
 from tbsweep.model.columns import Column, Kind
 from tbsweep.model.status import STATUS
 
-_LEAST_SHARED = 512  # rows, below which a thread costs more than it saves
+_MIN_THREAD_ROWS = 512  # for a smaller block, a thread costs more time than it saves
 
 
 class Batch(EquilibriumBatch):
-    """All that can be computed for some rows. A column names the attributes that it needs."""
+    """Everything that can be computed for some rows. A column names the attributes that it needs."""
 
     kernel: Kernel
 
@@ -41,6 +46,7 @@ class Kernel(CompiledModel):
 
     @cached_property
     def over_time(self) -> OverTime:
+        """The trajectory solver and the programs that the time outputs need."""
         return OverTime(self, self.evaluate, finest=False)
 
     def at_finest_tolerance(self) -> Kernel:
@@ -50,7 +56,10 @@ class Kernel(CompiledModel):
         return other
 
     def controls(self, given: Mapping[str, float] | None = None) -> list[str]:
-        """The model's own, else the two parameters with the largest absolute index, the earlier of equal ones first."""
+        """Return the control parameters that the model names, or else the two to which R0 is most sensitive.
+
+        The indices are rounded first, so that of two equal ones the earlier parameter is chosen.
+        """
         eq = self.equations
         if eq.controls:
             return eq.controls
@@ -58,11 +67,12 @@ class Kernel(CompiledModel):
         return [eq.parameters[i] for i in np.argsort(-sizes, kind="stable")[:2]]
 
     def batch(self, given: Mapping[str, Any], rows: int) -> Batch:
+        """Return one batch of these rows, in which nothing is computed until it is read."""
         values = self.values(given)
         return Batch(self, values, rows, self.validation(values, rows))
 
     def evaluate(self, given: Mapping[str, Any], rows: int, columns: Sequence[str | Column], threads: int = 1) -> Table:
-        """`given` holds one number, or an array of `rows` numbers, for a parameter. The result begins with `status`."""
+        """Return `status` and then the given columns, each as an array of the shape (rows,)."""
         wanted = list(map(self.column, columns))
         table: Table = {c.name: np.empty(rows, float if c.kind is Kind.NUMBER else np.int8) for c in (STATUS, *wanted)}
         values = self.values(given)
@@ -71,31 +81,31 @@ class Kernel(CompiledModel):
             self._fill({name: column[part] for name, column in table.items()}, select(values, part), wanted)
 
         blocks = self._blocks(rows, threads)
-        shared = blocks[1:] if threads > 1 else []  # the first builds the kernel's parts, so that no thread repeats it
-        for part in blocks[: len(blocks) - len(shared)]:
+        # The first block runs alone and builds the solvers, so that the threads do not each build them.
+        parallel = blocks[1:] if threads > 1 else []
+        for part in blocks[: len(blocks) - len(parallel)]:
             fill(part)
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(fill, shared))
+            list(pool.map(fill, parallel))
         return table
 
     def _blocks(self, rows: int, threads: int) -> list[slice]:
-        """Several for each thread, since rows differ in cost. A row's digits do not depend on its block."""
-        size = (
-            self.solvers.block_rows
-            if threads == 1
-            else min(self.solvers.block_rows, max(rows // (4 * threads), _LEAST_SHARED))
-        )
-        size = math.ceil(rows / math.ceil(rows / size)) if rows else 1  # so that no small one is left over
+        """Cut the rows into blocks of equal size. A row's digits do not depend on its block."""
+        size = self.solvers.block_rows
+        if threads > 1:  # rows differ in cost, so each thread gets several blocks to balance the load
+            size = min(size, max(rows // (4 * threads), _MIN_THREAD_ROWS))
+        size = math.ceil(rows / math.ceil(rows / size)) if rows else 1  # avoids a small last block
         return [slice(start, start + size) for start in range(0, rows, size)]
 
     def _fill(self, table: Table, values: Values, columns: list[Column]) -> None:
+        """Compute one block into `table`. The rows that need the general equations form a batch of their own."""
         status = table["status"]
         status[:] = self.validation(values, len(status))
         if status.any():
             for column in columns:
                 table[column.name][:] = column.null
-        upset = self.validation.breaks_conservation(values, len(status))
-        for chosen, general in (((status == 0) & ~upset, False), ((status == 0) & upset, True)):
+        needs_general = self.validation.breaks_conservation(values, len(status))
+        for chosen, general in (((status == 0) & ~needs_general, False), ((status == 0) & needs_general, True)):
             if count := np.count_nonzero(chosen):
                 which = slice(None) if count == len(status) else np.flatnonzero(chosen)
                 batch = Batch(self.general if general else self, select(values, which), int(count))

@@ -1,4 +1,10 @@
-"""The outputs that need a time course or a scenario. Only the courses that a wanted output reads are run."""
+"""The outputs that need a trajectory or a scenario, for a batch of rows of parameter values.
+
+Such an output is a formula in *functionals*, which are the graph inputs m0, m1, …. A functional is a value at a time,
+an integral or a peak of a scenario's trajectory, or a value at its long-run state. Functionals are computed on demand
+and cached, so only the trajectories that a requested output reads are integrated. A functional may contain others,
+whose *level* is lower and which are computed first.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +24,16 @@ from tbsweep.model.simulation import ALONG, BASELINE, Scenario, measures_in
 from tbsweep.model.status import Codes, Status, flag
 from tbsweep.solvers.ode.solution import Outcome, Outcomes
 
+# The row's status for each outcome of the integrator.
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
-_OF_SETTLED = ("kernel", "parameters", "long_run_state", "long_run", "causes")
-Found = tuple[Floats, Codes]
+# The attributes of a batch that `_at_long_run_state` takes.
+_LONG_RUN_NEEDS = ("kernel", "parameters", "long_run_state", "long_run", "causes")
+WithStatus = tuple[Floats, Codes]  # values, and the status of each row
 
 
 class OverTime:
+    """Holds the trajectory solver and the compiled programs of one model. Call it to get a batch's results."""
+
     def __init__(self, kernel: CompiledModel, evaluate: Callable[..., Table], *, finest: bool) -> None:
         """`evaluate` computes columns at other parameter values, as `Kernel.evaluate` does."""
         self.kernel, self.simulation, self.evaluate = kernel, kernel.equations.simulation, evaluate
@@ -35,51 +45,51 @@ class OverTime:
     def __call__(self, batch: EquilibriumBatch) -> TimeResults:
         return TimeResults(self, batch)
 
-    def settled(self, k: int) -> Column:
-        return Column(f"#{k}", _OF_SETTLED, partial(_settled, self.simulation.measures[k].quantity, self.program))
-
 
 class TimeResults:
-    """Of one batch. `status` has the cause of the first null among the outputs that have been asked for."""
+    """The time outputs of one batch. `status` gives the cause of a row's first null among the outputs read so far."""
 
-    def __init__(self, parts: OverTime, batch: EquilibriumBatch) -> None:
-        self._parts, self._simulation, self._equations = parts, parts.simulation, parts.kernel.equations
+    def __init__(self, shared: OverTime, batch: EquilibriumBatch) -> None:
+        self._shared, self._simulation, self._equations = shared, shared.simulation, shared.kernel.equations
         self._values, self._rows = batch.parameters, batch.rows
         self._batch = batch
-        self._measured: dict[int, Found] = {}
+        self._functionals: dict[int, WithStatus] = {}
         self.status = np.zeros(batch.rows, np.int8)
 
     def __getitem__(self, key: tuple[str, str]) -> Floats:
-        """By output and scenario."""
+        """Return the output of the key (output name, scenario), in the shape (rows,)."""
         node = self._simulation.outputs[key[1]][key[0]]
-        (result,) = self._parts.program(node)(self._with_measures(node), self._rows)
-        for k in self._parts.measures_in(node):  # a minimum or a step could hide a null
-            result[np.isnan(self._measured[k][0])] = np.nan
+        (result,) = self._shared.program(node)(self._with_functionals(node), self._rows)
+        for k in self._shared.measures_in(node):  # a min or a step in the formula could hide a NaN
+            result[np.isnan(self._functionals[k][0])] = np.nan
         if (null := ~np.isfinite(result)).any():
             result[null] = np.nan
-            for k in self._parts.measures_in(node):
-                flag(self.status, np.isnan(self._measured[k][0]), self._measured[k][1])
+            for k in self._shared.measures_in(node):
+                flag(self.status, np.isnan(self._functionals[k][0]), self._functionals[k][1])
             flag(self.status, null, Status.output_undefined)
         return result
 
     @cached_property
-    def start(self) -> Found:
-        """(compartments, rows): every scenario starts here."""
+    def start(self) -> WithStatus:
+        """The initial state of every scenario, in the shape (compartments, rows), and its status."""
         eq, batch = self._equations, self._batch
         status = batch.refused.copy()
-        initial = self._parts.program(*eq.initial or [eq.graph.zero] * len(eq.x))(self._values, self._rows)
+        initial = self._shared.program(*eq.initial or [eq.graph.zero] * len(eq.x))(self._values, self._rows)
         if self._simulation.from_endemic:
-            initial, cause = self._parts.trajectory.endemic_start(batch, initial)
+            initial, cause = self._shared.trajectory.endemic_start(batch, initial)
             flag(status, cause != 0, cause)
         if eq.proportions:
-            initial *= self._parts.program(*eq.proportions.sizes)(self._values, self._rows)
+            initial *= self._shared.program(*eq.proportions.sizes)(self._values, self._rows)
         flag(status, ~np.isfinite(initial.sum(axis=0)), Status.not_finite)
         return initial, status
 
-    def sampled(self, scenario: str, nodes: list[Node], times: Floats, start: Found) -> Found:
-        """(nodes, times, rows), with the status of each row. `times` is (times, 1)."""
+    def sampled(self, scenario: str, nodes: list[Node], times: Floats, start: WithStatus) -> WithStatus:
+        """Evaluate nodes along a scenario's trajectory from `start`, at `times` of the shape (times, 1).
+
+        Return the values in the shape (nodes, times, rows), and the status of each row.
+        """
         state, status = start
-        sampled = partial(self._parts.simulator.sampled, scenario, nodes, times)
+        sampled = partial(self._shared.simulator.sampled, scenario, nodes, times)
         if not status.any():
             found, outcome = sampled(self._values, state)
             return found, _STATUS_OF[outcome]
@@ -90,24 +100,28 @@ class TimeResults:
         return found, status
 
     def _quantities(self, scenario: str, level: int) -> list[Node]:
-        measures = self._parts.simulator.measures(scenario, level).values()
+        """Return the quantities and times of the functionals that one integration computes."""
+        measures = self._shared.simulator.measures(scenario, level).values()
         return [node for measure in measures for node in (measure.quantity, *measure.times)]
 
-    def _with_measures(self, *nodes: Node) -> Values:
-        return self._values | {f"m{k}": self._measure(k)[0] for k in self._parts.measures_in(*nodes)}
+    def _with_functionals(self, *nodes: Node) -> Values:
+        """Return the parameters together with the values of the functionals that the nodes depend on."""
+        return self._values | {f"m{k}": self._functional(k)[0] for k in self._shared.measures_in(*nodes)}
 
-    def _measure(self, k: int) -> Found:
-        if k not in self._measured:
+    def _functional(self, k: int) -> WithStatus:
+        """Return functional number k, and compute it if it is not cached."""
+        if k not in self._functionals:
             measure = self._simulation.measures[k]
             if measure.kind in ALONG:
-                self._run(measure.scenario, measure.level)
+                self._integrate(measure.scenario, measure.level)
             else:
-                self._settle(measure.scenario, measure.column == "R0")
-        return self._measured[k]
+                self._evaluate_long_run(measure.scenario, measure.column == "R0")
+        return self._functionals[k]
 
-    def _run(self, scenario: str, level: int) -> None:
-        simulator, (state, start_status) = self._parts.simulator, self.start
-        values = self._with_measures(*self._quantities(scenario, level))
+    def _integrate(self, scenario: str, level: int) -> None:
+        """Integrate a scenario once, and cache all its functionals of this level."""
+        simulator, (state, start_status) = self._shared.simulator, self.start
+        values = self._with_functionals(*self._quantities(scenario, level))
         rows = np.flatnonzero(start_status == 0) if start_status.any() else slice(None)
         found: dict[int, tuple[Floats, Outcomes]] = {}
         if not start_status.all():
@@ -116,38 +130,40 @@ class TimeResults:
             result, status = np.full(self._rows, np.nan), start_status.copy()
             if found:
                 result[rows], status[rows] = found[k][0], _STATUS_OF[found[k][1]]
-            for inner in self._parts.measures_in(measure.quantity, *measure.times):
-                null, cause = np.isnan(self._measured[inner][0]), self._measured[inner][1]
+            for inner in self._shared.measures_in(measure.quantity, *measure.times):
+                null, cause = np.isnan(self._functionals[inner][0]), self._functionals[inner][1]
                 result[null], status[null] = np.nan, cause[null]
-            self._measured[k] = result, status
+            self._functionals[k] = result, status
 
-    def _settle(self, scenario: str, of_r0: bool) -> None:
-        """R0, or all that needs the long-run state, at the scenario's final values."""
-        kernel, columns = self._parts.kernel, {}
+    def _evaluate_long_run(self, scenario: str, of_r0: bool) -> None:
+        """Cache a scenario's R0, or else all its functionals of the long-run state, which cost much more."""
+        kernel, columns = self._shared.kernel, {}
         for k, measure in enumerate(self._simulation.measures):
             if measure.scenario == scenario and measure.kind not in ALONG and (measure.column == "R0") == of_r0:
-                columns[k] = kernel.columns[measure.column] if measure.column else self._parts.settled(k)
+                function = partial(_at_long_run_state, measure.quantity, self._shared.program)
+                columns[k] = kernel.column(measure.column or Column(f"#{k}", _LONG_RUN_NEEDS, function))
         if scenario == BASELINE:
             table = dict(self._batch.columns(list(columns.values())))
         else:
             table = self._at_final_values(self._simulation.scenarios[scenario], list(columns.values()))
-        self._measured |= {k: (table[column.name], table["status"]) for k, column in columns.items()}
+        self._functionals |= {k: (table[column.name], table["status"]) for k, column in columns.items()}
 
     def _at_final_values(self, scenario: Scenario, columns: list[Column]) -> Table:
-        program = self._parts.program(scenario.swing, scenario.late_effect, *scenario.final.values())
-        swing, late_effect, *final = program(self._values, self._rows)
+        """Evaluate columns at the scenario's final parameter values, with nulls where those values would mislead."""
+        program = self._shared.program(scenario.swing, scenario.late_effect, *scenario.final.values())
+        oscillation, late_effect, *final = program(self._values, self._rows)
         values = self._values | dict(zip(scenario.final, final, strict=True))
         given = {name: values[f"p{i}"] for i, name in enumerate(self._equations.parameters)}
-        table = self._parts.evaluate(given, self._rows, columns)
+        table = self._shared.evaluate(given, self._rows, columns)
         table["status"][table["status"] == Status.out_of_bounds] = Status.scenario_out_of_bounds
-        for cause, sign in ((Status.scenario_repeats, swing), (Status.scenario_begins_later, late_effect)):
+        for cause, sign in ((Status.scenario_repeats, oscillation), (Status.scenario_begins_later, late_effect)):
             table["status"][sign > 0] = cause
             for column in columns:
                 table[column.name][sign > 0] = np.nan
         return table
 
 
-def _settled(
+def _at_long_run_state(
     quantity: Node,
     program: Callable[..., Program],
     kernel: CompiledModel,
@@ -156,6 +172,10 @@ def _settled(
     long_run: LongRun,
     causes: dict[Cause, Codes],
 ) -> Floats:
+    """Evaluate a quantity at `state`, of the shape (compartments, rows), and record in `causes` why a row has no value.
+
+    In a model that is rescaled to proportions, a quantity that changes with the population's size has no value.
+    """
     eq, rows = kernel.equations, state.shape[1]
     (result,) = program(eq.rounding.cleaned(quantity))(values | named("x", state), rows)
     status = causes.setdefault(Cause.OUTPUTS, np.zeros(rows, np.int8))
@@ -163,8 +183,8 @@ def _settled(
     flag(status, ~long_run.has_state, long_run.status)
     if eq.proportions:
         scale = {size.fingerprint: eq.graph.input(f"size{i}") for i, size in enumerate(eq.proportions.sizes)}
-        people = {x: x * scale[size.fingerprint] for x, size in zip(eq.x, eq.proportions.sizes, strict=True)}
-        if not same(quantity, *eq.graph.substitute([quantity], people)):
+        counts = {x: x * scale[size.fingerprint] for x, size in zip(eq.x, eq.proportions.sizes, strict=True)}
+        if not same(quantity, *eq.graph.substitute([quantity], counts)):
             result[:] = np.nan
             flag(status, np.isnan(result), Status.depends_on_size)
     return result

@@ -39,6 +39,8 @@ class DiseaseFreeSolver(Protocol):
 
 
 class EndemicSolver(Protocol):
+    """Finds the equilibria at which the disease is present."""
+
     def __call__(self, values: Values, rows: int) -> tuple[States, Mask, Codes]:
         """Return the endemic equilibria, whether each row's list is known to be complete, and each row's status."""
 
@@ -59,6 +61,8 @@ class ReproductionNumber(Protocol):
 
 
 class Threshold(Protocol):
+    """Solves R0 = 1 for one parameter, while the others keep each row's values."""
+
     def __call__(self, values: Values, rows: int) -> Floats:
         """Return the values of one parameter at which R0 = 1, in the shape (crossings, rows) and padded with NaN."""
 
@@ -83,16 +87,20 @@ class LongRunResults(Protocol):
     """What a trajectory may read of a batch of rows in order to find its start. Each is computed when it is read."""
 
     @property
-    def values(self) -> Values: ...
+    def values(self) -> Values:
+        """The parameters p and the disease-free state y."""
 
     @property
-    def disease_free(self) -> Floats: ...
+    def disease_free(self) -> Floats:
+        """The disease-free state at the start time, in the shape (compartments, rows)."""
 
     @property
-    def r0(self) -> Floats: ...
+    def r0(self) -> Floats:
+        """The basic reproduction number of each row."""
 
     @property
-    def stable_endemic_state(self) -> tuple[Floats, Codes]: ...
+    def stable_endemic_state(self) -> tuple[Floats, Codes]:
+        """The endemic equilibrium, in the shape (compartments, rows), and a status where none is stable."""
 
 
 class Trajectory(Protocol):
@@ -122,24 +130,30 @@ class Solvers(Protocol):
         """How many points each axis of a map over two parameters can afford."""
 
     @property
-    def disease_free(self) -> DiseaseFreeSolver: ...
+    def disease_free(self) -> DiseaseFreeSolver:
+        """The solver for the disease-free solution."""
 
     @property
-    def endemic(self) -> EndemicSolver: ...
+    def endemic(self) -> EndemicSolver:
+        """The solver for the endemic equilibria."""
 
     @property
-    def reproduction(self) -> ReproductionNumber: ...
+    def reproduction(self) -> ReproductionNumber:
+        """The solver for R0 and its sensitivity indices."""
 
     @property
-    def disease_free_stability(self) -> Stability: ...
+    def disease_free_stability(self) -> Stability:
+        """The stability criterion for the disease-free solution."""
 
     @property
-    def endemic_stability(self) -> Stability: ...
+    def endemic_stability(self) -> Stability:
+        """The stability criterion for an endemic equilibrium."""
 
-    def threshold(self, parameter: str) -> Threshold: ...
+    def threshold(self, parameter: str) -> Threshold:
+        """Return the solver of R0 = 1 for this parameter."""
 
     def trajectory(self, *, finest: bool) -> Trajectory:
-        """With `finest`, every row is integrated at the tightest tolerance, as finite differences need."""
+        """Return the integrator. With `finest`, it uses the tightest tolerance, as finite differences need."""
 
 
 def solvers_for(equations: Equations) -> Solvers:

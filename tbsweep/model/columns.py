@@ -1,7 +1,9 @@
-"""The columns of a sample row. To add one, add it to `Columns._built_in`.
+"""The result columns of a model: their names and types, and what each is computed from.
 
-A column's function is given the attributes of the kernel's `Batch` that its `needs` name, and nothing else is computed.
-So the herd immunity threshold would be `Column("herd_immunity", ("r0",), lambda r0: 1 - 1 / r0)`.
+To add a column, yield it in `Columns._built_in`. Its function receives the attributes of the kernel's `Batch` that its
+`needs` name, and nothing else is computed. For example, the herd immunity threshold would be
+
+    Column("herd_immunity", ("r0",), lambda r0: 1 - 1 / r0)
 """
 
 from __future__ import annotations
@@ -20,7 +22,7 @@ REGIMES = ("disease_free", "endemic", "multistable", "no_stable_state")
 
 
 class Kind(Enum):
-    """The kernel gives a number as a float, NaN where null, and the others as small integers, -1 where null."""
+    """The type of a column. The kernel gives a NUMBER as a float, NaN if null, and the rest as integers, −1 if null."""
 
     NUMBER = auto()
     COUNT = auto()
@@ -29,7 +31,7 @@ class Kind(Enum):
 
 
 class Role(Enum):
-    """For the stages that treat some columns in their own way."""
+    """What a column means, for the later stages that treat some columns specially."""
 
     OTHER = auto()
     R0 = auto()
@@ -41,29 +43,33 @@ class Role(Enum):
 
 @dataclass(frozen=True)
 class Column:
+    """One result that has a value in every row."""
+
     name: str
-    needs: tuple[str, ...]
-    function: Callable[..., Any] = lambda values: values
+    needs: tuple[str, ...]  # the attributes of `Batch` that are passed to `function`
+    function: Callable[..., Any] = lambda values: values  # returns an array of the shape (rows,)
     kind: Kind = Kind.NUMBER
-    words: tuple[str, ...] = ()  # by code
+    words: tuple[str, ...] = ()  # for a WORD, the text of each code
     role: Role = Role.OTHER
-    subject: str = ""  # the parameter, compartment or output that it is about
+    subject: str = ""  # the parameter, compartment or output that the column is about
     scenario: str = ""
-    in_long_run: bool = False  # whether it rests on the choice of a row's long-run state
-    absent: str = "it has no finite value"  # why a row with the status `ok` lacks it
-    default: bool = True  # whether a sweep holds it unasked
-    reserved: bool = False  # whether it keeps its name against the user's; otherwise it takes an underscore
+    in_long_run: bool = False  # whether the value depends on which equilibrium is chosen as the long-run state
+    absent: str = "it has no finite value"  # the reason for a null in a row whose status is `ok`
+    default: bool = True  # whether a sweep that names no columns includes it
+    reserved: bool = False  # whether it keeps its name if the user has the same one; otherwise "_" is appended
 
     @property
     def is_numeric(self) -> bool:
+        """Whether the values are numbers or counts."""
         return self.kind in (Kind.NUMBER, Kind.COUNT)
 
     @property
     def null(self) -> float:
+        """The value by which the kernel marks a missing result."""
         return float("nan") if self.kind is Kind.NUMBER else -1
 
     def cell(self, value: Any) -> float | int | bool | str | None:
-        """One of the kernel's values as a table shows it."""
+        """Convert one of the kernel's values to the Python value that a table shows."""
         if self.kind is Kind.NUMBER:
             return float(value) + 0.0 if abs(value) < float("inf") else None
         if value < 0:
@@ -73,43 +79,31 @@ class Column:
 
 @dataclass(frozen=True)
 class Columns:
-    """Those of one model, by name."""
+    """All the result columns of one model, which can be looked up by name."""
 
     parameters: Sequence[str]
     compartments: Sequence[str]
     outputs: Sequence[str]
     infected: Sequence[str] = ()
-    timed: Collection[str] = ()  # the outputs that are no function of the long-run state alone
-    scenarios: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each with the outputs that it has too
-    starts_endemic: bool = False
+    timed: Collection[str] = ()  # the outputs that are not functions of the long-run state alone
+    scenarios: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the outputs of each scenario
+    starts_endemic: bool = False  # whether trajectories start at the endemic state
     has_equilibria: bool = True
-    in_shares: bool = False  # known only after the derivation
-    carried: Sequence[str] = ()  # the headers of a sample table
+    in_proportions: bool = False  # whether the model is rescaled to proportions, which only the derivation knows
+    carried: Sequence[str] = ()  # the headers of the user's sample table, whose columns are copied into the results
 
     def _built_in(self) -> Iterator[Column]:
+        """Yield every column in the order of the tables, before clashes with the user's names are resolved."""
         reserved = partial(Column, reserved=True)
         steady = self.has_equilibria
         endemic = partial(reserved, default=steady, in_long_run=True, absent="no endemic state exists")
         yield reserved("R0", ("r0",), role=Role.R0)
+        index = partial(reserved, role=Role.INDEX, absent="R0 has no finite derivative with respect to this parameter")
         for k, name in enumerate(self.parameters):
-            yield reserved(
-                f"sens_{name}",
-                ("indices",),
-                itemgetter(k),
-                role=Role.INDEX,
-                subject=name,
-                absent="R0 has no finite slope in this parameter",
-            )
+            yield index(f"sens_{name}", ("indices",), itemgetter(k), subject=name)
+        threshold = partial(reserved, role=Role.THRESHOLD, absent="R0 does not cross 1 within the parameter's bounds")
         for name in self.parameters:
-            yield reserved(
-                f"threshold_{name}",
-                ("thresholds",),
-                itemgetter(name),
-                role=Role.THRESHOLD,
-                subject=name,
-                absent="R0 does not cross 1 within the parameter's bounds",
-                default=False,
-            )
+            yield threshold(f"threshold_{name}", ("thresholds",), itemgetter(name), subject=name, default=False)
         if not steady:
             yield Column("R0_time_averaged", ("r0_time_averaged",))
         yield Column("regime", ("regime",), kind=Kind.WORD, words=REGIMES, role=Role.REGIME, default=steady)
@@ -120,7 +114,7 @@ class Columns:
         yield endemic("bc_J", ("endemic_j",), absent="no endemic state exists, or J is beyond the range of floats")
         for k, name in enumerate(self.compartments):
             yield endemic(f"endemic_{name}", ("endemic_state",), itemgetter(k), subject=name)
-        yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_shares and steady)
+        yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_proportions and steady)
         yield from (replace(self._output(name), reserved=True) for name in self.outputs)
         for scenario, outputs in self.scenarios.items():
             yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)
@@ -131,6 +125,7 @@ class Columns:
             yield Column(f"R0_of_{name}", ("r0_of",), itemgetter(name), subject=name, default=False)
 
     def _output(self, name: str, scenario: str = "") -> Column:
+        """Return the column of one of the model's outputs, in a scenario or in the baseline."""
         output = partial(Column, role=Role.OUTPUT, subject=name, scenario=scenario)
         in_long_run = self.starts_endemic or name not in self.timed
         if scenario or name in self.timed:
@@ -140,6 +135,7 @@ class Columns:
 
     @cached_property
     def _by_name(self) -> dict[str, Column]:
+        """The columns under their final names. One that is not reserved gets underscores until its name is free."""
         columns = list(self._built_in())
         taken = {*self.parameters, *self.carried, *(column.name for column in columns if column.reserved)}
         named = {}
@@ -161,36 +157,41 @@ class Columns:
 
     @cached_property
     def available(self) -> list[str]:
+        """The names of all the columns."""
         return list(self._by_name)
 
     @cached_property
     def regime(self) -> Column:
+        """The column of the regime, whose name may have been given an underscore."""
         return next(column for column in self if column.role is Role.REGIME)
 
     @cached_property
     def reserved(self) -> frozenset[str]:
-        """The names that no output may have, and that a parameter's or a carried column gives way to."""
+        """The names that no output may have. A parameter or a carried column with such a name gets a prefix."""
         own = (column.name for column in self if column.reserved)
         return frozenset({"model", "sample", "status", "R0_formula", "bifurcation", *own})
 
     def beside(self, headers: Collection[str]) -> Columns:
-        """For the rows of a sample table. One that has a `status` holds earlier results, which claim no names."""
+        """Return the columns with names that avoid the headers of a sample table.
+
+        A table with a `status` column holds earlier results. Its headers do not displace the names of the new results.
+        """
         return self if "status" in headers else replace(self, carried=list(headers))
 
     def default(self, controls: Sequence[str]) -> list[str]:
-        """What a sweep holds after `sample`, the varied parameters and `status`, unless it names its columns."""
+        """Return the result columns of a sweep that names none. They include the thresholds of the `controls`."""
         thresholds = {column.subject: column.name for column in self if column.role is Role.THRESHOLD}
         names = [column.name for column in self if column.default]
         end = max(k for k, name in enumerate(names, 1) if self[name].role in (Role.R0, Role.INDEX))
         return [*names[:end], *(thresholds.get(name, name) for name in controls), *names[end:]]
 
     def chosen(self, given: Sequence[str], model: str) -> list[str]:
-        """The result columns among these names. The others may be those that every row has."""
+        """Resolve the names that the user asked for. Drop `sample`, `status` and parameters, which every row has."""
         always = {"sample", "status", *map(self.of_parameter, self.parameters)}
         return [resolve(name, self._by_name, f"column of {model}") for name in given if name not in always]
 
     def of_parameter(self, name: str) -> str:
-        """People do call a parameter R0; its column is then param_R0."""
+        """Return the name of a parameter's column. A reserved name gets a prefix, so a parameter R0 gives param_R0."""
         column = name
         while column in self.reserved or (column != name and column in self.parameters):
             column = f"param_{column}"

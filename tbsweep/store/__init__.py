@@ -1,1 +1,1 @@
-"""The files of a results folder: how they are laid out, written and read."""
+"""The files of a results folder: where they are, and how they are written and read."""

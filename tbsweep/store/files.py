@@ -1,4 +1,4 @@
-"""Files that are written whole or not at all."""
+"""Atomic file operations: a file is written under a temporary name and then renamed, so it is never seen in part."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 
 @contextmanager
 def writing(target: Path) -> Iterator[Path]:
-    """A hidden name beside the target, which takes the target's place once the block has ended without an error."""
+    """Yield a temporary path beside the target. It replaces the target if the `with` block ends without an error."""
     draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -23,38 +23,42 @@ def writing(target: Path) -> Iterator[Path]:
 
 
 def write_text(target: Path, text: str) -> None:
+    """Write a UTF-8 file atomically, without translating its line endings."""
     with writing(target) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
 def flush(path: Path) -> None:
-    """A file, or those of a folder. Some file systems report a full disk only here."""
+    """Force a file, or all the files of a folder, to disk. Some file systems report a full disk only at this point."""
     for found in filter(Path.is_file, (path, *path.rglob("*"))):
         with found.open("rb+") as file:
             os.fsync(file.fileno())
 
 
 def start_flush(path: Path) -> None:
-    """The disk works while the job computes, and what it has written leaves the memory, which a cluster rations."""
+    """Ask the system to start writing a file to disk, and to drop it from the page cache.
+
+    The disk then works while the job computes, and cached pages do not count towards a cluster's memory limit.
+    """
     if hasattr(os, "posix_fadvise"):
         with path.open("rb") as file, suppress(OSError):
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def move(draft: Path, target: Path) -> None:
-    """A file or a folder. The target may lie on another file system, as samples on a scratch disk do."""
+    """Move a file or a folder atomically, even to another file system, such as a scratch disk for samples."""
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         draft.replace(target)
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        with writing(target) as near:
-            shutil.move(draft, near)
+        with writing(target) as temporary:
+            shutil.move(draft, temporary)
 
 
 def link(source: Path, target: Path) -> None:
-    """A second name, or a copy where the file system has no hard links."""
+    """Make a hard link, or a copy if the file system cannot make one."""
     try:
         os.link(source, target)
     except OSError:
@@ -62,6 +66,7 @@ def link(source: Path, target: Path) -> None:
 
 
 def remove(path: Path) -> None:
+    """Delete a file, a link or a whole folder, if it exists."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:

@@ -1,4 +1,4 @@
-"""Where the files of a results folder lie, relative to the folder. The rules name the rest of those in WORK."""
+"""The paths in a results folder, relative to that folder. The Snakemake rules name further files in WORK."""
 
 from pathlib import Path
 
@@ -8,31 +8,36 @@ SAMPLES = Path("samples")
 FIGURES = Path("figures")
 CHUNK_PATTERN = "part-[0-9][0-9][0-9][0-9][0-9].parquet"
 
-WORK = Path(".tbsweep")
+WORK = Path(".tbsweep")  # the workflow's own files, which are not part of the results format
 MODELS = WORK / "models"
 CODE = WORK / "code"
 INPUTS = WORK / "inputs"
 DRAFTS = WORK / "drafts"
-LINKED = WORK / "figures"  # by model, the lists of what tbsweep has put in FIGURES
+LINKED = WORK / "figures"  # for each model, the list of the files that tbsweep has put into FIGURES
 PLAN = WORK / "last_plan.json"
 LOCK = WORK / "lock"
 
 
 def samples(model: str, sweep: str) -> Path:
+    """Return the folder of a sweep's chunks."""
     return SAMPLES / model / sweep
 
 
 def chunk_name(number: int) -> str:
+    """Return the file name of one chunk of samples."""
     return f"part-{number:05}.parquet"
 
 
 def table(name: str, suffix: str = "parquet") -> Path:
+    """Return the path of a result table."""
     return TABLES / f"{name}.{suffix}"
 
 
 def sweep_work(model: str, sweep: str) -> Path:
+    """Return the folder of a sweep's intermediate files."""
     return MODELS / model / "sweeps" / sweep
 
 
 def sample_table(digest: str) -> Path:
+    """Return the path of the stored copy of a user's sample table, which is named by its hash."""
     return INPUTS / f"{digest}.parquet"

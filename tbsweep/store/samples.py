@@ -1,4 +1,7 @@
-"""Chunks of samples as parquet, written and read a few rows at a time."""
+"""Write and read the samples of a sweep as Parquet files, one row group at a time, so that memory stays bounded.
+
+A sweep is stored in *chunks*, one file for each job. The column `sample` numbers the rows of the whole sweep from 0.
+"""
 
 import base64
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,38 +17,39 @@ from numpy.typing import NDArray
 from tbsweep.errors import InputError
 from tbsweep.store import files, metadata, rows
 
-GROUP_ROWS = 2**18  # at most, in a row group
+GROUP_ROWS = 2**18  # the most rows in a row group, which makes a column of floats 2 MB
 
 
 def write_chunk(path: Path, tables: Iterable[pa.Table], about: dict[str, Any]) -> None:
-    """Each table becomes a row group, and each of its columns one page, which spares the writer a copy.
+    """Write the tables as one file, with `about` as its metadata.
 
-    Dictionaries and compression cost ten times the writing itself on floats, and gain little on them.
+    Each table becomes a row group, and each of its columns one page, which saves the writer a copy. Floats are stored
+    without a dictionary or compression, since these take ten times as long as the writing and save little space.
     """
     remaining = iter(tables)
     first = next(remaining)
-    others = [field.name for field in first.schema if not pa.types.is_floating(field.type) and field.name != "sample"]
-    stated = rows.as_text(first.schema).with_metadata(metadata.encoded(about))
+    non_floats = [f.name for f in first.schema if not pa.types.is_floating(f.type) and f.name != "sample"]
+    public = rows.as_text(first.schema).with_metadata(metadata.encoded(about))  # the schema that readers see
     with pq.ParquetWriter(
         path,
         first.schema,
         store_schema=False,
-        use_dictionary=others,
-        compression=dict.fromkeys(first.schema.names, "none") | dict.fromkeys(others, "zstd"),
+        use_dictionary=non_floats,
+        compression=dict.fromkeys(first.schema.names, "none") | dict.fromkeys(non_floats, "zstd"),
         column_encoding={"sample": "DELTA_BINARY_PACKED"},
         write_statistics=["sample"],
         write_batch_size=GROUP_ROWS,
         max_rows_per_page=GROUP_ROWS,
         data_page_size=16 * GROUP_ROWS,
     ) as writer:
-        writer.add_key_value_metadata(stated.metadata | {b"ARROW:schema": base64.b64encode(stated.serialize())})
+        writer.add_key_value_metadata(public.metadata | {b"ARROW:schema": base64.b64encode(public.serialize())})
         for table in chain([first], remaining):
             writer.write_table(table, row_group_size=len(table))
             files.start_flush(path)
 
 
 def floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
-    """NaN for null."""
+    """Return a numeric column as a NumPy array with NaN for null, without importing pandas."""
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if array.type != pa.float64():
         array = array.cast(pa.float64(), safe=False)
@@ -58,6 +62,7 @@ def floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
 
 
 def rows_between(path: Path, start: int, stop: int) -> pa.Table:
+    """Return the rows from `start` up to but excluding `stop`. Only the row groups that hold them are read."""
     file = pq.ParquetFile(path)
     ends = np.cumsum([0, *(file.metadata.row_group(k).num_rows for k in range(file.num_row_groups))])
     groups = np.flatnonzero((ends[:-1] < stop) & (ends[1:] > start)).tolist()
@@ -65,7 +70,10 @@ def rows_between(path: Path, start: int, stop: int) -> pa.Table:
 
 
 class SampleReader:
-    """The rows of a sweep in the order of `sample`, whatever the order of the files and of the rows inside a group."""
+    """Reads a sweep's rows in the order of `sample`, whatever the order of the files and within each row group.
+
+    It raises InputError unless the files hold each of the samples 0 to rows − 1 exactly once.
+    """
 
     def __init__(self, paths: Sequence[Path], rows: int) -> None:
         self.rows = rows
@@ -80,12 +88,11 @@ class SampleReader:
                 groups.append((int(numbers.min()), len(numbers), path, k, ordered))
         self._groups = sorted(groups)
         if [group[0] for group in self._groups] + [rows] != np.cumsum([0, *(g[1] for g in self._groups)]).tolist():
-            raise InputError(
-                f"{paths[0].parent}: the files do not hold samples 0 to {rows - 1}. Run the workflow again."
-            )
+            folder = paths[0].parent
+            raise InputError(f"{folder}: the files do not hold samples 0 to {rows - 1}. Run the workflow again.")
 
     def tables(self, columns: Sequence[str], *, words: Sequence[str] = ()) -> Iterator[pa.Table]:
-        """`words` are read as dictionaries."""
+        """Yield these columns of each row group. The text columns `words` are read as dictionary arrays."""
         opened, file = None, None
         for _, _, path, k, ordered in self._groups:
             if file is None or path != opened:
@@ -96,9 +103,10 @@ class SampleReader:
     def blocks(
         self, columns: Sequence[str], sizes: Iterable[int], *, ends_of: int = 1
     ) -> Iterator[NDArray[np.float64]]:
-        """(columns, size) for each size in turn, so that sums over blocks do not depend on how the files are cut.
+        """Yield consecutive rows in the shape (columns, size), for each of the `sizes` in turn.
 
-        Of every `ends_of` rows, only the first and the last are taken.
+        The blocks do not depend on how the files are cut, and so neither do the digits of sums over them. With
+        `ends_of`, the rows form runs of that length, and only the first and the last row of each run are read.
         """
         groups = self._floats(columns, ends_of)
         rest = [np.empty(0)] * len(columns)
@@ -113,6 +121,7 @@ class SampleReader:
             yield block
 
     def _floats(self, columns: Sequence[str], ends_of: int) -> Iterator[list[NDArray[np.float64]]]:
+        """Yield the columns of each row group as floats, with only the rows that `ends_of` keeps."""
         for (start, count, *_), table in zip(self._groups, self.tables(list(dict.fromkeys(columns))), strict=True):
             found = [floats(table[name]) for name in columns]
             if ends_of > 2:

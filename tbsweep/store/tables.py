@@ -1,4 +1,7 @@
-"""The tables of a run and their columns. Every table exists in every run, with no rows where nothing fills it."""
+"""The columns of the result tables, and the conversion of records to Arrow tables.
+
+Every run writes every table. A table that does not apply has its columns and no rows.
+"""
 
 import math
 from typing import Any
@@ -7,7 +10,8 @@ import pyarrow as pa
 
 from tbsweep.store import metadata
 
-# After `model`. A column is a float unless it is marked as $text, #whole or ?true-or-false.
+# The layout of each table: its columns after `model`. A prefix gives the type, which is otherwise float: $ is text, #
+# is integer and ? is boolean.
 TABLES = {
     "baseline": "R0 $R0_formula $bifurcation $status $dfe_stability $endemic_stability #n_endemic ?exhaustive bc_J",
     "parameters": "$parameter value $unit $range ?default_range ?assumed $description",
@@ -24,7 +28,11 @@ _TYPES = {"$": pa.string(), "#": pa.int64(), "?": pa.bool_()}
 
 
 def as_table(name: str, layout: str, records: list[dict[str, Any]], about: dict[str, Any]) -> pa.Table:
-    """Keys beyond the fixed columns are a model's own sample columns, or the summary's counts of other statuses."""
+    """Return the records as a table with the columns of `layout`, and with `about` as its metadata.
+
+    Any other key of a record becomes a further column. In the summary these are counts of statuses, and in the other
+    tables they are a model's own result columns.
+    """
     types = {word.lstrip("$#?"): _TYPES.get(word[0], pa.float64()) for word in f"$model {layout}".split()}
     extra = [key for key in dict.fromkeys(key for record in records for key in record) if key not in types]
     counts = extra if name == "summary" else []
@@ -34,9 +42,11 @@ def as_table(name: str, layout: str, records: list[dict[str, Any]], about: dict[
 
 
 def _type_of(values: list[Any]) -> pa.DataType:
+    """Infer a column's type from its first value that is not None."""
     known = next((value for value in values if value is not None), 0.0)
     return {str: pa.string(), bool: pa.bool_()}.get(type(known), pa.float64())
 
 
 def _cell(value: Any) -> Any:
+    """Replace empty text, NaN and infinities by None."""
     return None if value == "" or (isinstance(value, float) and not math.isfinite(value)) else value

@@ -1,4 +1,9 @@
-"""The package's dataclasses as JSON and back, with the arrays, tuples and expressions inside them."""
+"""Serialize the package's dataclasses to JSON and back, with the arrays, tuples and enums inside them.
+
+A value that JSON lacks is written as {"@": type, "content": …}. The type of a class includes its module path, so this
+format is only for the workflow's intermediate files, and never for results. Unlike pickle, reading constructs only
+tbsweep's own dataclasses, named tuples and enums.
+"""
 
 import importlib
 import json
@@ -12,14 +17,17 @@ _TAG = "@"
 
 
 def dumps(content: Any) -> str:
-    return json.dumps(_plain(content), separators=(",", ":"))
+    """Return the content as compact JSON."""
+    return json.dumps(_encode(content), separators=(",", ":"))
 
 
 def loads(text: str | bytes) -> Any:
-    return json.loads(text, object_hook=_restored)
+    """Rebuild the content from the text of `dumps`."""
+    return json.loads(text, object_hook=_decode)
 
 
-def _plain(value: Any) -> Any:
+def _encode(value: Any) -> Any:
+    """Convert a value to the types that JSON has. Whatever matches no case must be a dataclass."""
     name = f"{type(value).__module__}:{type(value).__name__}"
     match value:
         case Enum():
@@ -27,32 +35,29 @@ def _plain(value: Any) -> Any:
         case None | str() | int() | float():
             return value
         case list():
-            return [_plain(part) for part in value]
+            return [_encode(part) for part in value]
         case dict() if all(isinstance(key, str) and key != _TAG for key in value):
-            return {key: _plain(part) for key, part in value.items()}
+            return {key: _encode(part) for key, part in value.items()}
         case dict():
-            return {_TAG: "dict", "content": [[_plain(key), _plain(part)] for key, part in value.items()]}
+            return {_TAG: "dict", "content": [[_encode(key), _encode(part)] for key, part in value.items()]}
         case complex():
             return {_TAG: "complex", "content": repr(complex(value))}
         case np.generic():
             return value.item()
         case np.ndarray():
             flat = value.ravel().tolist()
-            return {
-                _TAG: "array",
-                "content": [_plain(flat) if value.dtype.kind in "cO" else flat, value.dtype.str, value.shape],
-            }
+            entries = _encode(flat) if value.dtype.kind in "cO" else flat  # complex numbers and objects need tags
+            return {_TAG: "array", "content": [entries, value.dtype.str, value.shape]}
         case tuple() if hasattr(value, "_asdict"):
-            return {_TAG: name, "content": _plain(value._asdict())}
+            return {_TAG: name, "content": _encode(value._asdict())}
         case tuple() | set() | frozenset():
-            return {_TAG: type(value).__name__, "content": [_plain(part) for part in value]}
-    return {
-        _TAG: name,
-        "content": {field.name: _plain(getattr(value, field.name)) for field in fields(value) if field.init},
-    }
+            return {_TAG: type(value).__name__, "content": [_encode(part) for part in value]}
+    content = {field.name: _encode(getattr(value, field.name)) for field in fields(value) if field.init}
+    return {_TAG: name, "content": content}
 
 
-def _restored(entry: dict[str, Any]) -> Any:
+def _decode(entry: dict[str, Any]) -> Any:
+    """Rebuild the value that a JSON object stands for. Its parts are decoded already."""
     if _TAG not in entry:
         return entry
     name, content = entry[_TAG], entry["content"]

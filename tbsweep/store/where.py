@@ -1,4 +1,13 @@
-"""Conditions such as "R0 > 1 and status == ok", parsed into Arrow expressions and never evaluated as Python."""
+"""Parse row filters such as "R0 > 1 and status == ok" into Arrow expressions, by recursive descent.
+
+The text is never evaluated as Python. The grammar is:
+
+    disjunction = conjunction {"or" conjunction}
+    conjunction = negation {"and" negation}
+    negation    = "not" negation | "(" disjunction ")" | comparison
+    comparison  = operand "is" ["not"] "null" | operand {("<" | "==" | …) operand}
+    operand     = number | 'text' | true | false | column | `column`
+"""
 
 import operator
 import re
@@ -23,60 +32,65 @@ _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     **dict.fromkeys(("==", "="), operator.eq),
     **dict.fromkeys(("!=", "<>", "≠"), operator.ne),
 }
-_LONGEST = 2000  # characters
-Operand = tuple[Any, str]  # an Arrow expression, and whether it is a number, text or true or false
+_MAX_LENGTH = 2000  # characters, far more than any real condition has
+# An Arrow expression, and its type as messages name it: "a number", "text" or "true or false".
+Operand = tuple[Any, str]
 
 
 def parse_condition(text: str, schema: pa.Schema) -> tuple[pc.Expression, list[str]]:
-    """The condition, and the columns that it reads."""
+    """Return the condition as an Arrow expression, and the columns of `schema` that it reads."""
     try:
-        if len(text) > _LONGEST:
-            raise InputError(f"it is longer than the limit of {_LONGEST} characters.")
+        if len(text) > _MAX_LENGTH:
+            raise InputError(f"it is longer than the limit of {_MAX_LENGTH} characters.")
         parser = _Parser(text, schema)
-        return parser.whole(), parser.columns
+        return parser.parse(), parser.columns
     except InputError as error:
         raise InputError(f"in the condition '{text[:100]}': {error}") from None
 
 
 class _Parser:
+    """Has one method for each rule of the grammar. `tokens` holds the unread tokens, and "" marks their end."""
+
     def __init__(self, text: str, schema: pa.Schema) -> None:
         self.tokens = [*_TOKEN.findall(text.translate(PASTED_SIGNS).strip()), ""]
         self.schema = schema
         self.columns: list[str] = []
 
-    def whole(self) -> pc.Expression:
-        condition = self.either(0)
+    def parse(self) -> pc.Expression:
+        condition = self.disjunction(0)
         if self.tokens[0]:
             raise self.unexpected()
         return condition
 
     def take(self, *words: str) -> str:
+        """Consume and return the next token if it is one of these words, and otherwise return ""."""
         return self.tokens.pop(0) if self.tokens[0].lower() in words else ""
 
     def unexpected(self) -> InputError:
+        """Return the error for a next token that the grammar does not allow."""
         found = f"unexpected '{self.tokens[0]}'" if self.tokens[0] else "it ends too early"
         return InputError(f"{found}. Write comparisons such as R0 > 1 or status == 'ok', joined by and, or and not.")
 
-    def either(self, depth: int) -> pc.Expression:
-        parts = [self.both(depth)]
+    def disjunction(self, depth: int) -> pc.Expression:
+        parts = [self.conjunction(depth)]
         while self.take("or", "|", "||"):
-            parts.append(self.both(depth))
+            parts.append(self.conjunction(depth))
         return reduce(operator.or_, parts)
 
-    def both(self, depth: int) -> pc.Expression:
-        parts = [self.single(depth)]
+    def conjunction(self, depth: int) -> pc.Expression:
+        parts = [self.negation(depth)]
         while self.take("and", "&", "&&"):
-            parts.append(self.single(depth))
+            parts.append(self.negation(depth))
         return reduce(operator.and_, parts)
 
-    def single(self, depth: int) -> pc.Expression:
+    def negation(self, depth: int) -> pc.Expression:
         if depth > limits.NESTING:
             raise InputError(f"it is nested more than {limits.NESTING} deep.")
         if self.take("not", "~", "!"):
-            return ~self.single(depth + 1)
+            return ~self.negation(depth + 1)
         if not self.take("("):
             return self.comparison()
-        inside = self.either(depth + 1)
+        inside = self.disjunction(depth + 1)
         if not self.take(")"):
             raise self.unexpected()
         return inside
@@ -88,18 +102,19 @@ class _Parser:
             if not self.take("null"):
                 raise self.unexpected()
             return left.is_valid() if negated else left.is_null()
-        links = []
-        while sign := self.take(*_COMPARISONS):  # 1 < R0 < 2
+        comparisons = []
+        while sign := self.take(*_COMPARISONS):  # comparisons can be chained, as in 1 < R0 < 2
             right, other = self.operand(bare_text=kind == "text")
             if other != kind:
                 raise InputError(f"{kind} cannot be compared with {other}.")
-            links.append(_COMPARISONS[sign](left, right))
+            comparisons.append(_COMPARISONS[sign](left, right))
             left = right
-        if not links and kind != "true or false":
+        if not comparisons and kind != "true or false":
             raise self.unexpected()
-        return reduce(operator.and_, links) if links else left
+        return reduce(operator.and_, comparisons) if comparisons else left
 
     def operand(self, *, bare_text: bool) -> Operand:
+        """Parse a literal or a column. With `bare_text`, a word that names no column is text, as in status == ok."""
         sign, word = self.take("-", "+"), self.tokens[0]
         quoted = len(word) > 1 and word[0] in "'\"`"
         if not re.fullmatch(NUMBER, word) and (sign or not (quoted or NAME.fullmatch(word))):
