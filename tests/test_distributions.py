@@ -5,14 +5,14 @@ from sweeps import model_of
 
 from tbsweep import InputError
 
-SHARES = np.linspace(0.001, 0.999, 50)
+PROBABILITIES = np.linspace(0.001, 0.999, 50)
 
 
 def read(stated, **more):
     return model_of({"a": {"value": 0.3, "range": stated} | more})
 
 
-def law(kind, **fields):
+def distribution_with(kind, **fields):
     return read({"distribution": kind} | fields).parameters["a"].range
 
 
@@ -35,8 +35,8 @@ def law(kind, **fields):
     ],
 )
 def test_quantiles_and_densities(kind, fields, truth):
-    own, x = law(kind, **fields), truth.ppf(SHARES)
-    np.testing.assert_allclose(own.quantile(SHARES), x, rtol=1e-9)
+    own, x = distribution_with(kind, **fields), truth.ppf(PROBABILITIES)
+    np.testing.assert_allclose(own.quantile(PROBABILITIES), x, rtol=1e-9)
     assert np.ptp(own.log_density(x) - truth.logpdf(x)) < 1e-9
 
 
@@ -61,8 +61,8 @@ def test_discrete_values():
 
 
 def test_a_cut_distribution_names_its_limits():
-    assert str(law("normal", mean=1, sd=2, high=3)) == "normal, mean 1, sd 2, cut off below 0 and above 3"
-    assert str(law("gamma", shape=2, rate=1)) == "gamma, shape 2, rate 1"
+    assert str(distribution_with("normal", mean=1, sd=2, high=3)) == "normal, mean 1, sd 2, cut off below 0 and above 3"
+    assert str(distribution_with("gamma", shape=2, rate=1)) == "gamma, shape 2, rate 1"
 
 
 @pytest.mark.parametrize(

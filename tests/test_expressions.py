@@ -11,7 +11,7 @@ from matplotlib.mathtext import MathTextParser
 from support import needs
 
 from tbsweep import InputError
-from tbsweep.inputs.tables.cells import EMPTY, cell_number
+from tbsweep.inputs.tables.sheets import EMPTY, cell_number
 from tbsweep.language import mathml
 from tbsweep.language.expressions import Expr, evaluate
 from tbsweep.language.names import GREEK

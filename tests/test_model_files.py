@@ -43,7 +43,7 @@ def test_encodings_and_line_ends(tmp_path, encoding):
         ("Gruźlica płuc", "cp1250"),
     ],
 )
-def test_a_garbled_title_is_told(tmp_path, title, encoding):
+def test_a_garbled_title_gives_a_warning(tmp_path, title, encoding):
     (tmp_path / "m.yaml").write_bytes(CLEAN.replace("Modèle", title).encode(encoding))
     (warning,) = read_model(Document.read(tmp_path / "m.yaml")).warnings
     assert "garbles line 1" in warning

@@ -92,7 +92,7 @@ def test_savetxt(tmp_path, header, delimiter):
         ("beta,gamma,note\n1.5,0.25,Москва\n2,3,\n".encode("cp1251"), "garbles line 2"),
     ],
 )
-def test_what_is_left_out_is_said(tmp_path, text, warning):
+def test_rows_that_are_left_out_give_a_warning(tmp_path, text, warning):
     values, warnings, _ = read(tmp_path, text)
     assert values == DRAWS
     assert re.search(warning, warnings)
@@ -150,13 +150,13 @@ def test_levels(tmp_path, header):
     assert read(tmp_path, f"{header}\n1,2,3\n", AGES)[:2] == ({"b_child": [1], "b_old": [2], "c_old_child": [3]}, "")
 
 
-def test_levels_that_could_be_meant_otherwise(tmp_path):
+def test_ambiguous_levels(tmp_path):
     assert "multiplies every level of b" in read(tmp_path, "b\n2\n", AGES)[1]
     with pytest.raises(InputError, match="counted from 0 or from 1"):
         read(tmp_path, "b[1]\n2\n", AGES)
 
 
-def test_the_account_of_the_columns(tmp_path):
+def test_the_summary_of_the_columns(tmp_path):
     account = read(tmp_path, "chain,k[1],k.2,BETA\n1,1,1,1\n", with_parameters("k_1", "k2"))[2]
     assert (
         account

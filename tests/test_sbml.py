@@ -106,16 +106,16 @@ def r0(folder, change):
     return tbsweep.load_model(imported(folder, change)[0]).analyze().R0
 
 
-@pytest.mark.parametrize("share", ["rational", "half*2"])
-def test_a_stoichiometry_of_one_half(tmp_path, share):
+@pytest.mark.parametrize("stoichiometry", ["rational", "half*2"])
+def test_a_stoichiometry_of_one_half(tmp_path, stoichiometry):
     """Each infection then gives 1.5 - 1 cases, which halves R0."""
 
     def change(model):
         product = model.getReaction("r1").getProduct(0)
-        if share == "rational":
+        if stoichiometry == "rational":
             product.setDenominator(2)
         else:
-            element(product, "StoichiometryMath", share)
+            element(product, "StoichiometryMath", stoichiometry)
 
     assert r0(tmp_path, change) == pytest.approx(2)
 
@@ -140,7 +140,7 @@ def test_long_names_and_names_that_would_hide_a_function(tmp_path):
     assert r0(tmp_path, change) == pytest.approx(4)
 
 
-def test_what_only_the_user_can_add_is_asked_for_in_the_written_file(tmp_path):
+def test_the_written_file_says_what_the_user_must_add(tmp_path):
     path, notes = imported(tmp_path, lambda model: model.getParameter("half").unsetValue())
     assert "To be added before it can be analyzed: a value for half" in notes
     with pytest.raises(tbsweep.InputError, match=r"parameters\.half: the value is missing"):
@@ -168,7 +168,7 @@ TIMED = {
 
 
 @pytest.mark.parametrize("name", TIMED)
-def test_imported_courses_are_those_of_libroadrunner(tmp_path, name):
+def test_imported_trajectories_are_those_of_libroadrunner(tmp_path, name):
     roadrunner = pytest.importorskip("roadrunner")
 
     def change(model):
@@ -180,7 +180,7 @@ def test_imported_courses_are_those_of_libroadrunner(tmp_path, name):
     judge = roadrunner.RoadRunner(str(tmp_path / "model.xml"))
     judge.integrator.relative_tolerance = judge.integrator.absolute_tolerance = 1e-11
     expected = np.array(judge.simulate(0, 4, 9, ["time", "[S]", "[I]", "[R]", "cases"]))
-    course = (
+    trajectory = (
         tbsweep.load_model(path).simulate(times=expected[:, 0]).pivot(index="time", columns="series", values="value")
     )
-    assert course[["S", "I", "R", "cases"]].to_numpy() == pytest.approx(expected[:, 1:], rel=1e-5)
+    assert trajectory[["S", "I", "R", "cases"]].to_numpy() == pytest.approx(expected[:, 1:], rel=1e-5)

@@ -1,6 +1,7 @@
-"""A YAML file as plain data in which every scalar is text and every key knows its line.
+"""Read a YAML file into dicts, lists and strings, and remember the line of every key for error messages.
 
-YAML's own typing is bypassed, because it reads `no` and `on` as booleans, `1e-3` as text and `010` as 8.
+PyYAML only composes the node tree. Its typing of scalars is bypassed, because it reads `no` and `on` as booleans,
+`1e-3` as text and `010` as 8. A `Key` is the path to a value, such as ("parameters", "beta", "range").
 """
 
 import copy
@@ -20,26 +21,31 @@ from tbsweep.inputs.text import decoded, read_bytes
 
 Key = tuple[str | int, ...]
 _DECIMAL_COMMA = "'{},{}' is ambiguous. Write a decimal with a point, or put a space after a comma between two values."
-_MASKED = str.maketrans("[]{},", "\ue5b0\ue5b1\ue5b2\ue5b3\ue5b4")  # private characters, which YAML leaves alone
+_YAML_ADVICE = (
+    "Check the indentation and the brackets. "
+    "Put text that holds ': ' or starts with a sign or a square bracket in quotes."
+)
+_MASKED = str.maketrans("[]{},", "\ue5b0\ue5b1\ue5b2\ue5b3\ue5b4")  # YAML ignores private-use characters.
 _UNMASKED = {mask: sign for sign, mask in _MASKED.items()}
-_INSIDE = reduce(
-    lambda inner, _: rf"(?:[^][(){{}}:#\n]|[\[({{]{inner}[\])}}])*+", range(5), ""
-)  # balanced, on one line
+# This matches text on one line in which brackets are balanced and nested up to five deep.
+_BALANCED = reduce(lambda inner, _: rf"(?:[^][(){{}}:#\n]|[\[({{]{inner}[\])}}])*+", range(5), "")
 _FORMULA = re.compile(
-    rf"(?<=[\w*/+^)])[\[(]{_INSIDE}[\])]"  # S[age, risk], at(I, 2035), beta*[S + I]
-    rf"|(?<=: )[\[{{]{_INSIDE}[\]}}](?= *[^\s,\]}}#])"  # [beta*S - mu]*I
+    rf"(?<=[\w*/+^)])[\[(]{_BALANCED}[\])]"  # S[age, risk], at(I, 2035), beta*[S + I]
+    rf"|(?<=: )[\[{{]{_BALANCED}[\]}}](?= *[^\s,\]}}#])"  # [beta*S - mu]*I
 )
 
 
 class Document:
+    """A YAML file. `data` is its content, in which every scalar is a string, or None if it is empty."""
+
     def __init__(self, text: str, path: Path, warnings: Sequence[str] = ()) -> None:
         self.text = text
         self.path = path
-        self.tight_commas: dict[Key, str] = {}  # lists such as [0,5], which only the reader of the key can judge
+        self.tight_commas: dict[Key, str] = {}  # [0,5] may be one number or two; the key's reader must decide.
         self.warnings = list(warnings)
-        self.files: dict[Key, tuple[int, int]] = {}  # where each entry `file: …` starts and ends
+        self.files: dict[Key, tuple[int, int]] = {}  # the offsets at which each entry `file: …` starts and ends
         self._origins: Mapping[Key, tuple[Key, str]] = {}
-        self._prepared = _prepared(text)
+        self._preprocessed = _preprocessed(text)
         self._lines: dict[Key, int] = {}
         self._values = 0
         root = self._compose()
@@ -50,23 +56,28 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
+        """Read a file in any common text encoding."""
         text, warnings = decoded(read_bytes(path, limits.YAML_BYTES), path)
         return cls(text, path, warnings)
 
     def with_entries(self, entries: Mapping[Key, str]) -> "Document":
-        """With other text in the place of some of `files`. The lines keep their numbers."""
-        text = self._prepared
+        """Return a document with other text in place of the `file: …` entries at these keys. Line numbers are kept."""
+        text = self._preprocessed
         for (start, end), entry in sorted({self.files[key]: entry for key, entry in entries.items()}.items())[::-1]:
             text = text[:start] + entry + "\n" * text.count("\n", start, end) + text[end:]
         return Document(text.translate(_UNMASKED), self.path, self.warnings) if entries else self
 
-    def standing_for(self, data: dict[str, Any], origins: Mapping[Key, tuple[Key, str]]) -> "Document":
-        """With other content, whose keys each stem from one of this file at some level of its strata."""
-        made = copy.copy(self)
-        made.data, made._origins = data, origins
-        return made
+    def with_data(self, data: dict[str, Any], origins: Mapping[Key, tuple[Key, str]]) -> "Document":
+        """Return a document with expanded `data`, whose errors still point to the lines of this file.
+
+        For each key of `data`, `origins` gives the key that the user wrote, and the levels for which it was expanded.
+        """
+        copied = copy.copy(self)
+        copied.data, copied._origins = data, origins
+        return copied
 
     def error(self, key: Key, cause: str) -> InputError:
+        """Return an InputError that names the file, the line and the key, followed by the `cause`."""
         level = ""
         if depth := next((n for n in (3, 2) if key[:n] in self._origins), 0):
             written, level = self._origins[key[:depth]]
@@ -79,14 +90,15 @@ class Document:
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:
-        """Give the file, the line and the key to an InputError raised inside."""
+        """Add the file, the line and the key to any InputError that is raised inside the block."""
         try:
             yield
         except InputError as error:
             raise self.error(key, str(error)) from None
 
     def _compose(self) -> yaml.Node | None:
-        text = self._prepared
+        """Return PyYAML's node tree. The depth is checked first, because composing is recursive."""
+        text = self._preprocessed
         try:
             depth = 0
             for event in yaml.parse(text, yaml.BaseLoader):
@@ -98,10 +110,7 @@ class Document:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             start = error.context_mark.line + 1 if error.context_mark else line
             since = f" (in what starts on line {start})" if start != line else ""
-            advice = (
-                "Check the indentation and the brackets. "
-                "Put text that holds ': ' or starts with a sign or a square bracket in quotes."
-            )
+            advice = _YAML_ADVICE
             if "'\\t'" in str(error.problem):
                 advice = "Indent with spaces or with tabs, not with both."
             raise InputError(f"{self.path}, line {line}: not valid YAML{since}: {error.problem}. {advice}") from None
@@ -109,6 +118,7 @@ class Document:
             raise InputError(f"{self.path}: not valid YAML: {str(error).splitlines()[0]}.") from None
 
     def _convert(self, node: yaml.Node, key: Key) -> Any:
+        """Convert a node to plain data. Values are counted, because aliases can expand a small file exponentially."""
         self._values += 1
         if self._values > limits.YAML_VALUES or len(key) > limits.NESTING:
             raise self.error(
@@ -128,33 +138,35 @@ class Document:
         return None if plain and node.value in ("", "~", "null") else node.value.strip().translate(_UNMASKED)
 
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        """Convert a mapping node: refuse duplicate keys, and apply YAML's merge key `<<`."""
+        explicit: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for (_, before), (after, _) in pairwise(node.value):
-            if _tight(before, after):
+            if _is_tight_comma(before, after):
                 raise self.error(key, _DECIMAL_COMMA.format(before.value, after.value))
         for name_node, value in node.value:
             if not isinstance(name_node, yaml.ScalarNode):
                 raise self.error(key, "a key must be plain text.")
             name = name_node.value.strip().translate(_UNMASKED)
             first, self._lines[*key, name] = self._lines.get((*key, name)), name_node.start_mark.line + 1
-            if name in own:
+            if name in explicit:
                 raise self.error((*key, name), f"duplicate key, first given on line {first}. Remove or rename one.")
             if name == "file":
                 self.files[*key, name] = name_node.start_mark.index, value.end_mark.index
             content = self._convert(value, (*key, name))
             if name != "<<":
-                own[name] = content
+                explicit[name] = content
                 continue
             for source in content if isinstance(content, list) else [content]:
                 if not isinstance(source, dict):
                     raise self.error((*key, name), "only 'key: value' entries can be merged.")
                 merged = source | merged
-        return merged | own
+        return merged | explicit
 
     def _check_commas(self, items: list[yaml.Node], key: Key) -> None:
+        """Refuse a list in which a comma seems to be a decimal comma, and record a doubtful one in `tight_commas`."""
         for before, after in pairwise(items):
-            if _tight(before, after):
+            if _is_tight_comma(before, after):
                 message = _DECIMAL_COMMA.format(before.value, after.value)
                 spaced = any(b.start_mark.index - a.end_mark.index > 1 for a, b in pairwise(items))
                 if spaced or re.match("0[0-9]", after.value):
@@ -163,19 +175,19 @@ class Document:
                     self.tight_commas[key] = message
 
 
-def _prepared(text: str) -> str:
-    """Mended where YAML would trip over blanks, or over the signs, brackets and commas of a formula."""
+def _preprocessed(text: str) -> str:
+    """Repair the white space that YAML refuses, and mask the brackets and commas of formulas from it."""
     text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", text)
-    text = re.sub(r"(?m)^```\w* *$", "", text)  # a Markdown fence
-    if not re.search(r"(?m)^\t* +[^\s#]", text):  # indented with tabs alone, whose width is then no matter
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # This removes a Markdown fence.
+    if not re.search(r"(?m)^\t* +[^\s#]", text):  # If only tabs indent the file, their width does not matter.
         text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
-    text = re.sub(r"(?<=\S)[ \t]*\t[ \t]*|(?<=\n)[ \t]+(?=\n)", " ", text)  # tabs other than indentation
-    text = re.sub(r"(?m)^( +[^\s:#]+: +-) +", r"\1", text)  # "S: - beta*S*I", which YAML takes for a broken list
+    text = re.sub(r"(?<=\S)[ \t]*\t[ \t]*|(?<=\n)[ \t]+(?=\n)", " ", text)  # YAML refuses tabs after text.
+    text = re.sub(r"(?m)^( +[^\s:#]+: +-) +", r"\1", text)  # YAML takes "S: - beta*S*I" for a broken list.
     return _FORMULA.sub(lambda found: found[0].translate(_MASKED), text)
 
 
-def _tight(before: yaml.Node, after: yaml.Node) -> bool:
-    """Whether two scalars are digits on both sides of a bare comma."""
+def _is_tight_comma(before: yaml.Node, after: yaml.Node) -> bool:
+    """Tell whether two scalars are digits with only a comma between them, as in 0,5."""
     return (
         isinstance(before.value, str)
         and isinstance(after.value, str)

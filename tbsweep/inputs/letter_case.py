@@ -1,4 +1,4 @@
-"""Columns whose names differ only in letter case, which DuckDB takes for one name."""
+"""Warn of result columns whose names differ only in letter case, which DuckDB treats as one name."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from tbsweep.inputs.tables.headers import listing
 
 
 def duckdb_names(columns: Iterable[str]) -> dict[str, str]:
-    """What DuckDB calls each of a file's columns that it renames. It folds the case of ASCII letters only."""
+    """Return the new name of each column that DuckDB renames. It ignores the case of ASCII letters only."""
     seen: Counter[bytes] = Counter()
     renamed = {}
     for column in columns:
@@ -23,10 +23,19 @@ def duckdb_names(columns: Iterable[str]) -> dict[str, str]:
 def case_warnings(
     model: Model, varied: Iterable[str], results: Iterable[str], carried: Iterable[str] = ()
 ) -> list[str]:
-    """About the rows of one sweep. `results` is empty for the default columns."""
+    """Return a warning if DuckDB would rename a column in the samples of one sweep.
+
+    `varied` are the parameters that the sweep varies, `results` its result columns (empty for the default ones), and
+    `carried` the columns that it copies from a sample table.
+    """
     columns = model.columns
-    own = ["sample", *map(columns.of_parameter, varied), "status", *(list(results) or columns.default(model.controls))]
-    if not (renamed := duckdb_names(dict.fromkeys([*own, *carried]))):
+    written = [
+        "sample",
+        *map(columns.of_parameter, varied),
+        "status",
+        *(list(results) or columns.default(model.controls)),
+    ]
+    if not (renamed := duckdb_names(dict.fromkeys([*written, *carried]))):
         return []
     return [
         f"{model.name}: some columns differ only in letter case, which DuckDB ignores: it gives the first of them for "

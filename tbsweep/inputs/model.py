@@ -1,4 +1,8 @@
-"""A model as the rest of the package sees it: names resolved, expressions parsed, every value checked."""
+"""The checked content of a model file: names are resolved, expressions parsed and values inside their bounds.
+
+model_file.py builds a `Model`, and every later stage reads it. Its strata are already expanded, so that each level of a
+stratified name is a plain compartment or parameter.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +14,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from tbsweep.errors import InputError
-from tbsweep.inputs.strata.keys import Pattern
-from tbsweep.inputs.strata.levels import Strata, multiplier_bounds
+from tbsweep.inputs.strata.levels import Pattern, Strata, multiplier_bounds
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.inputs.uncertainty.joint import Uncertainty
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
@@ -22,6 +25,8 @@ from tbsweep.model.columns import Columns
 
 @dataclass(frozen=True)
 class Parameter:
+    """A parameter: its baseline `value`, the `bounds` in which it has meaning, and the range that the file gives it."""
+
     value: float
     bounds: tuple[float, float]
     given_range: Distribution | None
@@ -31,14 +36,19 @@ class Parameter:
 
     @property
     def range(self) -> Distribution:
+        """The distribution from which it is sampled. The default is uniform on the value ±25%."""
         return self.given_range or Distribution.around(self.value, self.bounds)
 
     def span(self) -> tuple[float, float]:
-        """The axis of grids and diagrams. A value of 0 has no ±25%, so its axis runs to 1 or to its bound."""
+        """Return the interval that grids and diagrams show.
+
+        A value of 0 has no default range of ±25%, so its interval runs to 1 or to its upper bound.
+        """
         low, high = self.range.span()
         return (low, high) if low < high or low != 0 else (0.0, min(1.0, self.bounds[1]))
 
     def check(self, value: float) -> float:
+        """Return `value`, or raise an InputError if it is outside the bounds."""
         low, high = self.bounds
         if not low <= value <= high:
             raise InputError(f"{value:g} is outside the bounds {low:g} to {high:g}. Change the value, or set `bounds`.")
@@ -47,6 +57,8 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Claim:
+    """A published value or formula for the column `quantity`, to be checked at the parameter values in `set`."""
+
     where: str
     quantity: str
     printed: str
@@ -57,12 +69,16 @@ class Claim:
 
 @dataclass(frozen=True)
 class Start:
+    """The time at which trajectories start, and whether they start from `initial` or from the endemic equilibrium."""
+
     time: float = 0.0
     state: Literal["initial", "endemic"] = "initial"
 
 
 @dataclass(frozen=True)
 class Model:
+    """A model, with one attribute for each key of its file. `equations` maps each compartment to its derivative."""
+
     name: str
     path: str
     text: str
@@ -71,7 +87,7 @@ class Model:
     description: str
     time_unit: str
     equations: dict[str, Expr]
-    definitions: dict[str, Expr]  # each after those that it uses
+    definitions: dict[str, Expr]  # in dependency order: each comes after those that it uses
     infected: list[str]
     new_infections: dict[str, Expr]
     disease_free: dict[str, Expr]
@@ -79,7 +95,7 @@ class Model:
     horizon: float | None
     parameters: dict[str, Parameter]
     controls: list[str]
-    outputs: dict[str, Expr]  # with the outputs and series that they use written out
+    outputs: dict[str, Expr]  # with any other outputs and series that they use substituted
     claims: list[Claim]
     start: Start = Start()
     scenarios: dict[str, dict[str, Expr]] = field(default_factory=dict)  # by scenario, then by parameter
@@ -87,39 +103,46 @@ class Model:
     period: Expr | None = None
     strata: Strata | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
-    files: tuple[str, ...] = ()  # of matrices; `text` holds their numbers
+    files: tuple[str, ...] = ()  # the matrix files that were read; `text` includes their numbers
     warnings: list[str] = field(default_factory=list)  # about how the file was read
 
     def holds(self, op: str, *exprs: Expr) -> bool:
-        """Whether `op`, such as time or lag, is in these expressions or their definitions. Default: the equations."""
-        holders: set[str] = set()
+        """Tell whether `op`, such as time or lag, occurs in `exprs` or in the definitions that they use.
+
+        Without `exprs`, the equations are searched.
+        """
+        containing: set[str] = set()
 
         def has(expr: Expr) -> bool:
-            return expr.holds(op) or not holders.isdisjoint(expr.names())
+            return expr.holds(op) or not containing.isdisjoint(expr.names())
 
         for name, expr in self.definitions.items():
             if has(expr):
-                holders.add(name)
+                containing.add(name)
         return any(map(has, exprs or self.equations.values()))
 
     @property
     def time_outputs(self) -> list[str]:
-        """The outputs that need a time course."""
+        """The names of the outputs that need a trajectory."""
         return [name for name, expr in self.outputs.items() if expr.holds(*TRAJECTORY_OPS)]
 
     @property
     def factors(self) -> list[str]:
-        """What default designs vary: of a stratified parameter its multiplier, or its levels if they have ranges."""
+        """The parameters that a sweep varies by default.
+
+        A stratified parameter contributes its levels if any has a range or a correlation, and otherwise its multiplier.
+        """
         left_out: set[str] = set()
-        ranged = {name for group in self.uncertainty.correlations for name in group.parameters}
-        ranged.update(name for name, parameter in self.parameters.items() if parameter.given_range)
+        with_range = {name for group in self.uncertainty.correlations for name in group.parameters}
+        with_range.update(name for name, parameter in self.parameters.items() if parameter.given_range)
         for family in self.strata.parameters.values() if self.strata else ():
             levels = family.members.values()
-            left_out.update(levels if ranged.isdisjoint(levels) else [family.multiplier])
+            left_out.update(levels if with_range.isdisjoint(levels) else [family.multiplier])
         return [name for name in self.parameters if name not in left_out]
 
     @cached_property
     def columns(self) -> Columns:
+        """The result columns that this model can have."""
         plain = [name for name, expr in self.outputs.items() if not expr.holds("under")]
         return Columns(
             list(self.parameters),
@@ -134,10 +157,11 @@ class Model:
 
     @property
     def values(self) -> dict[str, float]:
+        """The baseline value of each parameter."""
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     def levels_of(self, written: str, kind: str = "parameter") -> list[str]:
-        """The parameters that a name stands for: itself, or with a dimension as in p[age] one for each level."""
+        """Return the parameters that a name stands for: the name itself, or one for each level if it is like p[age]."""
         pattern = Pattern.of(written.strip())
         if not (self.strata and pattern.subscripts):
             return [resolve(written, self.parameters, kind)]
@@ -147,7 +171,7 @@ class Model:
         return [family.members[levels] for levels in product(*pattern.spans(family.dimensions, self.strata.dimensions))]
 
     def checked_values(self, values: Mapping[str, float]) -> dict[str, float]:
-        """The same values under their declared names, each inside its bounds."""
+        """Return the values under their declared names. An unknown name or a value out of bounds is an InputError."""
         checked: dict[str, float] = {}
         for name, value in ((name, value) for given, value in values.items() for name in self.levels_of(str(given))):
             if name in checked:
@@ -163,6 +187,7 @@ class Model:
         return checked
 
     def with_values(self, values: Mapping[str, float]) -> Model:
+        """Return a copy with other baseline values. A multiplier's bounds follow the new values of its levels."""
         changed = {name: replace(self.parameters[name], value=v) for name, v in self.checked_values(values).items()}
         parameters = self.parameters | changed
         for family in self.strata.parameters.values() if self.strata else ():
@@ -173,7 +198,7 @@ class Model:
         return replace(self, parameters=parameters)
 
     def with_definitions(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters' values, and those of the definitions that hold no compartment, at the start."""
+        """Return the parameters' `values` and those of the definitions that use no compartment, at the start time."""
         known = dict(values)
         for name, expr in self.definitions.items():
             if all(used in known for used in expr.names()):
@@ -181,14 +206,17 @@ class Model:
         return known
 
     def state_values(self, section: str) -> dict[str, float]:
-        """`initial` or `disease_free` as numbers."""
+        """Evaluate the section `initial` or `disease_free` at the baseline values."""
         values = self.with_definitions(self.values)
         return {name: evaluate(expr, values, self.start.time) for name, expr in getattr(self, section).items()}
 
     def mathematics(self) -> dict[str, Any]:
-        """All that the numbers depend on, as a model file's content: no descriptions, ranges or claims."""
+        """Return all that the results depend on, as the content of a model file.
+
+        Descriptions, ranges and claims are left out, so that editing them does not make the samples out of date.
+        """
         sections = ("equations", "definitions", "new_infections", "disease_free", "initial", "outputs")
-        timed = {
+        time_keys = {
             "start": asdict(self.start) if self.start != Start() else None,
             "horizon": self.horizon if self.scenarios or self.series or self.time_outputs else None,
             "scenarios": {name: _texts(replaced) for name, replaced in self.scenarios.items()},
@@ -197,7 +225,7 @@ class Model:
         }
         return {
             **{key: _texts(getattr(self, key)) for key in sections},
-            **{key: value for key, value in timed.items() if value not in (None, {})},
+            **{key: value for key, value in time_keys.items() if value not in (None, {})},
             "infected": self.infected,
             "parameters": {
                 name: {"value": p.value, "bounds": [str(bound) for bound in p.bounds]}

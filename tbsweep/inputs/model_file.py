@@ -1,4 +1,9 @@
-"""From a model file to a Model, with a message that names the line for every mistake."""
+"""Build a `Model` from a model file, with a message that names the line for every mistake.
+
+The steps are: expand the strata (strata/), validate the structure (schema.py), declare the names and parse the
+expressions (scope.py), and then read the keys about time, the outputs (outputs.py), the joint distributions
+(uncertainty/) and the claims.
+"""
 
 import math
 import re
@@ -12,13 +17,12 @@ from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
-from tbsweep.inputs.model import Claim, Model, Parameter
+from tbsweep.inputs.model import Claim, Model, Parameter, Start
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
 from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.strata.expansion import Expansion
-from tbsweep.inputs.strata.keys import compartment_of
-from tbsweep.inputs.timeline import with_time
+from tbsweep.inputs.strata.levels import compartment_of
 from tbsweep.inputs.uncertainty.joint_file import with_uncertainty
 from tbsweep.inputs.uncertainty.ranges import distribution_of
 from tbsweep.language import names
@@ -27,7 +31,7 @@ from tbsweep.language.pasted import printed_number
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
-    """A path relative to `folder`, or the name of a shipped model."""
+    """Return the path of a model file. `name` is a path relative to `folder`, or the name of a shipped model."""
     path = folder / name
     if path.suffix in (".xml", ".sbml"):
         raise InputError(f"{name}: an SBML file needs `tbsweep import` first, which makes a model file of it.")
@@ -41,6 +45,7 @@ def find_model(name: str | Path, folder: Path = Path()) -> Path:
 
 
 def read_model(document: Document) -> Model:
+    """Return the checked model that a document describes, or raise an InputError."""
     if "models" in document.data and "equations" not in document.data:
         raise InputError(f"{document.path}: this is a configuration, and a model file is needed.")
     if not document.data.get("strata"):
@@ -50,12 +55,14 @@ def read_model(document: Document) -> Model:
 
 
 def check_file_name(name: str, what: str) -> None:
-    """Models and sweeps name folders of the results."""
+    """Check that the name of a model or a sweep (`what`) can be the name of its folder in the results."""
     if not re.fullmatch(r"\w([\w.+()' -]{0,98}[\w+)'])?", name):
         raise InputError(f"'{name[:80]}' cannot name a {what}. Use up to 100 letters, digits, spaces and _ . + - ( ).")
 
 
 class _Reader:
+    """The reader of a model file that has no strata, or whose strata are already expanded."""
+
     def __init__(self, document: Document) -> None:
         self.document = document
         self.file = validate(document, ModelFile)
@@ -65,11 +72,12 @@ class _Reader:
         self.scope = Scope(document, self.declared, self.file.outputs)
 
     def model(self) -> Model:
+        """Read every section. The order matters, because later sections are checked against earlier ones."""
         file, at = self.file, self.document.at
         with at():
             check_file_name(self.document.path.stem, "model")
         definitions = self.scope.definitions(file.definitions)
-        infected = self._list("infected", file.infected, self.compartments, "compartment")
+        infected = self._name_list("infected", file.infected, self.compartments, "compartment")
         if not infected:
             raise self.document.error(("infected",), "name at least one compartment.")
         model = Model(
@@ -88,23 +96,23 @@ class _Reader:
             initial=self._by_compartment("initial", self.compartments, "compartment"),
             horizon=file.horizon,
             parameters={name: self._parameter(name, entry) for name, entry in file.parameters.items()},
-            controls=self._list("controls", file.controls, file.parameters, "parameter"),
+            controls=self._name_list("controls", file.controls, file.parameters, "parameter"),
             outputs={},
             claims=[],
             warnings=self.document.warnings,
         )
-        model = with_outputs(with_time(model, file, self.scope), file, self.scope)
+        model = with_outputs(_with_time(model, file, self.scope), file, self.scope)
         model = with_uncertainty(model, file, self.scope)
         self._check_states(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
 
     def _declare(self) -> dict[str, str]:
-        """Every name, with the section that declares it."""
+        """Check every declared name, and return the section that declares each."""
         file = self.file
-        for section, most in (("equations", limits.COMPARTMENTS), ("parameters", limits.PARAMETERS)):
-            if not 0 < (count := len(getattr(file, section))) <= most:
+        for section, limit in (("equations", limits.COMPARTMENTS), ("parameters", limits.PARAMETERS)):
+            if not 0 < (count := len(getattr(file, section))) <= limit:
                 what = "compartments" if section == "equations" else section
-                raise self.document.error((section,), f"{count:,} {what} are outside the limits of 1 to {most:,}.")
+                raise self.document.error((section,), f"{count:,} {what} are outside the limits of 1 to {limit:,}.")
         declared: dict[str, str] = {}
         seen: dict[str, str] = {}
         for section in ("equations", "parameters", "definitions"):
@@ -118,7 +126,8 @@ class _Reader:
                 declared[name] = seen[glyphs] = section
         return declared
 
-    def _list(self, section: str, given: Iterable[str], known: Collection[str], kind: str) -> list[str]:
+    def _name_list(self, section: str, given: Iterable[str], known: Collection[str], kind: str) -> list[str]:
+        """Resolve a list of names among the `known` ones, and refuse a repeat. `kind` names them in an error."""
         with self.document.at(section):
             resolved = [names.resolve(name, known, kind) for name in given]
             if twice := [name for name, count in Counter(resolved).items() if count > 1]:
@@ -126,8 +135,9 @@ class _Reader:
         return resolved
 
     def _by_compartment(self, section: str, known: Collection[str], kind: str) -> dict[str, Expr]:
+        """Read a section that gives an expression for some of the `known` compartments."""
         given: dict[str, str] = getattr(self.file, section)
-        resolved = self._list(section, given, known, kind)
+        resolved = self._name_list(section, given, known, kind)
         return {name: self.scope.read(given[key], section, key) for name, key in zip(resolved, given, strict=True)}
 
     def _parameter(self, name: str, entry: float | ParameterEntry) -> Parameter:
@@ -135,17 +145,17 @@ class _Reader:
             entry = ParameterEntry.model_construct(value=entry)
         bounds = entry.bounds or (0.0, math.inf)
         if bounds[0] >= bounds[1]:
-            raise self.document.error(
-                ("parameters", name, "bounds"), "the bounds are reversed or equal. Give low, high."
-            )
+            cause = "the bounds are reversed or equal. Give low, high."
+            raise self.document.error(("parameters", name, "bounds"), cause)
         with self.document.at("parameters", name, "range"):
-            sampled = None if entry.range is None else distribution_of(entry.range, bounds)
-        parameter = Parameter(entry.value, bounds, sampled, entry.description, entry.unit, entry.assumed)
+            given_range = None if entry.range is None else distribution_of(entry.range, bounds)
+        parameter = Parameter(entry.value, bounds, given_range, entry.description, entry.unit, entry.assumed)
         with self.document.at("parameters", name):
             parameter.check(entry.value)
         return parameter
 
     def _check_states(self, model: Model) -> None:
+        """Check that `initial` and `disease_free` use no compartment, and give possible values."""
         values = model.with_definitions(model.values)
         for section in ("initial", "disease_free"):
             for name, expr in getattr(model, section).items():
@@ -158,6 +168,7 @@ class _Reader:
                         raise InputError("an infected compartment is 0 at the disease-free state. Leave it out.")
 
     def _claim(self, model: Model, number: int, entry: ClaimEntry) -> Claim:
+        """Read the claim at index `number`, which has a printed number, a word such as stable, or a formula."""
         at = self.document.at
         with at("claims", number, "quantity"):
             quantity = names.resolve(entry.quantity, model.columns.available, "quantity")
@@ -177,3 +188,61 @@ class _Reader:
                 formula = self.scope.parsed(entry.formula or "", known)
                 self.scope.require_parameters_only(formula)
         return Claim(entry.where, quantity, entry.printed or entry.formula or "", formula, values, entry.note)
+
+
+def _with_time(model: Model, file: ModelFile, scope: Scope) -> Model:
+    """Return the model with its start, period and scenarios. Its horizon, delays and interpolations are checked."""
+    at = scope.document.at
+    model = replace(model, start=Start(file.start.time, file.start.state))
+    if file.horizon is not None and file.horizon <= file.start.time:
+        cause = f"the end must lie after the start, {file.start.time:g}. It is a time on the same clock, not a length."
+        raise scope.document.error(("horizon",), cause)
+    values = model.with_definitions(model.values)
+    for section in ("definitions", "equations"):
+        for key, expr in getattr(model, section).items():
+            with at(section, key):
+                scope.check_times(expr, values)
+    with at("period"):
+        period = None if file.period is None else scope.parsed(file.period)
+        if period is not None:
+            scope.require_parameters_only(period)
+            if not (length := evaluate(period, values)) > 0:
+                raise InputError(f"the period is {length:g}, and must be above 0.")
+    scenarios = {name: _scenario(model, name, given, values, scope) for name, given in file.scenarios.items()}
+    return replace(model, period=period, scenarios=scenarios)
+
+
+def _scenario(
+    model: Model, name: str, given: dict[str, str], values: dict[str, float], scope: Scope
+) -> dict[str, Expr]:
+    """Read one scenario: the expression that replaces each of its parameters. `values` are the baseline values."""
+    with scope.document.at("scenarios", name):
+        if names.check_name(name) == "baseline":
+            raise InputError("the baseline is the model without a scenario. Remove this one, or rename it.")
+    replaced: dict[str, Expr] = {}
+    for key, text in given.items():
+        with scope.document.at("scenarios", name, key):
+            if key in scope.declared and key not in model.parameters:
+                raise InputError(f"a scenario replaces parameters, and {key} is declared in {scope.declared[key]}.")
+            if (parameter := names.resolve(key, model.parameters, "parameter")) in replaced:
+                raise InputError(f"{parameter} is given twice.")
+            expr = replaced[parameter] = scope.parsed(text)
+            scope.require_parameters_only(expr, time=True)
+            scope.check_times(expr, values)
+            if not expr.holds("name", "time"):
+                model.parameters[parameter].check(evaluate(expr, {}))
+            if scope.depends_on_time(expr) and model.horizon is None:
+                raise InputError("a scenario that changes over time needs `horizon`, where its R0 is taken.")
+            if scope.depends_on_time(expr) and parameter in _names_in_delays(model):
+                raise InputError(f"{parameter} is part of a delay, and a time-dependent delay is not supported.")
+    return replaced
+
+
+def _names_in_delays(model: Model) -> set[str]:
+    """Return the names on which the length of some delay depends, directly or through definitions."""
+    exprs = (*model.equations.values(), *model.definitions.values())
+    used = {name for expr in exprs for node in expr.walk() if node.op == "lag" for name in node.args[1].names()}
+    for name, expr in reversed(model.definitions.items()):
+        if name in used:
+            used.update(expr.names())
+    return used

@@ -1,98 +1,106 @@
-"""A model's outputs and series, with the outputs and series that they use written out."""
+"""Read the `series` and `outputs` of a model file.
 
-from collections.abc import Callable
+A series is a quantity along a trajectory. An output is one number for each sample: a value at equilibrium, or a
+functional of the trajectory such as at(I, 2035). Each may use others, which are substituted in dependency order, so the
+resulting expressions name only compartments, parameters and definitions.
+"""
+
 from dataclasses import replace
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.schema import ModelFile
 from tbsweep.inputs.scope import Scope
-from tbsweep.inputs.timeline import check_times
 from tbsweep.language import names
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
 
 
 def with_outputs(model: Model, file: ModelFile, scope: Scope) -> Model:
+    """Return the model with its series and outputs."""
     reader = _Reader(model, file, scope)
     return replace(model, series=reader.series, outputs=reader.outputs())
 
 
 class _Reader:
-    """A compartment, parameter or definition keeps its meaning where an output or a series takes its name."""
+    """The reader of both sections. A declared name keeps its meaning even if an output or a series shares it."""
 
     def __init__(self, model: Model, file: ModelFile, scope: Scope) -> None:
         self.model, self.file, self.scope = model, file, scope
         self.values = model.with_definitions(model.values)
         self.series = self._series()
-        self.timed: set[str] = set()
+        self.time_outputs: set[str] = set()
 
     def _series(self) -> dict[str, Expr]:
+        """Parse the series, and substitute those that they use."""
         scope, parsed = self.scope, {}
         known = scope.declared | self.file.series
         for name, text in self.file.series.items():
             with scope.document.at("series", name):
                 parsed[names.check_name(name)] = scope.parsed(text, known)
         uses = {name: [n for n in expr.names() if n not in scope.declared] for name, expr in parsed.items()}
-        for name in scope.in_order("series", uses):
+        for name in scope.dependency_order("series", uses):
             with scope.document.at("series", name):
-                parsed[name] = _written_out(parsed[name], lambda n: None if n in scope.declared else parsed[n])
-                scope.measure(parsed[name])
-                check_times(parsed[name], self.values, scope)
+                parsed[name] = parsed[name].substituted({used: parsed[used] for used in uses[name]})
+                scope.check_complexity(parsed[name])
+                scope.check_times(parsed[name], self.values)
         return parsed
 
     def outputs(self) -> dict[str, Expr]:
-        scope, taken = self.scope, self.model.columns.reserved
+        """Parse and check the outputs, and substitute the series and the other outputs that they use."""
+        scope, reserved = self.scope, self.model.columns.reserved
         known = scope.declared | self.file.series | self.file.outputs
         parsed, uses = {}, {}
         for name, text in self.file.outputs.items():
             with scope.document.at("outputs", name):
-                if names.check_name(name) in taken:
+                if names.check_name(name) in reserved:
                     raise InputError(f"'{name}' is already a result column. Choose another name.")
                 if name in self.model.parameters:
                     raise InputError(f"'{name}' is already a parameter. Choose another name.")
                 parsed[name] = scope.parsed(text, known, output=True)
-        self.timed = {name for name, expr in parsed.items() if expr.holds(*TRAJECTORY_OPS, "under")}
+        self.time_outputs = {name for name, expr in parsed.items() if expr.holds(*TRAJECTORY_OPS, "under")}
         for name, expr in parsed.items():
             with scope.document.at("outputs", name):
                 parsed[name] = self._with_series(expr, name)
                 uses[name] = [n for n in parsed[name].names() if n not in scope.declared]
-        for name in scope.in_order("outputs", uses):
+        for name in scope.dependency_order("outputs", uses):
             with scope.document.at("outputs", name):
-                expr = _written_out(parsed[name], lambda n: None if n in scope.declared else parsed[n])
-                scope.measure(expr)
-                check_times(expr, self.values, scope)
+                expr = parsed[name].substituted({used: parsed[used] for used in uses[name]})
+                scope.check_complexity(expr)
+                scope.check_times(expr, self.values)
                 parsed[name] = self._checked(expr)
         return parsed
 
-    def _with_series(self, expr: Expr, output: str, along: bool = False) -> Expr:
-        """Of a series and an output of one name, the series is meant `along` the course, and in that output itself."""
+    def _with_series(self, expr: Expr, output: str, in_trajectory: bool = False) -> Expr:
+        """Substitute the series in `expr`, which is part of the output called `output`.
+
+        If a series and an output share a name, the series is meant in that output itself and `in_trajectory`, that is,
+        in the first argument of at, integral, peak or peak_time.
+        """
         name = expr.text
-        if expr.op == "time" and not along:
+        if expr.op == "time" and not in_trajectory:
             raise InputError("t has no value here. Take this at a time, as in at(x, 2035).")
         if expr.op in TRAJECTORY_OPS:
             x = expr.args[0]
-            if x.text in self.scope.declared and self.series.get(x.text, x) not in (
-                x,
-                self.model.definitions.get(x.text),
-            ):
-                raise self._two_meanings(x.text, "series")
+            same_meanings = (x, self.model.definitions.get(x.text))
+            if x.text in self.scope.declared and self.series.get(x.text, x) not in same_meanings:
+                raise self._ambiguous(x.text, "series")
             times = (self._with_series(time, output) for time in expr.args[1:])
             return expr._replace(args=(self._with_series(x, output, True), *times))
         if expr.op != "name":
-            return expr._replace(args=tuple(self._with_series(arg, output, along) for arg in expr.args))
-        other_output = name in self.file.outputs and name != output and not along
+            return expr._replace(args=tuple(self._with_series(arg, output, in_trajectory) for arg in expr.args))
+        other_output = name in self.file.outputs and name != output and not in_trajectory
         if name in self.scope.declared:
-            if other_output and name in self.timed:
-                raise self._two_meanings(name, "output")
+            if other_output and name in self.time_outputs:
+                raise self._ambiguous(name, "output")
             return expr
         return self.series[name] if name in self.series and not other_output else expr
 
-    def _two_meanings(self, name: str, kind: str) -> InputError:
-        return InputError(
-            f"'{name}' could be the {kind} or the {name} of {self.scope.declared[name]}. Rename the {kind}."
-        )
+    def _ambiguous(self, name: str, kind: str) -> InputError:
+        section = self.scope.declared[name]
+        return InputError(f"'{name}' could be the {kind} or the {name} of {section}. Rename the {kind}.")
 
     def _checked(self, expr: Expr) -> Expr:
+        """Check the trajectory functions and scenarios in `expr`, and return it with the scenarios' names resolved."""
         if expr.op in TRAJECTORY_OPS:
             if self.model.start.state == "initial" and not self.model.initial:
                 raise InputError(f"{expr.op}(…) needs a start. Give `initial`, or `start: {{state: endemic}}`.")
@@ -106,19 +114,12 @@ class _Reader:
         return expr._replace(args=tuple(map(self._checked, expr.args)))
 
     def _check_window(self, expr: Expr) -> None:
+        """Check that the constant times of a trajectory function are in order and not before the start."""
         fixed = [time for time in expr.args[1:] if not time.holds(*TRAJECTORY_OPS, "under", "R0")]
         for time in fixed:
             self.scope.require_parameters_only(time)
         times, start = [evaluate(time, self.values) for time in fixed], self.model.start.time
         if times and not times[0] >= start:
-            raise InputError(
-                f"the time {times[0]:g} lies before the start, {start:g}. Times are on the clock of `start`."
-            )
+            raise InputError(f"the time {times[0]:g} lies before the start, {start:g}. Give a time, not a duration.")
         if times and not times[-1] >= times[0]:
             raise InputError(f"{expr.op}(…) runs backwards, from {times[0]:g} to {times[-1]:g}. Give x, from, to.")
-
-
-def _written_out(expr: Expr, meaning: Callable[[str], Expr | None]) -> Expr:
-    if expr.op == "name":
-        return meaning(expr.text) or expr
-    return expr._replace(args=tuple(_written_out(arg, meaning) for arg in expr.args))

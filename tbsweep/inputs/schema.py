@@ -1,42 +1,32 @@
-"""The shape of a model file. Its published JSON Schema is made from these classes."""
+"""The keys of a model file, as pydantic classes. The published JSON Schema is generated from them.
+
+These classes check only the structure and the numbers. model_file.py checks the names and the expressions.
+"""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    Tag,
-    WithJsonSchema,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, Tag, WithJsonSchema
 
-from tbsweep.inputs.fields import (
-    Bound,
-    Names,
-    Number,
-    Section,
-    Text,
-    either,
-    named_after_themselves,
-    pair,
-)
+from tbsweep.inputs.fields import Bound, Names, Number, Section, Text, either, list_as_mapping, pair
 from tbsweep.inputs.uncertainty.joint_file import UncertaintyKeys
 from tbsweep.inputs.uncertainty.ranges import RangeEntry
 
 
 class ParameterEntry(Section):
+    """A parameter with more than a value."""
+
     value: Number
     bounds: Annotated[tuple[Bound, Bound], BeforeValidator(pair)] | None = Field(
-        None, description="Where the parameter has meaning and thresholds are sought. Default: 0 to infinity."
+        None, description="The valid values, among which thresholds are sought. Default: 0 to infinity."
     )
-    range: RangeEntry | None = Field(None, description="Where it is sampled. Default: the value ±25%.")
+    range: RangeEntry | None = Field(None, description="The range or distribution to sample. Default: the value ±25%.")
     description: Text = ""
     unit: Text = ""
-    assumed: bool = Field(False, description="The source gives no value.")
+    assumed: bool = Field(False, description="True if the source gives no value and this one is assumed.")
 
 
 class ClaimEntry(Section):
-    """What a publication says, to be checked."""
+    """A result that a publication states, to be checked against the model."""
 
     where: Text = ""
     quantity: str = Field(description="A sample column, such as R0, sens_beta or endemic_stability.")
@@ -47,14 +37,14 @@ class ClaimEntry(Section):
 
 
 class StartEntry(Section):
-    """With the state `endemic`, each row starts at its own stable endemic state."""
+    """The start of trajectories. With the state `endemic`, each sample starts at its own stable endemic state."""
 
     time: Number = 0.0
     state: Literal["initial", "endemic"] = "initial"
 
 
 def _allow_indices(schema: dict[str, Any]) -> None:
-    """These classes see a file after its strata are expanded; an editor sees it before."""
+    """Let the JSON Schema accept keys such as S[age], which an editor sees but these classes see only expanded."""
     for name, section in schema["properties"].items():
         entries = section["additionalProperties"] if name == "scenarios" else section
         if "additionalProperties" in entries:
@@ -74,18 +64,24 @@ class ModelFile(UncertaintyKeys):
     equations: dict[str, Text] = Field(description="Compartment: right-hand side.")
     definitions: dict[str, Text] = Field({}, description="Named sub-expressions, in any order.")
     infected: Names
-    new_infections: dict[str, Text] = Field({}, description="Inferred when left out.")
-    disease_free: dict[str, Text] = Field({}, description="Needed only where the equations and initial do not fix it.")
+    new_infections: dict[str, Text] = Field(
+        {}, description="Infected compartment: its rate of new infections. Default: inferred."
+    )
+    disease_free: dict[str, Text] = Field(
+        {}, description="The disease-free state, if `equations` and `initial` do not fix it."
+    )
     initial: dict[str, Text] = Field({}, description="Compartments left out start at 0.")
     start: StartEntry = StartEntry()
-    horizon: Number | None = Field(None, description="The end of the time course, on the clock of `start`.")
+    horizon: Number | None = Field(None, description="The time at which trajectories end. It is not a duration.")
     period: Text | None = Field(None, description="The time after which the equations repeat.")
     scenarios: dict[str, dict[str, Text]] = Field({}, description="Name: {parameter: what replaces it}.")
     series: Annotated[
         dict[str, Text],
-        BeforeValidator(named_after_themselves),
+        BeforeValidator(list_as_mapping),
         WithJsonSchema({"type": ["object", "array"], "additionalProperties": {"type": ["number", "string"]}}),
-    ] = Field({}, description="What is drawn over time. Default: the compartments and the rate of new infections.")
+    ] = Field(
+        {}, description="The quantities to plot over time. Default: the compartments and the rate of new infections."
+    )
     parameters: dict[
         str,
         Annotated[

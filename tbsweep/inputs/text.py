@@ -1,4 +1,8 @@
-"""Bytes to text, for files saved by any common editor or spreadsheet."""
+"""Read a file and decode it, whichever common editor or spreadsheet saved it.
+
+The encoding is taken from a byte order mark, or recognized as UTF-16 by its zero bytes. Otherwise UTF-8 is tried, and
+then Windows-1252.
+"""
 
 import codecs
 import re
@@ -6,22 +10,24 @@ from pathlib import Path
 
 from tbsweep.errors import InputError, suggestion
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Western languages have few accented letters in a row, no word of two alone, and next to none of these signs.
-_HIGH = r"[^\x00-\x7f\xa0«»“”‘’–—…]"
+# These patterns detect another encoding that was read as Windows-1252. Western languages rarely have three accented
+# letters in a row, a word of only two accented letters, or the signs that are listed.
+_NON_ASCII = r"[^\x00-\x7f\xa0«»“”‘’–—…]"
 _NOT_WESTERN = re.compile(
-    rf"{_HIGH}{{3,}}|(?<!\w)(?![°±×·]|.[°±×·²³]){_HIGH}{{2}}(?!\w)|[ÃÎÏ][\xa1-\xbf]|â[€ˆ]"
+    rf"{_NON_ASCII}{{3,}}|(?<!\w)(?![°±×·]|.[°±×·²³]){_NON_ASCII}{{2}}(?!\w)|[ÃÎÏ][\xa1-\xbf]|â[€ˆ]"
     r"|[\ufffdƒˆ˜¤¦¨¬¯¸]\S*|[^\W\d][³¹¿¾¼½£¥][^\W\d]"
 )
 
 
 def require_file(path: Path) -> None:
+    """Raise an InputError unless `path` is a file, and suggest a file with a similar name."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, and a file is needed.")
     if not path.is_file():
@@ -30,6 +36,7 @@ def require_file(path: Path) -> None:
 
 
 def read_bytes(path: Path, limit: int, advice: str = "") -> bytes:
+    """Return the content of a file of at most `limit` bytes. `advice` is added to the error for a larger one."""
     require_file(path)
     if path.stat().st_size > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB.{advice}")
@@ -40,7 +47,7 @@ def read_bytes(path: Path, limit: int, advice: str = "") -> bytes:
 
 
 def decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
-    """The text with plain line ends, and a warning if it is likely to be garbled."""
+    """Return the text with Unix line ends, and a warning if it is likely to be garbled. `path` is for messages."""
     try:
         text, legacy = _decode(data), False
     except UnicodeDecodeError:
@@ -48,20 +55,21 @@ def decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
     if "\0" in text:
         raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as plain text in UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
-    if not (legacy and (odd := _NOT_WESTERN.search(text))):
+    if not (legacy and (garbled := _NOT_WESTERN.search(text))):
         return text, []
-    line = text.count("\n", 0, odd.start()) + 1
+    line = text.count("\n", 0, garbled.start()) + 1
     return text, [
-        f"{path.name} is not in UTF-8, and was read as Windows-1252, which garbles line {line} ('{odd[0][:20]}'). "
+        f"{path.name} is not in UTF-8, and was read as Windows-1252, which garbles line {line} ('{garbled[0][:20]}'). "
         "It seems to be in a Cyrillic, East Asian or other legacy encoding, or in a mixture. Save it in UTF-8."
     ]
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Decode any form of Unicode, or raise a UnicodeDecodeError."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
     head = data[:400]
-    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of ASCII is zero
+    if head.count(0) > len(head) / 4:  # In UTF-16 without a mark, every other byte of ASCII text is zero.
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
     return data.decode("utf-8")

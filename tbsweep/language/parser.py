@@ -25,14 +25,12 @@ _TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME.pattern})|(?P<s
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _T = Expr("name", text="t")
 _RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max")  # A declared name hides any other function.
-_SIGNATURES = {  # of those that accept more than one argument
+_SIGNATURES = {  # These functions take more than one argument.
     "min": "x, y, …",
     "max": "x, y, …",
     "interpolate": "t, time_1, value_1, time_2, value_2, …",
     "at": "x, time",
-    "integral": "x, from, to",
-    "peak": "x, from, to",
-    "peak_time": "x, from, to",
+    **dict.fromkeys(("integral", "peak", "peak_time"), "x, from, to"),
     "under": "SCENARIO, x",
 }
 _FUNCTION_HINTS = {  # For these names, suggesting the nearest spelling would suggest a different function.

@@ -1,1 +1,1 @@
-"""From SBML to a model file. It needs python-libsbml, the extra `sbml`."""
+"""Convert a model in SBML, the Systems Biology Markup Language, to a model file. This needs the extra `sbml`."""

@@ -1,4 +1,9 @@
-"""An SBML model as the sections of a model file."""
+"""Convert a libSBML model to the equations, definitions, parameters and initial state of a model file.
+
+The equation of a species is the sum over the reactions of its stoichiometry times the rate law, divided by the size of
+its compartment if the species is a concentration. A rate rule is an equation as it is, and an assignment rule becomes a
+definition.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,22 +12,28 @@ from typing import Any
 from tbsweep import limits
 from tbsweep.errors import InputError
 from tbsweep.language.expressions import ONE, Expr
-from tbsweep.sbml.events import Inexpressible, schedules
-from tbsweep.sbml.formulas import number, over, plus, times
-from tbsweep.sbml.symbols import Symbols, placed, states_of
+from tbsweep.sbml.events import UnsupportedEvent, schedules
+from tbsweep.sbml.formulas import divide, number, plus, times
+from tbsweep.sbml.symbols import Symbols, located, states_of
 
-_LONGEST_INLINE = 60  # characters of a rate law, above which it becomes a definition
+_MAX_INLINE_LENGTH = 60  # A rate law with more characters becomes a definition, so that equations stay readable.
 
 
 class Conversion:
+    """The converted sections of one model, with SBML's identifiers as names.
+
+    `renamed` gives new names for the identifiers that a model file cannot use, and `notes` tells the user what was
+    changed or left out.
+    """
+
     def __init__(self, model: Any) -> None:
         self._model = model
         self.notes: list[str] = []
         self._refuse_structure()
-        self._symbols, self._courses = self._with_events()
+        self._symbols, self._schedules = self._with_events()
         for compartment in model.getListOfCompartments():
             size = Expr("name", text=compartment.getId())
-            if self._symbols.varies(size) or self._symbols.is_timed(size):
+            if self._symbols.depends_on_state(size) or self._symbols.depends_on_time(size):
                 raise InputError(f"compartment {compartment.getId()}: a size that changes in time is not supported.")
         self.parameters: dict[str, dict[str, Any]] = {}  # NaN for a value that the file lacks
         self.definitions: dict[str, Expr] = {}
@@ -32,6 +43,7 @@ class Conversion:
         self.renamed = self._new_names()
 
     def _refuse_structure(self) -> None:
+        """Refuse a model that is not a system of ordinary differential equations."""
         if any(rule.isAlgebraic() for rule in self._model.getListOfRules()):
             raise InputError("the model has an algebraic rule, which a model file cannot express.")
         for reaction in self._model.getListOfReactions():
@@ -42,7 +54,10 @@ class Conversion:
             raise InputError("no reaction or rate rule changes anything, so there are no equations.")
 
     def _with_events(self) -> tuple[Symbols, dict[str, Expr]]:
-        """What a formula means depends on which events are kept, so leaving one out starts anew."""
+        """Return the symbol table, and the schedules of the events that can be converted, by their new names.
+
+        The meaning of a formula depends on which events are kept, so the work restarts whenever one is left out.
+        """
         model, events = self._model, list(self._model.getListOfEvents())
         elements = (*model.getListOfParameters(), *model.getListOfSpecies())
         settable = {e.getId() for e in elements if model.getRule(e.getId()) is None} - set(states_of(model))
@@ -51,51 +66,51 @@ class Conversion:
         while True:
             symbols = Symbols(model, dict.fromkeys(name for k in kept for name in targets[k]))
             try:
-                courses = schedules([events[k] for k in kept], symbols)
+                by_parameter = schedules([events[k] for k in kept], symbols)
                 break
-            except Inexpressible as event:
+            except UnsupportedEvent as event:
                 del kept[event.position]
         if left_out := [e.getName() or e.getId() or "unnamed" for k, e in enumerate(events) if k not in kept]:
             self.notes.append(
                 "Events are left out unless they only change parameters at set times, so the model keeps the values "
                 f"that hold before these: {', '.join(left_out)}."
             )
-        return symbols, {symbols.changed[name]: course for name, course in courses.items()}
+        return symbols, {symbols.schedule_names[name]: schedule for name, schedule in by_parameter.items()}
 
     def _equation(self, name: str) -> Expr:
+        """Return the time derivative of one state variable."""
         symbols = self._symbols
         if name in symbols.rules:
             return symbols.formula(name)
         species, terms = symbols.elements[name], []
         factor = species.getConversionFactor() or self._model.getConversionFactor()
         for key, reaction in symbols.reactions.items():
-            with placed(f"reaction {key}"):
-                shares = list(self._shares(reaction, name))
-            for sign, share in shares:
-                law = (
-                    symbols.formula(key)
-                    if len(str(symbols.formula(key))) <= _LONGEST_INLINE
-                    else Expr("name", text=key)
-                )
-                term = over(times(share, symbols.name(factor) if factor else ONE, law), symbols.size(species))
+            with located(f"reaction {key}"):
+                stoichiometries = list(self._stoichiometries(reaction, name))
+            for sign, stoichiometry in stoichiometries:
+                law = symbols.formula(key)
+                if len(str(law)) > _MAX_INLINE_LENGTH:
+                    law = Expr("name", text=key)
+                term = divide(times(stoichiometry, symbols.name(factor) if factor else ONE, law), symbols.size(species))
                 terms.append(term if sign > 0 else Expr("neg", (term,)))
         return plus(*terms)
 
-    def _shares(self, reaction: Any, species: str) -> Iterator[tuple[float, Expr]]:
-        """The signs and stoichiometries of a species in a reaction, with the plain numbers among them added up."""
+    def _stoichiometries(self, reaction: Any, species: str) -> Iterator[tuple[float, Expr]]:
+        """Yield the signs and stoichiometries of a species in a reaction. Those that are numbers are added up."""
         net = 0.0
         for sign, side in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-            for share in (self._symbols.stoichiometry(r) for r in side if r.getSpecies() == species):
-                if share.op == "number":
-                    net += sign * float(share.text)
+            for stoichiometry in (self._symbols.stoichiometry(r) for r in side if r.getSpecies() == species):
+                if stoichiometry.op == "number":
+                    net += sign * float(stoichiometry.text)
                 else:
-                    yield sign, share
+                    yield sign, stoichiometry
         if net:
             yield net, number(float(f"{abs(net):.15g}"))
 
     def _initial(self, name: str) -> Expr:
+        """Return the initial value of a state variable, as a formula if it depends on parameters alone."""
         symbols = self._symbols
-        if name in symbols.starts and not symbols.varies(symbols.formula(name, True)):
+        if name in symbols.initials and not symbols.depends_on_state(symbols.formula(name, True)):
             return symbols.formula(name, True)
         if math.isnan(symbols.value(name)):
             self.notes.append(f"{name} has no initial value, and starts at 0.")
@@ -103,45 +118,46 @@ class Conversion:
         return number(symbols.value(name))
 
     def _declare(self) -> set[str]:
-        """Everything that the equations use becomes a parameter or a definition. Returns those names."""
+        """Make each identifier that the equations use a parameter or a definition, and return all that are used."""
         symbols = self._symbols
         used = [name for expr in (*self.equations.values(), *self.initial.values()) for name in expr.names()]
         fixed = []
-        for name in used:  # grows while it is read
+        for name in used:  # This is a work list: each new definition appends the names that it uses.
             if name in symbols.states or name in self.definitions or name in self.parameters:
                 continue
             computed = symbols.is_computed(name)
-            formula = symbols.formula(name, not computed) if computed or name in symbols.starts else ONE
-            formula = self._courses.get(name, formula)
-            if formula.holds("name", "time") and (computed or not symbols.varies(formula)):
+            formula = symbols.formula(name, not computed) if computed or name in symbols.initials else ONE
+            formula = self._schedules.get(name, formula)
+            if formula.holds("name", "time") and (computed or not symbols.depends_on_state(formula)):
                 self.definitions[name] = formula
                 used += formula.names()
             else:
                 self.parameters[name] = self._parameter(name)
                 fixed += [name] * formula.holds("name")
         if fixed:
-            self.notes.append(
-                f"Computed from the initial state, and now parameters of those values: {', '.join(fixed)}."
-            )
+            listed = ", ".join(fixed)
+            self.notes.append(f"Computed from the initial state, and now parameters of those values: {listed}.")
         order = [*symbols.elements, *symbols.reactions]
         self.parameters = dict(sorted(self.parameters.items(), key=lambda entry: order.index(entry[0])))
         return set(used)
 
     def _note_what_changed(self, used: set[str]) -> None:
+        """Add notes on the events, on the piecewise formulas that were decided, and on what is not `used`."""
         symbols = self._symbols
-        if courses := [course for course in self._courses if course in self.definitions]:
+        if names := [name for name in self._schedules if name in self.definitions]:
             self.notes.append(
-                f"Events change {', '.join(symbols.courses[course] for course in courses)}. Each has its first value, "
-                f"and its course is a definition such as {courses[0]}, which assumes that the events keep their order."
+                f"Events change {', '.join(symbols.scheduled[name] for name in names)}. Each keeps its first value. "
+                f"Over time it is a definition such as {names[0]}, which assumes that the events keep their order."
             )
-        if symbols.switches:
-            switches = ", ".join(sorted(symbols.switches))
-            self.notes.append(f"Piecewise formulas are fixed at the case that the file's {switches} selects.")
-        kept = {*used, *symbols.states, *symbols.switches}
+        if symbols.selectors:
+            selectors = ", ".join(sorted(symbols.selectors))
+            self.notes.append(f"Piecewise formulas are fixed at the case that the file's {selectors} selects.")
+        kept = {*used, *symbols.states, *symbols.selectors}
         if unused := [n for n in symbols.elements if n not in kept and self._model.getCompartment(n) is None]:
             self.notes.append(f"Left out, because no equation uses them: {', '.join(unused)}.")
 
     def _parameter(self, name: str) -> dict[str, Any]:
+        """Return the entry of a parameter. A negative one needs bounds, because the default ones start at 0."""
         value = self._symbols.value(name)
         label = self._symbols.elements[name].getName() if name in self._symbols.elements else ""
         entry: dict[str, Any] = {"value": value if math.isfinite(value) else math.nan}
@@ -149,7 +165,7 @@ class Conversion:
         return entry | ({"description": label} if label and label != name else {})
 
     def _new_names(self) -> dict[str, str]:
-        """For the identifiers that are too long, or that would hide the time or a function that the model uses."""
+        """Choose names for the identifiers that are too long, or that would hide t, a function or a result column."""
         exprs = (*self.equations.values(), *self.definitions.values(), *self.initial.values())
         hidden = {"t" if node.op == "time" else node.op for expr in exprs for node in expr.walk()}
         hidden = hidden & {"t", "step", "sin", "cos", "tanh", "abs"} | ({"stability"} & set(self.equations))

@@ -1,4 +1,7 @@
-"""Reading the SBML file and writing the model file."""
+"""Import an SBML file: read it with libSBML, convert it (conversion.py), check the result and write a model file.
+
+libSBML is optional, so it is imported only inside the functions.
+"""
 
 import math
 import re
@@ -22,18 +25,22 @@ from tbsweep.store.files import write_text
 if TYPE_CHECKING:
     from tbsweep.sbml.conversion import Conversion
 
-_DRAWING_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+# These SBML packages only describe diagrams and groups, or add functions that the translation checks itself.
+_HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
 
 
 def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
-    """Returns what the model file leaves out, changes, or still needs."""
+    """Write the model file `target` from the SBML file `source`. `infected` are names or identifiers of species.
+
+    Return notes on what the model file leaves out, changes or still needs. They also head the file as comments.
+    """
     if find_spec("libsbml") is None:
         raise InputError("importing SBML needs python-libsbml. Install it with: pip install python-libsbml")
     from tbsweep.sbml.conversion import Conversion
 
     if target.exists():
         raise InputError(f"{target}: this file exists, and import overwrites nothing. Choose another name for --to.")
-    document, doubts = _read(source)  # the document owns the model's memory
+    document, warnings = _read(source)  # The document owns the model's memory, so it must stay alive.
     model = document.getModel()
     try:
         converted = Conversion(model)
@@ -42,14 +49,13 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except RecursionError:
-        raise InputError(
-            f"{source}: its rules or functions refer to each other in a circle, or are nested too deeply."
-        ) from None
-    notes = [*doubts, *converted.notes, *["The file's constraints are left out."] * bool(model.getNumConstraints())]
+        cause = "its rules or functions refer to each other in a circle, or are nested too deeply."
+        raise InputError(f"{source}: {cause}") from None
+    notes = [*warnings, *converted.notes, *["The file's constraints are left out."] * bool(model.getNumConstraints())]
     content = {"title": model.getName() or model.getId(), "source": f"Imported from {source.name}"}
     content |= _sections(converted, names)
     try:
-        notes += _wanting(content, target)
+        notes += _missing_parts(content, target)
     except InputError as error:
         raise InputError(f"{source}: it gives no valid model file, and none was written. {error}") from None
     text = "".join(f"# {' '.join(note.split())}\n" for note in notes) + _as_yaml(content)
@@ -58,6 +64,8 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
 
 
 def _sections(converted: "Conversion", infected: list[str]) -> dict[str, Any]:
+    """Return the sections of the model file as plain data, with the new names. A missing value is None."""
+
     def new(name: str) -> str:
         return converted.renamed.get(name, name)
 
@@ -76,8 +84,8 @@ def _sections(converted: "Conversion", infected: list[str]) -> dict[str, Any]:
     }
 
 
-def _wanting(content: dict[str, Any], target: Path) -> list[str]:
-    """What the user has to add. A file that would not be read even then is refused."""
+def _missing_parts(content: dict[str, Any], target: Path) -> list[str]:
+    """Return a note on what the user must add. Raise an InputError if the file would be invalid even then."""
     given = content["parameters"]
     filled = {name: 1 if entry is None else entry for name, entry in given.items()} or {"a_parameter": 1}
     model = read_model(Document(_as_yaml(content | {"parameters": filled}), target))
@@ -94,13 +102,14 @@ def _wanting(content: dict[str, Any], target: Path) -> list[str]:
 
 
 def _read(path: Path) -> tuple[Any, list[str]]:
+    """Return the libSBML document and any warnings about its encoding. XML entities are refused unread."""
     import libsbml
 
     data = read_bytes(path, limits.SBML_BYTES)
     if declared := re.match(rb"""<\?xml[^>]*encoding=["'](?!utf|iso-8859-1["'])([\w-]+)""", data, re.IGNORECASE):
         with suppress(LookupError, UnicodeError):
             data = data.decode(declared[1].decode()).encode()
-    text, doubts = decoded(data, path)
+    text, warnings = decoded(data, path)
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
     if "<!ENTITY" in text:
         raise InputError(f"{path}: XML entities are not supported.")
@@ -108,30 +117,27 @@ def _read(path: Path) -> tuple[Any, list[str]]:
     errors = [document.getError(k) for k in range(document.getNumErrors())]
     serious = [e for e in errors if e.isFatal() or (e.isError() and (e.isXML() or "MathML" in e.getCategoryAsString()))]
     if serious or document.getModel() is None:
-        first = next(iter(serious or errors), None)
-        cause = (
-            f", line {first.getLine()}: not valid SBML: {first.getShortMessage()}" if first else ": it holds no model"
-        )
-        raise InputError(f"{path}{cause.rstrip('.')}.")
+        if not errors:
+            raise InputError(f"{path}: it holds no model.")
+        first = (serious or errors)[0]
+        raise InputError(f"{path}, line {first.getLine()}: not valid SBML: {first.getShortMessage().rstrip('.')}.")
     for k in range(document.getNumPlugins() if document.getLevel() > 2 else 0):
-        if (package := document.getPlugin(k).getPackageName()) not in _DRAWING_PACKAGES:
-            raise InputError(
-                f"{path}: it uses the SBML package {package}, which is not supported. Export it as plain SBML."
-            )
-    return document, doubts
+        if (package := document.getPlugin(k).getPackageName()) not in _HARMLESS_PACKAGES:
+            cause = f"it uses the SBML package {package}, which is not supported. Export it as plain SBML."
+            raise InputError(f"{path}: {cause}")
+    return document, warnings
 
 
 def _as_yaml(content: dict[str, Any]) -> str:
-    """One entry a line, with a parameter's details and the list of infected on that line too."""
+    """Write YAML with one entry on each line. A parameter's details and the list of infected stay on their line."""
 
     def inline(value: Any) -> str:
         if value is None:
             return "# add its value"
         if isinstance(value, str) and re.fullmatch(r"-?[\w(][\w ().,*/+-]*", value) and value != "null":
             return value
-        return yaml.safe_dump(
-            [value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False
-        ).strip()[1:-1]
+        in_list = yaml.safe_dump([value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False)
+        return in_list.strip()[1:-1]
 
     lines = []
     for key, value in content.items():

@@ -1,1 +1,1 @@
-"""Tables of samples, as other programs save them."""
+"""Read tables that other programs saved, such as posterior draws or a spreadsheet of scenarios."""

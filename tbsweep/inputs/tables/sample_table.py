@@ -1,4 +1,8 @@
-"""A user's table of samples: text from any program, a workbook, or parquet."""
+"""Read a user's table of samples, in which each row is one set of parameter values.
+
+A parquet file is used as it is. Text and workbooks are parsed (sheets.py, table_layout.py) into an Arrow table, in
+which the columns of parameters are floats and each other column has the narrowest type that loses nothing.
+"""
 
 import hashlib
 import re
@@ -11,25 +15,25 @@ import pyarrow.parquet as pq
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
-from tbsweep.inputs.tables.cells import PLAIN, cell_number, uses_decimal_commas
 from tbsweep.inputs.tables.headers import Spellings, listing, match_headers
-from tbsweep.inputs.tables.other_rows import samples_among
-from tbsweep.inputs.tables.sheets import read_sheets
-from tbsweep.inputs.tables.table_layout import Header, Row, find_header, no_header, read_rows
+from tbsweep.inputs.tables.sheets import PLAIN, cell_number, read_sheets, uses_decimal_commas
+from tbsweep.inputs.tables.table_layout import Header, Row, find_header, no_header, read_rows, sample_rows
 from tbsweep.inputs.text import require_file
 
 
 @dataclass(frozen=True)
 class SampleTable:
+    """A table that has been read. `digest` is a hash of the file and of its columns' names and types."""
+
     path: Path
     digest: str
     rows: int
     schema: pa.Schema
-    content: pa.Table | Path  # parquet stays on the disk; absolute, as Snakemake changes the working folder
+    content: pa.Table | Path  # Parquet stays on disk. Its path is absolute, as Snakemake changes the working folder.
     warnings: Sequence[str] = ()  # about how it was read
 
     def match(self, model: Model) -> tuple[dict[str, str], list[str]]:
-        """The header of each parameter that the table gives, and warnings about the other columns."""
+        """Return the header of each parameter that the table gives, and all warnings about the table."""
         try:
             matched, warnings = match_headers(self.schema.names, model)
             for header in matched.values():
@@ -41,7 +45,7 @@ class SampleTable:
         return matched, [*self.warnings, *(f"{self.path.name}: {warning}" for warning in warnings)]
 
     def account(self, matched: dict[str, str]) -> str:
-        """Which parameters the table supplies, as `match` found them, and which columns it only carries."""
+        """Say in words which parameters the table supplies (`matched`), and which columns are only copied."""
         supplied = [name if name == header else f"{name} (as '{header}')" for name, header in matched.items()]
         used = set(matched.values())
         carried = [header for header in self.schema.names if header not in used]
@@ -49,13 +53,14 @@ class SampleTable:
         return f"{self.path.name} supplies {listing(supplied)} in {self.rows:,} row{'s' * (self.rows > 1)}. {rest}"
 
     def batches(self) -> Iterator[pa.RecordBatch]:
+        """Return the rows in batches, so that a large parquet file is never in memory whole."""
         if not isinstance(self.content, Path):
             return iter(self.content.to_batches(2**16))
         return pq.ParquetFile(self.content).iter_batches(2**16)
 
 
 def read_sample_table(path: Path, parameters: Collection[str]) -> SampleTable:
-    """`parameters` are the names that mark the header line and the columns that must hold numbers."""
+    """Read a table in any format. The names in `parameters` identify the header and the columns of numbers."""
     require_file(path)
     with path.open("rb") as file:
         magic = file.read(4)
@@ -81,13 +86,14 @@ def read_sample_table(path: Path, parameters: Collection[str]) -> SampleTable:
 
 
 def _read_text(path: Path, spellings: Spellings) -> tuple[pa.Table, list[str]]:
+    """Parse a text file or a workbook, and return the table and the warnings."""
     sheets, warnings = read_sheets(path)
     try:
         lines, header = _sheet_of_samples({name: text.split("\n") for name, text in sheets.items()}, spellings)
         names, rows, commented = read_rows(lines, header, spellings)
         commas = header.separator != "," and uses_decimal_commas(cell for row in rows for cell in row.cells)
         given = [k for k, name in enumerate(names) if spellings.may_mean(name)]
-        rows, remarks = samples_among(rows, given, decimal_comma=commas)
+        rows, remarks = sample_rows(rows, given, decimal_comma=commas)
         arrays = [
             _numbers(rows, k, name, commas) if k in given else _carried(rows, k, commas) for k, name in enumerate(names)
         ]
@@ -99,6 +105,7 @@ def _read_text(path: Path, spellings: Spellings) -> tuple[pa.Table, list[str]]:
 
 
 def _sheet_of_samples(sheets: dict[str, list[str]], spellings: Spellings) -> tuple[list[str], Header]:
+    """Return the lines and the header of the one sheet that holds samples."""
     found = {name: header for name, lines in sheets.items() if (header := find_header(lines, spellings))}
     found = {name: header for name, header in found.items() if header.rank[0]} or found
     if not found:
@@ -110,6 +117,7 @@ def _sheet_of_samples(sheets: dict[str, list[str]], spellings: Spellings) -> tup
 
 
 def _numbers(rows: list[Row], column: int, name: str, decimal_comma: bool) -> pa.Array:
+    """Parse the column of a parameter. An empty cell becomes null."""
     values = []
     for line, cells in rows:
         try:
@@ -120,7 +128,7 @@ def _numbers(rows: list[Row], column: int, name: str, decimal_comma: bool) -> pa
 
 
 def _carried(rows: list[Row], column: int, decimal_comma: bool) -> pa.Array:
-    """A column that is no parameter: numbers where nothing is lost by that (007 and long codes stay text)."""
+    """Convert a column that is not a parameter: to numbers if that loses nothing, so 007 and long codes stay text."""
     cells = [row.cells[column] for row in rows]
     filled = [cell.replace(",", ".") if decimal_comma else cell for cell in cells]
     if all(re.fullmatch(r"|0|-?[1-9][0-9]{0,17}", cell) for cell in filled):

@@ -1,1 +1,1 @@
-"""Ranges, tied parameters and targets."""
+"""The uncertainty of parameters: their distributions, the dependence among them, and the targets of a fit."""

@@ -1,4 +1,9 @@
-"""Where a parameter is sampled, or a target lies: a distribution in natural units, cut at the bounds."""
+"""The distribution of one parameter or of one target of a fit, truncated to its bounds.
+
+Samples are drawn by inverse transform sampling: `quantile` maps uniform numbers u to values x. With F the cumulative
+distribution function (CDF), truncation to [low, high] gives x = F⁻¹(F(low) + u (F(high) − F(low))). The arrays u and x
+have the shape (rows,), and x is in the parameter's own units.
+"""
 
 from __future__ import annotations
 
@@ -14,43 +19,48 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.uncertainty import families
 
 Floats = NDArray[np.float64]
-_BOXES = ("uniform", "loguniform", "triangular", "pert", "discrete")
-_LEAST_MASS = 1e-6  # between the ends; with less, differences of the distribution function lose their digits
-_FURTHEST = 1e-15  # the last share of a tail that a float beside 1 can tell from none
+_BOUNDED_KINDS = ("uniform", "loguniform", "triangular", "pert", "discrete")
+_MIN_MASS = 1e-6  # With less probability between the ends, differences of the CDF lose too many digits.
+_MIN_TAIL = 1e-15  # A float near 1 cannot resolve a much smaller tail. For a normal distribution it is ±8 sd.
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """`low` and `high` are the ends of the support. `fields` are as the user gave them, or as fitted to `ci`."""
+    """A univariate distribution of the family `kind`, with the support [`low`, `high`].
+
+    `fields` are the family's parameters (see families.py), as the user gave them or as they were fitted to `ci`.
+    """
 
     kind: str
     low: float
     high: float
     fields: dict[str, float]
-    ci: list[float] = field(default_factory=list)  # the central 95% before the cut
-    values: list[float] = field(default_factory=list)  # of a discrete one, rising
+    ci: list[float] = field(default_factory=list)  # the central 95% interval before truncation
+    values: list[float] = field(default_factory=list)  # the values of a discrete distribution, in rising order
     weights: list[float] = field(default_factory=list)  # their probabilities
 
     @classmethod
     def checked(
         cls, kind: str, given: dict[str, float], bounds: tuple[float, float], ci: tuple[float, float] | None = None
     ) -> Distribution:
+        """Build a continuous distribution from the fields `given` in a file, or raise an InputError."""
         families.check_form(kind, {*given, *(["ci"] if ci else [])})
         natural = families.support(kind)
         low, high = given.get("low", max(natural[0], bounds[0])), given.get("high", min(natural[1], bounds[1]))
         _check_ends(low, high, bounds)
         if ci:
             _check_ends(*ci, (low, high))
-            given = families.through(kind, ci, given) | given
+            given = families.fit_to_ci(kind, ci, given) | given
         families.check_fields(kind, given)
         fields = given if kind == "beta" else {k: v for k, v in given.items() if k not in ("low", "high")}
-        made = cls(kind, low, high, fields, list(ci or ()))
-        if made.has_tails and not made.kept_mass > _LEAST_MASS:
+        distribution = cls(kind, low, high, fields, list(ci or ()))
+        if distribution.has_tails and not distribution.kept_mass > _MIN_MASS:
             raise InputError(f"this {kind} distribution has next to no mass between {low:g} and {high:g}.")
-        return made
+        return distribution
 
     @classmethod
     def discrete(cls, values: list[float], weights: list[float] | None, bounds: tuple[float, float]) -> Distribution:
+        """Build a distribution on the listed values. The weights are normalized, and are equal if None."""
         weights = [1.0] * len(values) if weights is None else weights
         if len(weights) != len(values):
             raise InputError(f"{len(values)} values have {len(weights)} weights. Give one for each.")
@@ -60,28 +70,34 @@ class Distribution:
             raise InputError("a value is listed twice. To make it likelier, give `weights`.")
         _check_ends(min(values), max(values), bounds)
         pairs = sorted((value, weight / sum(weights)) for value, weight in zip(values, weights, strict=True) if weight)
-        kept, shares = map(list, zip(*pairs, strict=True))
-        return cls("discrete", kept[0], kept[-1], {}, values=kept, weights=shares)
+        kept, probabilities = map(list, zip(*pairs, strict=True))
+        return cls("discrete", kept[0], kept[-1], {}, values=kept, weights=probabilities)
 
     @classmethod
     def around(cls, value: float, bounds: tuple[float, float]) -> Distribution:
-        """The default: the value ±25%, inside the bounds."""
+        """Return the default range: uniform on the value ±25%, inside the bounds."""
         return cls("uniform", max(value - abs(value) / 4, bounds[0]), min(value + abs(value) / 4, bounds[1]), {})
 
     @property
     def has_tails(self) -> bool:
-        return self.kind not in _BOXES
+        """Whether the family is one that the bounds truncate, and not one that is defined by its two ends."""
+        return self.kind not in _BOUNDED_KINDS
 
     @property
     def varies(self) -> bool:
+        """Whether more than one value is possible."""
         return self.low < self.high
 
     @property
     def kept_mass(self) -> float:
-        return self._cut[1] - self._cut[0]
+        """The probability that the distribution had between `low` and `high` before truncation."""
+        return self._cdf_at_ends[1] - self._cdf_at_ends[0]
 
     def quantile(self, u: Floats) -> Floats:
-        """The commonest kinds are written out, which spares their jobs the second that scipy.stats takes to load."""
+        """Return the inverse CDF at the probabilities `u`.
+
+        The commonest families use closed forms, which saves their jobs the second that scipy.stats takes to load.
+        """
         low, high = self.low, self.high
         if self.kind == "uniform" or low == high:
             x = low + u * (high - low)
@@ -94,32 +110,33 @@ class Distribution:
         elif self.kind == "discrete":
             x = np.array(self.values)[np.searchsorted(np.cumsum(self.weights)[:-1], u, "right")]
         else:
-            x = self._law.ppf(np.clip(self._cut[0] + u * self.kept_mass, _FURTHEST, 1 - _FURTHEST))
+            x = self._scipy.ppf(np.clip(self._cdf_at_ends[0] + u * self.kept_mass, _MIN_TAIL, 1 - _MIN_TAIL))
         return np.clip(x, low, high)
 
     def log_density(self, x: Floats) -> Floats:
-        """Up to a constant, for values that are not `beyond` it."""
+        """Return the log density up to a constant. It is valid only where `beyond` is 0."""
         if self.kind == "uniform" or not self.varies:
             return np.zeros(len(x))
-        return np.log(self.weights)[self._nearest(x)] if self.values else self._law.logpdf(x)
+        return np.log(self.weights)[self._nearest(x)] if self.values else self._scipy.logpdf(x)
 
     def beyond(self, x: Floats) -> Floats:
-        """How far each value lies from all that the distribution can give: for a normal one, from ±8 sd."""
+        """Return the distance from each value to the nearest one that can be drawn. A normal one ends at ±8 sd."""
         if self.values:
             return np.abs(x - np.array(self.values)[self._nearest(x)])
         low, high = self.quantile(np.array([0.0, 1.0])) if self.has_tails else (self.low, self.high)
         return np.maximum(np.maximum(low - x, x - high), 0)
 
     def span(self) -> tuple[float, float]:
-        """The interval for grids and diagrams: the support, or the central 99% of a distribution with tails."""
+        """Return the interval that grids and diagrams show: the support, or the central 99% if there are tails."""
         return self.central(0.99) if self.has_tails else (self.low, self.high)
 
     def interval(self) -> tuple[float, float]:
-        """Of a target: the one stated, or the central 95%."""
+        """Return the interval of a target: the stated one if it is uniform or discrete, and else the central 95%."""
         return (self.low, self.high) if self.kind in ("uniform", "discrete") else self.central(0.95)
 
-    def central(self, share: float) -> tuple[float, float]:
-        low, high = self.quantile(np.array([1 - share, 1 + share]) / 2)
+    def central(self, probability: float) -> tuple[float, float]:
+        """Return the equal-tailed interval that has this probability."""
+        low, high = self.quantile(np.array([1 - probability, 1 + probability]) / 2)
         return float(low), float(high)
 
     def __str__(self) -> str:
@@ -135,21 +152,23 @@ class Distribution:
         return f"{self.kind}{interval}{details}" + (f", cut off {' and '.join(cuts)}" if cuts else "")
 
     def _nearest(self, x: Floats) -> NDArray[np.intp]:
+        """Return the index of the discrete value that is nearest to each of `x`."""
         return np.searchsorted(np.convolve(self.values, [0.5, 0.5])[1:-1], x)
 
     @cached_property
-    def _law(self) -> Any:
-        return families.law(self.kind, self.fields, self.low, self.high)
+    def _scipy(self) -> Any:
+        return families.scipy_distribution(self.kind, self.fields, self.low, self.high)
 
     @cached_property
-    def _cut(self) -> tuple[float, float]:
-        """The uncut distribution function at the two ends."""
+    def _cdf_at_ends(self) -> tuple[float, float]:
+        """The CDF before truncation, at `low` and at `high`."""
         if not self.has_tails or (self.low, self.high) == families.support(self.kind, self.fields):
             return 0.0, 1.0
-        return float(self._law.cdf(self.low)), float(self._law.cdf(self.high))
+        return float(self._scipy.cdf(self.low)), float(self._scipy.cdf(self.high))
 
 
 def _check_ends(low: float, high: float, bounds: tuple[float, float]) -> None:
+    """Check that an interval is in order and inside the bounds."""
     if low > high:
         raise InputError(f"the range is reversed: {low:g} is above {high:g}. Give the lower end first.")
     if low < bounds[0] or high > bounds[1]:

@@ -1,4 +1,9 @@
-"""What is known of the parameters beyond each one's own range: how they are tied, and the data that they must meet."""
+"""The dependence among parameters, and the targets of a fit.
+
+Parameters can depend on each other in three ways: as proportions with a Dirichlet distribution, through rank
+correlations with a Gaussian copula, and through inequality constraints. Each class has a method `given`, which returns
+what is left when some of its parameters are held fixed. The samplers themselves are in sweeps/.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,7 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.uncertainty.distributions import Distribution, Floats
 from tbsweep.language.expressions import Expr
 
-_ROUNDING = 1e-13  # relative; shares that sum to 1 meet `<= 1`, and 0.1 + 0.2 meets `<= 0.3`
+_CONSTRAINT_RTOL = 1e-13  # This absorbs rounding, so that 0.1 + 0.2 meets `<= 0.3`.
 _UFUNCS: dict[str, Any] = {
     "add": np.add,
     "mul": np.multiply,
@@ -30,44 +35,45 @@ _UFUNCS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """Parameters that divide `total` among them by a Dirichlet distribution."""
+    """Proportions that sum to `total`, with a Dirichlet distribution whose concentration parameters are `weights`."""
 
     parameters: list[str]
     weights: list[float]
     total: float = 1.0
 
     def given(self, fixed: Mapping[str, float]) -> Dirichlet:
-        """The others divide what the fixed ones leave, which is their distribution given those."""
+        """Condition on the `fixed` values: the other proportions divide the remainder, with their own weights."""
         free = [name for name in self.parameters if name not in fixed]
         total = self.total - sum(fixed.get(name, 0) for name in self.parameters)
         if len(free) == 1 or (free and total <= 0):
             raise InputError(
-                f"{', '.join(self.parameters)} are shares that sum to 1, so {free[0]} cannot vary while the others "
-                "keep their values. Vary at least two of them, and leave them something to share."
+                f"{', '.join(self.parameters)} are proportions that sum to 1, so {free[0]} cannot vary while the "
+                "others keep their values. Vary at least two of them, and keep the sum of the rest below 1."
             )
         return Dirichlet(free, [self.weights[self.parameters.index(name)] for name in free], total)
 
 
 @dataclass(frozen=True)
 class Correlation:
-    """Parameters with these correlations of ranks (Spearman's), by a Gaussian copula."""
+    """Parameters that are joined by a Gaussian copula. `ranks` is their matrix of Spearman rank correlations."""
 
     parameters: list[str]
     ranks: list[list[float]]
 
     @property
     def of_normals(self) -> Floats:
-        """Normal variables with this correlation have that of ranks (Kruskal 1958)."""
+        """The Pearson correlations r = 2 sin(πρ/6) of normal variables whose rank correlations are ρ (Kruskal 1958)."""
         return 2 * np.sin(np.pi / 6 * np.array(self.ranks))
 
     def given(self, fixed: Collection[str]) -> Correlation:
+        """Drop the `fixed` parameters. The others keep their correlations, so this is a marginal, not a conditional."""
         free = [k for k, name in enumerate(self.parameters) if name not in fixed]
         return Correlation([self.parameters[k] for k in free], [[self.ranks[j][k] for k in free] for j in free])
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """`lesser` <= `greater`, in parameters alone."""
+    """The inequality `lesser` ≤ `greater` (< if `strict`) between expressions of parameters, written as `text`."""
 
     text: str
     lesser: Expr
@@ -76,40 +82,51 @@ class Constraint:
 
     @property
     def parameters(self) -> list[str]:
+        """The names of the parameters on either side."""
         return list(dict.fromkeys([*self.lesser.names(), *self.greater.names()]))
 
     def holds(self, values: Mapping[str, Any]) -> NDArray[np.bool_]:
+        """Tell where the inequality holds. Each of `values` is a number or an array of shape (rows,)."""
         with np.errstate(all="ignore"):
             lesser, greater = _evaluate(self.lesser, values), _evaluate(self.greater, values)
-            rounding = _ROUNDING * np.minimum(np.abs(lesser), np.abs(greater))
+            rounding = _CONSTRAINT_RTOL * np.minimum(np.abs(lesser), np.abs(greater))
             return lesser < greater - rounding if self.strict else lesser <= greater + rounding
 
     def given(self, fixed: Mapping[str, float]) -> Constraint:
+        """Return the constraint with the `fixed` values substituted."""
         numbers = {name: Expr("number", text=repr(fixed[name])) for name in self.parameters if name in fixed}
-        return Constraint(self.text, written_out(self.lesser, numbers), written_out(self.greater, numbers), self.strict)
+        return Constraint(self.text, self.lesser.substituted(numbers), self.greater.substituted(numbers), self.strict)
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    shares: list[Dirichlet] = field(default_factory=list)
+    """All the dependence among a model's parameters, and the distribution of the data for each target of a fit."""
+
+    shares: list[Dirichlet] = field(default_factory=list)  # This name is a key of the stored results.
     correlations: list[Correlation] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     targets: dict[str, Distribution] = field(default_factory=dict)  # by column
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Uncertainty:
+        """Rebuild it from the JSON form of `dataclasses.asdict`."""
         return cls(
             [Dirichlet(**entry) for entry in data.get("shares", [])],
             [Correlation(**entry) for entry in data.get("correlations", [])],
             [
-                Constraint(entry["text"], _expr(entry["lesser"]), _expr(entry["greater"]), entry["strict"])
+                Constraint(
+                    entry["text"], _expr_from_json(entry["lesser"]), _expr_from_json(entry["greater"]), entry["strict"]
+                )
                 for entry in data.get("constraints", [])
             ],
             {name: Distribution(**entry) for name, entry in data.get("targets", {}).items()},
         )
 
     def prior_given(self, fixed: Mapping[str, float]) -> Uncertainty:
-        """What ties the other parameters once these have their values. A constraint on these alone stays if broken."""
+        """Return the dependence among the parameters that are not `fixed`, without the targets.
+
+        A constraint on fixed parameters alone is kept only if they violate it, so that the caller can report that.
+        """
         shares = (group.given(fixed) for group in self.shares)
         correlations = (group.given(fixed) for group in self.correlations)
         constraints = (constraint.given(fixed) for constraint in self.constraints)
@@ -121,36 +138,35 @@ class Uncertainty:
 
     @property
     def ties(self) -> list[list[str]]:
-        """The sets of parameters that are drawn together, each independent of all others."""
-        ties: list[list[str]] = []
+        """The blocks of parameters that must be drawn together. Different blocks are independent.
+
+        They are the connected components of the graph in which a joint distribution or a constraint links its
+        parameters.
+        """
+        blocks: list[list[str]] = []
         links: list[Dirichlet | Correlation | Constraint] = [*self.shares, *self.correlations, *self.constraints]
-        for names in (link.parameters for link in links):
-            touched = [tie for tie in ties if not set(tie).isdisjoint(names)]
-            merged = [name for tie in (*touched, names) for name in tie]
-            ties = [*(tie for tie in ties if tie not in touched), list(dict.fromkeys(merged))]
-        return ties
-
-
-def written_out(expr: Expr, meanings: Mapping[str, Expr]) -> Expr:
-    if expr.op == "name":
-        return meanings.get(expr.text, expr)
-    return Expr(expr.op, tuple(written_out(arg, meanings) for arg in expr.args), expr.text)
+        for link in links:
+            overlapping = [block for block in blocks if not set(block).isdisjoint(link.parameters)]
+            merged = [name for block in (*overlapping, link.parameters) for name in block]
+            blocks = [*(block for block in blocks if block not in overlapping), list(dict.fromkeys(merged))]
+        return blocks
 
 
 def check_operations(expr: Expr) -> None:
-    if expr.op not in ("number", "name", *_UFUNCS):
-        raise InputError(f"a constraint holds numbers and parameters, and {expr.op} cannot stand in it.")
-    for arg in expr.args:
-        check_operations(arg)
+    """Check that a side of a constraint uses only operations that NumPy can evaluate here."""
+    for node in expr.walk():
+        if node.op not in ("number", "name", *_UFUNCS):
+            raise InputError(f"a constraint holds numbers and parameters, and {node.op} cannot stand in it.")
 
 
-def _expr(data: list[Any]) -> Expr:
-    return Expr(data[0], tuple(map(_expr, data[1])), data[2])
+def _expr_from_json(data: list[Any]) -> Expr:
+    return Expr(data[0], tuple(map(_expr_from_json, data[1])), data[2])
 
 
 def _evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:
+    """Evaluate an expression elementwise with NumPy."""
     if not expr.args:
         return np.float64(expr.text) if expr.op == "number" else values[expr.text]
     args = [_evaluate(arg, values) for arg in expr.args]
-    many = expr.op in ("add", "mul", "pow", "min", "max")
-    return reduce(_UFUNCS[expr.op], args) if many else _UFUNCS[expr.op](*args)
+    is_binary = expr.op in ("add", "mul", "pow", "min", "max")
+    return reduce(_UFUNCS[expr.op], args) if is_binary else _UFUNCS[expr.op](*args)

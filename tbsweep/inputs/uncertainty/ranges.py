@@ -1,4 +1,7 @@
-"""How a file states a range: two numbers, a distribution by its fields, or a list of values."""
+"""Read a `range` from a model file or a configuration, and turn it into a `Distribution`.
+
+A range is written as two numbers, as a distribution with named fields, or as a list of values with weights.
+"""
 
 import re
 from typing import Annotated, Any
@@ -10,8 +13,8 @@ from tbsweep.inputs.fields import Number, Section, either, pair
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.inputs.uncertainty.families import FORMS, forms_of
 
-# As R and SciPy call them.
-_OTHER_NAMES = {
+# R and SciPy use these names for the families.
+_ALIASES = {
     "unif": "uniform",
     "norm": "normal",
     "gaussian": "normal",
@@ -21,14 +24,14 @@ _OTHER_NAMES = {
     "triangle": "triangular",
     "betapert": "pert",
 }
-_ENDS = {"min": "low", "max": "high"}
-_NOTABLE_CUT = 0.01  # of the mass: the interval that is sampled is then visibly not the stated one
+_END_ALIASES = {"min": "low", "max": "high"}
+_MAX_SILENT_TRUNCATION = 0.01  # If the bounds remove more probability, the sampled interval visibly differs.
 
 
 def _kind(written: str) -> str:
-    """The nearest name is never offered, since logitnormal is not lognormal."""
+    """Return the family that a name means. No near spelling is suggested, because logitnormal is not lognormal."""
     word = re.sub(r"[-_ ]", "", written).lower()
-    if (kind := _OTHER_NAMES.get(word, word)) not in FORMS:
+    if (kind := _ALIASES.get(word, word)) not in FORMS:
         raise InputError(f"unknown distribution '{written[:80]}'. Choose from: {', '.join(FORMS)}.")
     return kind
 
@@ -63,7 +66,7 @@ class DistributionEntry(Section):
     @model_validator(mode="before")
     @classmethod
     def _known_fields(cls, data: Any) -> Any:
-        """Nor is the nearest field offered: a logmean is no mean, and a variance no sd."""
+        """Refuse an unknown field without suggesting a near one, because logmean is not mean and variance is not sd."""
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields and (kind := data.get("distribution")) and isinstance(kind, str):
                 raise InputError(f"unknown key '{key[:80]}': {forms_of(_kind(kind))}")
@@ -80,6 +83,7 @@ RangeEntry = Annotated[
 
 
 def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tuple[float, float]) -> Distribution:
+    """Return the distribution that an entry states, truncated to `bounds`. Two numbers mean a uniform one."""
     if isinstance(entry, tuple):
         return Distribution.checked("uniform", {"low": entry[0], "high": entry[1]}, bounds)
     stated = entry.model_fields_set
@@ -90,26 +94,30 @@ def distribution_of(entry: tuple[float, float] | DistributionEntry, bounds: tupl
     if entry.ci and "distribution" not in stated:
         raise InputError("a ci needs its `distribution`: normal, lognormal, beta or gamma.")
     given = entry.model_dump(exclude={"distribution", "ci"}, exclude_none=True)
-    for name, end in _ENDS.items():
+    for name, end in _END_ALIASES.items():
         if name in given and end in given:
             raise InputError(f"{name} and {end} mean the same. Remove one.")
-    given = {_ENDS.get(name, name): value for name, value in given.items()}
+    given = {_END_ALIASES.get(name, name): value for name, value in given.items()}
     return Distribution.checked(_kind(entry.distribution), given, bounds, entry.ci)
 
 
-def interval_remarks(name: str, value: float, law: Distribution) -> list[str]:
-    """Where a distribution through a study's interval does not say what the study said."""
-    if not law.ci:
+def interval_remarks(name: str, value: float, distribution: Distribution) -> list[str]:
+    """Return warnings if a distribution that was fitted to a study's 95% interval misrepresents that study.
+
+    It does so if the baseline `value` is outside its quartiles, or if the bounds truncate it noticeably.
+    """
+    if not distribution.ci:
         return []
-    remarks, (first, third), (low, high) = [], law.central(0.5), law.central(0.95)
-    if not first <= value <= third:
+    kind, median, removed = distribution.kind, distribution.central(0)[0], 1 - distribution.kept_mass
+    remarks, quartiles, (low, high) = [], distribution.central(0.5), distribution.central(0.95)
+    if not quartiles[0] <= value <= quartiles[1]:
         remarks.append(
-            f"The value of {name}, {value:.4g}, lies far from {law.central(0)[0]:.4g}, the median of the {law.kind} "
+            f"The value of {name}, {value:.4g}, lies far from {median:.4g}, the median of the {kind} "
             "distribution through its ci. Samples centre on that median; another distribution may suit the study."
         )
-    if law.kept_mass < 1 - _NOTABLE_CUT:
+    if removed > _MAX_SILENT_TRUNCATION:
         remarks.append(
-            f"The bounds of {name} cut {1 - law.kept_mass:.0%} off its {law.kind} distribution, so 95% of its samples "
+            f"The bounds of {name} cut {removed:.0%} off its {kind} distribution, so 95% of its samples "
             f"lie from {low:.4g} to {high:.4g}, and not in its ci. A lognormal or beta distribution needs no cut."
         )
     return remarks

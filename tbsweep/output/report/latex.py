@@ -114,14 +114,8 @@ def sensitivity_table(baseline: Baseline) -> str:
         indices = [_index_cell(found[name]) for found in (analysis.sensitivity, *outputs.values())]
         thresholds = ", ".join(number(t, ".6g") for t in analysis.thresholds[name]) or "--"
         rows.append([LATEX.symbol(name), *description, value, *indices, thresholds])
-    head = [
-        "Parameter",
-        *["Description"] * described,
-        "Value",
-        "Index of $R_0$",
-        *(f"Index of {escaped(name)}" for name in outputs),
-        "$R_0=1$ at",
-    ]
+    index_titles = [f"Index of {name}" for name in ("$R_0$", *map(escaped, outputs))]
+    head = ["Parameter", *["Description"] * described, "Value", *index_titles, "$R_0=1$ at"]
     r0 = "The model has no $R_0$ at these values."
     if analysis.R0 is not None:
         r0 = f"At these values $R_0={number(analysis.R0).strip('$')}$."
