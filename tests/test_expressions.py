@@ -221,7 +221,7 @@ TYPESET = [  # the text, its LaTeX, its figure label, and the characters of its 
     ("2*3^n", r"2 \cdot {3}^{n}", r"2 \cdot {3}^{n}", "2·3n"),
     ("2*(3*I)", r"2 \cdot 3 I", r"2 \cdot 3\,I", "2·3I"),
     ("2*(1/3)", r"2 \cdot \frac{1}{3}", r"2 \cdot (1/3)", "2·13"),
-    ("beta/N*I", r"\frac{\beta I}{N}", r"\beta\,I/N", "βIN"),
+    ("beta/N*I", r"\frac{\beta I}{N}", r"β\,I/N", "βIN"),
     ("a/b/c", r"\frac{a}{b c}", r"a/(b\,c)", "abc"),
     ("exp(a)^2", r"{(\mathrm{e}^{a})}^{2}", r"{\exp(a)}^{2}", "exp(a)2"),
     ("birth*size", r"\textrm{birth}\,\textrm{size}", r"\mathrm{birth}\,\mathrm{size}", "birthsize"),

@@ -86,7 +86,7 @@ class Printer:
     """A printer of expressions for one dialect of TeX."""
 
     upright: Callable[[str], str]  # sets any text as an upright word inside a formula
-    inline: bool  # whether to write a/b and exp(x), which need less height than a stacked fraction and a power of e
+    inline: bool  # whether this is for labels, where a/b and exp(x) replace the taller fraction and power of e
 
     def symbol(self, name: str) -> str:
         """Return the name of a compartment or a parameter between dollar signs."""
@@ -127,8 +127,8 @@ class Printer:
 
     def _word(self, word: str) -> str:
         """Set one Latin or Greek letter in italics, and a longer word upright so that it does not read as a product."""
-        if word in GREEK_NAMES:
-            return f"\\{GREEK_NAMES[word]}"
+        if word in GREEK_NAMES:  # Mathtext takes the letter itself, and would draw \epsilon like \varepsilon.
+            return word if self.inline else f"\\{GREEK_NAMES[word]}"
         return word if re.fullmatch("[A-Za-z0-9]", word) else self.upright(word)
 
     def _name(self, name: str, indices: Sequence[Expr] = ()) -> str:
