@@ -1,4 +1,4 @@
-"""Measure how time and memory grow with a model's size, on one core."""
+"""Show how time and memory grow with a model's size, on one core."""
 
 import json
 import os

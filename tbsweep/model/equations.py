@@ -54,7 +54,7 @@ class Equations:
     values: list[float]  # each parameter's value in the model file
     bounds: list[tuple[float, float]]  # each parameter's lowest and highest valid value
     compartments: list[str]  # the name of each x
-    dynamic: list[int]  # all compartments but the accumulators, such as cumulative cases, which do not act on these
+    dynamic: list[int]  # the compartments that act on the dynamics; the rest, such as cumulative cases, accumulate
     infected: list[int]  # the infected compartments, a subset of the dynamic ones
     controls: list[str]  # the parameters that the model file names as controls; it may name none
     rates: list[Node]  # the right-hand side dx/dt of each compartment, in p and x
@@ -77,7 +77,7 @@ class Equations:
     endemic_polynomials: list[Polynomial] = field(default_factory=list)
     endemic_form: list[Node] = field(default_factory=list)  # the compartments as functions of z, or empty likewise
     endemic_unknown: Node | None = None  # what z stands for, in p and x
-    # Coefficients of flows, in p; a negative one reverses its flow.
+    # The coefficients of the flows, in p. A negative one reverses its flow, which makes the row invalid.
     flow_rates: list[Node] = field(default_factory=list)
     # For a model with delays, the individuals who have left one compartment and not yet reached the next, in p and x.
     # Those of a conserved total are listed at the compartment that the total eliminates.

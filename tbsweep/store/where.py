@@ -57,6 +57,7 @@ class _Parser:
         self.columns: list[str] = []
 
     def parse(self) -> pc.Expression:
+        """Parse the whole text as one condition."""
         condition = self.disjunction(0)
         if self.tokens[0]:
             raise self.unexpected()
@@ -72,18 +73,21 @@ class _Parser:
         return InputError(f"{found}. Write comparisons such as R0 > 1 or status == 'ok', joined by and, or and not.")
 
     def disjunction(self, depth: int) -> pc.Expression:
+        """Parse conditions that are joined by "or". `depth` counts the enclosing brackets and negations."""
         parts = [self.conjunction(depth)]
         while self.take("or", "|", "||"):
             parts.append(self.conjunction(depth))
         return reduce(operator.or_, parts)
 
     def conjunction(self, depth: int) -> pc.Expression:
+        """Parse conditions that are joined by "and"."""
         parts = [self.negation(depth)]
         while self.take("and", "&", "&&"):
             parts.append(self.negation(depth))
         return reduce(operator.and_, parts)
 
     def negation(self, depth: int) -> pc.Expression:
+        """Parse a negated condition, a condition in brackets, or a comparison."""
         if depth > limits.NESTING:
             raise InputError(f"it is nested more than {limits.NESTING} deep.")
         if self.take("not", "~", "!"):
@@ -96,6 +100,7 @@ class _Parser:
         return inside
 
     def comparison(self) -> pc.Expression:
+        """Parse a comparison, a test for null, or a boolean operand on its own."""
         left, kind = self.operand(bare_text=False)
         if self.take("is"):
             negated = self.take("not")
