@@ -1,7 +1,7 @@
-"""Warnings about slips in the equations."""
+"""Warnings about likely errors in the equations."""
 
 import pytest
-from injected_errors import SOUND, is_noticed, model_of, planted
+from injected_errors import CORRECT_MODELS, inject_errors, is_detected, model_of
 from support import build, load, source
 
 from tbsweep.derive.derivation import Derivation
@@ -30,13 +30,13 @@ def warnings_of(name, old="", new=""):
         "waning_chain",
     ],
 )
-def test_sound_models_get_no_warning(name):
+def test_correct_models_get_no_warning(name):
     assert warnings_of(name) == []
 
 
-@pytest.mark.parametrize("name", SOUND)
-def test_sound_structures_get_no_warning(name):
-    assert Derivation(model_of(SOUND[name])).warnings() == []
+@pytest.mark.parametrize("name", CORRECT_MODELS)
+def test_correct_structures_get_no_warning(name):
+    assert Derivation(model_of(CORRECT_MODELS[name])).warnings() == []
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_sound_structures_get_no_warning(name):
         ("vsir_printed", ["theta*R_m leaves R_m", "theta*S_m enters S_m", "no R0"]),
     ],
 )
-def test_the_papers_own_slips(name, expected):
+def test_the_papers_own_errors(name, expected):
     warnings = " ".join(load(name).analyze().warnings)
     assert [words for words in expected if words not in warnings] == []
 
@@ -77,7 +77,7 @@ def test_the_papers_own_slips(name, expected):
         ("treatment", "T: r1*L + ", "T: ", "r1*L leaves L and enters no compartment"),
     ],
 )
-def test_a_slip_is_named(name, old, new, expected):
+def test_an_error_is_named(name, old, new, expected):
     assert any(expected in warning for warning in warnings_of(name, old, new))
 
 
@@ -86,7 +86,7 @@ def test_a_slip_is_named(name, old, new, expected):
     [
         ("sirs", {"S": "A - mu*S + w*R"}, "beta*S*I/N enters I"),
         ("sirs", {"R": "gamma*S - (w + mu)*R"}, "gamma*I leaves I"),
-        ("sirs", {"R": "-(w + mu)*R"}, "Nothing fills R"),
+        ("sirs", {"R": "-(w + mu)*R"}, "Nothing enters R"),
         ("sirs", {"R": "2*gamma*I - (w + mu)*R"}, "More arrives from I"),
         ("quarantine", {"Q": "g1*E - k2*Q"}, "Nobody dies in Q"),
         ("quarantine", {"Q": "g1*E - k2*Q - mu*E"}, "Q can go negative: the term -mu*E"),
@@ -97,7 +97,9 @@ def test_a_slip_is_named(name, old, new, expected):
 )
 def test_each_kind_of_evidence(name, changed, expected):
     warnings = " ".join(
-        Derivation(model_of(SOUND[name] | {"equations": SOUND[name]["equations"] | changed})).warnings()
+        Derivation(
+            model_of(CORRECT_MODELS[name] | {"equations": CORRECT_MODELS[name]["equations"] | changed})
+        ).warnings()
     )
     assert expected in warnings
 
@@ -113,9 +115,9 @@ def test_no_word_in_a_description_has_a_say():
         assert Derivation(model_of(content)).warnings() == ["The term beta*S*I enters I and leaves no compartment."]
 
 
-def test_wrong_signs_and_compartments_are_all_noticed_in_a_plain_model():
-    slips = (slip for slip in planted(model_of(SOUND["quarantine"])) if slip[0] != "dropped term")
-    assert [equation for _, equation, model in slips if not is_noticed(model)] == []
+def test_wrong_signs_and_compartments_are_all_detected_in_a_plain_model():
+    errors = (wrong for wrong in inject_errors(model_of(CORRECT_MODELS["quarantine"])) if wrong[0] != "dropped term")
+    assert [equation for _, equation, model in errors if not is_detected(model)] == []
 
 
 def test_a_size_that_is_given_twice_is_named():

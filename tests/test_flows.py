@@ -1,15 +1,15 @@
-"""The account of flows, and the diagram that is drawn from it."""
+"""The classification of flows, and the flow diagram."""
 
 from itertools import combinations
 
 import numpy as np
 import pytest
-from injected_errors import SOUND, model_of
+from injected_errors import CORRECT_MODELS, model_of
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from support import described, slope
 
-from tbsweep.derive.flows.account import Flows
-from tbsweep.derive.flows.arrows import Wording
+from tbsweep.derive.flows.arrows import FlowFormatter
+from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.language.expressions import evaluate
@@ -17,12 +17,12 @@ from tbsweep.language.parser import parse
 from tbsweep.output.figures.flow_diagram import flow_diagram
 
 
-def wording(model):
-    return Wording(Flows(System(model)))
+def formatter(model):
+    return FlowFormatter(Flows(System(model)))
 
 
 def arrows(model):
-    return {(a.kind.value, a.source, a.target): a.rate for a in wording(model).arrows()}
+    return {(a.kind.value, a.source, a.target): a.rate for a in formatter(model).arrows()}
 
 
 def test_the_arrows_of_a_model_with_partial_transfers():
@@ -63,19 +63,19 @@ def test_the_arrows_of_a_model_with_partial_transfers():
     ],
 )
 def test_a_flow_has_its_kind(name, arrow):
-    assert arrow in arrows(model_of(SOUND[name]))
+    assert arrow in arrows(model_of(CORRECT_MODELS[name]))
 
 
-@pytest.mark.parametrize("name", [name for name in SOUND if name != "delayed_onset"])
+@pytest.mark.parametrize("name", [name for name in CORRECT_MODELS if name != "delayed_onset"])
 def test_the_arrows_add_up_to_the_equations(name):
-    model, generator = model_of(SOUND[name]), np.random.default_rng(0)
+    model, generator = model_of(CORRECT_MODELS[name]), np.random.default_rng(0)
     values = {name: value * generator.uniform(0.8, 1) for name, value in model.values.items()}
     state = generator.uniform(0.01, 0.1, len(model.equations))
     known = values | dict(zip(model.equations, state, strict=True))
     for defined, expr in model.definitions.items():
         known[defined] = evaluate(expr, known)
     change = dict.fromkeys([None, *model.equations], 0.0)
-    for arrow in wording(model).arrows():
+    for arrow in formatter(model).arrows():
         size = evaluate(parse(arrow.rate), known) * known.get(arrow.source, 1)
         change[arrow.target] += size
         change[arrow.source] -= size * (arrow.kind not in (Kind.PRODUCTION, Kind.COUNTER))
@@ -83,8 +83,10 @@ def test_the_arrows_add_up_to_the_equations(name):
 
 
 def test_what_enters_and_leaves_shows_a_death_that_was_meant_as_a_transfer():
-    found = wording(
-        model_of(SOUND["sirs"] | {"equations": SOUND["sirs"]["equations"] | {"S": "A - beta*S*I/N - mu*S"}})
+    found = formatter(
+        model_of(
+            CORRECT_MODELS["sirs"] | {"equations": CORRECT_MODELS["sirs"]["equations"] | {"S": "A - beta*S*I/N - mu*S"}}
+        )
     )
     assert found.entering() == {"S": "A"}
     assert found.leaving() == {"S": "mu*S", "I": "(mu + d)*I", "R": "(w + mu)*R"}
@@ -93,7 +95,7 @@ def test_what_enters_and_leaves_shows_a_death_that_was_meant_as_a_transfer():
 @pytest.mark.parametrize("name", ["sveeir", "post_exposure", "malaria"])
 def test_every_arrow_has_a_label_and_no_two_overlap(name):
     model = described(name)
-    flows = wording(model).arrows()
+    flows = formatter(model).arrows()
     figure = flow_diagram(model, list(model.equations), flows)
     axes, renderer = figure.axes[0], FigureCanvasAgg(figure).get_renderer()
     drawn = sorted(patch.get_gid() for patch in axes.patches if patch.get_gid())

@@ -50,7 +50,7 @@ def test_without_new_infections_there_is_no_r0():
         ({"S": "mu - mu*S - f", "Q": "f - exp(-mu*m)*f(t - m) - mu*Q", "I": "exp(-mu*m)*f(t - m) - g*I"}, 3 / math.e),
     ],
 )
-def test_a_delayed_infection_is_inferred_and_is_no_slip(equations, r0):
+def test_a_delayed_infection_is_inferred_and_is_no_error(equations, r0):
     content = {"equations": equations, "definitions": {"f": "b*S*I"}, "infected": list(equations)[1:]}
     used = {name: value for name, value in VALUES.items() if name in f"b {equations}".replace("exp", "")}
     derivation = Derivation(model_of(content | {"parameters": used}))

@@ -1,9 +1,9 @@
-"""Sizes that the equations leave open, shares of a growing population, and totals that hold once met."""
+"""Population sizes that the equations leave free, proportions of a growing population, and invariant totals."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from injected_errors import SOUND, model_of
+from injected_errors import CORRECT_MODELS, model_of
 from scipy.integrate import solve_ivp
 from support import slope
 
@@ -39,7 +39,7 @@ def tb_r0(b, beta=8, p=0.1, k=0.002, r=0.8, d=0.2):
     return beta * (k + p * b) / ((k + b) * (r + d + b) - k * r)
 
 
-def test_the_infected_are_put_back_into_the_largest_compartment_of_each_row():
+def test_the_infected_are_moved_back_into_the_largest_compartment_of_each_row():
     content = {
         "equations": {"S": "-b*S*I/N", "V": "-e*b*V*I/N", "I": "b*(S + e*V)*I/N - I", "R": "I"},
         "definitions": {"N": "S + V + I + R"},
@@ -56,10 +56,10 @@ def test_the_infected_are_put_back_into_the_largest_compartment_of_each_row():
     assert "step" not in analysis.R0_formula
 
 
-def test_virions_are_not_put_back_among_the_cells():
+def test_virions_are_not_counted_among_the_cells():
     cells = {"T": "-b*T*V", "I": "b*T*V - d*I", "V": "n*d*I - c*V"}
     content = {"equations": cells, "infected": ["I", "V"], "initial": {"T": 1000, "V": 5000}, "parameters": {"n": 100}}
-    # Below 1, nothing tells n from the share of the latent who live to be infectious.
+    # Below 1, nothing tells n from the fraction of the latent who live to be infectious.
     assert list(evaluated(content, ["disease_free_T"], n=[100, 0.5])["disease_free_T"]) == [1000, 6000]
     absorbed = content | {"equations": cells | {"V": "d*I - c*V - m*T*V"}, "parameters": {}}
     assert evaluated(absorbed, ["disease_free_T"])["disease_free_T"][0] == 1000
@@ -124,24 +124,29 @@ GROUPS = {
 
 @pytest.mark.parametrize(
     "content",
-    [SOUND["vertical_births"] | {"parameters": {"b": 0.4, "beta": 3}}, SOUND["fertile_adults"], SHEDDING, GROUPS],
+    [
+        CORRECT_MODELS["vertical_births"] | {"parameters": {"b": 0.4, "beta": 3}},
+        CORRECT_MODELS["fertile_adults"],
+        SHEDDING,
+        GROUPS,
+    ],
     ids=["vertical", "ages", "shedding", "groups"],
 )
-def test_the_shares_are_where_the_model_as_written_goes(content):
+def test_the_endemic_proportions_agree_with_integration(content):
     model = model_of(content)
     people = np.array([name != "W" for name in model.equations])
     state = np.ones(len(people))
     for _ in range(12):  # rescaled now and then, which changes nothing in equations that scale
         start = state / state[people].sum()
         state = solve_ivp(lambda _, x: slope(model, model.values, x), (0, 60), start, rtol=1e-9, atol=1e-30).y[:, -1]
-    shares = state / state[people].sum()
+    proportions = state / state[people].sum()
     row = evaluated(content, ["growth_rate", *(f"endemic_{name}" for name in model.equations)]).iloc[0]
     assert row["status"] == "ok"
-    assert [row[f"endemic_{name}"] for name in model.equations] == pytest.approx(shares, rel=1e-4, abs=1e-6)
-    assert row["growth_rate"] == pytest.approx(slope(model, model.values, shares)[people].sum(), abs=1e-6)
+    assert [row[f"endemic_{name}"] for name in model.equations] == pytest.approx(proportions, rel=1e-4, abs=1e-6)
+    assert row["growth_rate"] == pytest.approx(slope(model, model.values, proportions)[people].sum(), abs=1e-6)
 
 
-def test_a_total_with_an_equation_of_its_own_is_the_one_that_shares_are_of():
+def test_a_total_with_an_equation_of_its_own_is_the_one_that_proportions_refer_to():
     equations = {name: TB["equations"][name] for name in "LI"} | {"N": "(b - mu)*N - d*I"}
     content = TB | {"equations": equations, "definitions": {"S": "N - L - I"}, "initial": {"N": 1e5, "I": 10}}
     row = evaluated(content, ["R0", "prevalence", "endemic_N"]).iloc[0]
@@ -150,7 +155,7 @@ def test_a_total_with_an_equation_of_its_own_is_the_one_that_shares_are_of():
 
 def test_a_closed_epidemic_with_deaths_stays_in_numbers():
     content = TB | {"equations": TB["equations"] | {"S": "-beta*S*I/N"}, "parameters": TB["parameters"] | {"mu": 0}}
-    assert Derivation(model_of(content)).equations().shares is None
+    assert Derivation(model_of(content)).equations().proportions is None
 
 
 @pytest.mark.parametrize("initial", [{"s": 0.99, "i": 0.01}, {"s": 1, "i": 1e-3}, {}])
@@ -195,7 +200,7 @@ def test_a_large_model_has_the_conserved_total_and_the_r0_of_its_small_twin():
 
 
 def test_each_strain_has_its_formula():
-    analysis = tbsweep.Model(model_of(SOUND["coinfection"] | {"parameters": {"b1": 2}})).analyze()
+    analysis = tbsweep.Model(model_of(CORRECT_MODELS["coinfection"] | {"parameters": {"b1": 2}})).analyze()
     formulas = {strain.compartments[0]: strain.formula for strain in analysis.strains}
     assert formulas == {"X": "A*b1/(mu*(d1 + g1 + mu))", "Y": "A*b2/(mu*(d2 + g2 + mu))"}
 
@@ -218,7 +223,7 @@ SHRINKING = {
         {"S": "mu*N - mu*S - beta*S*I/N/(1 + M)", "I": "beta*S*I/N/(1 + M) - (r + d + mu)*I", "M": "50*I/N - M"},
     ],
 )
-def test_shares_with_cancelled_births_or_awareness_agree_with_integration(changes):
+def test_proportions_with_cancelled_births_or_awareness_agree_with_integration(changes):
     content = SHRINKING | {"equations": SHRINKING["equations"] | changes}
     model, row = model_of(content), evaluated(content, ["prevalence"]).iloc[0]
     start = [990, 10, 0, 0][: len(model.equations)]
@@ -236,9 +241,9 @@ def test_a_size_beside_fractions_does_not_count_and_has_no_long_run_value():
     equations = {"s": "b - beta*s*i - b*s + d*s*i", "i": "beta*s*i - (b + d)*i + d*i^2", "N": "(b - mu - d*i)*N"}
     values = {"b": 0.2, "mu": 0.1, "beta": 1, "d": 0.3}
     content = {"equations": equations | {"C": "beta*s*i*N"}, "infected": ["i"], "parameters": values}
-    content |= {"initial": {"s": 0.99, "i": 0.01, "N": 1e6}, "outputs": {"ill": "i", "cases": "i*N", "all": "C"}}
-    row = evaluated(content, ["R0", "ill", "cases", "all"]).iloc[0]
-    assert (row["R0"], row["ill"]) == pytest.approx((2, 0.5 / 0.7))
+    content |= {"initial": {"s": 0.99, "i": 0.01, "N": 1e6}, "outputs": {"infected": "i", "cases": "i*N", "all": "C"}}
+    row = evaluated(content, ["R0", "infected", "cases", "all"]).iloc[0]
+    assert (row["R0"], row["infected"]) == pytest.approx((2, 0.5 / 0.7))
     assert row[["cases", "all"]].isna().all() and row["status"] == "output_undefined"
     assert not Derivation(model_of(content | {"outputs": {}})).warnings()
 
@@ -249,12 +254,12 @@ def test_a_counter_of_a_counter_that_grows_has_no_value():
     assert evaluated(content | {"outputs": {"years": "lost"}}, ["years"])["years"].isna().all()
 
 
-@pytest.mark.parametrize(("births", "start", "share"), [(0.2, 0, 0.0), (0.05, 0, np.nan), (0.2, 10, np.nan)])
-def test_the_dead_are_a_share_only_while_they_stay_none_of_the_living(births, start, share):
+@pytest.mark.parametrize(("births", "start", "proportion"), [(0.2, 0, 0.0), (0.05, 0, np.nan), (0.2, 10, np.nan)])
+def test_the_dead_have_a_proportion_only_if_it_tends_to_zero(births, start, proportion):
     equations = {"S": "b*(S + I) - beta*S*I/(S + I) - mu*S", "I": "beta*S*I/(S + I) - (mu + d)*I", "D": "d*I"}
     content = {"equations": equations, "infected": ["I"], "parameters": {"b": births, "mu": 0.1, "beta": 0.1, "d": 1}}
     content |= {"initial": {"S": 1000, "I": 1, "D": start}, "outputs": {"dead": "D/(S + I)"}}
-    np.testing.assert_equal(evaluated(content, ["dead"])["dead"][0], share)
+    np.testing.assert_equal(evaluated(content, ["dead"])["dead"][0], proportion)
 
 
 def test_a_patch_that_the_other_outgrows_is_not_called_free_of_disease():
@@ -273,16 +278,16 @@ def test_a_patch_that_the_other_outgrows_is_not_called_free_of_disease():
 
 def test_numbers_that_grow_as_others_die_are_not_taken_for_fractions():
     equations = {"S": "100 + d*I*S/N - b*S*I/N - mu*S + I", "I": "b*S*I/N + d*I*I/N - (d + 1 + mu)*I"}
-    content = {"equations": equations, "definitions": {"N": "S + I"}, "infected": ["I"], "outputs": {"ill": "I/N"}}
-    found = evaluated(content | {"parameters": {"b": 4, "d": 0.2, "mu": 0.02}}, ["ill"])
-    assert found["ill"][0] == pytest.approx((4 - 1.22) / (4 - 0.2))
+    content = {"equations": equations, "definitions": {"N": "S + I"}, "infected": ["I"], "outputs": {"infected": "I/N"}}
+    found = evaluated(content | {"parameters": {"b": 4, "d": 0.2, "mu": 0.02}}, ["infected"])
+    assert found["infected"][0] == pytest.approx((4 - 1.22) / (4 - 0.2))
 
 
 @pytest.mark.parametrize(
     ("births", "output", "warns"),
     [("0", "R/(S + I + R)", True), ("0", "I/(S + I + R)", False), ("1 - S", "R", True), ("1 - S", "S", False)],
 )
-def test_an_output_that_needs_the_outbreak_draws_a_warning(births, output, warns):
+def test_an_output_that_needs_the_final_size_draws_a_warning(births, output, warns):
     equations = {"S": f"{births} - beta*S*I", "I": "beta*S*I - g*I", "R": "g*I"}
     content = SIRS | {"equations": equations, "parameters": {"beta": 0.5, "g": 1}, "outputs": {"end": output}}
-    assert any("what an outbreak leaves" in warning for warning in Derivation(model_of(content)).warnings()) == warns
+    assert any("the epidemic's final size" in warning for warning in Derivation(model_of(content)).warnings()) == warns

@@ -1,4 +1,4 @@
-"""The printed working, read as a person would, against the equations as they are written."""
+"""Check the printed formulas of the worked derivation against the model's equations."""
 
 import shutil
 import subprocess
@@ -15,7 +15,7 @@ from tbsweep.derive.symbolic import endemic, linearization, substitution
 from tbsweep.language.expressions import evaluate
 from tbsweep.output.report.latex_derivation import fragment
 
-# It has every letter that the working would choose for its own names.
+# It has every letter that the derivation would choose for its own names.
 FRACTIONS = {
     "equations": {
         "s": "k_1 - a*s*i/(s + e + i) - k_1*s",
@@ -48,7 +48,7 @@ def known(values, *groups):
     return values
 
 
-def test_the_working_of_sir_is_the_textbook_one():
+def test_the_derivation_of_sir_is_the_textbook_one():
     found = worked_derivation(point_of(SIR))
     (state,) = found.endemic
     assert {name: str(expr) for name, expr in (state.rates | state.r0 | state.root).items()} == {
@@ -64,9 +64,9 @@ def test_the_working_of_sir_is_the_textbook_one():
 
 
 @pytest.mark.parametrize(("name", "count"), [("post_exposure", 1), ("svir", 1), ("reinfection", 2), ("fractions", 1)])
-def test_the_printed_endemic_states_are_at_rest(name, count):
+def test_the_printed_endemic_states_are_equilibria(name, count):
     model, found = worked(name)
-    (state,), at_rest = found.endemic, []
+    (state,), is_equilibrium = found.endemic, []
     values = known(model.values | ({"beta": 5} if name == "svir" else {}), state.rates, state.r0, state.coefficients)
     roots = np.roots([values[c] for c in state.coefficients]) if state.polynomial else None
     for root in (
@@ -76,8 +76,8 @@ def test_the_printed_endemic_states_are_at_rest(name, count):
     ):
         whole = known(values | {state.unknown: root}, state.state)
         if (x := np.array([whole[compartment] for compartment in model.equations])).min() > 0:
-            at_rest.append(np.abs(slope(model, values, x)).max() < 1e-10 * x.sum())
-    assert at_rest == [True] * count
+            is_equilibrium.append(np.abs(slope(model, values, x)).max() < 1e-10 * x.sum())
+    assert is_equilibrium == [True] * count
 
 
 def test_two_strains_have_a_closed_form_for_each_kind_of_state():
@@ -127,10 +127,12 @@ def test_with_a_delay_f_and_g_are_those_of_pontryagins_form(tmp_path):
 
 def test_a_wrong_formula_is_not_printed(monkeypatch):
     point = point_of(SIR)
-    vanishing, by_power, horner = endemic._vanishing, substitution._by_power, linearization.horner
-    monkeypatch.setattr(endemic, "_vanishing", lambda *given: [2 * vanishing(*given)[0], *vanishing(*given)[1:]])
+    vanishing, by_power, horner = endemic._positive_root_part, substitution._coefficients_in, linearization.horner
     monkeypatch.setattr(
-        substitution, "_by_power", lambda *given: [*(p := by_power(*given))[:-1], *(2 * c for c in p[-1:])]
+        endemic, "_positive_root_part", lambda *given: [2 * vanishing(*given)[0], *vanishing(*given)[1:]]
+    )
+    monkeypatch.setattr(
+        substitution, "_coefficients_in", lambda *given: [*(p := by_power(*given))[:-1], *(2 * c for c in p[-1:])]
     )
     monkeypatch.setattr(linearization, "horner", lambda p: horner(p if p.is_ground else 2 * p))
     found = worked_derivation(point)

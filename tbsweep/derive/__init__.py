@@ -1,1 +1,4 @@
-"""From a model to equations for the kernel and formulas for the reader. SymPy is used here and nowhere else."""
+"""Derive from a model file the equations that the kernel evaluates, and the formulas that the report prints.
+
+derivation.py is the entry point and lists the steps. This is the only package that uses SymPy.
+"""

@@ -1,4 +1,16 @@
-"""The derivation of one model, from start to end."""
+"""Derive a model's `Equations`, warnings and formulas, by running the steps of this package in order.
+
+- system.py turns the model's expressions into graph nodes.
+- flows/ classifies each term as an infection, a transfer, a birth or a death.
+- delayed.py and periodic.py recognize delay equations and periodic equations.
+- proportions.py rescales a population that grows or shrinks without limit to proportions.
+- conservation.py finds the conservation laws, and populations.py the population sizes that they leave undetermined.
+- disease_free.py and elimination.py find the disease-free and the endemic equilibria in closed form, where possible.
+- simulation.py builds the scenarios and the outputs that need a trajectory.
+- checks.py and symbolic/ produce the warnings and the printed formulas.
+
+In the comments, p stands for the parameters and x for the compartments.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,17 +18,16 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 from tbsweep.algebra.graph import Node, ancestors
-from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program
-from tbsweep.derive.conservation import Point, Totals, conserved_totals, point_of, weighted
-from tbsweep.derive.delayed import delayed_kind, short_starts, with_history
+from tbsweep.derive.conservation import Invariants, Residues, conserved_totals, residues_of, weighted
+from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_stages, initial_value_warnings
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
-from tbsweep.derive.flows.account import Flows
-from tbsweep.derive.periodic import periodic_kind
-from tbsweep.derive.populations import Sizes, left_by_the_outbreak, open_sizes, sized_twice, unsized_start
+from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
+from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
-from tbsweep.derive.proportions import at_fixed_totals
+from tbsweep.derive.proportions import fix_totals
 from tbsweep.derive.simulation import simulation_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
@@ -24,118 +35,139 @@ from tbsweep.inputs.model import Model
 from tbsweep.model.equations import Equations, GeneralCase
 from tbsweep.model.kinds import Autonomous, ModelKind
 
-_NOT_INFECTED = "infected: no equation depends on these compartments. Name those that carry the infection."
-_FIXED_STAGE = (
-    "infected: with lagged values at the present these compartments never change, so F V⁻¹ is undefined. Give a stage "
-    "of fixed length a death rate and its survival factor, as in f - exp(-mu*tau)*f(t - tau) - mu*I."
-)
-
 
 @dataclass(frozen=True)
 class _Case:
-    """All that depends on which totals are conserved. That is the only thing which the parameters' values decide."""
+    """The results that depend on which conservation laws hold.
+
+    Nothing else in a derivation depends on the parameter values. With a waning rate of 0, for example, a model can have
+    a conservation law that it lacks at every other value.
+    """
 
     dynamics: Dynamics
-    totals: Totals
+    totals: Invariants
     sizes: Sizes
     in_transit: list[Node]
 
 
+def _system_of(model: Model) -> System:
+    """Build the model's graph nodes, and refuse a model in which no infected compartment affects any equation."""
+    system = PeriodicSystem(model) if model.period else System(model)
+    exclude_fixed_stages(system)
+    if not system.infected:
+        raise InputError("infected: no equation depends on these compartments. Name those that carry the infection.")
+    return system
+
+
 def _kind_of(system: System, flows: Flows) -> ModelKind:
-    """Choose the kind of model. This is the only place that does."""
+    """Choose the kind of model: autonomous, delayed or periodic."""
     frozen = delayed_kind(system) or Autonomous()
     return periodic_kind(system, flows.new_infections, frozen) or frozen
 
 
 class Derivation:
-    """Making one is quick and finds every mistake that stops a model. The methods load SymPy, and take longer."""
+    """The derivation of one model.
+
+    The constructor is fast, and raises InputError for every mistake that makes the model unusable. `equations`,
+    `warnings` and `formulas` import SymPy and take longer.
+    """
 
     def __init__(self, model: Model) -> None:
         try:
-            self._system = system = System(model)
-            if not system.infected:
-                raise InputError(_FIXED_STAGE if system.delays else _NOT_INFECTED)
+            self._system = system = _system_of(model)
             self._flows = flows = Flows(system)
             self._as_written = as_written(system, flows)
             self._kind = _kind_of(system, flows)
-            self._case = self._case_at(point_of(system))
+            self._case = self._case_at(residues_of(system))
             self._simulation = simulation_of(system, flows.new_infections)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
         self._formulas: dict[tuple[int, ...], Formulas] = {}
 
     def equations(self) -> Equations:
+        """Return the equations for the kernel.
+
+        If a conservation law holds only at the model's own parameter values, `general_case` holds the equations without
+        that law, for use at all other values.
+        """
         equations = self._equations(self._case)
         if self._imbalance:
-            with suppress(InputError):  # other values then have no answer, and say so
+            with suppress(InputError):  # Rows with other values then get a status in place of a result.
                 general = self._equations(self._case_at({}))
                 pairs = ((f.name, getattr(general, f.name)) for f in fields(general))
                 changed = {name: value for name, value in pairs if value is not getattr(equations, name)}
                 equations.general_case = GeneralCase(self._imbalance, changed)
-        # As a job will read it, with its operations in the same order, so that every path gives the same digits.
+        # A job reads the equations from JSON. The same round trip here puts the operations in the same order, so that
+        # the Python API and the workflow give the same digits.
         return Equations.from_json(equations.to_json())
 
     def serves(self, values: Mapping[str, float]) -> bool:
-        """Whether the equations hold at these values too. Else they need a derivation of their own."""
-        if values == self._system.model.values:
+        """Return whether these parameter values have the same conservation laws, and so can share this derivation."""
+        system, case = self._system, self._case
+        if values == system.model.values:
             return True
-        return (
-            conserved_totals(self._system, self._case.dynamics, point_of(self._system.at(values))) == self._case.totals
-        )
+        return conserved_totals(system, case.dynamics, residues_of(system.with_values(values))) == case.totals
 
     def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
+        """Return the warnings about the model, with `values` in place of its own parameter values."""
         from tbsweep.derive.checks import check_equations
 
-        system, sizes = self._system.at(values or {}), self._case.sizes
+        system, sizes = self._system.with_values(values or {}), self._case.sizes
         warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
-        warnings += [*sized_twice(system, self._flows, sizes), *short_starts(system, sizes, self._case.in_transit)]
-        warnings += left_by_the_outbreak(system, self._case.dynamics, sizes)
-        warnings += unsized_start(system, self._case.dynamics)
+        warnings += duplicate_size_warnings(system, self._flows, sizes)
+        warnings += initial_value_warnings(system, sizes, self._case.in_transit)
+        warnings += long_run_warnings(system, self._case.dynamics, sizes)
         return warnings + [
-            f"The total of {', '.join(system.names[i] for i in members)} is constant only at these values, such as "
-            "equal birth and death rates or a rate of 0. At any others the long run is of another kind. "
-            "To keep a balance, write both rates with one parameter."
+            f"The total of {', '.join(system.names[i] for i in members)} is constant only at these parameter values, "
+            "for example because birth and death rates are equal or a rate is 0. At other values the long-term "
+            "behaviour is different. To keep two rates equal, use one parameter for both."
             for members, _ in self._unbalanced[:1]
         ]
 
     def formulas(
         self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
     ) -> Formulas:
-        """`form` is the one of the equations' disease-free forms at which R0 is taken. Its choices are made here."""
-        from tbsweep.derive.symbolic.formulas import for_the_reader
+        """Return the printed formulas of F, V, the disease-free state and R0.
+
+        `form` is the closed-form disease-free state at which R0 is computed, or None if there is none. Any step
+        function in it is replaced by its value at `values`, so the formulas show only the branch that applies.
+        """
+        from tbsweep.derive.symbolic.formulas import derive_formulas
 
         if steps := [node for node in ancestors(form or []) if node.op == "step"]:
-            taken = Program(steps).at(self._system.at(values or {}).baseline)
+            taken = Program(steps).at(self._system.with_values(values or {}).baseline)
             form = equations.graph.substitute(form or [], dict(zip(steps, map(int, taken > 0), strict=True)))
         key = tuple(node.fingerprint for node in form or [])
         if key not in self._formulas:
-            self._formulas[key] = for_the_reader(self._flows, equations, form)
+            self._formulas[key] = derive_formulas(self._flows, equations, form)
         return self._formulas[key]
 
-    def _case_at(self, values: Point) -> _Case:
-        system, flows = self._system, self._flows
-        dynamics = self._as_written
+    def _case_at(self, values: Residues) -> _Case:
+        """Find the conservation laws that hold at `values`, or at all values if it is empty, and what follows."""
+        system, flows, dynamics = self._system, self._flows, self._as_written
         if self._kind.allows_proportions:
-            dynamics = at_fixed_totals(system, flows, dynamics, values)
+            dynamics = fix_totals(system, flows, dynamics, values)
         totals = conserved_totals(system, dynamics, values)
-        return _Case(dynamics, totals, *with_history(system, self._kind, open_sizes(system, flows, dynamics, totals)))
+        sizes = population_sizes(system, flows, dynamics, totals)
+        return _Case(dynamics, totals, *add_in_transit(system, self._kind, sizes))
 
     @cached_property
     def _unbalanced(self) -> list[tuple[list[int], Node]]:
-        """The totals that only the model's values keep constant: their members, and their rate of change."""
+        """The conservation laws that hold only at the model's values, each as its compartments and d(total)/dt."""
         system, totals, rates = self._system, self._case.totals, self._case.dynamics.rates
-        healthy = system.without(rates, system.infected) if totals.without_disease else []
-        pairs = ((totals.whole, rates), (totals.without_disease, healthy))
+        disease_free = system.zeroed(rates, system.infected) if totals.without_disease else []
+        pairs = ((totals.whole, rates), (totals.without_disease, disease_free))
         return [(sorted(law), change) for laws, of in pairs for law in laws if (change := weighted(law, of))]
 
     @cached_property
     def _imbalance(self) -> Node:
+        """A function of p that is 0 where those conservation laws hold, and positive elsewhere."""
         system, graph = self._system, self._system.graph
-        somewhere = {x: 1 + 1 / (3 + i) for i, x in enumerate(system.x)}
-        changes = graph.substitute([change for _, change in self._unbalanced], somewhere)
-        return graph.sum(abs(Rounding(system.signed).cleaned(change)) for change in changes)
+        changes = graph.substitute([change for _, change in self._unbalanced], system.generic_state)
+        return graph.sum(abs(system.cleaned(change)) for change in changes)
 
     def _equations(self, case: _Case) -> Equations:
+        """Assemble the `Equations` of one case, with the closed forms of its equilibria."""
         from tbsweep.derive.disease_free import disease_free_forms
 
         system, model, dynamics, sizes = self._system, self._system.model, case.dynamics, case.sizes

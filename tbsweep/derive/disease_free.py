@@ -1,4 +1,10 @@
-"""The disease-free states in closed form, where linear and quadratic steps reach them."""
+"""Solve for the disease-free equilibria in closed form.
+
+The infected compartments are set to 0, and each conservation law replaces one equation. Linear equations are then
+solved by sparse Gaussian elimination on graph nodes. Non-linear equations are factored with SymPy and solved by
+successive substitution, for as long as each step is linear or quadratic in one unknown. If that fails, the kernel
+searches numerically.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,70 +15,76 @@ from tbsweep.algebra.graph import Node
 from tbsweep.algebra.matrices import Matrix, affine, solve_vector, submatrix
 from tbsweep.algebra.sparse import elimination_order
 from tbsweep.derive.populations import Sizes
-from tbsweep.derive.symbolic.conversion import NoForm, to_node, to_sympy
+from tbsweep.derive.symbolic.conversion import NoClosedForm, to_node, to_sympy
 from tbsweep.derive.symbolic.time_limit import within
 from tbsweep.derive.system import System
 
-_SECONDS = 3.0
-_MOST_FORMS = 16
-_MOST_UNKNOWNS = 16  # of non-linear equations; more would only use up the time
+_TIME_LIMIT = 3.0  # seconds of processor time for the non-linear equations
+_MAX_SOLUTIONS = 16  # The kernel evaluates every candidate in every row, so a longer list is dropped.
+_MAX_UNKNOWNS = 16  # Larger non-linear systems would only use up the time limit.
 
 
 def disease_free_forms(system: System, rates: list[Node], sizes: Sizes) -> tuple[list[list[Node]], bool]:
-    """Every candidate, or none where the numeric search must take over; and whether the equations are linear."""
-    rates = system.without(rates, system.infected)
+    """Return the candidate disease-free states, and whether their equations are linear.
+
+    Each candidate holds one function of the parameters for each compartment. The list is empty if there is no closed
+    form. `rates` holds the right-hand sides by compartment.
+    """
+    rates = system.zeroed(rates, system.infected)
     replaced = {pivot: equation for pivot, _, equation in sizes.disease_free_laws}
     equations = [replaced.get(i, rates[i]) for i in system.uninfected]
     unknowns = [system.x[i] for i in system.uninfected]
     if linear := affine(equations, unknowns):
-        solutions = [_solved(*linear)]
-    elif len(unknowns) > _MOST_UNKNOWNS:
+        solutions = [_solve_linear(*linear)]
+    elif len(unknowns) > _MAX_UNKNOWNS:
         solutions = []
     else:
-        solutions = within(_SECONDS, lambda: _nonlinear(system, equations, unknowns)) or []
+        solutions = within(_TIME_LIMIT, lambda: _solve_nonlinear(system, equations, unknowns)) or []
     known = (dict(zip(system.uninfected, solution, strict=True)) for solution in solutions)
     return [[form.get(i, start) for i, start in enumerate(sizes.start)] for form in known], bool(linear)
 
 
-def _solved(matrix: Matrix, constants: list[Node]) -> list[Node]:
-    """Where matrix·x + constants is 0, in the order that keeps the elimination sparse."""
+def _solve_linear(matrix: Matrix, constants: list[Node]) -> list[Node]:
+    """Solve matrix·x + constants = 0, with a pivot order that keeps the elimination sparse."""
     order = elimination_order([{j: a for j, a in enumerate(row) if a} for row in matrix])
     rows, columns = [pivot.row for pivot in order], [pivot.column for pivot in order]
     solution = solve_vector(submatrix(matrix, rows, columns), [-constants[i] for i in rows])
     return [node for _, node in sorted(zip(columns, solution, strict=True))]
 
 
-def _nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:
+def _solve_nonlinear(system: System, equations: list[Node], unknowns: list[Node]) -> list[list[Node]]:
+    """Return the distinct solutions of non-linear equations, or none if not all of them can be found."""
     symbols = to_sympy(unknowns)
     forms: dict[tuple[int, ...], list[Node]] = {}
     try:
         for solution in _branches(to_sympy(equations), symbols, set(to_sympy(list(system.signed)))):
             form = [to_node(solution[symbol], system.graph) for symbol in symbols]
             forms[tuple(node.fingerprint for node in form)] = form
-            if len(forms) > _MOST_FORMS:
+            if len(forms) > _MAX_SOLUTIONS:
                 return []
-    except (NoForm, sympy.PolynomialError):
+    except (NoClosedForm, sympy.PolynomialError):
         return []
     return list(forms.values())
 
 
 def _branches(equations: list[Any], unknowns: list[Any], signed: set[Any]) -> Iterator[dict[Any, Any]]:
-    """Solutions that can be non-negative. Raises NoForm unless every branch is followed to its end."""
+    """Yield the solutions that can be non-negative, by solving one equation and substituting into the others.
+
+    `signed` holds the parameters that may be negative. Raise NoClosedForm if any branch cannot be completed.
+    """
     numerators = [sympy.numer(sympy.together(equation)) for equation in equations]
     if any(equation.has(sympy.nan, sympy.zoo) for equation in numerators):
-        raise NoForm
+        raise NoClosedForm
     if any(equation != 0 and not equation.has(*unknowns) for equation in numerators):
         return
     if not unknowns:
         yield {}
         return
-    steps = (
-        (equation, _roots(equation, unknowns, signed))
-        for equation in sorted(filter(lambda e: e != 0, numerators), key=sympy.count_ops)
-    )
+    simplest_first = sorted((equation for equation in numerators if equation != 0), key=sympy.count_ops)
+    steps = ((equation, _roots(equation, unknowns, signed)) for equation in simplest_first)
     used, roots = next(((e, roots) for e, roots in steps if roots is not None), (None, None))
     if roots is None:
-        raise NoForm
+        raise NoClosedForm
     numerators.remove(used)
     for unknown, root in roots:
         rest = [equation.xreplace({unknown: root}) for equation in numerators]
@@ -81,7 +93,11 @@ def _branches(equations: list[Any], unknowns: list[Any], signed: set[Any]) -> It
 
 
 def _roots(equation: Any, unknowns: list[Any], signed: set[Any]) -> list[tuple[Any, Any]] | None:
-    """One unknown's value for each way in which the equation can hold."""
+    """Return a pair (unknown, value) for each root of each factor of the equation.
+
+    A factor that cannot vanish for non-negative values, such as S + μ, is skipped. Return None if some factor is
+    neither linear in an unknown nor a quadratic in its only unknown.
+    """
     roots = []
     for factor, _ in sympy.factor_list(equation)[1]:
         if not (present := [u for u in unknowns if factor.has(u)]):

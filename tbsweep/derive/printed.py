@@ -1,6 +1,7 @@
-"""What the derivation hands to the reader: text in the notation of model files. Loading it needs no SymPy.
+"""The data types of the derivation's printed results: flows, formulas, endemic states and linearizations.
 
-The working that papers print, as formulas. No number is computed from them. This file imports no SymPy.
+They hold text and syntax trees in the notation of model files. They are for display, and no result is computed from
+them. This file imports no SymPy, so a job that only draws or reports does not load it.
 """
 
 from dataclasses import dataclass
@@ -10,27 +11,29 @@ from tbsweep.language.expressions import Expr, total
 
 
 class Kind(Enum):
+    """The kind of a flow."""
+
     INFECTION = "infection"
     TRANSFER = "transfer"
-    BIRTH = "birth"  # or an arrival from outside
-    DEATH = "death"  # or any other loss that arrives nowhere
-    PRODUCTION = "production"  # of another kind of thing, such as virions, at no cost to the source
-    COUNTER = "counter"  # a gain of a compartment that loses nothing and takes from nobody
+    BIRTH = "birth"  # or immigration
+    DEATH = "death"  # or any other loss that enters no compartment
+    PRODUCTION = "production"  # of something else, such as free pathogen, with no loss to the source
+    COUNTER = "counter"  # a gain of an accumulator, such as cumulative cases, that is taken from no compartment
 
 
 @dataclass(frozen=True)
 class Arrow:
-    """All the flows of one kind between two compartments. None is the outside."""
+    """An arrow of the flow diagram: all flows of one kind between two compartments. None means outside the model."""
 
     kind: Kind
     source: str | None
     target: str | None
-    rate: str  # for each one in the source, where there is one
+    rate: str  # per capita of the source, if there is a source
 
 
 @dataclass(frozen=True)
 class Strain:
-    """An irreducible block of F V⁻¹."""
+    """An irreducible block of the next-generation matrix F V⁻¹, with the formula of its reproduction number."""
 
     compartments: list[str]
     R0: str | None
@@ -38,7 +41,11 @@ class Strain:
 
 @dataclass
 class Formulas:
-    """In F and V a compartment means its disease-free value."""
+    """The formulas of the next-generation method, and the model's flows.
+
+    In F and V, the name of a compartment stands for its disease-free value. A formula is None if it has no short closed
+    form.
+    """
 
     infected: list[str]
     new_infections: dict[str, str]
@@ -48,59 +55,70 @@ class Formulas:
     R0: str | None
     strains: list[Strain]
     flows: list[Arrow]
-    entering: dict[str, str]  # by compartment: births, arrivals and what is produced
-    leaving: dict[str, str]  # by compartment: deaths, and all else that arrives nowhere
+    entering: dict[str, str]  # by compartment: births, immigration and production
+    leaving: dict[str, str]  # by compartment: deaths and all other losses that enter no compartment
 
 
-R0 = "ℛ_0"  # in script, since a model may have a parameter R0 or a compartment R_0
-Named = dict[str, Expr]  # each may use those before it
+R0 = "ℛ_0"  # A script letter, because a model may have a parameter R0 or a compartment R_0.
+Named = dict[str, Expr]  # Formulas by name. Each may use the names before it.
 
 
 @dataclass(frozen=True)
 class EndemicState:
-    """In one unknown: a compartment, one of the model's definitions, or a new name."""
+    """An endemic equilibrium in terms of one unknown: a compartment, a definition of the model, or a new name.
 
-    rates: Named  # abbreviations
-    r0: Named  # in those, where the formulas hold it
+    The unknown is given by `root` if its polynomial is linear, and by `polynomial` and `coefficients` otherwise.
+    """
+
+    rates: Named  # abbreviations for sums of rates, such as k_1 = γ + μ
+    r0: Named  # R0 in terms of those, if the formulas use it
     unknown: str
-    meaning: Named  # of a new name, in the compartments
-    root: Named  # where its polynomial is linear
-    coefficients: Named  # otherwise
+    meaning: Named  # the definition of a new unknown in terms of the compartments
+    root: Named
+    coefficients: Named
     polynomial: Expr | None
-    state: Named  # none where they are long
-    empty: list[str]  # the compartments that this kind of state lacks
+    state: Named  # the other compartments in terms of the unknown; empty if their formulas are too long
+    empty: list[str]  # the compartments that are 0 at this equilibrium
 
 
 @dataclass(frozen=True)
 class Characteristic:
+    """The characteristic function H(s) of an equilibrium.
+
+    F and G are the real and imaginary parts of Pontryagin's form exp(s·lag)·H(s) at s = iy.
+    """
+
     coefficients: Named
-    function: Expr  # H(s), in the coefficients
-    lag: Expr  # Pontryagin's form is exp(s·lag)·H(s)
+    function: Expr  # H(s), in terms of `coefficients`
+    lag: Expr  # the longest total delay in H; 0 without delays
     f: Expr  # F(0)
     g_slope: Expr  # G′(0)
 
 
 @dataclass(frozen=True)
 class Linearization:
-    """At the equilibria of one kind. A compartment stands for its value there."""
+    """The linearization at the disease-free or at the endemic equilibria.
+
+    The name of a compartment stands for its value at the equilibrium.
+    """
 
     compartments: list[str]
-    rates: Named  # abbreviations without a compartment
-    entries: Named  # and with one
+    rates: Named  # abbreviations that depend on the parameters only
+    entries: Named  # abbreviations that also depend on the compartments
     delays: list[Expr]
-    matrices: list[list[list[Expr]]]  # the Jacobian in the present state, then in the state before each delay
-    variable: str  # s, unless the model has that name
-    zero_roots: int  # of totals that count those in transit; they are divided out of F and G
-    characteristic: Characteristic | None  # None where it fits on no page
+    matrices: list[list[list[Expr]]]  # the Jacobian with respect to the present state, then to each lagged state
+    variable: str  # the variable of H: s, unless the model uses that name
+    zero_roots: int  # roots at 0 from conservation laws with people in transit; they are divided out of F and G
+    characteristic: Characteristic | None  # None if it is too long to print
 
 
 def descending(coefficients: list[Expr], variable: Expr) -> Expr:
-    """The polynomial with these coefficients, the highest power first."""
+    """Return the polynomial with these coefficients, which are given and written from the highest power down."""
     terms = []
     for power, coefficient in reversed(list(enumerate(reversed(coefficients)))):
-        size = coefficient.args[0] if coefficient.op == "neg" else coefficient
+        magnitude = coefficient.args[0] if coefficient.op == "neg" else coefficient
         raised = variable if power == 1 else Expr("pow", (variable, Expr("number", text=str(power))))
-        term = size if not power else raised if size.text == "1" else Expr("mul", (size, raised))
-        if size.text != "0":
-            terms.append(term if size is coefficient else Expr("neg", (term,)))
+        term = magnitude if not power else raised if magnitude.text == "1" else Expr("mul", (magnitude, raised))
+        if magnitude.text != "0":
+            terms.append(term if magnitude is coefficient else Expr("neg", (term,)))
     return total(terms)

@@ -1,130 +1,145 @@
-"""Populations that are analysed at a fixed total: those that grow or shrink for ever, and those written in fractions.
+"""Rewrite the equations of a population so that its total is conserved, where that is needed to find its equilibria.
 
-Both become equations with a conserved total, which is all that the kernel needs to know of them.
+Two kinds of population are rewritten:
+
+- One that grows or shrinks without limit, as with S′ = b·N − β·S·I/N − μ·S, has no equilibrium in numbers. If its
+  equations are homogeneous of degree 1, the proportions s = x/N follow s′ = f(s) − g·s, where g = N′/N is the growth
+  rate. They add up to 1.
+- One that is already written in proportions, as with s′ = b − β·s·i − b·s + d·s·i, keeps the total 1 once it has it,
+  but can have meaningless equilibria with other totals. It is restricted to that invariant total.
+
+In both cases the result has a conservation law, and the kernel treats it like any other. A term of an equation is a
+coefficient times a basis function, which is its factor that depends on the compartments x.
 """
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues, same
-from tbsweep.algebra.rounding import Rounding
 from tbsweep.algebra.sparse import components
-from tbsweep.derive.conservation import Point, scaling
-from tbsweep.derive.dynamics import Dynamics, Summand, collected
-from tbsweep.derive.flows.account import Flows
+from tbsweep.derive.conservation import Residues, homogeneity
+from tbsweep.derive.dynamics import Dynamics, RateTerm, collected
+from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.flows.terms import grouped
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.model.equations import Proportions
 
-_NEARLY = 0.02  # a start such as s = 1, i = 0.01 is meant to add up to 1
+_UNIT_SUM_TOLERANCE = 0.02  # An initial state such as s = 1, i = 0.01 is meant to add up to 1.
 
 
-def at_fixed_totals(system: System, flows: Flows, dynamics: Dynamics, values: Point) -> Dynamics:
-    """`values` are those at which a total that is conserved anyway is left as it is."""
-    breeding, open_ones = _renewed(flows) | flows.tallies.keys(), []
+def fix_totals(system: System, flows: Flows, dynamics: Dynamics, values: Residues) -> Dynamics:
+    """Return the dynamics with each such population rescaled to proportions or restricted to its invariant total.
+
+    A population whose total is already conserved at the parameter `values` is left unchanged.
+    """
+    replenished, unscaled = _replenished(flows) | flows.total_variables.keys(), []
     for everyone in _populations(system, flows):
-        members = [i for i in everyone if system.names[i] in flows.tallies][:1] or everyone  # those that make the total
+        # A variable N with its own equation is the total by itself. Otherwise the compartments add up to the total.
+        members = [i for i in everyone if system.names[i] in flows.total_variables][:1] or everyone
         change = system.graph.sum(dynamics.rates[i] for i in members)
         counted = system.graph.sum(system.x[i] for i in everyone if i not in members)
         if counted:
             dynamics = replace(dynamics, uncounted=[*dynamics.uncounted, system.x[members[0]] - counted])
         if not residues(ancestors([change]), values)[change]:
             continue
-        if breeding.intersection(system.names[i] for i in members):
-            if scaled := _scaling_with(system, flows, dynamics, everyone):
-                dynamics = _in_shares(system, dynamics, members, scaled)
+        if replenished.intersection(system.names[i] for i in members):
+            if scaled := _homogeneous_set(system, flows, dynamics, everyone):
+                dynamics = _to_proportions(system, dynamics, members, scaled)
                 continue
-            open_ones.append(everyone)
-            if not system.without([change], system.infected)[0]:
+            unscaled.append(everyone)
+            if not system.zeroed([change], system.infected)[0]:
                 dynamics = replace(dynamics, losses=[*dynamics.losses, change])
-        if size := _size_once_met(system, dynamics, members, change):
-            dynamics = _held(system, dynamics, members, size)
-        elif _are_fractions(system, flows, dynamics, members):
+        if size := _invariant_total(system, dynamics, members, change):
+            dynamics = _with_fixed_total(system, dynamics, members, size)
+        elif _are_proportions(system, flows, dynamics, members):
             rest = 1 - system.graph.sum(system.x[i] for i in members)
             dynamics = replace(dynamics, uncounted=[*dynamics.uncounted, rest])
-    everyone = [i for members in open_ones for i in members]  # groups that mix in proportion scale only together
-    together = len(open_ones) > 1 and _mix_as_one(system, dynamics, everyone)
-    if together and (scaled := _scaling_with(system, flows, dynamics, everyone)):
-        dynamics = _in_shares(system, dynamics, everyone, scaled)
+    # Groups that mix in proportion can only be rescaled together.
+    everyone = [i for members in unscaled for i in members]
+    together = len(unscaled) > 1 and _uses_total(system, dynamics, everyone)
+    if together and (scaled := _homogeneous_set(system, flows, dynamics, everyone)):
+        dynamics = _to_proportions(system, dynamics, everyone, scaled)
     return dynamics
 
 
-def _renewed(flows: Flows) -> set[str | None]:
-    """Those that are born into, and the susceptibles that the ill return to. μ·(N − S) reads as such a return."""
+def _replenished(flows: Flows) -> set[str | None]:
+    """Return the compartments that receive births, and the susceptible compartments to which the infected return.
+
+    The second kind is needed because μ·(N − S), multiplied out, looks like a flow from the other compartments to S.
+    """
     moves = [(flow.source, flow.target) for flow in flows.all if flow.moves]
-    once_ill: set[str | None] = set(flows.infected)
-    while more := {target for source, target in moves if source in once_ill} - once_ill:
-        once_ill |= more
+    ever_infected: set[str | None] = set(flows.infected)
+    while more := {target for source, target in moves if source in ever_infected} - ever_infected:
+        ever_infected |= more
     hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
-    return (hosts & once_ill) | {flow.target for flow in flows.of(Kind.BIRTH) if flow.source or flow.entry.involved}
+    born_into = {flow.target for flow in flows.of(Kind.BIRTH) if flow.source or flow.entry.involved}
+    return (hosts & ever_infected) | born_into
 
 
 def _populations(system: System, flows: Flows) -> list[list[int]]:
-    """The dynamic compartments of each population that can be infected, the uninfected first."""
+    """Return the dynamic compartments of each population that can be infected, with the uninfected first."""
     links = [(members[0], name) for members in flows.populations for name in members]
-    links += [
-        (flow.source, flow.target or "")
-        for flow in flows.all
-        if flow.source and (flow.moves or flow.kind == Kind.BIRTH)
-    ]
-    links += flows.tallies.items()
+    joining = (flow for flow in flows.all if flow.moves or flow.kind == Kind.BIRTH)
+    links += [(flow.source, flow.target or "") for flow in joining if flow.source]
+    links += flows.total_variables.items()
     order = {system.names[i]: k for k, i in enumerate(system.uninfected + system.infected)}
-    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected | flows.tallies.keys()
+    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected | flows.total_variables.keys()
     found = (sorted(order.keys() & names, key=order.__getitem__) for names in components(system.names, links))
     return [[system.index[name] for name in names] for names in found if hosts.intersection(names)]
 
 
-def _mix_as_one(system: System, dynamics: Dynamics, members: list[int]) -> bool:
-    """Whether the equations use their total. Hosts and vectors have none."""
+def _uses_total(system: System, dynamics: Dynamics, members: list[int]) -> bool:
+    """Return whether the equations use the sum of these compartments. No model adds hosts to vectors, for example."""
     total = system.graph.sum(system.x[i] for i in members)
     return any(same(node, total) for node in ancestors(dynamics.rates))
 
 
-def _scaling_with(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> list[int]:
-    """The population and what it sheds, where the equations are the same at any size of them. Else nothing."""
+def _homogeneous_set(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> list[int]:
+    """Return the compartments to rescale with a population, or [] if its equations are not homogeneous.
+
+    They are its `members` and, if that makes the equations homogeneous, what the members produce, such as W in W′ = a·I
+    − c·W.
+    """
     scaled = dict.fromkeys(members)
-    made = [flow for flow in flows.all if flow.source and flow.target and flow.kind != Kind.INFECTION]
+    non_infections = [flow for flow in flows.all if flow.source and flow.target and flow.kind != Kind.INFECTION]
     dynamic = set(system.dynamic)
-    links = [(system.index[flow.source or ""], system.index[flow.target or ""]) for flow in made]
+    links = [(system.index[flow.source or ""], system.index[flow.target or ""]) for flow in non_infections]
     while more := [b for a, b in links if a in scaled and b in dynamic and b not in scaled]:
         scaled |= dict.fromkeys(more)
     rates = [dynamics.rates[i] for i in system.dynamic]
-    for chosen in (list(scaled), members):  # what it produces may follow its shares instead, as awareness does
-        degrees = zip(system.dynamic, scaling(system, rates, chosen), rates, strict=True)
+    for chosen in (list(scaled), members):  # A product may depend on proportions only, as awareness does.
+        degrees = zip(system.dynamic, homogeneity(system, rates, chosen), rates, strict=True)
         if all(degree == (i in chosen) or not rate for i, degree, rate in degrees):
             return chosen
     return []
 
 
-def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: list[int]) -> Dynamics:
-    """With x = N·s and N′ = g·N, the shares follow s′ = f(s) − g·s, and their total is 1."""
+def _to_proportions(system: System, dynamics: Dynamics, members: list[int], scaled: list[int]) -> Dynamics:
+    """Divide the compartments `scaled` by the total N of `members`, which gives s′ = f(s) − g·s with g = N′/N."""
     graph, x, inside = system.graph, system.x, set(scaled)
     total = graph.sum(x[i] for i in members)
-    shapes = [shape for _, _, shape in dynamics.terms]
-    nodes = [*dynamics.rates, *dynamics.new_infections, *dynamics.transitions, *shapes]
-    as_one = {node: 1 for node in ancestors(nodes) if same(node, total)}
-    rates, new, transitions, shapes = (
-        graph.substitute(part, as_one)
-        for part in (dynamics.rates, dynamics.new_infections, dynamics.transitions, shapes)
-    )
-    terms = [(i, rate, shape) for (i, rate, _), shape in zip(dynamics.terms, shapes, strict=True)]
+    bases = [basis for _, _, basis in dynamics.terms]
+    parts = (dynamics.rates, dynamics.new_infections, dynamics.transitions, bases)
+    as_one = {node: 1 for node in ancestors(chain(*parts)) if same(node, total)}
+    rates, new, transitions, bases = (graph.substitute(part, as_one) for part in parts)
+    terms = [(i, rate, basis) for (i, rate, _), basis in zip(dynamics.terms, bases, strict=True)]
     own = set(members)
-    growth = _growth(system, [term for term in terms if term[0] in own], members)
+    growth = _growth_rate(system, [term for term in terms if term[0] in own], members)
     given = next((part for part in (dynamics.initial, dynamics.disease_free) if any(map(part.get, members))), {})
     size = graph.sum(given.get(i, 0) for i in members) or graph.one
     before = dynamics.proportions or Proportions(growth, [graph.one] * len(x), [])
-    degrees = scaling(
-        system, list(dynamics.outputs.values()), range(len(x)) if len(inside) == len(system.dynamic) else scaled
-    )
+    resized = range(len(x)) if len(inside) == len(system.dynamic) else scaled
+    degrees = homogeneity(system, list(dynamics.outputs.values()), resized)
     sized = [name for name, d in zip(dynamics.outputs, degrees, strict=True) if dynamics.outputs[name] and d != 0]
+    outflows = zip(system.infected, transitions, strict=True)
     changed = replace(
         dynamics,
         rates=[rate - growth * x[i] if i in inside else rate for i, rate in enumerate(rates)],
         terms=collected(terms + [(i, -graph.one, growth * x[i]) for i in scaled]),
         new_infections=new,
-        transitions=[
-            v + growth * x[i] if i in inside else v for i, v in zip(system.infected, transitions, strict=True)
-        ],
+        transitions=[v + growth * x[i] if i in inside else v for i, v in outflows],
         initial=dynamics.initial | {i: given[i] / size for i in scaled if i in given},
         disease_free={i: node for i, node in dynamics.disease_free.items() if i not in inside},
         proportions=Proportions(
@@ -133,58 +148,68 @@ def _in_shares(system: System, dynamics: Dynamics, members: list[int], scaled: l
             list(dict.fromkeys(before.sized_outputs + sized)),
         ),
     )
-    return _held(system, changed, members, graph.one)
+    return _with_fixed_total(system, changed, members, graph.one)
 
 
-def _growth(system: System, terms: list[Summand], members: list[int]) -> Node:
-    """The first compartment's rate of growth and what the others add, so that those which grow alike drop out."""
+def _growth_rate(system: System, terms: list[RateTerm], members: list[int]) -> Node:
+    """Return g = N′/N as a function of the proportions, from the `terms` of the members' equations.
+
+    It is written as the growth rate of the first member plus the differences of the others. With the proportions adding
+    up to 1, b·(s + i) − μ·(s + i) − d·i becomes b − μ − d·i.
+    """
     graph = system.graph
-    net = collected([(0, rate, shape) for _, rate, shape in terms])
-    base = next((rate for _, rate, shape in net if shape is system.x[members[0]]), graph.zero)
+    net = collected([(0, rate, basis) for _, rate, basis in terms])
+    base = next((rate for _, rate, basis in net if basis is system.x[members[0]]), graph.zero)
     rest = collected([*net, (0, base, graph.one), *((0, -base, system.x[i]) for i in members)])
-    by_rate: dict[int, list[Summand]] = defaultdict(list)
-    for term in rest:
-        by_rate[term[1].fingerprint].append(term)
-    return graph.sum(alike[0][1] * graph.sum(shape for _, _, shape in alike) for alike in by_rate.values())
+    by_rate = grouped(rest, lambda term: term[1].fingerprint)
+    return graph.sum(alike[0][1] * graph.sum(basis for _, _, basis in alike) for alike in by_rate.values())
 
 
-def _are_fractions(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> bool:
-    """Their sign is that each grows as the others die, by a term such as d·i·s, and that they stay within 1."""
+def _are_proportions(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> bool:
+    """Return whether the members are proportions of a population of which some part has no equation.
+
+    The evidence is that each member gains as the infected die, by a term such as d·i·s, that the initial total is at
+    most 1, and that the total does not rise when the first member is 1.
+    """
     gaining: dict[int, set[int]] = defaultdict(set)
     for gain in flows.unmatched_gains:
-        if gain.is_gain and gain.is_own and gain.is_contact and gain.carriers & flows.infected:
-            gaining[flows.per_head(gain)].add(system.index[gain.compartment])
+        if gain.is_gain and gain.is_per_capita and gain.is_contact and gain.reactants & flows.infected:
+            gaining[flows.per_capita_key(gain)].add(system.index[gain.compartment])
     start = system.graph.sum(dynamics.initial.get(i, 0) for i in members)
     if len(members) < 2 or set(members) not in gaining.values():
         return False
     full = {x: int(i == members[0]) for i, x in enumerate(system.x) if i in members or i in system.infected}
-    (rise,) = system.graph.substitute(
-        [system.graph.sum(dynamics.rates[i] for i in members)], dict.fromkeys(system.x, 1) | full
-    )
-    size, change = system.values([start, Rounding(system.signed).cleaned(rise)])
-    return size <= 1 + _NEARLY and change <= 0
+    net_rate = system.graph.sum(dynamics.rates[i] for i in members)
+    (rise,) = system.graph.substitute([net_rate], dict.fromkeys(system.x, 1) | full)
+    size, change = system.evaluate([start, system.cleaned(rise)])
+    return size <= 1 + _UNIT_SUM_TOLERANCE and change <= 0
 
 
-def _size_once_met(system: System, dynamics: Dynamics, members: list[int], change: Node) -> Node | None:
-    """The total of `initial`, or 1, if the equations keep it once it holds and may have roots off it.
+def _invariant_total(system: System, dynamics: Dynamics, members: list[int], change: Node) -> Node | None:
+    """Return the total that the equations keep once they have it, or None. `change` is d(total)/dt.
 
-    They have none where the total only relaxes, as with N′ = μ·(1 − N). That stays as it is written.
+    The candidates are the total of `initial` and 1. For example, n′ = (b − d·i)·(1 − n) keeps n = 1, but also has roots
+    with i = b/d and any n. A total that only relaxes, as with N′ = μ·(1 − N), has no such roots, and gives None.
     """
     graph, first = system.graph, system.x[members[0]]
     total = graph.sum(system.x[i] for i in members)
     start = graph.sum(dynamics.initial.get(i, 0) for i in members)
-    in_fractions = not start or abs(system.values([start])[0] - 1) <= _NEARLY
-    for size in filter(None, [start, graph.one if in_fractions else None]):
-        on_it = residues(ancestors([change]), {first: (size - (total - first)).fingerprint})[change]
-        if not on_it:
-            pull = change / (size - total)
-            elsewhere = {x: (x * x).fingerprint for x in inputs_of([pull]).intersection(system.x)}
-            return size if residues(ancestors([pull]), elsewhere)[pull] != pull.fingerprint else None
+    in_proportions = not start or abs(system.evaluate([start])[0] - 1) <= _UNIT_SUM_TOLERANCE
+    for size in filter(None, [start, graph.one if in_proportions else None]):
+        change_at_size = residues(ancestors([change]), {first: (size - (total - first)).fingerprint})[change]
+        if not change_at_size:
+            # The total only relaxes if this rate is the same at another state.
+            rate = change / (size - total)
+            other_state = {x: (x * x).fingerprint for x in inputs_of([rate]).intersection(system.x)}
+            return size if residues(ancestors([rate]), other_state)[rate] != rate.fingerprint else None
     return None
 
 
-def _held(system: System, dynamics: Dynamics, members: list[int], size: Node) -> Dynamics:
-    """The first compartment takes up what the others gain or lose. At this total, nothing changes."""
+def _with_fixed_total(system: System, dynamics: Dynamics, members: list[int], size: Node) -> Dynamics:
+    """Fix the members' total at `size`, by giving the first member minus the sum of the others' rates.
+
+    This changes nothing while the total equals `size`. The initial state is rescaled to that total.
+    """
     graph, rates = system.graph, list(dynamics.rates)
     rates[members[0]] = -graph.sum(rates[i] for i in members[1:])
     start = {i: dynamics.initial[i] for i in members if i in dynamics.initial}

@@ -1,38 +1,52 @@
-"""Scenarios, series and outputs over time, as graphs."""
+"""Translate a model's scenarios, series and time outputs into graph nodes.
+
+A time output is a functional of a trajectory, such as `at(I, 10)`, `integral(onset, 0, 10)` or `peak(I, 0, 10)`. Each
+one becomes a `Measure` for the kernel to compute, and is replaced by the input m0, m1, … in the output that uses it.
+`under(scenario, expression)` evaluates an expression in another scenario.
+
+The other inputs are the time t, the compartments x, the parameters p as a scenario sets them, and the parameters q as a
+row of samples gives them, before any scenario.
+"""
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Node, inputs_of, same
-from tbsweep.derive.final_values import final_values, late_effect, swing
+from tbsweep.derive.dynamics import NON_STATE_OPS
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, total
+from tbsweep.model.kinds import waves
 from tbsweep.model.simulation import BASELINE, Measure, Scenario, Simulation, measures_in
 
-_MEASURED = (*TRAJECTORY_OPS, "under", "R0")
+# A change counts as not yet begun if its effect at the start is at most this fraction of its effect at the horizon.
+_MIN_EFFECT_AT_START = Fraction(1, 10)
+# Oscillation is tested this long after the horizon, because a ramp may end exactly at the horizon.
+_HORIZON_OFFSET = Fraction(1, 10**6)
+# In a model without a horizon, a late effect is looked for this many time units after the start.
+_DEFAULT_DURATION = 1000
 
 
 def simulation_of(system: System, new: dict[str, Expr]) -> Simulation:
-    """`new` are the new infections of each infected compartment."""
+    """Return the model's `Simulation`. `new` holds the new infections of each infected compartment."""
     model = system.model
     series = model.series or {name: Expr("name", text=name) for name in model.equations}
     if not model.series and new:
         series["new_infections" + "_" * ("new_infections" in series)] = total(new.values())
-    reader = _Reader(system, series)
-    outputs = {BASELINE: {name: expr for name, expr in model.outputs.items() if expr.holds(*_MEASURED)}}
+    builder = _OutputBuilder(system, series)
+    outputs = {BASELINE: {name: expr for name, expr in model.outputs.items() if expr.holds(*NON_STATE_OPS)}}
     plain = {name: expr for name, expr in model.outputs.items() if not expr.holds("under")}
     outputs |= {name: {"R0": Expr("R0")} | plain for name in model.scenarios}
-    nodes = {s: {name: reader.number(expr, s) for name, expr in exprs.items()} for s, exprs in outputs.items()}
+    nodes = {s: {name: builder.output(expr, s) for name, expr in exprs.items()} for s, exprs in outputs.items()}
     return Simulation(
         start=model.start.time,
         from_endemic=model.start.state == "endemic",
         horizon=model.horizon,
         delays=list(system.delays),
-        scenarios=reader.scenarios,
-        measures=reader.measures,
+        scenarios=builder.scenarios,
+        measures=builder.measures,
         outputs=nodes,
         order=list(model.outputs),
         spans=list(_spans(system)),
@@ -42,116 +56,138 @@ def simulation_of(system: System, new: dict[str, Expr]) -> Simulation:
 
 
 def _expressions(model: Model) -> Iterator[Expr]:
+    """Yield every expression of the model that can depend on time."""
     for section in (model.equations, model.definitions, model.series, model.outputs, *model.scenarios.values()):
         yield from section.values()
 
 
 def _spans(system: System) -> Iterator[Node]:
-    """From each point of an `interpolate` to the next, and from the start of each window to its end."""
+    """Yield the lengths of time that must not be negative, if they depend on the parameters alone.
+
+    They run from each point of an `interpolate` to the next, and from the start of each time window to its end.
+    """
     for part in (part for expr in _expressions(system.model) for part in expr.walk()):
         points = part.args[1::2] if part.op == "interpolate" else part.args[1:] if part.op in TRAJECTORY_OPS else ()
         for pair in pairwise(points):
-            if not any(point.holds(*_MEASURED) for point in pair):
-                span = system.timed(pair[1]) - system.timed(pair[0])
+            if not any(point.holds(*NON_STATE_OPS) for point in pair):
+                span = system.in_time(pair[1]) - system.in_time(pair[0])
                 if (used := inputs_of([span])) and used.issubset(system.p):
                     yield span
 
 
-class _Reader:
-    """Turns outputs into functions of measures, and collects those."""
+class _OutputBuilder:
+    """Builds the scenarios, translates outputs into functions of measures, and collects those measures."""
 
     def __init__(self, system: System, series: dict[str, Expr]) -> None:
         self._system, self._graph = system, system.graph
-        self._as_own = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
+        self._p_to_q = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
         self._changing: dict[str, dict[str, Node]] = {}
         lags = [part for expr in _expressions(system.model) for part in expr.walk() if part.op == "lag"]
         lagged, in_delays = ({name for lag in lags for name in system.parameters_in(lag.args[k])} for k in (0, 1))
-        self._remembered = lagged - in_delays
+        self._lagged_parameters = lagged - in_delays
         self.measures: list[Measure] = []
         given: dict[str, dict[str, Expr]] = {BASELINE: {}, **system.model.scenarios}
         self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
 
     def _scenario(self, name: str, values: dict[str, Expr], series: dict[str, Expr]) -> Scenario:
+        """Build the scenario that replaces the parameters in `values` by those expressions."""
         system, graph, model = self._system, self._graph, self._system.model
-        nodes = {parameter: system.timed(expr) for parameter, expr in values.items()}
-        own = dict(zip(model.parameters, self._as_own.values(), strict=True))
+        nodes = {parameter: system.in_time(expr) for parameter, expr in values.items()}
+        own = dict(zip(model.parameters, self._p_to_q.values(), strict=True))
         changing = self._changing[name] = {}
-        for parameter, node in zip(nodes, graph.substitute(list(nodes.values()), self._as_own), strict=True):
-            if parameter in self._remembered:  # the history before the start is that of the model without the scenario
-                begun = graph.apply("step", system.t - Fraction(repr(model.start.time)))
+        for parameter, node in zip(nodes, graph.substitute(list(nodes.values()), self._p_to_q), strict=True):
+            if parameter in self._lagged_parameters:  # The scenario does not apply to the history before the start.
+                begun = graph.apply("step", system.t - system.start)
                 node = begun * node + (1 - begun) * own[parameter]
             if system.t in inputs_of([node]):
                 changing[parameter] = node
         keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
         replaced = {graph.input(keys[parameter]): node for parameter, node in nodes.items()}
-        final = final_values(system, replaced)
+        horizon = Fraction(repr(model.horizon or 0))
+        final = dict(zip(replaced, graph.substitute(list(replaced.values()), {system.t: horizon}), strict=True))
         return Scenario(
             constant={keys[parameter]: node for parameter, node in nodes.items() if parameter not in changing},
             replaced={p.value: node for p, node in replaced.items()},
             final={p.value: node for p, node in final.items()},
-            swing=swing(system, replaced),
-            late_effect=late_effect(system, final),
-            rates=[system.timed(expr, changing) for expr in model.equations.values()],
-            series={label: system.timed(expr, changing) for label, expr in series.items()},
+            swing=_oscillation(system, list(replaced.values()), horizon),
+            late_effect=_late_effect(system, final),
+            rates=[system.in_time(expr, changing) for expr in model.equations.values()],
+            series={label: system.in_time(expr, changing) for label, expr in series.items()},
         )
 
-    def number(self, expr: Expr, scenario: str) -> Node:
-        """One number for each row. Outside at, integral and peak, a compartment is at its long-run state."""
+    def output(self, expr: Expr, scenario: str) -> Node:
+        """Translate an expression that has one value for each row of samples.
+
+        Outside `at`, `integral` and `peak`, a compartment stands for its long-term value.
+        """
         if expr.op == "under":
-            return self.number(expr.args[0], expr.text)
+            return self.output(expr.args[0], expr.text)
         if expr.op == "R0":
-            return self._measure("column", scenario, self._graph.zero, [], "R0")
+            return self._add_measure("column", scenario, self._graph.zero, [], "R0")
         if expr.op in TRAJECTORY_OPS:
-            return self._over_time(expr, scenario)
-        if expr.holds(*_MEASURED):
+            return self._time_output(expr, scenario)
+        if expr.holds(*NON_STATE_OPS):
             parts: dict[str, Node] = {}
-            rest = _cut(expr, lambda part: self.number(part, scenario), parts, lambda part: part.op != "inv")
-            return self._system.timed(rest, parts)
-        node = self._system.node(expr)
+            rest = _extract(expr, lambda part: self.output(part, scenario), parts, lambda part: part.op != "inv")
+            return self._system.in_time(rest, parts)
+        node = self._system.at_start(expr)
         if inputs_of([node]).intersection(self._system.x):
             column = next((name for name, output in self._system.model.outputs.items() if output == expr), "")
-            return self._measure("column" if column else "settled", scenario, node, [], column)
+            return self._add_measure("column" if column else "settled", scenario, node, [], column)
         return self._replaced(node, self.scenarios[scenario].final)
 
-    def _over_time(self, expr: Expr, scenario: str) -> Node:
-        """An `under` inside it, as in integral(onset - under(screening, onset), …), is moved outside."""
-        times = [self.number(time, scenario) for time in expr.args[1:]]
+    def _time_output(self, expr: Expr, scenario: str) -> Node:
+        """Translate a call of `at`, `integral`, `peak` or `peak_time`.
+
+        An `under` inside the call refers to another trajectory, and is moved outside. For example, integral(onset -
+        under(screening, onset), 0, 10) becomes a difference of two integrals. That works for `at` and for an integrand
+        that is linear in its `under` parts. Anything else raises InputError.
+        """
+        times = [self.output(time, scenario) for time in expr.args[1:]]
         elsewhere: dict[Node, Expr] = {}
-        quantity = self._along(expr.args[0], scenario, elsewhere)
+        quantity = self._integrand(expr.args[0], scenario, elsewhere)
         if expr.op == "at":
-            values = {
-                u: self._measure("at", e.text, self._along(e.args[0], e.text, {}), times) for u, e in elsewhere.items()
-            }
-            return self._measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
+            values = {u: self._in_scenario("at", other, self._graph.one, times) for u, other in elsewhere.items()}
+            return self._add_measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
         weights = self._graph.gradient(quantity, list(elsewhere))
         of_state = {u for u in inputs_of(weights) if u in elsewhere or u.value.startswith("x")}
         own_part = self._graph.substitute([quantity], dict.fromkeys(elsewhere, 0))[0]
         is_linear = same(quantity, own_part + self._graph.sum(w * u for w, u in zip(weights, elsewhere, strict=True)))
         if elsewhere and (expr.op != "integral" or of_state or not is_linear):
-            raise InputError(f"outputs: {expr} mixes two courses. Write `under` outside {expr.op}.")
-        result = self._measure(expr.op, scenario, own_part, times)
+            raise InputError(f"outputs: {expr} mixes two trajectories. Write `under` outside {expr.op}.")
+        result = self._add_measure(expr.op, scenario, own_part, times)
         for weight, other in zip(weights, elsewhere.values(), strict=True):
-            own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._as_own)[0]
-            result += self._measure("integral", other.text, own * self._along(other.args[0], other.text, {}), times)
+            own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._p_to_q)[0]
+            result += self._in_scenario("integral", other, own, times)
         return result
 
-    def _along(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr]) -> Node:
-        """A function of the time and the state. Each part that follows another course is an input in `elsewhere`."""
+    def _in_scenario(self, kind: str, under: Expr, weight: Node, times: list[Node]) -> Node:
+        """Return the measure of weight·expression along the trajectory of `under(scenario, expression)`."""
+        return self._add_measure(kind, under.text, weight * self._integrand(under.args[0], under.text, {}), times)
+
+    def _integrand(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr]) -> Node:
+        """Translate the first argument of a time output, as a function of the time and the state.
+
+        Each part that follows another scenario's trajectory becomes a placeholder input, which is added to `elsewhere`.
+        """
 
         def read(part: Expr) -> Node:
-            if part.op != "under" or not _follows_course(part):
-                return self.number(part, scenario)
+            """Translate a part that is a number for each row, or make a placeholder for another trajectory."""
+            if part.op != "under" or not _needs_trajectory(part):
+                return self.output(part, scenario)
             elsewhere[placeholder := self._graph.input(f"u{len(elsewhere)}")] = part
             return placeholder
 
         parts: dict[str, Node] = {}
-        rest = _cut(Expr("add", (expr,)), read, parts, lambda part: part.op in _MEASURED)
-        return self._system.timed(rest, self._changing[scenario] | parts)
+        rest = _extract(Expr("add", (expr,)), read, parts, lambda part: part.op in NON_STATE_OPS)
+        return self._system.in_time(rest, self._changing[scenario] | parts)
 
     def _replaced(self, node: Node, values: dict[str, Node]) -> Node:
+        """Substitute `values`, given by input name, into a node."""
         return self._graph.substitute([node], {self._graph.input(key): value for key, value in values.items()})[0]
 
-    def _measure(self, kind: str, scenario: str, quantity: Node, times: list[Node], column: str = "") -> Node:
+    def _add_measure(self, kind: str, scenario: str, quantity: Node, times: list[Node], column: str = "") -> Node:
+        """Register a measure unless an equal one exists, and return the input that stands for its value."""
         level = max((self.measures[k].level + 1 for k in measures_in(quantity, *times)), default=0)
         measure = Measure(kind, scenario, quantity, times, level, column)
         if measure not in self.measures:
@@ -159,18 +195,56 @@ class _Reader:
         return self._graph.input(f"m{self.measures.index(measure)}")
 
 
-def _cut(expr: Expr, read: Callable[[Expr], Node], parts: dict[str, Node], wanted: Callable[[Expr], bool]) -> Expr:
-    """The expression with a new name for each outermost wanted part below it. `parts` gets their nodes."""
+def _extract(expr: Expr, read: Callable[[Expr], Node], parts: dict[str, Node], wanted: Callable[[Expr], bool]) -> Expr:
+    """Return the expression with a new name in place of each outermost subexpression that is `wanted`.
+
+    `read` translates each such subexpression, and its node is added to `parts` under the new name.
+    """
     args = []
     for arg in expr.args:
         if wanted(arg):
             parts[name := f"#{len(parts)}"] = read(arg)
-        args.append(Expr("name", text=name) if wanted(arg) else _cut(arg, read, parts, wanted))
+        args.append(Expr("name", text=name) if wanted(arg) else _extract(arg, read, parts, wanted))
     return Expr(expr.op, tuple(args), expr.text)
 
 
-def _follows_course(expr: Expr) -> bool:
-    """Whether it holds a name or the time outside at, integral and peak."""
+def _needs_trajectory(expr: Expr) -> bool:
+    """Return whether an expression uses a name or the time outside every time output."""
     if expr.op in TRAJECTORY_OPS:
         return False
-    return expr.op in ("name", "time") or any(_follows_course(arg) for arg in expr.args)
+    return expr.op in ("name", "time") or any(_needs_trajectory(arg) for arg in expr.args)
+
+
+def _oscillation(system: System, nodes: list[Node], horizon: Fraction) -> Node:
+    """Return a function of p that is positive if a sine or cosine still moves one of the nodes at the horizon.
+
+    A scenario whose values keep oscillating has no final values from which to compute R0 and the equilibria.
+    """
+    graph, total, just_after = system.graph, system.graph.zero, {system.t: horizon + _HORIZON_OFFSET}
+    for sinusoid in waves(nodes, system.t):
+        (frequency,) = graph.substitute(graph.tangents(sinusoid.args, {system.t: graph.one}), just_after)
+        high, middle, low = (graph.substitute(nodes, {sinusoid: height}) for height in (1, 0, -1))
+        total += abs(frequency) * graph.sum(abs(a - b) + abs(b - c) for a, b, c in zip(high, middle, low, strict=True))
+    return graph.substitute([total], {system.t: horizon})[0]
+
+
+def _late_effect(system: System, final: dict[Node, Node]) -> Node:
+    """Return a function of p that is positive if a scenario acts only through a term that begins after the start.
+
+    An example is a scenario that sets c in c·step(t − 2030)·I. R0 and the equilibria fix the time at the start, so they
+    would wrongly show no effect. `final` maps each replaced parameter to its value at the horizon.
+    """
+    graph, model = system.graph, system.model
+    rates = [system.undelayed(expr) for expr in system.frozen_equations()] if final else []
+    if system.t not in inputs_of(rates):
+        return graph.zero
+    start, state = system.start.value, system.generic_state
+    end = start + _DEFAULT_DURATION if model.horizon is None else Fraction(repr(model.horizon))
+    min_ratio = 0 if model.horizon is None else _MIN_EFFECT_AT_START
+    with_scenario, total = graph.substitute(rates, final), graph.zero
+    for parameter in final:
+        without = graph.substitute(rates, final | {parameter: parameter})
+        effect = graph.sum(abs(a - b) for a, b in zip(with_scenario, without, strict=True))
+        first, last = (graph.substitute([effect], state | {system.t: time})[0] for time in (start, end))
+        total += graph.apply("step", min_ratio * last - first) * last
+    return total

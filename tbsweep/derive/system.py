@@ -1,20 +1,46 @@
-"""A model's expressions as graph nodes."""
+"""Translate a model's expressions into nodes of an expression graph (algebra/graph.py).
 
-from collections.abc import Iterable, Mapping
+The graph's inputs are the parameters p, the compartments x, the time t and, for the k-th delay τₖ, the lagged
+compartments x(t − τₖ). An expression can be translated in three ways:
+
+- `System.at_start` fixes t at the start time and ignores delays. R0 and the equilibria use this form.
+- `System.undelayed` keeps t and ignores delays. The classification of flows uses this form.
+- `System.in_time` keeps both. Trajectories use this form.
+
+To ignore a delay means to replace x(t − τ) by x(t), which is exact at an equilibrium.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from fractions import Fraction
+from itertools import pairwise
 
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
+from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program, named
-from tbsweep.derive.reading import Reading
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import Expr
 
-_MOST_BESIDE_A_SIZE = 40  # compartments, above which the search for one would take longer than the rest
-Replaced = tuple[tuple[str, Node], ...]
+# In a larger model, looking for a pure scale factor would take longer than the rest of the derivation.
+_MAX_COMPARTMENTS_FOR_SCALE_TEST = 40
+# The length, relative to its time, that a segment of `interpolate` gets when its two ends coincide. It avoids 0/0.
+_MIN_RAMP_LENGTH = 1e-13
+Replacements = tuple[tuple[str, Node], ...]
 
 
 class System:
+    """A model's system of differential equations, as graph nodes.
+
+    - `names` lists the compartments, and `index` gives the position of each name.
+    - `rates` holds the right-hand sides dx/dt, translated by `at_start`.
+    - `dynamic` lists the positions of the compartments that affect some equation. The others only accumulate.
+    - `infected` and `uninfected` partition `dynamic`.
+    - `baseline` holds the model's parameter values by input name, and `signed` the parameters that may be negative.
+    - `delays` holds the delays met so far, as functions of p. Those of the equations come first.
+    """
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.graph = graph = Graph()
@@ -24,41 +50,45 @@ class System:
         self.x = graph.inputs("x", len(self.names))
         self.signed = {p for p, entry in zip(self.p, model.parameters.values(), strict=True) if entry.bounds[0] < 0}
         self.baseline = named("p", list(model.values.values()))
+        self.generic_state = {x: 1 + 1 / (3 + i) for i, x in enumerate(self.x)}  # positive, with no two values equal
         self.t = graph.input("t")
-        self.delays: list[Node] = []  # in p; those of the equations come first
+        self.delays: list[Node] = []
         self._symbols = dict(zip([*model.parameters, *self.names], [*self.p, *self.x], strict=True))
         self._parameters = {name: frozenset([name] if name in model.parameters else []) for name in self._symbols}
         self._compartments = {name: frozenset([name] if name in model.equations else []) for name in self._symbols}
         for name, expr in model.definitions.items():
             self._parameters[name], self._compartments[name] = self.parameters_in(expr), self.compartments_in(expr)
-        self.undelayed = Reading(model.definitions, self._symbols, self.t)  # in t, with lagged values at the present
-        self._start = graph.lift(Fraction(repr(model.start.time)))
-        self._held = Reading(model.definitions, self._symbols, self._start)
-        self._readings: dict[tuple[int, Replaced], Reading] = {}
-        if model.holds("lag"):
+        self.undelayed = ExpressionReader(model.definitions, self._symbols, self.t)
+        self.start = graph.lift(Fraction(repr(model.start.time)))
+        self._start_reader = ExpressionReader(model.definitions, self._symbols, self.start)
+        self._readers: dict[tuple[int, Replacements], ExpressionReader] = {}
+        if model.holds("lag"):  # Reading the equations registers their delays, before those of any output.
             for expr in model.equations.values():
-                self.timed(expr)
-        self.rates = [self.node(expr) for expr in model.equations.values()]
+                self.in_time(expr)
+        self.rates = [self.at_start(expr) for expr in model.equations.values()]
         self.dynamic = self._dynamic()
-        # A stage of fixed length without deaths has no rate at rest. Its size follows from those who enter it.
-        named_ill = set(model.infected)
-        self.infected = [i for i in self.dynamic if self.names[i] in named_ill and (self.rates[i] or not self.delays)]
+        declared = set(model.infected)
+        self.infected = [i for i in self.dynamic if self.names[i] in declared]
         self.uninfected = sorted(set(self.dynamic) - set(self.infected))
 
-    def node(self, expr: Expr) -> Node:
-        """With time held at the start, and lagged values at the present."""
-        return self._held(expr)
+    def at_start(self, expr: Expr) -> Node:
+        """Translate an expression with the time fixed at the start and with delays ignored."""
+        return self._start_reader(expr)
 
-    def timed(self, expr: Expr, replaced: Mapping[str, Node] | None = None) -> Node:
-        """In the input t and the lagged compartments. `replaced` gives parameters as nodes in p and t."""
-        return self._reading(self.graph.zero, tuple((replaced or {}).items()))(expr)
+    def in_time(self, expr: Expr, replaced: Mapping[str, Node] | None = None) -> Node:
+        """Translate an expression as a function of t and of the lagged compartments, and register its delays.
+
+        `replaced` maps parameter names to the functions of p and t that take their place, as in a scenario.
+        """
+        return self._reader(self.graph.zero, tuple((replaced or {}).items()))(expr)
 
     def lagged(self, k: int) -> list[Node]:
-        """The compartments at the time t − delays[k]."""
+        """Return the inputs that stand for the compartments at the time t − delays[k]."""
         return self.graph.inputs(f"x{k}_", len(self.names))
 
-    def _reading(self, delay: Node, replaced: Replaced) -> Reading:
-        if (delay.fingerprint, replaced) not in self._readings:
+    def _reader(self, delay: Node, replaced: Replacements) -> ExpressionReader:
+        """Return the reader that translates expressions at the time t − delay."""
+        if (delay.fingerprint, replaced) not in self._readers:
             symbols, time = dict(self._symbols), self.t - delay
             if delay:
                 if not any(same(delay, other) for other in self.delays):
@@ -66,47 +96,77 @@ class System:
                 k = next(k for k, other in enumerate(self.delays) if same(delay, other))
                 symbols |= zip(self.names, self.lagged(k), strict=True)
             symbols |= {name: self.graph.substitute([node], {self.t: time})[0] for name, node in replaced}
-            if delay and self.model.start.state == "endemic" and not self.model.period:
-                time = self.graph.apply("max", time, self._start)  # the state before the start rests on the rates then
-            self._readings[delay.fingerprint, replaced] = Reading(
-                self.model.definitions, symbols, time, lambda more: self._reading(delay + self.node(more), replaced)
+            time = self._history_time(time) if delay else time
+            self._readers[delay.fingerprint, replaced] = ExpressionReader(
+                self.model.definitions, symbols, time, lambda more: self._reader(delay + self.at_start(more), replaced)
             )
-        return self._readings[delay.fingerprint, replaced]
+        return self._readers[delay.fingerprint, replaced]
+
+    def _history_time(self, time: Node) -> Node:
+        """Return the time at which a lagged expression reads the time-dependent rates.
+
+        An endemic start is the equilibrium of the rates at the start time, so the history before it keeps those rates.
+        """
+        return self.graph.apply("max", time, self.start) if self.model.start.state == "endemic" else time
+
+    def _long_run_rates(self) -> list[Node]:
+        """Return the right-hand sides that govern the long-term behaviour."""
+        return self.rates
+
+    def frozen_equations(self) -> list[Expr]:
+        """Return the right-hand sides in which R0 and the equilibria fix the time at the start."""
+        return [self.model.equations[self.names[i]] for i in self.dynamic]
+
+    def are_nonzero(self, rates: list[Expr]) -> list[bool]:
+        """Return for each rate whether it acts in the long term, at the model's parameter values."""
+        return [value != 0 for value in self.evaluate([self.at_start(rate) for rate in rates])]
 
     def parameters_in(self, expr: Expr) -> frozenset[str]:
-        """With its definitions written out."""
+        """Return the parameters that an expression uses, directly or through definitions."""
         return _union(self._parameters[name] for name in expr.names())
 
     def compartments_in(self, expr: Expr) -> frozenset[str]:
+        """Return the compartments that an expression uses, directly or through definitions."""
         return _union(self._compartments[name] for name in expr.names())
 
-    def without(self, nodes: list[Node], empty: Iterable[int]) -> list[Node]:
+    def zeroed(self, nodes: list[Node], empty: Iterable[int]) -> list[Node]:
+        """Return the nodes with the compartments at the positions `empty` set to 0."""
         return self.graph.substitute(nodes, {self.x[i]: 0 for i in empty})
 
-    def values(self, nodes: list[Node]) -> list[float]:
-        """Functions of the parameters at the model's values."""
+    def evaluate(self, nodes: list[Node]) -> list[float]:
+        """Evaluate functions of p at the model's parameter values."""
         return Program(nodes).at(self.baseline).tolist() if nodes else []
 
-    def at(self, values: Mapping[str, float]) -> "System":
-        """The same graphs, with these as the model's values."""
+    def cleaned(self, node: Node) -> Node:
+        """Return a node with the same value, except that it is exactly 0 where its terms cancel to rounding error."""
+        return Rounding(self.signed).cleaned(node)
+
+    def with_values(self, values: Mapping[str, float]) -> System:
+        """Return a copy that shares the graph but has these parameter values."""
         other = copy(self)
         other.model = self.model.with_values({k: v for k, v in values.items() if v != self.model.parameters[k].value})
         other.baseline = named("p", list(other.model.values.values()))
         return other
 
-    def _per_head(self, i: int, rate: Node) -> Node:
-        """Of a size that only follows the others, as N′ = (b − d·i)·N beside equations in fractions; else the rate."""
+    def _without_scale_factor(self, i: int, rate: Node) -> Node:
+        """Return rate/xᵢ if compartment i is a pure scale factor, and the rate itself otherwise.
+
+        An example is N′ = (b − d·i)·N beside equations in proportions. N then appears in no other rate, and dividing it
+        out of its own lets `_dynamic` treat it as an accumulator.
+        """
         own = self.x[i]
-        if self.names[i] in self.model.infected or len(self.x) > _MOST_BESIDE_A_SIZE:
+        if self.names[i] in self.model.infected or len(self.x) > _MAX_COMPARTMENTS_FOR_SCALE_TEST:
             return rate
-        (each,) = self.graph.substitute([rate], {own: 1})
-        return each if same(rate, each * own) and not inputs_of([each]).isdisjoint(self.x) else rate
+        (per_capita,) = self.graph.substitute([rate], {own: 1})
+        return per_capita if same(rate, per_capita * own) and not inputs_of([per_capita]).isdisjoint(self.x) else rate
 
     def _dynamic(self) -> list[int]:
-        """Without the compartments that only accumulate: those that no right-hand side depends on."""
+        """Return the positions of the compartments that are left once accumulators are removed, repeatedly.
+
+        An accumulator is a compartment on which no remaining right-hand side depends, such as C in C′ = β·S·I.
+        """
         kept = list(range(len(self.names)))
-        rates = [self.timed(expr) for expr in self.model.equations.values()] if self.model.period else self.rates
-        rates = [self._per_head(i, rate) for i, rate in enumerate(rates)]
+        rates = [self._without_scale_factor(i, rate) for i, rate in enumerate(self._long_run_rates())]
         states = [self.x, *map(self.lagged, range(len(self.delays)))]
         while True:
             used = inputs_of([rates[i] for i in kept])
@@ -117,6 +177,106 @@ class System:
 
 
 def _union(sets: Iterable[frozenset[str]]) -> frozenset[str]:
-    """A large set, such as the compartments in N, is not copied unless something is added to it."""
+    """Return the union of the sets. A single non-empty set, such as the compartments in N, is not copied."""
     filled = list(filter(None, sets))
     return filled[0] if len(filled) == 1 else frozenset().union(*filled)
+
+
+class ExpressionReader:
+    """Translates expressions into graph nodes at one time.
+
+    `symbols` maps each parameter and compartment to its node at `time`. `earlier` takes a delay and returns the reader
+    for that much earlier; without it, delays are ignored.
+    """
+
+    def __init__(
+        self,
+        definitions: Mapping[str, Expr],
+        symbols: Mapping[str, Node],
+        time: Node,
+        earlier: Callable[[Expr], ExpressionReader] | None = None,
+    ) -> None:
+        self._graph, self._definitions, self._time, self._earlier = time.graph, definitions, time, earlier
+        self._symbols = dict(symbols)
+
+    def __call__(self, expr: Expr) -> Node:
+        graph = self._graph
+        match expr.op:
+            case "number":
+                return graph.lift(Fraction(expr.text))
+            case "name":
+                if expr.text not in self._symbols:
+                    self._define(expr.text)
+                return self._symbols[expr.text]
+            case "time":
+                return self._time
+            case "lag":
+                return (self._earlier(expr.args[1]) if self._earlier else self)(expr.args[0])
+            case "mul":
+                result = graph.one
+                for arg in expr.args:
+                    result = result / self(arg.args[0]) if arg.op == "inv" else result * self(arg)
+                return result
+        args = [self(arg) for arg in expr.args]
+        match expr.op:
+            case "pow":
+                return args[0] ** args[1]
+            case "add" | "min" | "max":
+                return graph.fold(expr.op, args, 0)
+            case "log10":
+                return graph.apply("log", *args) / graph.apply("log", 10)
+            case "step":
+                return _step(*args)
+            case "interpolate":
+                return _interpolated(graph, *args)
+        return graph.apply(expr.op, *args)
+
+    def _define(self, name: str) -> None:
+        """Translate a definition after those that it uses. A stack replaces recursion, because chains can be long."""
+        waiting = [name]
+        while waiting:
+            expr = self._definitions[waiting[-1]]
+            if missing := [used for used in _present_names(expr) if used not in self._symbols]:
+                waiting += missing
+            else:
+                self._symbols[waiting.pop()] = self(expr)
+
+
+def _present_names(expr: Expr) -> list[str]:
+    """Return the names that an expression uses outside any lag."""
+    if expr.op == "lag":
+        return []
+    return [expr.text] if expr.op == "name" else [name for arg in expr.args for name in _present_names(arg)]
+
+
+def _difference(a: Node, b: Node) -> Node:
+    """Return a − b, as a constant if both are constants, so that a change that begins later is exactly 0."""
+    return a.graph.lift(a.value - b.value) if a.op == b.op == "const" else a - b
+
+
+def _step(x: Node) -> Node:
+    """Return the Heaviside function of x, with step(0) = 1. It is evaluated at once if x is constant."""
+    x = _difference(*x.args) if x.op == "sub" else x
+    if x.op == "add" and all(arg.op == "const" for arg in x.args):
+        x = x.graph.lift(sum(arg.value for arg in x.args))
+    return x.graph.lift(int(x.value >= 0)) if x.op == "const" else x.graph.apply("step", x)
+
+
+def _interpolated(graph: Graph, x: Node, *points: Node) -> Node:
+    """Return the piecewise linear function of x through `points`, which are x₁, y₁, x₂, y₂, ….
+
+    Each segment is a weighted mean of the value so far and the next y, so the result is exact at the points and
+    constant outside them.
+    """
+    value = points[1]
+    for (start, _), (end, end_value) in pairwise(zip(points[::2], points[1::2], strict=True)):
+        offset, span = _difference(x, start), _difference(end, start)
+        if not span:
+            weight = _step(offset)
+        elif offset.op == span.op == "const":
+            weight = graph.lift(min(max(offset.value / span.value, 0), 1))
+        else:
+            span = span if span.op == "const" else graph.apply("max", span, _MIN_RAMP_LENGTH * (1 + abs(start)))
+            weight = graph.apply("min", graph.apply("max", offset / span, 0), 1)
+        value = value * (1 - weight) + end_value * weight
+    return value

@@ -1,4 +1,10 @@
-"""The terms of all the equations, each with what is needed to find its counterpart."""
+"""Describe each term of each equation by the properties that are needed to match gains with losses.
+
+An entry is one term in the equation of one compartment: a gain if it is positive, and a loss if it is negative. A term
+is number × rate × basis function, where the rate depends on the parameters p and the basis function on the compartments
+(terms.py). Factors are compared by fingerprint, a number that is the same for equal functions however they are written
+(algebra/graph.py).
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -7,63 +13,76 @@ from fractions import Fraction
 from functools import cache
 
 from tbsweep.algebra.graph import Node
-from tbsweep.derive.flows.terms import Expansion, Factors, Term, plain
-from tbsweep.derive.system import System
-from tbsweep.language.expressions import Expr
+from tbsweep.derive.flows.terms import Expansion, Factors, Term, grouped, undelayed_factor
 
-Monomial = frozenset[tuple[int, int]]  # fingerprints of factors, with their powers
+Monomial = frozenset[tuple[int, int]]  # a product, as pairs of a factor's fingerprint and its power
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A term of one compartment's equation. Its nodes and monomials take lagged values at the present."""
+    """One term of one compartment's equation. Its nodes and monomials ignore delays.
+
+    The examples below are for the term −β·S·I/N in the equation of S, with N = S + I + R.
+    """
 
     compartment: str
-    summand: int  # of the equation as it is written
+    summand: int  # the position, in the equation as written, of the summand that the term comes from
     term: Term
-    size: Node  # number × rate, in p and t
-    shape: Node
+    coefficient: Node  # number × rate, in p and the time: −β
+    basis: Node
     rate_factors: Monomial
-    shape_factors: Monomial  # of the numerator
+    basis_factors: Monomial  # the numerator of the basis function: S·I
     delays: frozenset[int]
-    carriers: frozenset[str]  # the compartments to which it is proportional, or with which it vanishes
-    involved: frozenset[str]  # all in its numerator, also within a pool or a force
-    parameters: frozenset[str]  # those in its rate
-    has_pool: bool
-    is_contact: bool  # of two compartments, or of one and a force
+    reactants: frozenset[str]  # the compartments to which the term is proportional, or with which it vanishes: S and I
+    # all compartments in the numerator, including those inside (N − I) or a force of infection
+    involved: frozenset[str]
+    parameters: frozenset[str]  # the parameters in the rate: β
+    has_implicit: bool
+    is_contact: bool  # whether it multiplies two compartments, or a compartment and a force of infection
 
     @property
     def is_gain(self) -> bool:
+        """Whether the term is positive."""
         return self.term.number > 0
 
     @property
-    def is_lone_pool(self) -> bool:
-        """As w·(1 − S − I): a flow from people who have no compartment, in which nobody meets."""
-        return self.has_pool and len(self.shape_factors) == 1
+    def is_implicit_flow(self) -> bool:
+        """Whether the term is a linear flow from people who have no equation, such as w·(1 − S − I)."""
+        return self.has_implicit and len(self.basis_factors) == 1
 
     @property
-    def is_own(self) -> bool:
-        return self.compartment in self.carriers
+    def is_per_capita(self) -> bool:
+        """Whether the term is proportional to its own compartment, as −μ·S is in the equation of S."""
+        return self.compartment in self.reactants
+
+
+def by_compartment(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    """Group entries by the compartment in whose equation they stand."""
+    return grouped(entries, lambda entry: entry.compartment)
 
 
 def divides(part: Monomial, whole: Monomial) -> bool:
+    """Return whether one monomial is a factor of another, as k is of p·k."""
     powers = dict(whole)
     return all(powers.get(factor, 0) / power >= 1 for factor, power in part)
 
 
-def net(entries: Iterable[Entry]) -> bool:
-    """Whether anything is left of the entries of one shape when they are added up."""
-    sizes = [entry.size for entry in entries]
+def has_net_rate(entries: Iterable[Entry]) -> bool:
+    """Return whether entries with the same basis function add up to anything other than 0."""
+    sizes = [entry.coefficient for entry in entries]
     return bool(sizes and sizes[0].graph.sum(sizes))
 
 
 def entries_of(expand: Expansion) -> list[Entry]:
+    """Return the entries of all the equations, in the order in which they are written."""
     system, graph = expand.system, expand.system.graph
-    read, is_pool = cache(system.undelayed), cache(expand.is_pool)
+    read, is_implicit = cache(system.undelayed), cache(expand.is_implicit)
     compartments, parameters = cache(system.compartments_in), cache(system.parameters_in)
+    lags_in = cache(lambda factor: [part for part in factor.walk() if part.op == "lag"])
 
     @cache
     def whole(factors: Factors) -> tuple[Node, Monomial]:
+        """Return the product of the factors, as a node and as a monomial."""
         powers: dict[int, int] = defaultdict(int)
         for factor, power in factors:
             powers[read(factor).fingerprint] += power
@@ -74,22 +93,21 @@ def entries_of(expand: Expansion) -> list[Entry]:
         return frozenset().union(*sets)
 
     def entry(name: str, summand: int, term: Term) -> Entry:
-        above = tuple((f, n) for f, n in term.shape if n > 0)
-        counted = [(f, n) for f, n in above if f.op != "exp" and not is_pool(f)]
-        lags = (e for f, _ in term.shape for e in f.walk() if e.op == "lag") if system.delays else ()
+        numerator = tuple((f, n) for f, n in term.basis if n > 0)
+        counted = [(f, n) for f, n in numerator if f.op != "exp" and not is_implicit(f)]
         return Entry(
             compartment=name,
             summand=summand,
             term=term,
-            size=whole(term.rate)[0] * term.number,
-            shape=whole(term.shape)[0],
+            coefficient=whole(term.rate)[0] * term.number,
+            basis=whole(term.basis)[0],
             rate_factors=whole(term.rate)[1],
-            shape_factors=whole(above)[1],
-            delays=frozenset(system.node(lag.args[1]).fingerprint for lag in lags),
-            carriers=union(tuple(compartments(f) for f, _ in counted if plain(f) not in expand.forces)),
-            involved=union(tuple(compartments(f) for f, _ in above)),
+            basis_factors=whole(numerator)[1],
+            delays=frozenset(system.at_start(lag.args[1]).fingerprint for f, _ in term.basis for lag in lags_in(f)),
+            reactants=union(tuple(compartments(f) for f, _ in counted if undelayed_factor(f) not in expand.forces)),
+            involved=union(tuple(compartments(f) for f, _ in numerator)),
             parameters=union(tuple(parameters(f) for f, _ in term.rate)),
-            has_pool=any(is_pool(f) for f, _ in above),
+            has_implicit=any(is_implicit(f) for f, _ in numerator),
             is_contact=sum(n for _, n in counted) > 1,
         )
 
@@ -98,57 +116,7 @@ def entries_of(expand: Expansion) -> list[Entry]:
 
 
 def _collected(terms: list[Term]) -> Iterator[Term]:
-    """Like terms as one, so that N − S is the other compartments."""
-    like: dict[tuple[frozenset[tuple[Expr, int]], ...], list[Term]] = defaultdict(list)
-    for term in terms:
-        like[frozenset(term.rate), frozenset(term.shape)].append(term)
-    for first, *others in like.values():
+    """Add up like terms, so that N − S becomes the sum of the other compartments."""
+    for first, *others in grouped(terms, lambda term: (frozenset(term.rate), frozenset(term.basis))).values():
         if number := sum((term.number for term in others), Fraction(first.number)):
-            yield Term(number, first.rate, first.shape)
-
-
-def tallies(entries: list[Entry], infected: set[str]) -> dict[str, str]:
-    """Totals with an equation of their own, as N′ = Λ − μ·N − d·I, each with an infected compartment that it counts.
-
-    Such a total divides the incidence, and loses what others lose.
-    """
-    ill = (entry for entry in entries if entry.compartment in infected)
-    divisors = {f.text: e.compartment for e in ill for f, n in e.term.shape if n < 0 and f.text not in e.carriers}
-    losing = (e.compartment for e in entries if not e.is_gain and not e.is_own and e.carriers & infected)
-    return {name: divisors[name] for name in losing if name in divisors and name not in infected}
-
-
-def common_growth(entries: list[Entry], system: System) -> set[Entry]:
-    """Gains for each head that depend on the population, and that the susceptibles have too, as in ν·(1 − N/K)·I.
-
-    They hold susceptibles only because N does. A resident strain, or a habit that spreads, is no such growth.
-    """
-    infected = {system.names[i] for i in system.infected}
-    hosts = {e.compartment for e in entries if not e.is_gain and e.is_own and e.is_contact and e.involved & infected}
-    alike: dict[int, list[Entry]] = defaultdict(list)
-    for entry in entries:
-        if entry.is_gain and entry.is_own and (entry.is_contact or entry.has_pool) and entry.rate_factors:
-            alike[(entry.shape / system.x[system.index[entry.compartment]]).fingerprint].append(entry)
-    found: set[Entry] = set()
-    for group in alike.values():
-        rates = {e.rate_factors for e in group if e.compartment in hosts - infected and len(e.carriers) == 1}
-        ill = (entry for entry in group if entry.compartment in infected)
-        found.update(entry for entry in ill if any(divides(rate, entry.rate_factors) for rate in rates))
-    return found
-
-
-def births(entries: list[Entry]) -> set[Entry]:
-    """Gains that a compartment has from itself and from others alike, as in μ·N, and those at a share of that rate.
-
-    They cost the parents nothing, even where these die at the same rate.
-    """
-    linear = [entry for entry in entries if entry.is_gain and len(entry.carriers) == 1 and not entry.is_contact]
-    alike: dict[tuple[str, str, int], list[Entry]] = defaultdict(list)
-    for entry in linear:
-        alike[entry.compartment, "summand", entry.summand].append(entry)
-        alike[entry.compartment, "rate", entry.size.fingerprint].append(entry)
-    found = {e for group in alike.values() if {e.is_own for e in group} == {True, False} for e in group}
-    rates = {entry.rate_factors for entry in found if entry.is_own and entry.rate_factors}
-    moving = {(e.shape.fingerprint, e.rate_factors) for e in entries if not e.is_gain and e.rate_factors not in rates}
-    others = (entry for entry in linear if (entry.shape.fingerprint, entry.rate_factors) not in moving)
-    return found | {entry for entry in others if any(divides(rate, entry.rate_factors) for rate in rates)}
+            yield Term(number, first.rate, first.basis)

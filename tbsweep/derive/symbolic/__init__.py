@@ -1,1 +1,1 @@
-"""Formulas for the reader, made with SymPy under a time limit. No number is computed from them."""
+"""Derive formulas for the report with SymPy, under a time limit. The kernel computes no number from them."""

@@ -1,4 +1,9 @@
-"""The endemic state in closed form, or through its polynomial."""
+"""Write the endemic equilibrium as formulas, from the polynomial that derive/elimination.py found.
+
+That polynomial is in one unknown z, the force of infection or an infected compartment, and every compartment is a
+function of z. Here the factors without a positive root are removed. A linear polynomial is then solved, as in I = μ·(R0
+− 1)/β. One of higher degree is printed with named coefficients.
+"""
 
 import operator
 from functools import reduce
@@ -16,32 +21,35 @@ from tbsweep.model.equations import Equations
 from tbsweep.model.next_generation import next_generation_blocks
 
 _Z = sympy.Symbol("z")
-_MOST_TERMS = 300  # of the polynomial, multiplied out
-_MOST_TERMS_WITH_STATE = 60  # beyond it the compartments' formulas take seconds and fill a page
-_MOST_INFECTED = 6  # compartments; with more, cancelling R0 takes seconds
-_SHORT = 8  # operations: a compartment as short as this is written in the parameters alone
+_MAX_TERMS = 300  # A polynomial with more terms, once multiplied out, is not printed.
+_MAX_TERMS_WITH_STATE = 60  # With more terms, the compartments' formulas take seconds and fill a page.
+_MAX_INFECTED = 6  # With more infected compartments, factoring out R0 − 1 takes seconds.
+_SHORT_FORMULA = 8  # A compartment whose formula has at most this many operations is written without the unknown.
 
 
 def endemic_state(system: System, eq: Equations, form: list[Node] | None) -> EndemicState | None:
-    """`form` is the disease-free state, where it has a closed form."""
+    """Return the formulas of the endemic equilibrium, or None if there is no polynomial or it is too long.
+
+    `form` is the disease-free state, if it has a closed form. It is needed to write the result in terms of R0.
+    """
     if eq.endemic_unknown is None:
         return None
     notation = Notation(system, eq)
-    unknown, scale, meaning = _unknown(notation, system, eq.endemic_unknown)
-    coefficients = _vanishing(notation.read(eq.endemic_polynomials[0]), unknown / scale, unknown)
+    unknown, scale, meaning = _choose_unknown(notation, system, eq.endemic_unknown)
+    coefficients = _positive_root_part(notation.read(eq.endemic_polynomials[0]), unknown / scale, unknown)
     size = sum(len(sympy.Add.make_args(c)) for c in coefficients)
-    if len(coefficients) < 2 or size > _MOST_TERMS:
+    if len(coefficients) < 2 or size > _MAX_TERMS:
         return None
-    lowest, r0 = _through_r0(notation, eq, form, coefficients[-1])
+    lowest, r0 = _in_terms_of_r0(notation, eq, form, coefficients[-1])
     state = {
         eq.compartments[i]: notation.tidy(expr.subs(_Z, unknown / scale))
         for i, expr in enumerate(notation.read(eq.endemic_form))
-        if size <= _MOST_TERMS_WITH_STATE and i in eq.dynamic and eq.x[i] is not eq.endemic_unknown
+        if size <= _MAX_TERMS_WITH_STATE and i in eq.dynamic and eq.x[i] is not eq.endemic_unknown
     }
     root, named, polynomial = polynomial_in(notation, unknown, [*coefficients[:-1], lowest[0]], lowest[1])
-    if root and sympy.count_ops(solved := -coefficients[1] / coefficients[0]) <= 4 * _SHORT:
+    if root and sympy.count_ops(solved := -coefficients[1] / coefficients[0]) <= 4 * _SHORT_FORMULA:
         for name in state.keys() - system.model.infected:
-            if sympy.count_ops(plain := notation.tidy(state[name].xreplace({unknown: solved}))) <= _SHORT:
+            if sympy.count_ops(plain := notation.tidy(state[name].xreplace({unknown: solved}))) <= _SHORT_FORMULA:
                 state[name] = plain
     written = {name: notation.write(expr) for name, expr in state.items()}
     rates = notation.rates([*written.values(), *named.values(), *root.values(), *r0.values()])
@@ -49,7 +57,11 @@ def endemic_state(system: System, eq: Equations, form: list[Node] | None) -> End
 
 
 def polynomial_in(notation: Notation, unknown: Any, parts: list[Any], factor: Any) -> tuple[Named, Named, Expr | None]:
-    """Its root if it is linear, or else its coefficients and itself. The lowest of the parts is times `factor`."""
+    """Return the fields `root`, `coefficients` and `polynomial` of an `EndemicState`.
+
+    `parts` are the coefficients of a polynomial in `unknown`, from the highest power down, and the last one is
+    multiplied by `factor`. A linear polynomial has only a root, and any other has only the other two fields.
+    """
     own = notation.write(unknown)
     if len(parts) == 2:
         return {own.text: notation.write(notation.tidy(-parts[1] / parts[0]) * factor)}, {}, None
@@ -58,8 +70,12 @@ def polynomial_in(notation: Notation, unknown: Any, parts: list[Any], factor: An
     return {}, named, descending([Expr("name", text=name) for name in named], own)
 
 
-def _vanishing(coefficients: list[Any], z: Any, unknown: Any) -> list[Any]:
-    """The coefficients, the highest first, without the factors that have no positive root, such as z and z + μ."""
+def _positive_root_part(coefficients: list[Any], z: Any, unknown: Any) -> list[Any]:
+    """Return the coefficients of the polynomial without its factors that have no positive root, such as z + μ.
+
+    `coefficients` belong to the powers of z in ascending order, and z is a multiple of the symbol `unknown`. The result
+    belongs to the powers of `unknown` in descending order.
+    """
     found = factors(sum(c * z**power for power, c in enumerate(coefficients)))[1]
     kept = [f for f, power in found if power > 0 and f.as_expr().has(unknown) and len({c > 0 for c in f.values()}) > 1]
     if not kept or unknown not in kept[0].ring.symbols:
@@ -69,8 +85,11 @@ def _vanishing(coefficients: list[Any], z: Any, unknown: Any) -> list[Any]:
     return [(-c if sum(parts[0].values()) < 0 else c).as_expr() for c in parts]
 
 
-def _unknown(notation: Notation, system: System, z: Node) -> tuple[Any, Any, Named]:
-    """Its symbol, how many times z it is, and its meaning where the model has no name for it."""
+def _choose_unknown(notation: Notation, system: System, z: Node) -> tuple[Any, Any, Named]:
+    """Return the symbol of the printed unknown, its ratio to z, and its definition if it is a new name.
+
+    A compartment, or a definition of the model that is proportional to z, is preferred to a new name.
+    """
     if z.op == "input":
         return sympy.Symbol(z.value), 1, {}
     for symbol, node in notation.definitions.values():
@@ -81,11 +100,14 @@ def _unknown(notation: Notation, system: System, z: Node) -> tuple[Any, Any, Nam
     return notation.symbol(Expr("name", text=name)), 1, {name: notation.write(notation.tidy(notation.read([z])[0]))}
 
 
-def _through_r0(
+def _in_terms_of_r0(
     notation: Notation, eq: Equations, form: list[Node] | None, lowest: Any
 ) -> tuple[tuple[Any, Any], Named]:
-    """The lowest coefficient as a multiple of R0 − 1, where that is shorter; and R0 then."""
-    blocks = next_generation_blocks(*eq.linearized)[0] if len(eq.infected) <= _MOST_INFECTED else []
+    """Write the constant coefficient `lowest` as a multiple of R0 − 1, if that is shorter.
+
+    Return the pair (cofactor, R0 − 1) and the formula of R0. Otherwise return (lowest, 1) and no formula.
+    """
+    blocks = next_generation_blocks(*eq.linearized)[0] if len(eq.infected) <= _MAX_INFECTED else []
     if form and len(blocks) == 1 and blocks[0].trace is not None and not blocks[0].product:
         r0 = notation.tidy(notation.read(eq.at_form([blocks[0].trace], form))[0])
         rest = notation.tidy(lowest / (r0 - 1))

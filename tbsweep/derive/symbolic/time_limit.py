@@ -1,4 +1,8 @@
-"""A bound on symbolic work. It needs no signal, so it holds in any thread and on any platform."""
+"""Limit the processor time of a symbolic computation.
+
+A watchdog thread raises an exception in the working thread through `PyThreadState_SetAsyncExc` of Python's C API.
+Unlike a signal, this works in any thread and on any platform.
+"""
 
 import ctypes
 import threading
@@ -10,11 +14,14 @@ T = TypeVar("T")
 
 
 class _OutOfTime(BaseException):
-    """Not an Exception, so that no handler inside SymPy swallows it."""
+    """The time limit has passed. This is not an `Exception`, so that no handler inside SymPy catches it."""
 
 
 def within(seconds: float, work: Callable[[], T]) -> T | None:
-    """The result of `work`, or None once it has used this much processor time. A busy machine changes nothing."""
+    """Return the result of `work`, or None if it exceeds `seconds` of processor time or the recursion limit.
+
+    Processor time is used so that the result does not depend on how busy the machine is.
+    """
     worker = ctypes.c_ulong(threading.get_ident())
     deadline = time.process_time() + seconds
     finished, sending = threading.Event(), threading.Lock()
