@@ -10,7 +10,8 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "tbsweep"
-STAGES = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"), re.MULTILINE)
+PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+STAGES = re.findall(r"^\| `(\w+)/` \|", PAGE, re.MULTILINE)
 HOMES = {"sympy": "derive", "matplotlib": "output", "seaborn": "output", "snakemake": "workflow", "libsbml": "sbml"}
 HOMES |= {"llvmlite": "compiled"}
 FILES = {
@@ -36,6 +37,11 @@ IMPORTS = {module: imports_of(path) for module, path in FILES.items()}
 
 def test_the_manual_lists_every_stage():
     assert set(STAGES) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+
+
+def test_the_files_that_the_manual_names_exist():
+    paths = re.findall(r"`(\w+/[\w/.]*)`", PAGE)
+    assert [path for path in paths if not (PACKAGE / path).exists() and not (ROOT / path).exists()] == []
 
 
 @pytest.mark.parametrize("stage", STAGES)
