@@ -1,4 +1,5 @@
-# R0, thresholds, sensitivity and stability of every model in the configuration, into results/. See docs/workflow.md.
+# This workflow computes R0, thresholds, sensitivity and stability for every model in the configuration, and writes them
+# to results/. See docs/workflow.md.
 
 from snakemake.utils import min_version
 

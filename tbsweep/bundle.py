@@ -1,4 +1,7 @@
-"""Where the workflow, the profiles and the shipped models are: inside an installed wheel, or in the checkout."""
+"""Locate the files that ship with the package: the Snakefile, the rules, the profiles and the models.
+
+ROOT is the folder that holds them. It is `bundled/` inside an installed package, and otherwise the source checkout.
+"""
 
 from pathlib import Path
 
@@ -7,6 +10,6 @@ ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 
 
 def shipped_models() -> dict[str, Path]:
-    """The papers' models and the examples, by name."""
+    """Return the path of each of the papers' models and of each example, by its name."""
     folders = (ROOT / "config" / "models", ROOT / "config" / "examples")
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}

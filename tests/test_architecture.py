@@ -64,6 +64,6 @@ def test_the_solvers_of_delays_and_seasons_are_reached_only_through_the_protocol
 
 
 def test_a_chunk_job_imports_little():
-    code = "import sys, tbsweep.workflow.jobs.__main__, tbsweep.workflow.jobs.sample; print(*sys.modules)"
+    code = "import sys, tbsweep.workflow.jobs.__main__, tbsweep.workflow.jobs.sweeps; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {*HOMES.keys() - {"llvmlite"}, "pandas", "scipy", "pydantic"}.isdisjoint(loaded)

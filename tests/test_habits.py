@@ -9,7 +9,7 @@ from finished_study import finished, snakemake, study, with_values  # noqa: F401
 from support import ROOT, command, write
 
 import tbsweep
-from tbsweep.workflow.configuration import study_of_config
+from tbsweep.workflow.configuration import study_from_config
 
 pytestmark = pytest.mark.xdist_group("finished study")
 OWN_RULES = f"""include: "{ROOT / "Snakefile"}"
@@ -102,16 +102,16 @@ def test_a_configfile_keeps_its_text_its_folder_and_its_lines(study):
     text = "models: [../one.yaml]\nsweeps:\n  no: {design: lhs, samples: 010}\n"
     path = write(study / "other/config.yaml", text)
     config = {"models": ["../one.yaml"], "sweeps": {False: {"design": "lhs", "samples": 8}}, "seed": 3}
-    (sweep,) = study_of_config(config, [path], is_module=False).sweeps.values()
+    (sweep,) = study_from_config(config, [path], is_module=False).sweeps.values()
     assert (sweep.name, sweep.rows, sweep.seed) == ("no", 10, 3)
     config["sweeps"][False]["design"] = "lsh"
     with pytest.raises(tbsweep.InputError, match=r"config\.yaml, line 3: sweeps\.no\.design"):
-        study_of_config(config, [path], is_module=False)
+        study_from_config(config, [path], is_module=False)
 
 
 def test_the_users_own_slurm_profile_is_used(study, monkeypatch):
-    from tbsweep.workflow.running import _parsed
+    from tbsweep.workflow.running import _parse_arguments
 
     monkeypatch.chdir(study)
     write(study / "slurm/config.yaml", {"retries": 7})
-    assert _parsed(study / "results", ["--profile=slurm"])[1].retries == 7
+    assert _parse_arguments(study / "results", ["--profile=slurm"])[1].retries == 7

@@ -96,7 +96,7 @@ def test_a_missing_chunk_is_made_again(study, finished):
 
 
 def test_a_change_to_the_code_reruns_what_it_affects(study, tmp_path):
-    done = rerun(study, **changed_package(tmp_path, {"indices/prcc.py": "Z95 = 2.0\n"}))
+    done = rerun(study, **changed_package(tmp_path, {"sweeps/statistics/prcc.py": "Z95 = 2.0\n"}))
     assert done == {"one/a/aggregate", "two/b/aggregate", "sweep_tables"}
 
 
@@ -159,15 +159,15 @@ def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished
 
 
 def test_a_job_that_outlives_its_run_puts_nothing_in_place(tmp_path, monkeypatch):
-    from tbsweep.workflow.jobs import __main__, gather
+    from tbsweep.workflow.jobs import __main__, links
 
     def run(out: Path):
         locked(tmp_path, print).release()
         write(out / "part", "stale")
 
-    monkeypatch.setattr(gather, "run", run)
+    monkeypatch.setattr(links, "gather", run)
     monkeypatch.setattr(os, "environ", dict(os.environ))
-    assert __main__.main(tmp_path, "gather", ["--out", str(tmp_path / "samples")]) == 1
+    assert __main__.main(tmp_path, "links.gather", ["--out", str(tmp_path / "samples")]) == 1
     assert not (tmp_path / "samples").exists()
 
 

@@ -1,4 +1,4 @@
 cores: all
-scheduler: greedy       # plans a thousand jobs three times faster than the default
+scheduler: greedy       # This plans a thousand jobs three times faster than the default.
 rerun-incomplete: true
-nolock: true            # tbsweep holds a lock of its own, which a killed run cannot leave behind
+nolock: true            # tbsweep holds a lock of its own, which a killed run cannot leave behind.

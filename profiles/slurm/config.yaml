@@ -1,4 +1,4 @@
-# Needs the extra `slurm`. Add your own slurm_account and slurm_partition under default-resources, in a copy.
+# This profile needs the extra `slurm`. Copy it, and add your slurm_account and slurm_partition under default-resources.
 # Memory and run time come from each rule, and grow with each attempt. Small rules run where Snakemake does.
 executor: slurm
 jobs: 200

@@ -1,4 +1,8 @@
-"""A results folder, opened for reading."""
+"""Read the tables and the samples in a results folder.
+
+`Results` is part of the Python API and returns pandas data frames. The functions below it return Arrow tables, which
+`tbsweep show` prints without importing pandas.
+"""
 
 from __future__ import annotations
 
@@ -14,16 +18,20 @@ import pyarrow.parquet as pq
 from tbsweep.errors import InputError, suggestion
 from tbsweep.language.names import resolve
 from tbsweep.store import layout
-from tbsweep.store.metadata import has_old_numerics, read_metadata
+from tbsweep.store.metadata import numerics_version, read_metadata
 from tbsweep.store.where import parse_condition
-from tbsweep.version import NUMERICS_CORRECTED
+from tbsweep.version import NUMERICS_CORRECTIONS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Results:
-    """The tables and samples of a run. `where` is a condition such as "R0 > 1 and status == 'ok'"."""
+    """The tables and the samples that a run has written to a folder.
+
+    In each method, `where` selects rows by a condition such as "R0 > 1 and status == 'ok'". Reading results that have
+    an error which a later version corrected gives a warning.
+    """
 
     def __init__(self, folder: str | Path = "results") -> None:
         self.folder = Path(folder)
@@ -32,40 +40,44 @@ class Results:
 
     @property
     def tables(self) -> list[str]:
+        """The names of the tables."""
         return sorted(path.stem for path in (self.folder / layout.TABLES).glob("*.parquet"))
 
     @property
     def sweeps(self) -> list[tuple[str, str]]:
-        """Model and sweep."""
+        """The pair (model, sweep) of each sweep that has samples."""
         chunks = (self.folder / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}")
         return sorted({(path.parent.parent.name, path.parent.name) for path in chunks})
 
     def table(self, name: str, *, model: str | None = None, where: str | None = None) -> pd.DataFrame:
-        if remark := outdated(self.folder / layout.table(name)):
-            warnings.warn(remark, stacklevel=2)
+        """Return a table, with the rows of one model or, by default, of all models."""
+        if warning := outdated(self.folder / layout.table(name)):
+            warnings.warn(warning, stacklevel=2)
         return read_table(self, name, model, where).to_pandas()
 
     def samples(
         self, model: str, sweep: str, *, where: str | None = None, columns: Sequence[str] | None = None
     ) -> pd.DataFrame:
-        """Only the rows and columns asked for are ever held together."""
-        if remark := outdated(self.folder / layout.samples(model, sweep)):
-            warnings.warn(remark, stacklevel=2)
+        """Return the samples of a sweep. Only the selected rows and columns need to fit in memory."""
+        if warning := outdated(self.folder / layout.samples(model, sweep)):
+            warnings.warn(warning, stacklevel=2)
         names = [columns] if isinstance(columns, str) else columns
         return pa.concat_tables(scan_samples(self, model, sweep, where, names)).to_pandas()
 
     def metadata(self, model: str, sweep: str) -> dict[str, Any]:
-        """The model, the fixed values, the sweep, the seed and the versions that made these samples."""
+        """Return the model, the fixed values, the sweep, the seed and the versions that made these samples."""
         return read_metadata(chunks_of(self, model, sweep)[0])
 
 
 def outdated(path: Path) -> str:
-    """A warning about a table or a folder of samples, or nothing."""
-    remark = f"{path} was computed by numerics that have been corrected since: {NUMERICS_CORRECTED}."
-    return f"{remark} Run the workflow again." if has_old_numerics(path) else ""
+    """Return a warning that lists the known errors of a table or a folder of samples, or "" if it has none."""
+    version = numerics_version(path)
+    errors = "; ".join(error for corrected_in, error in NUMERICS_CORRECTIONS.items() if corrected_in > version)
+    return errors and f"{path} was computed by methods that have been corrected since: {errors}. Run tbsweep again."
 
 
 def read_table(results: Results, name: str, model: str | None, where: str | None) -> pa.Table:
+    """Return the rows of a table that belong to `model` and meet the condition `where`. None selects all rows."""
     if name not in results.tables:
         raise InputError(f"{results.folder}: there is no table '{name}'.{suggestion(name, results.tables)}")
     path = results.folder / layout.table(name)
@@ -79,6 +91,7 @@ def read_table(results: Results, name: str, model: str | None, where: str | None
 
 
 def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
+    """Return the parquet files of a sweep's samples, in the order of their rows."""
     if (model, sweep) not in results.sweeps:
         known = [f"{a}/{b}" for a, b in results.sweeps]
         raise InputError(
@@ -90,11 +103,11 @@ def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
 def scan_samples(
     results: Results, model: str, sweep: str, where: str | None, columns: Sequence[str] | None
 ) -> Iterator[pa.Table]:
-    """The rows that meet the condition, one row group at a time."""
+    """Yield the `columns` of the samples that meet the condition `where`, one parquet row group at a time."""
     paths = chunks_of(results, model, sweep)
-    about = read_metadata(paths[0])
-    if (rows := sum(pq.read_metadata(path).num_rows for path in paths)) != about["rows"]:
-        raise InputError(f"{paths[0].parent}: {rows:,} of {about['rows']:,} rows are here. Run the workflow again.")
+    expected = read_metadata(paths[0])["rows"]
+    if (rows := sum(pq.read_metadata(path).num_rows for path in paths)) != expected:
+        raise InputError(f"{paths[0].parent}: {rows:,} of {expected:,} rows are here. Run the workflow again.")
     schema = pq.read_schema(paths[0])
     condition, needed = parse_condition(where, schema) if where else (None, [])
     wanted = list(dict.fromkeys(resolve(name, schema.names, "column") for name in columns)) if columns else schema.names

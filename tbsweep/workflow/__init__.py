@@ -1,1 +1,1 @@
-"""What the Snakemake rules ask of the package, and the jobs that they start."""
+"""The Python side of the Snakemake workflow: the plan of a run, the helpers that the rules call, and the jobs."""

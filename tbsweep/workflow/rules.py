@@ -1,4 +1,8 @@
-"""What the rules in workflow/rules/ ask of the package. Snakemake alone decides what runs."""
+"""The input functions, resources and handlers that the Snakemake rules in workflow/rules/ use.
+
+Snakemake alone decides which jobs run. This module tells it which files and resources each job needs, according to the
+plan of the study. Snakemake calls most of these methods with a job's wildcards: `model`, and often `sweep` or `figure`.
+"""
 
 import re
 import shlex
@@ -14,132 +18,145 @@ from tbsweep.errors import InputError, suggestion
 from tbsweep.output.figures.plot import LIST, listed, needs_sweeps
 from tbsweep.store import layout
 from tbsweep.workflow import tables
-from tbsweep.workflow.configuration import study_of_config
-from tbsweep.workflow.figure_links import linked_figures
+from tbsweep.workflow.configuration import study_from_config
+from tbsweep.workflow.jobs.links import FIGURE_SUFFIXES, linked_figures
 from tbsweep.workflow.plan import ModelPlan, Plan, SweepPlan, last_plan
 from tbsweep.workflow.progress import Progress
 from tbsweep.workflow.results_folder import ResultsFolder
 
 Wildcards = Any
-_RESULTS = "<results>"
+_RESULTS = "<results>"  # Snakemake replaces this path variable with the results folder.
 
 
 class StudyFiles:
-    # `tbsweep run` has read the study before it starts Snakemake in its own process.
-    given: ClassVar[tuple[ResultsFolder, Progress] | None] = None
+    """A study as the rules see it. `workflow` and `config` are the objects that Snakemake gives to a Snakefile."""
 
-    model_tables, sweep_tables = tables.OF_MODELS, tables.OF_SWEEPS
+    # `tbsweep run` reads the study before it starts Snakemake in the same process, and hands it over here.
+    prepared: ClassVar[tuple[ResultsFolder, Progress] | None] = None
+
+    model_tables, sweep_tables = tables.MODEL_TABLES, tables.SWEEP_TABLES
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
+        # When this workflow is a module of another one, the module's `prefix` moves the results folder.
         self._root = Path(workflow.pathvars.apply(workflow.modifier.path_modifier.replace_prefix(_RESULTS)))
-        self._folder: ResultsFolder | None = None  # None in a job on a cluster, which takes the inputs as they are
-        self._progress = self.given[1] if self.given else Progress(sys.stderr, self._root)
-        self._resolve = cache(self._resolve_once)
-        plan = None if workflow.is_main_process else last_plan(self._root)
-        self._plan: Plan = plan or self._read(config)
+        # A job on a cluster reads the Snakefile again. It has no folder to prepare, and takes the inputs as they are.
+        self._folder: ResultsFolder | None = None
+        self._progress = self.prepared[1] if self.prepared else Progress(sys.stderr, self._root)
+        # Snakemake calls an input function many times, but the folder is prepared once and each file is written once.
+        self._prepare_once, self._input_file = cache(self._prepare), cache(self._write_input)
+        saved_plan = None if workflow.is_main_process else last_plan(self._root)
+        self._plan: Plan = saved_plan or self._read_study(config)
         self.models = list(self._plan)
-        self.paper_tables = tables.for_papers(self.models)
+        self.latex_per_model = tables.latex_per_model(self.models)
         self.job = JobCommand(self._root)
-
-    def _read(self, config: Mapping[str, Any]) -> Plan:
-        workflow = self._workflow
-        with self._refusing():
-            if self.given:
-                folder = self.given[0]
-            else:
-                is_module = not workflow.modifier.is_main_snakefile()
-                folder = ResultsFolder(study_of_config(config, workflow.configfiles, is_module=is_module), self._root)
-        if workflow.is_main_process:
-            self._folder = folder
-            self._progress.follow(workflow, folder)
-        return folder.plan
 
     # Inputs
 
-    def resolved(self, pattern: str, renew: Callable[[Wildcards], bool] | None = None) -> Callable[[Wildcards], str]:
+    def resolved(self, pattern: str, rewrite: Callable[[Wildcards], bool] | None = None) -> Callable[[Wildcards], str]:
+        """Return an input function for the resolved file (see resolved.py) whose path is `pattern`.
+
+        Where `rewrite` returns True, the file is written even if it has not changed, which makes the job run again.
+        """
+
         def file(wildcards: Wildcards) -> str:
             if "{model}" in pattern:
-                (self._sweep if "{sweep}" in pattern else self._model)(wildcards)
+                (self._sweep if "{sweep}" in pattern else self._model)(wildcards)  # This refuses an unknown name.
             name = Path(pattern.format_map(dict(wildcards.items()))).relative_to(_RESULTS)
-            return self._resolve(ResultsFolder.resolved, name, renew=bool(renew and renew(wildcards)))
+            return self._input_file(ResultsFolder.resolved_file, name, rewrite=bool(rewrite and rewrite(wildcards)))
 
         return file
 
     def sweeps(self, model: str) -> list[str]:
+        """Return the names of a model's sweeps."""
         return list(self._plan[model].sweeps) if model in self._plan else []
 
     def chunks(self, wildcards: Wildcards) -> list[str]:
+        """Return the numbers of a sweep's chunks, as they are written in file names."""
         return [f"{k:05}" for k in range(self._sweep(wildcards).chunks)]
 
     def lacks_a_chunk(self, wildcards: Wildcards) -> bool:
-        """Snakemake does not look inside a folder."""
+        """Return whether a chunk is missing from a sweep's folder. Snakemake does not look inside an output folder."""
         folder, count = self._root / layout.samples(wildcards.model, wildcards.sweep), self._sweep(wildcards).chunks
         return folder.is_dir() and not all((folder / layout.chunk_name(k)).is_file() for k in range(count))
 
     def replicates(self, wildcards: Wildcards) -> range:
+        """Return the numbers of a fit's replicates."""
         return range(self._sweep(wildcards).replicates)
 
     def stored_rows(self, posterior: str) -> Callable[[Wildcards], list[str]]:
-        """Those of a design that does not make them from the seed: a fit's, or the user's table."""
+        """Return an input function for the file that holds a sweep's parameter values.
+
+        That is the user's table, or the `posterior` of a fit. Any other design generates its values from the seed.
+        """
 
         def files(wildcards: Wildcards) -> list[str]:
             if (sweep := self._sweep(wildcards)).table:
-                return [self._resolve(ResultsFolder.sample_table, layout.sample_table(sweep.table))]
+                return [self._input_file(ResultsFolder.sample_table, layout.sample_table(sweep.table))]
             return [posterior.format_map(dict(wildcards.items()))] if sweep.replicates else []
 
         return files
 
     def needs_sweeps(self, wildcards: Wildcards) -> bool:
+        """Return whether the figure has to wait for the model's samples."""
         return needs_sweeps(wildcards.figure)
 
-    def unless_foreign(self, wildcards: Wildcards) -> list[str]:
-        """An input that cannot be had, where the figure is the user's own: Snakemake then leaves that file alone."""
+    def protect_user_figure(self, wildcards: Wildcards) -> list[str]:
+        """Return an input that no rule can make if the figure is the user's own, so that Snakemake leaves it alone."""
         stem = self._root / layout.FIGURES / wildcards.model / wildcards.figure
-        paths = {path for suffix in ("png", "pdf") if (path := Path(f"{stem}.{suffix}")).exists()}
+        paths = {path for suffix in FIGURE_SUFFIXES if (path := Path(f"{stem}.{suffix}")).exists()}
         return [f"{stem} is not drawn by tbsweep"] if paths - {*linked_figures(self._root, wildcards.model)} else []
 
-    def figures_by_name(self, _: Wildcards) -> list[str]:
-        """Of those last drawn: the missing ones for a run, and all for --summary or --delete-all-output."""
-        lists = (path for model in self.models for path in (self._root / layout.MODELS / model).glob(f"*/{LIST}"))
-        names = [
-            layout.FIGURES / path.parents[1].name / f"{saved.name}.{suffix}"
-            for path in lists
-            for saved in listed(path.parent)
-            for suffix in ("png", "pdf")
-        ]
-        is_run = self._workflow.executor_plugin is not None
-        return [f"{_RESULTS}/{name.as_posix()}" for name in names if not (is_run and (self._root / name).exists())]
+    def known_figures(self, _: Wildcards) -> list[str]:
+        """Return the files of the figures that were drawn last.
 
-    def caption(self, _: Wildcards, output: list[str]) -> "Captions":
+        A run needs only those that are missing. Options such as --summary and --delete-all-output need all of them.
+        """
+        lists = (path for model in self.models for path in (self._root / layout.MODELS / model).glob(f"*/{LIST}"))
+        stems = (layout.FIGURES / path.parents[1].name / saved.name for path in lists for saved in listed(path.parent))
+        names = (f"{stem.as_posix()}.{suffix}" for stem in stems for suffix in FIGURE_SUFFIXES)
+        is_run = self._workflow.executor_plugin is not None
+        return [f"{_RESULTS}/{name}" for name in names if not (is_run and (self._root / name).exists())]
+
+    def captions(self, _: Wildcards, output: list[str]) -> "Captions":
+        """Return the captions of the figures in a plotting job's output folder."""
         return Captions(Path(output[0]))
 
-    # Resources, which grow with each attempt
+    # Resources
 
-    def model_memory(self, wildcards: Wildcards, attempt: int) -> int:
-        return self._model(wildcards).memory_mb * attempt
+    def model_resource(self, field: str) -> Callable[[Wildcards, int], int]:
+        """Return a resource function that gives a field of `ModelPlan`, multiplied by the number of the attempt."""
+        return lambda wildcards, attempt: getattr(self._model(wildcards), field) * attempt
 
-    def model_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return self._model(wildcards).minutes * attempt
+    def sweep_resource(self, field: str) -> Callable[[Wildcards, int], int]:
+        """Return a resource function that gives a field of `SweepPlan`, multiplied by the number of the attempt."""
+        return lambda wildcards, attempt: getattr(self._sweep(wildcards), field) * attempt
 
-    def chunk_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return self._sweep(wildcards).chunk_minutes * attempt
-
-    def fit_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return self._sweep(wildcards).fit_minutes * attempt
-
-    def aggregate_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return self._sweep(wildcards).aggregate_minutes * attempt
-
-    # Handlers. `tbsweep run` concludes by itself, also when nothing was to do.
+    # Handlers. `tbsweep run` prints its own last lines, because Snakemake calls no handler if there is nothing to do.
 
     def on_success(self) -> None:
-        if self._folder and not self.given:
-            self._progress.conclude()
+        """Print the main results at the end of a plain `snakemake` run."""
+        if self._folder and not self.prepared:
+            self._progress.report_success()
 
     def on_error(self) -> None:
-        if self._folder and not self.given:
-            self._progress.explain()
+        """Print why jobs failed at the end of a plain `snakemake` run."""
+        if self._folder and not self.prepared:
+            self._progress.report_failures()
+
+    def _read_study(self, config: Mapping[str, Any]) -> Plan:
+        """Read the study, unless `tbsweep run` has done so, and return its plan."""
+        workflow = self._workflow
+        with self._exit_on_input_error():
+            if self.prepared:
+                folder = self.prepared[0]
+            else:
+                is_module = not workflow.modifier.is_main_snakefile()
+                folder = ResultsFolder(study_from_config(config, workflow.configfiles, is_module=is_module), self._root)
+        if workflow.is_main_process:
+            self._folder = folder
+            self._progress.follow(workflow, folder)
+        return folder.plan
 
     def _model(self, wildcards: Wildcards) -> ModelPlan:
         if (name := wildcards.model) not in self._plan:
@@ -151,22 +168,28 @@ class StudyFiles:
             raise InputError(f"the configuration has no sweep '{name}' of {wildcards.model}.{suggestion(name, sweeps)}")
         return sweeps[name]
 
-    def _resolve_once(self, write: Callable[..., Path], name: Path, **options: bool) -> str:
-        """Snakemake asks only for the inputs of its targets, and by then it is known whether jobs will run."""
+    def _prepare(self, folder: ResultsFolder) -> None:
+        """Prepare the results folder when Snakemake first asks for an input.
+
+        It is known by then whether jobs will run. A target that needs none of tbsweep's jobs never gets this far.
+        """
+        if self._progress.executes_jobs:
+            folder.open(self._progress.say)
+        folder.create_missing_inputs()
+
+    def _write_input(self, write: Callable[..., Path], name: Path, **options: bool) -> str:
+        """Bring the input file `name` up to date with `write`, a method of ResultsFolder, and return its path."""
         if self._folder:
-            with self._refusing():
-                if self._workflow.executor_plugin is not None and not self._workflow.dryrun:
-                    self._folder.open(self._progress.say)
+            with self._exit_on_input_error():
+                self._prepare_once(self._folder)
                 path = write(self._folder, name, **options)
-            # Snakemake may have listed the folder before the file was written.
-            self._workflow.iocache.exists_local[(self._root / name).as_posix()] = (self._folder.root / name).exists()
-            if path != self._folder.root / name:
+            if path != self._folder.root / name:  # A dry run has put the file in a temporary folder.
                 return path.as_posix()
         return f"{_RESULTS}/{name.as_posix()}"
 
     @contextmanager
-    def _refusing(self) -> Iterator[None]:
-        """A message in place of Snakemake's traceback."""
+    def _exit_on_input_error(self) -> Iterator[None]:
+        """Print a mistake in the input as one message and exit with status 2. Snakemake would print a traceback."""
         try:
             yield
         except InputError as error:
@@ -176,21 +199,26 @@ class StudyFiles:
 
 @dataclass(frozen=True)
 class JobCommand:
-    """Starts a module of jobs/. It is not text, which Snakemake would record, and rerun all for another Python."""
+    """The start of the shell command of every job.
+
+    It is an object because Snakemake records a parameter that is text. It would then rerun every job whenever the path
+    of Python changed.
+    """
 
     root: Path
 
     def __str__(self) -> str:
-        """-P keeps a file of the user's, such as numpy.py, from being imported."""
+        # With -P, Python does not import a file in the working folder, such as a numpy.py of the user's.
         return shlex.join([sys.executable, "-P", "-m", "tbsweep.workflow.jobs", self.root.as_posix()])
 
 
 @dataclass(frozen=True)
 class Captions:
-    """For `snakemake --report`, which reads them as reStructuredText."""
+    """The captions of the figures in one folder, for `snakemake --report`."""
 
     folder: Path
 
     def of(self, name: str) -> str:
+        """Return a figure's caption, with the characters escaped that are markup in reStructuredText."""
         caption = next(saved.caption for saved in listed(self.folder) if saved.name == name)
         return re.sub(r"([\\*|`_:\[])", r"\\\1", " ".join(caption.split()))

@@ -1,4 +1,8 @@
-"""The whole workflow from any folder. Snakemake runs in this process, so that it cannot outlive the lock."""
+"""Run the workflow from any folder, as `tbsweep run` does.
+
+The study is read and checked first. Snakemake then runs inside this process, so that it cannot outlive the lock of the
+results folder. Its own output is hidden, and a short display of the progress takes its place.
+"""
 
 import io
 import json
@@ -19,102 +23,113 @@ from snakemake.settings.types import ConfigSettings
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
 from tbsweep.study.config import Study
-from tbsweep.workflow.configuration import study_of_config, study_of_file
+from tbsweep.workflow.configuration import study_from_config, study_from_file
 from tbsweep.workflow.progress import Progress
 from tbsweep.workflow.results_folder import ResultsFolder
 from tbsweep.workflow.rules import StudyFiles
 
-# With these, what Snakemake itself prints is what the user wants to see.
-_SPEAKING = re.compile(
+# With any of these options the user wants to see Snakemake's own output, so it is not hidden.
+_PRINTING_OPTIONS = re.compile(
     r"-[nplSDh]|--(dry|dag|rulegraph|filegraph|d3dag|list|summary|detailed|report|verbose|print|lint|delete|unlock|clean)"
 )
 
 
 def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
-    """Gives the status to exit with. `arguments` go to Snakemake, which works in the results folder."""
+    """Run the workflow into the results folder `out`, and return the exit status.
+
+    `config` names a configuration or a model; None looks for a config.yaml. `arguments` are passed to Snakemake, whose
+    working folder is the results folder.
+    """
     root = out.resolve()
     if re.search("[{}<>]", root.name):
         raise InputError(f"{out}: Snakemake cannot work in a folder whose name holds braces or angle brackets.")
-    parser, settings = _parsed(root, arguments)
-    folder = ResultsFolder(_study(config, settings), root)
-    results = f"../{root.name}"  # "." would do, if Snakemake took it
+    parser, settings = _parse_arguments(root, arguments)
+    folder = ResultsFolder(_read_study(config, settings), root)
+    results = f"../{root.name}"  # This is the working folder itself, but Snakemake does not accept ".".
     settings.config, settings.configfile = [f"pathvars={json.dumps({'results': results})}"], []
-    settings.targets = [_target(word, root, results) for word in settings.targets]
+    settings.targets = [_resolve_target(word, root, results) for word in settings.targets]
     settings.target_files_omit_workdir_adjustment = True
     with open(os.dup(2), "w", errors="replace") as terminal, tempfile.TemporaryFile() as log:
         progress = Progress(terminal, out)
-        StudyFiles.given = folder, progress
-        if any(map(_SPEAKING.match, arguments)):
-            return 0 if args_to_api(settings, parser) else progress.explain() or 1
-        folder.check()  # before Snakemake makes the folder
-        with _output_to(log), progress.shown():
+        StudyFiles.prepared = folder, progress
+        if any(map(_PRINTING_OPTIONS.match, arguments)):
+            return 0 if args_to_api(settings, parser) else progress.report_failures() or 1
+        folder.check()  # Check now, because Snakemake creates the folder when it starts.
+        with _redirect_output(log), progress.live_display():
             succeeded = args_to_api(settings, parser)
         if succeeded:
             if not progress.jobs:
                 progress.say("Nothing to do: the results are up to date.")
-            progress.conclude()
+            progress.report_success()
             return 0
-        if not (status := progress.explain()):
+        if not (status := progress.report_failures()):
             log.seek(0)
-            said = log.read().decode(errors="replace").partition("Building DAG of jobs...")
-            if mistake := re.search("InputError: (.*)", said[2]):  # a target that the configuration lacks
+            before, _, after = log.read().decode(errors="replace").partition("Building DAG of jobs...")
+            if mistake := re.search("InputError: (.*)", after):  # A target names an unknown model or sweep.
                 raise InputError(mistake[1])
-            progress.say("\n".join(["Snakemake stopped:", *(said[2] or said[0]).strip().splitlines()[-15:]]))
+            progress.say("\n".join(["Snakemake stopped:", *(after or before).strip().splitlines()[-15:]]))
         return status or 1
 
 
-def _study(config: str | None, settings: Namespace) -> Study:
+def _read_study(config: str | None, settings: Namespace) -> Study:
+    """Read the study, with the values of Snakemake's --config and --configfile merged into it."""
     try:
         given = ConfigSettings(config=parse_config(settings.config), configfiles=settings.configfile or ())
-    except Exception as error:  # Snakemake raises several kinds
+    except Exception as error:  # Snakemake raises exceptions of several types here.
         raise InputError(f"snakemake: {error}") from None
     if config is None and "models" in given.overwrite_config and given.configfiles:
-        return study_of_config(given.overwrite_config, given.configfiles, is_module=False)
+        return study_from_config(given.overwrite_config, given.configfiles, is_module=False)
     found = config or next((name for name in ("config.yaml", "config/config.yaml") if Path(name).is_file()), None)
     if found is None:
         raise InputError("no config.yaml is here. Name a configuration or a model, or start with `tbsweep init DIR`.")
-    return study_of_file(found, given.overwrite_config)
+    return study_from_file(found, given.overwrite_config)
 
 
-def _parsed(root: Path, arguments: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
+def _parse_arguments(root: Path, arguments: Sequence[str]) -> tuple[ArgumentParser, Namespace]:
+    """Parse Snakemake's arguments, after adding the Snakefile, the working folder and the default profile."""
     split = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--profile=") else [word])]
-    words = [_profile(word) if before == "--profile" else word for before, word in pairwise(["", *split])]
+    words = [_find_profile(word) if flag == "--profile" else word for flag, word in pairwise(["", *split])]
     fixed = ["--snakefile", str(ROOT / "Snakefile"), "--directory", str(root)]
     profile = [] if "--workflow-profile" in words else ["--workflow-profile", str(ROOT / "profiles" / "default")]
-    with redirect_stderr(io.StringIO()) as said:
+    with redirect_stderr(io.StringIO()) as errors:
         try:
             parser, settings = parse_args([*profile, *fixed, *words])
         except SystemExit as exit:
             if not exit.code:
                 raise
-            raise InputError(said.getvalue().strip().splitlines()[-1].replace(": error:", ":")) from None
+            raise InputError(errors.getvalue().strip().splitlines()[-1].replace(": error:", ":")) from None
     settings.report = settings.report and Path(settings.report).absolute()
     return parser, settings
 
 
-def _profile(name: str) -> str:
-    """A shipped profile, unless Snakemake finds one of the user's by that name."""
+def _find_profile(name: str) -> str:
+    """Return the path of the shipped profile with this name, unless the user has one with the same name."""
     shipped = ROOT / "profiles" / Path(name).name
     return str(shipped) if shipped.is_dir() and not get_profile_dir(name) else name
 
 
-def _target(word: str, root: Path, results: str) -> str:
-    """A file is named from the user's folder or from the results folder. Any other word is a rule."""
+def _resolve_target(word: str, root: Path, results: str) -> str:
+    """Return a target as the rules name it, which for a file is below `results`.
+
+    A word with a dot or a slash is a file, relative to the user's folder or to the results folder `root`. Any other
+    word is the name of a rule.
+    """
+    if not re.search(r"[./\\]", word):
+        return word
     path = Path(word).resolve()
-    if path.is_relative_to(root) and re.search(r"[./\\]", word):
-        return f"{results}/{path.relative_to(root).as_posix()}"
-    return f"{results}/{Path(word).as_posix()}" if re.search(r"[./\\]", word) else word
+    return f"{results}/{(path.relative_to(root) if path.is_relative_to(root) else Path(word)).as_posix()}"
 
 
 @contextmanager
-def _output_to(log: IO[bytes]) -> Iterator[None]:
+def _redirect_output(log: IO[bytes]) -> Iterator[None]:
+    """Send the standard output and error of this process and its children to `log` while the block runs."""
     saved = {number: os.dup(number) for number in (1, 2)}
     try:
         for number in saved:
             os.dup2(log.fileno(), number)
         yield
     finally:
-        with suppress(OSError):  # a full disk
+        with suppress(OSError):  # Flushing fails on a full disk.
             sys.stdout.flush()
             sys.stderr.flush()
         for number, copy in saved.items():

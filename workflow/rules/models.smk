@@ -8,16 +8,16 @@ rule derive:
         MODEL + "/derive.log",
     localrule: True
     resources:
-        mem_mb=study.model_memory,
-        runtime=study.model_minutes,
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.model_resource("minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} derive --model {input.model:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} models.derive --model {input.model:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule analyse:
-    """R0, thresholds, equilibria, bifurcations, time course and claims at the baseline."""
+    """Compute R0, thresholds, equilibria, bifurcations and the trajectory at the baseline, and check the claims."""
     input:
         model=resolved(MODEL + "/model.jsonl"),
         equations=rules.derive.output,
@@ -28,9 +28,10 @@ rule analyse:
         MODEL + "/analyse.log",
     localrule: True
     resources:
-        mem_mb=study.model_memory,
-        runtime=study.model_minutes,
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.model_resource("minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} analyse --model {input.model:q} --equations {input.equations:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} models.analyse --model {input.model:q} --equations {input.equations:q}"
+        " --out {output:q} > {log:q} 2>&1"

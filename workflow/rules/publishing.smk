@@ -1,24 +1,24 @@
 rule model_tables:
-    """The tables that need no sweep, as parquet, CSV and LaTeX."""
+    """Write the tables that need no sweep, as parquet, CSV and LaTeX."""
     input:
         study=resolved(WORK + "/study.jsonl"),
         baselines=for_each_model(rules.analyse.output[0]),
         code=resolved(WORK + "/code/report.jsonl"),
     output:
         table_files(study.model_tables),
-        expand("<results>/tables/{name}.tex", name=study.paper_tables),
+        expand("<results>/tables/{name}.tex", name=study.latex_per_model),
     log:
         WORK + "/model_tables.log",
     localrule: True
     params:
         job=study.job,
     shell:
-        "{params.job} tables --study {input.study:q} --baselines {input.baselines:q} --aggregates"
+        "{params.job} publishing.tables --study {input.study:q} --baselines {input.baselines:q} --aggregates"
         " --out {output:q} > {log:q} 2>&1"
 
 
 rule sweep_tables:
-    """The tables that sweeps fill."""
+    """Write the tables that hold the results of sweeps, as parquet, CSV and LaTeX."""
     input:
         study=resolved(WORK + "/study.jsonl"),
         baselines=for_each_model(rules.analyse.output[0]),
@@ -32,12 +32,12 @@ rule sweep_tables:
     params:
         job=study.job,
     shell:
-        "{params.job} tables --study {input.study:q} --baselines {input.baselines:q} --aggregates {input.aggregates:q}"
-        " --out {output:q} > {log:q} 2>&1"
+        "{params.job} publishing.tables --study {input.study:q} --baselines {input.baselines:q}"
+        " --aggregates {input.aggregates:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule tables:
-    """Every table, and no figure."""
+    """Make every table, and no figure."""
     input:
         rules.model_tables.output,
         rules.sweep_tables.output,
@@ -48,7 +48,7 @@ rule tables:
 
 
 rule plot_model:
-    """The figures of a model's baseline."""
+    """Draw the figures of a model's baseline."""
     input:
         baseline=rules.analyse.output,
         code=resolved(WORK + "/code/figures.jsonl"),
@@ -58,14 +58,14 @@ rule plot_model:
         MODEL + "/plot_model.log",
     localrule: True
     params:
-        caption=study.caption,
+        captions=study.captions,
         job=study.job,
     shell:
-        "{params.job} plot_model --baseline {input.baseline:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} publishing.plot_model --baseline {input.baseline:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule plot_sweeps:
-    """The figures of a model's sweeps."""
+    """Draw the figures of a model's sweeps."""
     input:
         baseline=rules.analyse.output,
         aggregates=for_its_sweeps(rules.aggregate.output[0]),
@@ -77,19 +77,19 @@ rule plot_sweeps:
         MODEL + "/plot_sweeps.log",
     localrule: True
     params:
-        caption=study.caption,
+        captions=study.captions,
         job=study.job,
     shell:
-        "{params.job} plot_sweeps --baseline {input.baseline:q} --aggregates {input.aggregates:q}"
+        "{params.job} publishing.plot_sweeps --baseline {input.baseline:q} --aggregates {input.aggregates:q}"
         " --out {output:q} > {log:q} 2>&1"
 
 
 rule figure:
-    """One figure, by its name."""
+    """Make one figure that is asked for by its file name."""
     input:
         rules.plot_model.output,
         branch(study.needs_sweeps, then=rules.plot_sweeps.output[0]),
-        study.unless_foreign,
+        study.protect_user_figure,
     output:
         multiext("<results>/figures/{model}/{figure}", ".png", ".pdf"),
     log:
@@ -98,19 +98,19 @@ rule figure:
     params:
         job=study.job,
     shell:
-        "{params.job} figure --drawn {input:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} links.figure --drawn {input:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule figures:
-    """Every figure."""
+    """Make every figure."""
     input:
         for_each_model(rules.plot_model.output[0]),
         for_each_model(rules.plot_sweeps.output[0]),
-        study.figures_by_name,
+        study.known_figures,
 
 
 rule report:
-    """One page with all models, which opens offline."""
+    """Write one HTML page about all models, which can be read offline."""
     input:
         study=resolved(WORK + "/study.jsonl"),
         baselines=for_each_model(rules.analyse.output[0]),
@@ -126,5 +126,6 @@ rule report:
     params:
         job=study.job,
     shell:
-        "{params.job} report --study {input.study:q} --baselines {input.baselines:q} --aggregates {input.aggregates:q}"
-        " --figures {input.model_figures:q} {input.sweep_figures:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} publishing.report --study {input.study:q} --baselines {input.baselines:q}"
+        " --aggregates {input.aggregates:q} --figures {input.model_figures:q} {input.sweep_figures:q}"
+        " --out {output:q} > {log:q} 2>&1"

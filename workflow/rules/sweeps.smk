@@ -1,5 +1,5 @@
 rule fit:
-    """One of the independent replicates of a fit to the model's targets."""
+    """Run one of the independent replicates of a fit to the model's targets."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
         equations=rules.derive.output,
@@ -8,13 +8,13 @@ rule fit:
     log:
         SWEEP + "/fit-{replicate}.log",
     resources:
-        mem_mb=study.model_memory,
-        runtime=study.fit_minutes,
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.sweep_resource("fit_minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} fit --sweep {input.sweep:q} --equations {input.equations:q} --replicate {wildcards.replicate}"
-        " --out {output:q} > {log:q} 2>&1"
+        "{params.job} sweeps.fit --sweep {input.sweep:q} --equations {input.equations:q}"
+        " --replicate {wildcards.replicate} --out {output:q} > {log:q} 2>&1"
 
 
 rule posterior:
@@ -30,12 +30,12 @@ rule posterior:
     params:
         job=study.job,
     shell:
-        "{params.job} posterior --sweep {input.sweep:q} --replicates {input.replicates:q}"
+        "{params.job} sweeps.posterior --sweep {input.sweep:q} --replicates {input.replicates:q}"
         " --out {output:q} > {log:q} 2>&1"
 
 
 rule sample:
-    """Make one chunk of a design from the seed, and compute its columns."""
+    """Generate the parameter values of one chunk of a sweep, and compute their result columns."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
         equations=rules.derive.output,
@@ -45,20 +45,20 @@ rule sample:
     log:
         SWEEP + "/sample-{chunk}.log",
     resources:
-        mem_mb=study.model_memory,
-        runtime=study.chunk_minutes,
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.sweep_resource("chunk_minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} sample --sweep {input.sweep:q} --equations {input.equations:q} --stored {input.stored:q}"
+        "{params.job} sweeps.sample --sweep {input.sweep:q} --equations {input.equations:q} --stored {input.stored:q}"
         " --chunk {wildcards.chunk} --threads {threads} --out {output:q} > {log:q} 2>&1"
 
 
 rule gather:
-    """Link a sweep's chunks into its folder, which is therefore whole or absent."""
+    """Link a sweep's chunks into its folder, which is therefore either complete or absent."""
     input:
         chunks=expand(rules.sample.output[0], chunk=study.chunks, allow_missing=True),
-        listing=resolved(SWEEP + "/chunks.jsonl", renew=study.lacks_a_chunk),
+        listing=resolved(SWEEP + "/chunks.jsonl", rewrite=study.lacks_a_chunk),
     output:
         directory("<results>/samples/{model}/{sweep}"),
     log:
@@ -67,11 +67,11 @@ rule gather:
     params:
         job=study.job,
     shell:
-        "{params.job} gather --chunks {input.chunks:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} links.gather --chunks {input.chunks:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule aggregate:
-    """Stream a sweep's samples into its summary and its global sensitivity indices."""
+    """Compute a sweep's summary and its global sensitivity indices, reading the samples block by block."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
         equations=rules.derive.output,
@@ -83,10 +83,10 @@ rule aggregate:
     log:
         SWEEP + "/aggregate.log",
     resources:
-        mem_mb=study.model_memory,
-        runtime=study.aggregate_minutes,
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.sweep_resource("aggregate_minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} aggregate --sweep {input.sweep:q} --equations {input.equations:q} --stored {input.stored:q}"
-        " --samples {input.samples:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} sweeps.aggregate --sweep {input.sweep:q} --equations {input.equations:q}"
+        " --stored {input.stored:q} --samples {input.samples:q} --out {output:q} > {log:q} 2>&1"

@@ -1,7 +1,11 @@
-"""One module for each kind of job, with a function `run`. A job imports only what its own kind needs.
+"""The jobs that the Snakemake rules start. Each job is a function that runs in a process of its own.
 
-Each parameter of `run` is a flag of the rule's command, but for `root`, the results folder. `out` are drafts of the
-rule's outputs. A job that takes long prints a line now and then, and `tbsweep run` shows the last one.
+A rule names its job as MODULE.FUNCTION, such as `sweeps.sample`. Each parameter of the function is a flag of the rule's
+command, except `root`, which is the results folder. `out` holds temporary paths (drafts), which replace the rule's
+outputs once the function has returned. A long job prints its progress, and `tbsweep run` shows the last line.
+
+Importing takes much of a short job's time. So a library that only some jobs of a module need is imported inside them.
 """
 
-FAILED, REFUSED = "failed: ", "refused: "  # begin the last line of a log: a fault, or a mistake in the input
+# The last line of a failed job's log begins with one of these: an unexpected error, or a mistake in the user's input.
+FAILED, REFUSED = "failed: ", "refused: "

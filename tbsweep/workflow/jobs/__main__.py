@@ -1,9 +1,12 @@
-"""python -m tbsweep.workflow.jobs RESULTS KIND --FLAG VALUE ... --out OUTPUT ..."""
+"""Run one job, and put its outputs in place only if it succeeds.
+
+Usage: python -m tbsweep.workflow.jobs RESULTS MODULE.FUNCTION --FLAG VALUE ... --out OUTPUT ...
+"""
 
 import ctypes
 import gc
-import importlib
 import os
+import pkgutil
 import secrets
 import sys
 import traceback
@@ -15,28 +18,28 @@ from tbsweep.errors import InputError
 from tbsweep.store import files, layout
 from tbsweep.workflow.jobs import FAILED, REFUSED
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # These are the numbers of two options of mallopt(3), from malloc.h.
 
 
-def main(root: Path, kind: str, words: list[str]) -> int:
+def main(root: Path, job: str, arguments: list[str]) -> int:
+    """Run the job, and return the exit status: 0 for success, 2 for a mistake in the input, 1 for any other error."""
     flags: dict[str, list[str]] = {}
-    for word in words:
+    for word in arguments:
         if word.startswith("--"):
             values = flags[word[2:]] = []
         elif word:
             values.append(word)
-    # The kernel's threads share rows. Those of BLAS share sums, which makes the last digits depend on the machine.
-    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
-    gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
-    _keep_freed_memory()
+    _configure_process()
     drafts, outputs = root / layout.DRAFTS / secrets.token_hex(6), list(map(Path, flags["out"]))
     flags |= {"root": [str(root)], "out": [str(drafts / output.name) for output in outputs]}
     try:
         drafts.mkdir(parents=True)
-        (mark := drafts / ".current").touch()  # a later run removes it, if this job outlives a killed one
-        _call(importlib.import_module(f"tbsweep.workflow.jobs.{kind}").run, flags)
+        # If this job outlives a killed run, the next run removes the marker. Unlinking it then fails, and so the
+        # stale outputs are never moved into place.
+        (marker := drafts / ".current").touch()
+        _call(pkgutil.resolve_name("tbsweep.workflow.jobs." + job.replace(".", ":")), flags)
         files.flush(drafts)
-        mark.unlink()
+        marker.unlink()
         for output in outputs:
             files.move(drafts / output.name, output)
     except InputError as error:
@@ -51,23 +54,31 @@ def main(root: Path, kind: str, words: list[str]) -> int:
     return 0
 
 
-def _keep_freed_memory() -> None:
-    """Otherwise glibc hands each block's arrays back to the system, and the next block faults their pages in again."""
+def _configure_process() -> None:
+    """Set the threads, the garbage collector and the memory allocator. This must precede the import of NumPy."""
+    # The threads of BLAS split sums between them, which would make the last digits depend on the machine. The kernel's
+    # own threads split rows, which does not.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    gc.set_threshold(50_000)  # Imports and figures make many objects and little garbage, so collect rarely.
+    # By default glibc returns the arrays of each block of rows to the system, and the next block pays for page faults.
+    # With these settings it keeps up to 128 MB of free memory, and takes arrays of up to 32 MB from it.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_TRIM_THRESHOLD, 2**27)
         mallopt(_M_MMAP_THRESHOLD, 2**25)
 
 
-def _call(run: Callable[..., None], flags: dict[str, list[str]]) -> None:
-    def typed(kind: Any, values: list[str]) -> Any:
-        if kind == list[Path]:
-            return list(map(Path, values))
-        return (int if kind is int else Path)(values[0]) if values else None
+def _call(job: Callable[..., None], flags: dict[str, list[str]]) -> None:
+    """Call the job with each flag converted to its parameter's type: a list of paths, an integer, a path or None."""
 
-    run(**{name: typed(kind, flags[name]) for name, kind in get_type_hints(run).items() if name != "return"})
+    def convert(annotation: Any, values: list[str]) -> Any:
+        if annotation == list[Path]:
+            return list(map(Path, values))
+        return (int if annotation is int else Path)(values[0]) if values else None
+
+    job(**{name: convert(hint, flags[name]) for name, hint in get_type_hints(job).items() if name != "return"})
 
 
 if __name__ == "__main__":
     status = main(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])
     sys.stdout.flush()
-    os._exit(status)  # taking the interpreter apart would cost a tenth of a short job
+    os._exit(status)  # A normal shutdown of the interpreter would take a tenth of a short job's time.

@@ -1,0 +1,85 @@
+"""The jobs that turn computed results into tables, figures and the report.
+
+`study` is the path of the resolved study (see workflow/resolved.py). `baselines` are the outputs of `models.analyse`,
+in the order of the study's models, and `aggregates` are those of `sweeps.aggregate`.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.output.figures.plot import listed
+from tbsweep.store import typed_json
+from tbsweep.store.tables import as_table
+from tbsweep.study.aggregate import Aggregate
+from tbsweep.workflow import resolved
+from tbsweep.workflow.jobs.links import link_figures
+
+
+def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list[Path]) -> None:
+    """Write the tables that `out` names, as parquet, CSV and LaTeX. Each holds the rows of all models."""
+    from tbsweep.output.report import latex
+    from tbsweep.output.report.spreadsheet import as_csv
+    from tbsweep.workflow.tables import TABLES
+
+    settings, wanted = resolved.read(study, resolved.ResolvedStudy), {path.name: path for path in out}
+    records: dict[str, list[dict[str, Any]]] = defaultdict(list)
+    records["warnings"] += [{"warning": warning} for warning in settings.warnings]
+    texts: dict[str, str] = {}
+    for path in baselines:
+        baseline, sweeps = _read_results(path, aggregates)
+        model = baseline.model.name
+        for keys, part in [({}, baseline.tables()), *(({"sweep": each.sweep}, each.tables) for each in sweeps)]:
+            for name, rows in part.items():
+                records[name] += [{"model": model} | keys | row for row in rows]
+        if f"working_{model}.tex" in wanted:
+            texts |= {f"{kind}_{model}.tex": text for kind, text in latex.model_tables(baseline).items()}
+    metadata = {"seed": settings.seed, "models": settings.models, "sweeps": settings.sweeps}
+    for name in (path.stem for path in out if path.suffix == ".parquet"):
+        table = as_table(name, TABLES[name], records[name], metadata)
+        pq.write_table(table, wanted[f"{name}.parquet"])
+        texts |= {f"{name}.csv": as_csv(table), f"{name}.tex": latex.whole_table(name, table)}
+    for name in texts.keys() & wanted.keys():
+        wanted[name].write_text(texts[name], encoding="utf-8", newline="")
+
+
+def plot_model(root: Path, baseline: Path, out: Path) -> None:
+    """Draw the figures of a model's baseline into the folder `out`, and link them into figures/MODEL/."""
+    from tbsweep.output.figures.catalogue import model_plots
+    from tbsweep.output.figures.saving import save_all
+
+    analysis, _ = _read_results(baseline)
+    save_all(model_plots(analysis), out)
+    link_figures(root, analysis.model.name, "model", out)
+
+
+def plot_sweeps(root: Path, baseline: Path, aggregates: list[Path], out: Path) -> None:
+    """Draw the figures of a model's sweeps into the folder `out`, and link them into figures/MODEL/."""
+    from tbsweep.output.figures.catalogue import sweep_plots
+    from tbsweep.output.figures.saving import save_all
+
+    analysis, sweeps = _read_results(baseline, aggregates)
+    save_all(sweep_plots(analysis, sweeps), out)
+    link_figures(root, analysis.model.name, "sweeps", out)
+
+
+def report(study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], out: Path) -> None:
+    """Write report.html, with one chapter for each model. `figures` are the folders that the plotting jobs filled."""
+    from tbsweep.output.report.page import Chapter, render
+
+    settings, chapters = resolved.read(study, resolved.ResolvedStudy), []
+    for baseline in baselines:
+        drawn = [saved for folder in figures if folder.parent == baseline.parent for saved in listed(folder)]
+        chapters.append(Chapter(*_read_results(baseline, aggregates), drawn))
+    out.write_text(render(chapters, settings.seed, settings.warnings), encoding="utf-8", newline="")
+
+
+def _read_results(baseline: Path, aggregates: Iterable[Path] = ()) -> tuple[Baseline, list[Aggregate]]:
+    """Read one model's baseline, and those of the aggregates that belong to it: they lie below the same folder."""
+    own = (path for path in aggregates if path.is_relative_to(baseline.parent))
+    return typed_json.loads(baseline.read_bytes()), [Aggregate.from_json(json.loads(path.read_bytes())) for path in own]
