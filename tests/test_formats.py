@@ -10,8 +10,10 @@ from support import ROOT, command
 
 import tbsweep
 from tbsweep.study.config import read_study
+from tbsweep.workflow.tables import TABLES
 
 STUDY = ROOT / "tests" / "format_1"
+RELEASE = ROOT / "tests" / "release_4ebca79"
 
 
 def test_format_1():
@@ -35,6 +37,37 @@ def test_a_run_carries_on_in_a_folder_of_format_1(tmp_path):
         "disease_free",
         "endemic",
     ]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")  # These numbers were right, so reading them must give no warning.
+def test_the_results_of_release_4ebca79_open_whole():
+    results = tbsweep.open_results(RELEASE / "results")
+    tables = {name: results.table(name) for name in results.tables}
+    assert len(tables) == 23
+    assert tables.keys() <= TABLES.keys()
+    for name, table in tables.items():
+        stored = pq.read_table(RELEASE / "results" / "tables" / f"{name}.parquet")
+        assert (list(table), len(table)) == (stored.column_names, len(stored))
+    assert tables["baseline"]["R0"].tolist() == [2]
+    assert tables["thresholds"].set_index("parameter")["threshold"]["beta"] == pytest.approx(1)
+    assert set(tables["sobol"]["parameter"]) == set(tables["prcc"]["parameter"]) == {"beta", "gamma", "mu"}
+
+    study, model = read_study(RELEASE / "config.yaml"), tbsweep.load_model(RELEASE / "sis.yaml")
+    assert results.sweeps == sorted(study.sweeps) == [("sis", "global"), ("sis", "ranks")]
+    for key, sweep in study.sweeps.items():
+        stored = results.samples(*key)
+        assert len(stored) == sweep.rows
+        assert results.metadata(*key)["numerics_version"] == 2
+        fresh = model.evaluate(stored[["beta", "gamma", "mu"]])
+        for column in stored.select_dtypes("float"):
+            assert stored[column].tolist() == pytest.approx(fresh[column].tolist(), nan_ok=True)
+
+
+@pytest.mark.parametrize("what", ["baseline", "sis/ranks"])
+def test_show_prints_the_results_of_release_4ebca79_without_a_warning(what):
+    done = command("show", what, cwd=RELEASE)
+    assert "R0" in done.stdout
+    assert done.stderr == ""
 
 
 def test_a_later_format_is_refused(tmp_path):
