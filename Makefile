@@ -1,15 +1,23 @@
-# Needs only Python 3.11 and make. Every target installs what it needs into .venv.
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+# Needs only make and Python 3.11, 3.12 or 3.13. Every target installs what it needs into .venv.
+# To choose the interpreter, name it the first time: make PYTHON=/path/to/python
+PYTHON ?= $(shell command -v python3.11 || command -v python3.12 || command -v python3.13 || command -v python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: results test lint benchmarks schemas
+.PHONY: results test test-slow test-all lint benchmarks schemas
 
 results: .venv/.with-sbml
 	$(BIN)/tbsweep run config/config.yaml
 
 test: .venv/.with-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.with-test
+	$(PYTEST) -m slow
+
+test-all: .venv/.with-test
+	$(PYTEST)
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .
@@ -32,6 +40,8 @@ schemas: .venv/.with-sbml
 	$(BIN)/python -m tbsweep.study.json_schemas workflow/schemas
 
 $(BIN)/python:
+	@"$(PYTHON)" -c "import sys; sys.exit(sys.version_info < (3, 11))" \
+		|| { echo "tbsweep needs Python 3.11, 3.12 or 3.13. Name one with: make PYTHON=/path/to/python" >&2; exit 1; }
 	"$(PYTHON)" -m venv .venv
 
 .venv/.with-%: pyproject.toml constraints.txt | $(BIN)/python

@@ -34,6 +34,7 @@ def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_readmes_model(tmp_path):
     write(tmp_path / "tb.yaml", blocks("README.md", "yaml")[0])
     script = blocks("README.md", "sh")[-1].replace(". .venv/bin/activate", "")
@@ -41,6 +42,7 @@ def test_the_readmes_model(tmp_path):
     assert [words for words in re.search("# (R0 = .*), and (.*)", script).groups() if words not in printed] == []
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     name = "docs/tutorial.md"
     first, *rest = blocks(name, "sh")
@@ -70,6 +72,7 @@ def test_the_page_on_time():
     assert names["incidence"].shape == (3, 4)
 
 
+@pytest.mark.slow
 def test_the_python_and_results_pages(tmp_path, monkeypatch):
     command("run", "post_exposure", "--", "tables", cwd=tmp_path)
     monkeypatch.chdir(tmp_path)

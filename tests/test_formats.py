@@ -29,6 +29,7 @@ def test_format_1():
     assert stored["prevalence"].tolist() == pytest.approx(fresh["prevalence"].tolist())
 
 
+@pytest.mark.slow
 def test_a_run_carries_on_in_a_folder_of_format_1(tmp_path):
     study = shutil.copytree(STUDY, tmp_path / "study")
     said = command("run", "--", "results/samples/sis/line", cwd=study).stderr

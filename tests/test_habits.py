@@ -42,6 +42,7 @@ def files(study):
     return {path: path.read_bytes() for path in paths}
 
 
+@pytest.mark.slow
 def test_a_table_is_a_target_and_an_input_and_waits_for_no_samples(study):
     own, samples = write(study / "own.smk", OWN_RULES), study / "results/samples/one/a/part-00000.parquet"
     snakemake("copy.csv", cwd=study, file=own)
@@ -52,6 +53,7 @@ def test_a_table_is_a_target_and_an_input_and_waits_for_no_samples(study):
     assert samples.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_samples_and_figures_are_inputs(study):
     shutil.rmtree(study / "results/samples/one")
     (study / "results/figures/one/r0_vs_beta.png").unlink()
@@ -62,11 +64,13 @@ def test_samples_and_figures_are_inputs(study):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "meant"), [("figures/one/r0_vs_bta.png", "r0_vs_beta"), ("samples/one/A", "a")])
 def test_a_misspelt_target_is_named(study, target, meant):
     assert f"Did you mean '{meant}'?" in command("run", "--", f"results/{target}", cwd=study, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [["unrelated.txt"], ["--dry-run"], ["--summary"]])
 def test_what_runs_no_job_of_ours_changes_nothing(study, words):
     before = files(study)
@@ -75,6 +79,7 @@ def test_what_runs_no_job_of_ours_changes_nothing(study, words):
     assert files(study) == before
 
 
+@pytest.mark.slow
 def test_touch_changes_no_result(study):
     before = {path: content for path, content in files(study).items() if path.suffix != ".jsonl"}
     edit(study)
@@ -82,22 +87,26 @@ def test_touch_changes_no_result(study):
     assert before.items() <= files(study).items()
 
 
+@pytest.mark.slow
 def test_delete_all_output_leaves_no_result(study):
     snakemake("--delete-all-output", cwd=study)
     assert [path for path in files(study) if ".tbsweep" not in path.parts] == []
 
 
+@pytest.mark.slow
 def test_a_module_takes_its_configuration_and_its_prefix(study):
     snakemake("tb/results/samples/two/few", cwd=study, file=write(study / "module.smk", MODULE), config=())
     assert len(tbsweep.open_results(study / "tb/results").samples("two", "few")) == 8
 
 
+@pytest.mark.slow
 def test_config_is_merged_as_snakemake_merges_it(study):
     words = ["--dry-run", "--config", "seed=3", "sweeps={a: {samples: 70}}"]
     assert "makes 72 rows" in snakemake(*words, cwd=study).stderr
     assert "makes 72 rows" in command("run", "--", *words, cwd=study).stderr
 
 
+@pytest.mark.slow
 def test_a_configfile_keeps_its_text_its_folder_and_its_lines(study):
     text = "models: [../one.yaml]\nsweeps:\n  no: {design: lhs, samples: 010}\n"
     path = write(study / "other/config.yaml", text)
@@ -109,6 +118,7 @@ def test_a_configfile_keeps_its_text_its_folder_and_its_lines(study):
         study_from_config(config, [path], is_module=False)
 
 
+@pytest.mark.slow
 def test_the_users_own_slurm_profile_is_used(study, monkeypatch):
     from tbsweep.workflow.running import _parse_arguments
 

@@ -8,6 +8,7 @@ import venv
 import zipfile
 from pathlib import Path
 
+import pytest
 from support import ROOT, command, needs
 
 
@@ -22,6 +23,7 @@ def contents(wheel):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
+@pytest.mark.slow
 def test_a_newcomer_gets_a_report(tmp_path):
     needs(shutil.which("git"), "git")
     repository = tmp_path / "repository"

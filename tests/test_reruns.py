@@ -18,6 +18,7 @@ from finished_study import SIS, SWEEPS, configure, finished, fresh, snakemake, s
 from support import ROOT, assert_same_numbers, command, numbers, write
 
 import tbsweep
+from tbsweep.workflow import resolved
 from tbsweep.workflow.lock import locked
 
 pytestmark = pytest.mark.xdist_group("finished study")
@@ -50,6 +51,7 @@ def changed_package(tmp_path, changes):
     return {"env": os.environ | {"PYTHONPATH": str(tmp_path / "code")}}
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_only_what_depends_on_it(study):
     shutil.rmtree(study / "results/.snakemake")
     assert "Nothing to do" in command("run", cwd=study).stderr
@@ -59,6 +61,7 @@ def test_an_edit_reruns_only_what_depends_on_it(study):
     assert rerun(study) == {"one/analyse", "two/b/sample-00000", "two/b/gather", "two/b/aggregate", *BOTH_TABLES}
 
 
+@pytest.mark.slow
 def test_a_dry_run_of_an_edit_costs_nothing_and_a_missing_figure_one_job(study):
     configure(study, a=SWEEPS["a"] | {"samples": 10})
     assert "makes 10 rows" in command(*TABLES, "--dry-run", cwd=study).stderr
@@ -69,6 +72,7 @@ def test_a_dry_run_of_an_edit_costs_nothing_and_a_missing_figure_one_job(study):
     assert "one  R0 = 6.25" in said and "Report: results/report.html" in said
 
 
+@pytest.mark.slow
 def test_a_file_with_an_older_time_stamp_is_noticed(study, finished):
     os.utime(write(study / "two.yaml", with_values(r=0.9)), (1, 1))
     shutil.rmtree(study / "results/.snakemake")
@@ -79,6 +83,7 @@ def test_a_file_with_an_older_time_stamp_is_noticed(study, finished):
     assert found["one", "a"].equals(samples(finished))
 
 
+@pytest.mark.slow
 def test_an_edit_is_undone_whichever_command_ran_it(study, finished):
     """`snakemake` and `tbsweep run` keep their records in different folders."""
     configure(study, a=SWEEPS["a"] | {"samples": 10})
@@ -89,17 +94,27 @@ def test_an_edit_is_undone_whichever_command_ran_it(study, finished):
     assert samples(study).equals(samples(finished))
 
 
+@pytest.mark.slow
 def test_a_missing_chunk_is_made_again(study, finished):
     (study / "results/samples/one/a/part-00001.parquet").unlink()
     command(*SAMPLES, cwd=study)
     assert samples(study).equals(samples(finished))
 
 
+@pytest.mark.slow
 def test_a_change_to_the_code_reruns_what_it_affects(study, tmp_path):
     done = rerun(study, **changed_package(tmp_path, {"sweeps/statistics/prcc.py": "Z95 = 2.0\n"}))
     assert done == {"one/a/aggregate", "two/b/aggregate", "sweep_tables"}
 
 
+def test_a_stage_whose_folder_has_moved_is_an_error(monkeypatch):
+    assert len({resolved.source_hash(stage) for stage in resolved.STAGE_FOLDERS}) == len(resolved.STAGE_FOLDERS)
+    monkeypatch.setitem(resolved.STAGE_FOLDERS, "indices", "sweeps moved")
+    with pytest.raises(FileNotFoundError, match="moved"):
+        resolved.source_hash("indices")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "rows"),
     [({"kernel/evaluation.py": "# A comment.\n"}, "0"), ({"version.py": "NUMERICS_VERSION += 1\n"}, "6,002")],
@@ -108,6 +123,7 @@ def test_samples_go_by_the_version_of_the_numerics(study, tmp_path, changes, row
     assert f"makes {rows} rows" in command(*TABLES, "--dry-run", cwd=study, **changed_package(tmp_path, changes)).stderr
 
 
+@pytest.mark.slow
 def test_samples_stay_until_clean_and_nothing_foreign_is_deleted(study):
     out = study / "results"
     names = ("notes.txt", "figures/one/sketch.png", "figures/two/sketch.png", "samples/two/b/part-00007.parquet")
@@ -133,6 +149,7 @@ def test_a_file_of_the_users_is_not_overwritten(tmp_path, name):
     assert mine.read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_group", [True, False])
 def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished, whole_group):
     shutil.rmtree(study / "results/samples/one"), shutil.rmtree(study / "results/tables")
@@ -171,6 +188,7 @@ def test_a_job_that_outlives_its_run_puts_nothing_in_place(tmp_path, monkeypatch
     assert not (tmp_path / "samples").exists()
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_shows_its_cause_and_leaves_no_half_file(study, finished):
     """A limit on the size of files stands in for a full disk."""
 

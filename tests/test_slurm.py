@@ -3,9 +3,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from support import ROOT, SIR, assert_same_numbers, command, needs, numbers, write
 
 
+@pytest.mark.slow
 def test_results_on_slurm_equal_a_local_runs(tmp_path):
     tools = all(map(shutil.which, ("slurmctld", "slurmd", "munged", "ip", "unshare")))
     needs(tools and os.geteuid() == 0, "root, slurm-wlm, munge and iproute2")

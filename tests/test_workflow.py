@@ -149,6 +149,7 @@ def test_show(out):
     assert "Did you mean 'R0'" in command("show", "ranks", "--out", out, "--where", "r0 > 1", status=2).stderr
 
 
+@pytest.mark.slow
 def test_plain_snakemake_gives_the_same_numbers_with_other_chunks_and_cores(out, tmp_path):
     study = shutil.copytree(out.parent, tmp_path / "study", ignore=shutil.ignore_patterns("figures"))
     cut = {name: SWEEPS[name] | {"chunk_rows": rows} for name, rows in {"global": 199, "ranks": 300}.items()}
@@ -159,6 +160,7 @@ def test_plain_snakemake_gives_the_same_numbers_with_other_chunks_and_cores(out,
     assert_same_numbers(numbers(out), numbers(study / "results"))
 
 
+@pytest.mark.slow
 def test_a_fit_runs_as_replicates(tmp_path):
     sweeps = {"fitted": {"design": "fit", "samples": 400, "vary": ["beta"], "columns": ["R0"]}}
     write(tmp_path / "config.yaml", {"models": ["sir.yaml"], "sweeps": sweeps})
@@ -168,6 +170,7 @@ def test_a_fit_runs_as_replicates(tmp_path):
     assert len(rows) == 400 and rows["R0"].between(1.5, 1.6).all()
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report_has_captions(out):
     page = out.parent / "snakemake.html"
     command("run", "--", "--report", page, cwd=out.parent)
