@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 from support import described, load, scattered
 
-from tbsweep.analysis.claims import _digits, check_claim
+from tbsweep.analysis.claims import _compare_digits, check_claim
 from tbsweep.derive.derivation import Derivation
 from tbsweep.kernel.evaluation import Kernel
 
@@ -61,4 +61,4 @@ def test_the_ranges_straddle_the_threshold(name):
     ],
 )
 def test_printed_digits_may_be_rounded_or_cut(printed, verdict):
-    assert _digits(0.568182, Decimal(printed)) == verdict
+    assert _compare_digits(0.568182, Decimal(printed)) == verdict

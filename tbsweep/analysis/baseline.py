@@ -1,7 +1,4 @@
-"""All that the tables, the figures and the report need of one model at its own values.
-
-A model's baseline as rows of the tables.
-"""
+"""Collect all that the tables, the figures and the report need of one model at the values in its file."""
 
 from __future__ import annotations
 
@@ -34,11 +31,13 @@ Record = dict[str, str | float | None]
 
 @dataclass(frozen=True)
 class Baseline:
+    """The results of one model at its own parameter values. The workflow stores them for the later jobs."""
+
     model: Model
     analysis: Analysis
     formulas: Formulas
-    row: Record  # the sample columns
-    why_no_index: dict[str, str]  # for R0 and each output
+    row: Record  # the columns that a sweep would give at these values
+    why_no_index: dict[str, str]  # for R0 and each output, the reason to print if a sensitivity index is missing
     claims: list[Finding]
     r0_curves: list[curves.Curve]
     control_map: curves.ControlMap | None
@@ -56,13 +55,16 @@ class Baseline:
         return self.model.title or self.model.name
 
     def indices(self) -> dict[str, dict[str, float | None]]:
-        """Of R0, and of each output that has any and is not one level of many."""
+        """Return the sensitivity indices by output and parameter, with R0 first.
+
+        An output is left out if all its indices are 0 or missing, or if it is one level of a stratified output.
+        """
         found = self.analysis.output_sensitivity
         kept = {name: found[name] for name in levels.without_levels(self.model, found) if any(found[name].values())}
         return {"R0": self.analysis.sensitivity} | kept
 
     def tables(self) -> dict[str, list[Record]]:
-        """The model's rows of each table."""
+        """Return this model's rows of each result table, by the table's name."""
         analysis = self.analysis
         return {
             "baseline": [{"R0_formula": analysis.R0_formula, "bifurcation": analysis.bifurcation} | self.row],
@@ -80,6 +82,7 @@ class Baseline:
 
 
 def baseline(point: Point) -> Baseline:
+    """Extend the analysis of a point by its curves, claims, trajectories and worked derivation."""
     model, kind, r0_curves = point.model, point.kernel.equations.kind.name, curves.r0_curves(point)
     return Baseline(
         model=model,
@@ -107,7 +110,11 @@ def _sample_row(point: Point) -> Record:
 
 def _why_no_index(point: Point) -> dict[str, str]:
     analysis = point.analysis
-    cause = "there is no state to take it at" if analysis.outputs_at is None else "the output is 0 or undefined"
+    cause = (
+        "there is no long-run state at which to evaluate it"
+        if analysis.outputs_at is None
+        else "the output is 0 or undefined"
+    )
     status = Status(point.kernel.evaluate({}, 1, [f"sens_{point.controls[0]}"])["status"][0])
     return dict.fromkeys(analysis.outputs, cause) | {"R0": status.reason}
 
@@ -142,6 +149,7 @@ def _sensitivity_rows(analysis: Analysis, causes: Mapping[str, str]) -> list[Rec
 
 
 def _threshold_rows(analysis: Analysis) -> list[Record]:
+    """Return a row for each crossing of R0 = 1, and a row without a threshold for a parameter that has none."""
     records: list[Record] = []
     for name, found in analysis.thresholds.items():
         nearest = min(found, key=lambda t: abs(t - analysis.parameters[name]), default=None)
@@ -177,9 +185,9 @@ def _equilibrium_rows(analysis: Analysis) -> list[Record]:
     ]
 
 
-def _trajectory_rows(model: Model, course: Trajectory) -> list[Record]:
+def _trajectory_rows(model: Model, trajectory: Trajectory) -> list[Record]:
     return [
         {"time": time, "compartment": name, "value": value}
-        for name, row in zip(model.equations, course.states.tolist(), strict=True)
-        for time, value in zip(course.times.tolist(), row, strict=True)
+        for name, row in zip(model.equations, trajectory.states.tolist(), strict=True)
+        for time, value in zip(trajectory.times.tolist(), row, strict=True)
     ]

@@ -1,4 +1,8 @@
-"""Forward or backward: the sign of the centre-manifold coefficient a at R0 = 1 (Castillo-Chavez and Song 2004)."""
+"""Decide whether the bifurcation at R0 = 1 is forward or backward, by centre manifold theory.
+
+Let u and v be the left and right null vectors of the Jacobian of x′ = f(x) at the disease-free state. The bifurcation
+is backward if a = Σ uₖ vᵢ vⱼ ∂²fₖ/∂xᵢ∂xⱼ is positive, and forward if it is negative (Castillo-Chavez and Song 2004).
+"""
 
 import numpy as np
 
@@ -9,10 +13,12 @@ from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.model.status import Status
 from tbsweep.solvers.linear_algebra import Jacobian
 
-_DEGENERATE = 1e-11  # a coefficient below this share of its terms has no sign
+_DEGENERATE = 1e-11  # If |a| is below this fraction of the size of its terms, its sign is rounding error.
 
 
-class Direction:
+class BifurcationDirection:
+    """The coefficient a of one model, built once as the second derivative of u·f in the direction v."""
+
     def __init__(self, kernel: Kernel) -> None:
         eq, graph = kernel.equations, kernel.equations.graph
         self._jacobian = Jacobian(eq.rates, eq.x)
@@ -25,7 +31,10 @@ class Direction:
 
     @np.errstate(all="ignore")
     def __call__(self, batch: Batch) -> str | None:
-        """For one row with R0 = 1. None where it is degenerate, as it is without births or between equal strains."""
+        """Return "forward" or "backward" for a batch of one row, whose parameters give R0 = 1.
+
+        The result is None if the bifurcation is degenerate, as it is without births or between two equal strains.
+        """
         eq = batch.kernel.equations
         infected, uninfected = eq.infected, eq.uninfected
         if (
@@ -40,19 +49,24 @@ class Direction:
             return None
         left, right = np.zeros((2, len(eq.x)))
         block = jacobian[np.ix_(infected, infected)]
+        # A conservation law makes the Jacobian singular, so it replaces the equation of one of its compartments.
         for pivot, weights, _ in eq.conservation_laws:
             jacobian[pivot] = [float(weight.value) for weight in weights]
         try:
             left[infected], right[infected] = _null_vector(block.T), _null_vector(block)
-            pushed = jacobian[np.ix_(uninfected, infected)] @ right[infected]
-            right[uninfected] = -np.linalg.solve(jacobian[np.ix_(uninfected, uninfected)], pushed)
+            coupling = jacobian[np.ix_(uninfected, infected)] @ right[infected]
+            right[uninfected] = -np.linalg.solve(jacobian[np.ix_(uninfected, uninfected)], coupling)
         except np.linalg.LinAlgError:
             return None
-        a, size = self._coefficient(batch.values | named("u", left) | named("v", right), 1)[:, 0]
-        return None if not abs(a) > _DEGENERATE * size else "backward" if a > 0 else "forward"
+        a, magnitude = self._coefficient(batch.values | named("u", left) | named("v", right), 1)[:, 0]
+        return None if not abs(a) > _DEGENERATE * magnitude else "backward" if a > 0 else "forward"
 
 
 def _null_vector(matrix: Floats) -> Floats:
-    """At R0 = 1 the infected have one, and it is not negative. So asking that it add up to 1 fixes it."""
+    """Return the null vector, of the shape (n,), of the n × n Jacobian of the infected compartments at R0 = 1.
+
+    By the Perron–Frobenius theorem no entry is negative. So the condition that the entries add up to 1 fixes the
+    vector, and bordering the matrix with that condition gives a regular linear system.
+    """
     ones = np.ones((len(matrix), 1))
     return np.abs(np.linalg.solve(np.block([[matrix, ones], [ones.T, 0]]), np.append(0 * ones, 1))[:-1])

@@ -1,4 +1,8 @@
-"""What a publication prints, against what its equations give."""
+"""Check the numbers and formulas that a publication prints against the values that its equations give.
+
+A number is compared to its printed digits, and a formula is compared at random parameter values. The verdict is
+"reproduced", "close" (within 1%), "differs" or "undefined".
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,13 +18,15 @@ from tbsweep.language.pasted import printed_number
 from tbsweep.model.columns import Column, Kind, Role
 from tbsweep.model.status import NULL, Status
 
-_DRAWS = 512
-_LEAST_DRAWS = 5
-_CLOSE = 0.01
+_DRAWS = 512  # the random parameter sets at which a formula is compared
+_MIN_DRAWS = 5
+_CLOSE = 0.01  # the largest relative error that gets the verdict "close"
 
 
 @dataclass(frozen=True)
 class Finding:
+    """The result of checking one claim, which is one row of the table `claims`."""
+
     where: str
     quantity: str
     set: str
@@ -33,19 +39,20 @@ class Finding:
 
 
 def check_claim(model: Model, kernel: Kernel, claim: Claim) -> Finding:
+    """Compute the claimed quantity at the claim's parameter values, and compare it with what is printed."""
     column = kernel.columns[claim.quantity]
     row = kernel.evaluate(claim.set, 1, [column])
     value = _floats(row, column)[0]
     computed = None if np.isnan(value) else column.words[int(value)] if column.words else f"{value:.10g}"
     reason = ""
     if claim.formula:
-        verdict, reason = _formula(model, kernel, claim, claim.formula)
+        verdict, reason = _compare_formula(model, kernel, claim, claim.formula)
     elif computed is None:
-        verdict, reason = "undefined", _absence(column, Status(row["status"][0]))
+        verdict, reason = "undefined", _why_missing(column, Status(row["status"][0]))
     elif column.words:
         verdict = "reproduced" if computed == claim.printed.lower() else "differs"
     else:
-        verdict = _digits(value, printed_number(claim.printed))
+        verdict = _compare_digits(value, printed_number(claim.printed))
     return Finding(
         where=claim.where,
         quantity=claim.quantity,
@@ -60,26 +67,32 @@ def check_claim(model: Model, kernel: Kernel, claim: Claim) -> Finding:
 
 
 def _floats(table: Table, column: Column) -> np.ndarray:
+    """Return a column as floats of the shape (rows,), with NaN for a missing value."""
     values = table[column.name]
     return values if column.kind is Kind.NUMBER else np.where(values == NULL, np.nan, values)
 
 
-def _absence(column: Column, status: Status) -> str:
+def _why_missing(column: Column, status: Status) -> str:
     return status.reason if status else column.absent
 
 
-def _digits(value: float, printed: Decimal) -> str:
-    exact = Decimal(f"{value:.13g}")  # so that 0.2999999999999999 is not cut to 0.29
+def _compare_digits(value: float, printed: Decimal) -> str:
+    """Return the verdict on a printed number. The publication may have rounded or truncated it."""
+    exact = Decimal(f"{value:.13g}")  # so that 0.2999999999999999 is not truncated to 0.29
     unit = Decimal(1).scaleb(int(printed.as_tuple().exponent))
     rounded = abs(exact - printed) <= unit / 2
-    cut = exact * printed >= 0 and 0 <= abs(exact) - abs(printed) < unit
-    if rounded or cut:
+    truncated = exact * printed >= 0 and 0 <= abs(exact) - abs(printed) < unit
+    if rounded or truncated:
         return "reproduced"
     return "close" if abs(exact - printed) <= abs(exact) * Decimal(_CLOSE) else "differs"
 
 
 def _draws(model: Model, claim: Claim) -> dict[str, np.ndarray]:
-    """Half from the ranges, half from far around the values, where a state may exist that the ranges never reach."""
+    """Draw values of the shape (_DRAWS,) for each parameter. Those that the claim sets stay fixed.
+
+    Half are uniform in the parameter's range. The others are log-uniform within a factor of about 30 of its value,
+    because the formula may describe an equilibrium that exists only outside the ranges.
+    """
     generator = np.random.default_rng(0)
     draws = {}
     for name, parameter in model.parameters.items():
@@ -91,22 +104,23 @@ def _draws(model: Model, claim: Claim) -> dict[str, np.ndarray]:
     return draws
 
 
-def _formula(model: Model, kernel: Kernel, claim: Claim, formula: Expr) -> tuple[str, str]:
+def _compare_formula(model: Model, kernel: Kernel, claim: Claim, formula: Expr) -> tuple[str, str]:
+    """Return the verdict on a printed formula and its reason, from the relative errors at random parameter values."""
     declared = {*model.parameters, *model.definitions}
     column = kernel.columns[claim.quantity]
     used = [kernel.columns[name] for name in dict.fromkeys(formula.names()) if name not in declared]
     draws = _draws(model, claim)
     table = kernel.evaluate(draws, _DRAWS, [column, *used])
-    truth = _floats(table, column)
-    known = np.flatnonzero(np.isfinite(truth + sum(_floats(table, other) for other in used)))
-    if known.size < _LEAST_DRAWS:
-        cause = _absence(column, Status(int(np.bincount(table["status"]).argmax())))
+    expected = _floats(table, column)
+    known = np.flatnonzero(np.isfinite(expected + sum(_floats(table, other) for other in used)))
+    if known.size < _MIN_DRAWS:
+        cause = _why_missing(column, Status(int(np.bincount(table["status"]).argmax())))
         return "undefined", f"{cause}, at {_DRAWS - known.size} of {_DRAWS} random points"
     inputs = draws | {other.name: _floats(table, other) for other in used}
     points = ({name: float(values[row]) for name, values in inputs.items()} for row in known)
     given = np.array([evaluate(formula, model.with_definitions(point)) for point in points])
-    floor = 1e-6 if column.role is Role.INDEX else 1e-300
-    errors = np.nan_to_num(np.abs(given - truth[known]) / np.maximum(np.abs(truth[known]), floor), nan=np.inf)
+    floor = 1e-6 if column.role is Role.INDEX else 1e-300  # An index may be 0, where a relative error is undefined.
+    errors = np.nan_to_num(np.abs(given - expected[known]) / np.maximum(np.abs(expected[known]), floor), nan=np.inf)
     if errors.max() < 1e-7:
         return "reproduced", f"equal at {known.size} random points"
     if errors.max() <= _CLOSE:

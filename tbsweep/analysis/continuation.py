@@ -1,4 +1,9 @@
-"""The equilibria along one parameter, and the points at which their number or their stability changes."""
+"""Follow the equilibria along one parameter, and locate their transcritical, fold and Hopf bifurcations.
+
+The method is a parameter scan with bracketing, and not arclength continuation: all equilibria are computed anew at each
+point of a grid, so separate branches are found too. Two neighbouring points bracket a bifurcation if they differ in the
+number of equilibria or of unstable eigenvalues. Each bracket is then subdivided until it is narrow.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,30 +19,33 @@ from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.limits import LARGE_MODEL
 from tbsweep.model.status import NULL, STABLE
 
-_PRECISION = 1e-10  # a change is closed in on to this share of the parameter
-_LOCATED = 1e-7  # a change in a wider gap is a search that flickers
-BESIDE = 1e-6  # the share to which a branch comes up to a known crossing of R0 = 1
-_SAME_STATE = 1e-3  # across a gap of _LOCATED
-_MERGING = 2e-2  # near a fold, the two states are as far apart as the root of the gap
-_MOST_CHANGES = 24
+# These three are relative to the parameter's value.
+_PRECISION = 1e-10  # The bracket of a bifurcation is narrowed to this width.
+_MAX_BRACKET = 1e-7  # A change in a bracket that stays wider comes from an unreliable equilibrium search.
+THRESHOLD_GAP = 1e-6  # The grid comes this near to a known crossing of R0 = 1.
+# These two are relative distances between equilibria.
+_SAME_STATE = 1e-3  # Equilibria this near, at the two ends of a bracket, lie on the same branch.
+_MERGING = 2e-2  # Near a fold, the distance of the two equilibria is about the square root of the bracket's width.
+_MAX_BRACKETS = 24  # how many are narrowed in one round
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """A point costs the cube of the compartments, so larger models get fewer."""
+    """The sizes of the grids. A point costs the cube of the number of compartments, so larger models get fewer."""
 
     points: int  # along a control's range
-    parts: int  # into which a gap with a change is cut at a time
-    reach: int  # points from R0 = 1 to the bound, in the search for a lasting endemic state
+    parts: int  # into which each round divides a bracket
+    reach: int  # points from R0 = 1 to the bound, in the search for the eradication threshold
 
     @classmethod
     def of(cls, kernel: Kernel) -> "Resolution":
         size = len(kernel.equations.dynamic)
         table = ((LARGE_MODEL, cls(401, 24, 240)), (40, cls(101, 24, 240)), (250, cls(41, 4, 48)))
-        return next((resolution for most, resolution in table if size <= most), cls(11, 2, 12))
+        return next((resolution for limit, resolution in table if size <= limit), cls(11, 2, 12))
 
     @property
     def rounds(self) -> int:
+        """The number of subdivisions that shrink a bracket to a hundredth of _PRECISION of its width."""
         return int(np.ceil(np.log(_PRECISION / 100) / np.log(1 / self.parts)))
 
 
@@ -48,26 +56,31 @@ class Bifurcation:
     value: float
     R0: float | None
     direction: str | None  # forward or backward, where R0 crosses 1
-    infected: float  # the total at the point
+    infected: float  # the sum of the infected compartments at the bifurcation
 
 
 @dataclass(frozen=True)
 class State:
-    x: Floats  # the dynamic compartments
+    """One equilibrium and its stability. The eigenvalues are computed only on request."""
+
+    x: Floats  # (dynamic compartments,)
     infected: float
     verdict: int
-    unstable: int  # eigenvalues in the right half-plane
+    unstable: int  # the number of eigenvalues in the right half-plane
     eigenvalues: Callable[[], NDArray[np.complex128]]
 
 
 @dataclass(frozen=True)
 class Section:
+    """All equilibria at one value of the parameter: a vertical section through the bifurcation diagram."""
+
     value: float
     r0: float
     states: list[State]
 
     @property
     def signature(self) -> list[tuple[bool, int]]:
+        """For each equilibrium, whether it is endemic and its number of unstable roots. A bifurcation changes this."""
         return sorted((state.infected > 0, state.unstable) for state in self.states)
 
     @property
@@ -76,18 +89,26 @@ class Section:
 
 
 def sections(kernel: Kernel, values: Mapping[str, float], parameter: str, points: Floats) -> list[Section]:
+    """Compute the equilibria at `points`, of the shape (points,), while the other parameters keep their `values`.
+
+    A point is left out if the stability of one of its equilibria is undecided.
+    """
     eq, batch = kernel.equations, kernel.batch({**values, parameter: points}, len(points))
     result = [Section(float(point), float(r0), []) for point, r0 in zip(points, batch.r0, strict=True)]
     for group in equilibria(batch):
         infected, x = group.x[eq.infected].sum(axis=0).tolist(), group.x[eq.dynamic].T
-        states = zip(x, infected, group.verdicts.tolist(), _instability(batch, group).tolist(), strict=True)
+        states = zip(x, infected, group.verdicts.tolist(), _unstable_root_counts(batch, group).tolist(), strict=True)
         for k, (row, state) in enumerate(zip(group.rows, states, strict=True)):
             result[row].states.append(State(*state, partial(group.eigenvalues, k)))
     return [section for section in result if section.is_decided]
 
 
-def _instability(batch: Batch, group: Equilibria) -> NDArray[np.intp]:
-    """Where the disease invades, only the strains that do so count: other roots there start no non-negative state."""
+def _unstable_root_counts(batch: Batch, group: Equilibria) -> NDArray[np.intp]:
+    """Count the unstable eigenvalues of each equilibrium in the group, in the shape (equilibria,).
+
+    At a disease-free state with R0 > 1, the count is the number of strains that can invade. Its other unstable
+    eigenvalues are ignored, because no non-negative equilibrium branches off where they cross 0.
+    """
     if group.kind == "endemic":
         return group.unstable_roots()
     invading = (batch.reproduction[2][:, 0] > 1).sum(axis=0)[group.rows] * (batch.r0[group.rows] > 1)
@@ -97,14 +118,17 @@ def _instability(batch: Batch, group: Equilibria) -> NDArray[np.intp]:
 def follow(
     kernel: Kernel, values: Mapping[str, float], parameter: str, grid: Floats, thresholds: Sequence[float]
 ) -> list[Section]:
-    """The grid's sections, and more that close in on each change from both sides, unless it is at a threshold."""
+    """Return the sections at the increasing `grid`, and at further points that bracket each change of signature.
+
+    `thresholds` are the known crossings of R0 = 1. Each gets one point on either side, and needs no further narrowing.
+    """
     resolution, floor = Resolution.of(kernel), 1e-6 * np.diff(grid).min(initial=np.inf)
-    known = {(t - BESIDE * abs(t), t + BESIDE * abs(t)) for t in thresholds}
+    known = {(t - THRESHOLD_GAP * abs(t), t + THRESHOLD_GAP * abs(t)) for t in thresholds}
     known = {(low, high) for low, high in known if grid[0] < low < high < grid[-1]}
     for low, high in known:
         grid = np.union1d(grid[(grid < low) | (grid > high)], [low, high])
     found = sections(kernel, values, parameter, grid)
-    for _ in range(resolution.rounds + 3):  # a change at 0 takes more
+    for _ in range(resolution.rounds + 3):  # A change at the value 0 needs more rounds.
         gaps = [
             np.linspace(a.value, b.value, resolution.parts + 1)[1:-1]
             for a, b in pairwise(found)
@@ -114,20 +138,20 @@ def follow(
         ]
         if not gaps:
             break
-        widest = sorted(gaps, key=lambda gap: gap[0] - gap[-1])[:_MOST_CHANGES]
+        widest = sorted(gaps, key=lambda gap: gap[0] - gap[-1])[:_MAX_BRACKETS]
         found += sections(kernel, values, parameter, np.concatenate(widest))
         found.sort(key=lambda section: section.value)
     return found
 
 
 def bifurcations(parameter: str, path: list[Section]) -> list[Bifurcation]:
-    """Without their directions. `path` is from `follow`."""
+    """Classify the changes of signature in a `path` from `follow`. The caller adds the directions."""
     found: list[Bifurcation] = []
     for before, after in pairwise(path):
-        if before.signature != after.signature and after.value - before.value <= _LOCATED * abs(after.value):
+        if before.signature != after.signature and after.value - before.value <= _MAX_BRACKET * abs(after.value):
             value = (before.value + after.value) / 2
             for kind, state in _events(*sorted((before.states, after.states), key=len)):
-                if not any(b.kind == kind and abs(b.value - value) <= _LOCATED * abs(value) for b in found):
+                if not any(b.kind == kind and abs(b.value - value) <= _MAX_BRACKET * abs(value) for b in found):
                     found.append(
                         Bifurcation(parameter, kind, value, number((before.r0 + after.r0) / 2), None, state.infected)
                     )
@@ -135,24 +159,30 @@ def bifurcations(parameter: str, path: list[Section]) -> list[Bifurcation]:
 
 
 def _distance(a: State, b: State) -> float:
-    """Relative in each compartment; infinite between states that fill different ones."""
+    """Return the largest relative difference in a compartment. It is infinite if one is 0 in only one state."""
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(np.abs(a.x - b.x) / np.minimum(a.x, b.x), posinf=np.inf).max())
 
 
 def _events(fewer: list[State], more: list[State]) -> list[tuple[str, State]]:
-    events, left = [], list(more)
+    """Match the equilibria at the two ends of a bracket, and return each bifurcation's kind and equilibrium.
+
+    If a matched equilibrium's number of unstable roots changes by an odd number, a real eigenvalue has crossed 0, which
+    is a transcritical bifurcation. An even change with a complex pair at the imaginary axis is a Hopf bifurcation. Two
+    unmatched equilibria that nearly coincide meet in a fold.
+    """
+    events, unmatched = [], list(more)
     for state in fewer:
-        k = min(range(len(left)), key=lambda k: _distance(state, left[k]), default=None)
-        if k is not None and _distance(state, left[k]) < _SAME_STATE:
-            change = state.unstable - left.pop(k).unstable
-            if change and (change % 2 or _is_turning(state)):
+        k = min(range(len(unmatched)), key=lambda k: _distance(state, unmatched[k]), default=None)
+        if k is not None and _distance(state, unmatched[k]) < _SAME_STATE:
+            change = state.unstable - unmatched.pop(k).unstable
+            if change and (change % 2 or _has_complex_critical_root(state)):
                 events.append(("transcritical" if change % 2 else "hopf", state))
-    return events + [("fold", a) for a, b in combinations(left, 2) if _distance(a, b) < _MERGING]
+    return events + [("fold", a) for a, b in combinations(unmatched, 2) if _distance(a, b) < _MERGING]
 
 
-def _is_turning(state: State) -> bool:
-    """Whether the eigenvalue nearest to the imaginary axis is complex."""
+def _has_complex_critical_root(state: State) -> bool:
+    """Tell whether the eigenvalue nearest to the imaginary axis is complex."""
     roots = state.eigenvalues()
     return bool(roots.size and roots[np.abs(roots.real).argmin()].imag)
 
@@ -160,24 +190,28 @@ def _is_turning(state: State) -> bool:
 def eradication_threshold(
     kernel: Kernel, values: Mapping[str, float], parameter: str, threshold: float, end: float
 ) -> float | None:
-    """The value between R0 = 1 and `end` beyond which no endemic state is left. None where one is left at `end`."""
+    """Return the value between `threshold`, where R0 = 1, and `end` beyond which no endemic equilibrium exists.
 
-    def alive(points: Floats) -> NDArray[np.intp]:
+    After a backward bifurcation this is the fold, and after a forward one it is `threshold`. The result is None if an
+    endemic equilibrium still exists at `end`. A geometric grid brackets the value, and subdivision narrows the bracket.
+    """
+
+    def with_endemic_state(points: Floats) -> NDArray[np.intp]:
         return np.flatnonzero(
             kernel.evaluate({**values, parameter: points}, len(points), ["n_endemic"])["n_endemic"] > 0
         )
 
     resolution, size = Resolution.of(kernel), abs(threshold) or 1
     reach = min(abs(end - threshold), 1e9 * size)
-    steps = np.geomspace(min(_LOCATED * size, reach), reach * (1 - 1e-9), resolution.reach)
+    steps = np.geomspace(min(_MAX_BRACKET * size, reach), reach * (1 - 1e-9), resolution.reach)
     grid = threshold + np.sign(end - threshold) * steps
-    if not (found := alive(grid)).size:
+    if not (found := with_endemic_state(grid)).size:
         return threshold
     if found[-1] == len(grid) - 1:
         return None
     last, beyond = grid[found[-1] : found[-1] + 2]
     for _ in range(resolution.rounds):
         grid = np.linspace(last, beyond, resolution.parts + 1)
-        k = (alive(grid[1:-1]) + 1).max(initial=0)
+        k = (with_endemic_state(grid[1:-1]) + 1).max(initial=0)
         last, beyond = grid[k : k + 2]
     return float(last + beyond) / 2

@@ -1,4 +1,4 @@
-"""The numbers behind a model's figures."""
+"""Compute the data of the figures that every model has: R0 curves, the map over two controls, and branches."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,13 @@ from tbsweep.analysis.point import Point, control_axis
 from tbsweep.compiled.program import Floats
 from tbsweep.model.status import MARGINAL, STABILITY, Codes
 
-MOST_CURVES = 40
+_MAX_CURVES = 40
 
 
 @dataclass(frozen=True)
 class Curve:
+    """R0 against one parameter. Both arrays have the shape (points,)."""
+
     parameter: str
     values: Floats
     r0: Floats
@@ -23,6 +25,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class ControlMap:
+    """R0 and the regime on a grid over two controls."""
+
     controls: list[str]  # along x and along y
     x: Floats
     y: Floats
@@ -32,22 +36,25 @@ class ControlMap:
 
 @dataclass(frozen=True)
 class Branch:
-    """A run of one equilibrium with one verdict along a control."""
+    """A piece of a bifurcation diagram: one equilibrium along a control, for as long as its stability is the same."""
 
     stability: str
     values: list[float]
-    infected: list[float]  # the total
+    infected: list[float]  # the sum of the infected compartments
 
 
 def r0_curves(point: Point) -> list[Curve]:
-    """R0 against each parameter, on an axis that holds its range, its value and its nearest threshold."""
+    """Evaluate R0 along each parameter, with the controls first and then by falling absolute sensitivity index.
+
+    Each axis covers the parameter's range, its value and its nearest threshold.
+    """
     analysis = point.analysis
     ranked = sorted(
         without_levels(point.model, analysis.sensitivity),
         key=lambda name: (name not in point.controls, -abs(analysis.sensitivity[name] or 0)),
     )
     curves = []
-    for name in ranked[:MOST_CURVES]:
+    for name in ranked[:_MAX_CURVES]:
         parameter, threshold = point.model.parameters[name], point.nearest_threshold(name)
         marks = [*parameter.span(), parameter.value, *([] if threshold is None else [threshold])]
         low, high = min(marks), max(marks)
@@ -63,14 +70,17 @@ def r0_curves(point: Point) -> list[Curve]:
 
 
 def _map_axis(point: Point, name: str, side: int) -> Floats:
-    """A default range is extended as in the bifurcation diagram, or the map would seldom show a threshold."""
+    """Return `side` values of a control.
+
+    A default range is extended as in the bifurcation diagram, because the map would otherwise seldom show a threshold.
+    """
     if point.model.parameters[name].given_range or not (path := point.paths.get(name)):
         return control_axis(point.model, name, side)
     return np.linspace(path[0].value, path[-1].value, side)
 
 
 def control_map(point: Point) -> ControlMap | None:
-    """R0 and the regime over the first two controls."""
+    """Evaluate R0 and the regime over the first two controls, if the model has two."""
     if len(point.controls) < 2:
         return None
     side = min(Resolution.of(point.kernel).points // 3 + 4, point.kernel.solvers.grid_points)
@@ -82,10 +92,15 @@ def control_map(point: Point) -> ControlMap | None:
 
 
 def branches(path: list[Section]) -> list[Branch]:
+    """Join the equilibria of neighbouring sections into the branches of a bifurcation diagram.
+
+    An equilibrium continues a branch if it has the same positive compartments, the same stability, and the same rank
+    among equally many such equilibria. A marginal equilibrium at a bifurcation does not interrupt a branch.
+    """
     lines: list[Branch] = []
     current: dict[tuple[object, ...], Branch] = {}
     for section in path:
-        filled = [tuple(state.x > 0) if state.infected else () for state in section.states]
+        support = [tuple(state.x > 0) if state.infected else () for state in section.states]
         continued = {}
         for k, state in enumerate(section.states):
             if (
@@ -95,7 +110,7 @@ def branches(path: list[Section]) -> list[Branch]:
             ):
                 continued = current
                 break
-            key = (filled[k], filled.count(filled[k]), filled[:k].count(filled[k]), state.verdict)
+            key = (support[k], support.count(support[k]), support[:k].count(support[k]), state.verdict)
             if key not in current:
                 lines.append(Branch(STABILITY[state.verdict], [], []))
             line = continued[key] = current.get(key) or lines[-1]

@@ -1,4 +1,8 @@
-"""The numbers behind the figures of a model with delays."""
+"""Compute the data of the figures that only a model with delays has.
+
+These are the characteristic function on the imaginary axis (Bellman and Cooke 1963), a stability map over a delay and a
+control, and trajectories on both sides of a critical delay.
+"""
 
 from __future__ import annotations
 
@@ -20,43 +24,51 @@ if TYPE_CHECKING:
     from tbsweep.kernel.delayed.stability import DelayedStability
 
 _SHOWN_SWITCHES = 4
-_SIDES = (0.2, 0.1, 0.05, 0.02, 0.01)  # of a critical delay: the courses lie nearer to it where the cycle grows fast
-_DISTURBANCE = 0.02  # of the compartment that it moves most
-_GROWTH = 2.0  # the unstable course runs until the disturbance is e to this power as large
-_CYCLES = (5, 40)
-_TURNS = 3  # of exp(iyτ), over which F and G are drawn
+_OFFSETS = (0.2, 0.1, 0.05, 0.02, 0.01)  # relative distances from a critical delay, which are tried in this order
+_PERTURBATION = 0.02  # the largest relative change of a compartment at the start
+_GROWTH = 2.0  # The unstable trajectory runs until the perturbation has grown by the factor exp(_GROWTH).
+_CYCLES = (5, 40)  # the least and the greatest number of oscillations in a trajectory
+_TURNS = 3  # F and G are drawn over this many periods of exp(iyτ).
 
 
 @dataclass(frozen=True)
 class AxisCurve:
+    """The argument of the characteristic function F(y) + iG(y) at s = iy. Both arrays have the shape (points,)."""
+
     y: Floats
     angle: Floats  # of F(y) + iG(y)
 
 
 @dataclass(frozen=True)
 class DelayMap:
+    """The stability on a grid with a delay along x and a control along y."""
+
     delay: str
     control: str
     x: Floats
     y: Floats
     has_endemic: np.ndarray  # (y, x)
-    verdicts: Codes  # stable if an endemic state is; without any, on the disease-free state
+    verdicts: Codes  # (y, x): stable if any endemic equilibrium is; without any, the disease-free state's verdict
 
 
 @dataclass(frozen=True)
-class SideCourse:
+class SideTrajectory:
+    """One compartment after a small perturbation of the equilibrium. Both arrays have the shape (times,)."""
+
     delay: float
     stability: str
     times: Floats
     values: Floats
-    at_rest: float
+    at_rest: float  # the compartment's value at the equilibrium
 
 
 @dataclass(frozen=True)
 class Sides:
+    """Two trajectories, with a delay just below and just above a critical one."""
+
     critical: CriticalDelay
-    compartment: str  # the infected one that the cycle moves most
-    courses: list[SideCourse]
+    compartment: str  # the infected compartment with the largest relative oscillation
+    courses: list[SideTrajectory]
 
 
 @dataclass(frozen=True)
@@ -81,9 +93,14 @@ def delay_curves(point: Point) -> DelayCurves:
 
 
 def _on_axis(stability: DelayedStability, values: Values, roots: np.ndarray) -> AxisCurve:
+    """Sample the argument of the characteristic function at one equilibrium, whose rightmost `roots` are given."""
     sizes = np.abs(roots[np.abs(roots) > 0]) if roots.any() else np.ones(1)
-    lag = float(stability.lag(values, 1)[0])
-    top = max(2 * np.pi * _TURNS / lag, 1.3 * roots.imag[roots.real > 0].max(initial=0)) if lag else 30 * sizes.max()
+    max_delay = float(stability.lag(values, 1)[0])
+    top = (
+        max(2 * np.pi * _TURNS / max_delay, 1.3 * roots.imag[roots.real > 0].max(initial=0))
+        if max_delay
+        else 30 * sizes.max()
+    )
     low = min(sizes.min(), top / 30) / 30
     # A root near the axis turns the argument by π within a narrow band.
     close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
@@ -93,6 +110,7 @@ def _on_axis(stability: DelayedStability, values: Values, roots: np.ndarray) -> 
 
 @np.errstate(all="ignore")
 def _map(point: Point, scan: DelayScan) -> DelayMap | None:
+    """Evaluate the stability over the scanned delay and the first control that is not a delay."""
     delays = [other.parameter for other in point.delay_scans]
     control = next((name for name in point.controls if name not in delays), None)
     if control is None:
@@ -102,9 +120,9 @@ def _map(point: Point, scan: DelayScan) -> DelayMap | None:
     side = 12 if len(kernel.equations.dynamic) > LARGE else 161 if kernel.equations.endemic_form else 61
     x = np.linspace(max(scan.low, min(0, parameter.span()[0])), min(max(marks) or scan.high, scan.high), 2 * side)
     y = control_axis(point.model, control, side)
-    across, up = (axis.ravel() for axis in np.meshgrid(x, y))
-    batch = kernel.batch(point.model.values | {scan.parameter: across, control: up}, across.size)
-    has_endemic = np.bincount(batch.endemic[0].rows, minlength=across.size) > 0
+    x_grid, y_grid = (axis.ravel() for axis in np.meshgrid(x, y))
+    batch = kernel.batch(point.model.values | {scan.parameter: x_grid, control: y_grid}, x_grid.size)
+    has_endemic = np.bincount(batch.endemic[0].rows, minlength=x_grid.size) > 0
     without = np.where(batch.endemic[2] == 0, batch.disease_free_stability, NULL)
     verdicts = np.where(has_endemic, batch.endemic_stability, without).astype(np.int8)
     return DelayMap(scan.parameter, control, x, y, has_endemic.reshape(side, -1), verdicts.reshape(side, -1))
@@ -112,15 +130,19 @@ def _map(point: Point, scan: DelayScan) -> DelayMap | None:
 
 @np.errstate(all="ignore")
 def _sides(point: Point, scan: DelayScan) -> Sides | None:
-    """Around the critical delay nearest to the model's own."""
+    """Integrate the model on both sides of the critical delay that is nearest to the model's own delay.
+
+    The two delays move nearer to the critical one until the unstable oscillation grows slowly enough to show several
+    periods. The result is None if the switch has no oscillation, or if either trajectory cannot be computed.
+    """
     kernel, name = point.kernel.along(scan.parameter), scan.parameter
     eq, critical = kernel.equations, min(scan.critical, key=lambda c: abs(c.value - point.model.values[name]))
     others = [scan.low, scan.high, *(c.value for c in scan.critical if c is not critical)]
     room, cycle = min(abs(other - critical.value) / 2 for other in others), critical.period
     if not cycle:
         return None
-    for share in _SIDES:
-        delays = critical.value + min(share * abs(critical.value), room) * np.array([-1, 1])
+    for offset in _OFFSETS:
+        delays = critical.value + min(offset * abs(critical.value), room) * np.array([-1, 1])
         batch = kernel.batch(point.model.values | {name: delays}, 2)
         if len((top := batch.endemic[0].ranked(critical.rank)).rows) < 2:
             return None
@@ -130,25 +152,32 @@ def _sides(point: Point, scan: DelayScan) -> Sides | None:
     verdicts, _ = kernel.solvers.endemic_stability(batch.at(top), 2)
     length = float(np.clip(_GROWTH / growth.max(initial=0), _CYCLES[0] * cycle, _CYCLES[1] * cycle))
     times, start = np.linspace(0, length, round(32 * length / cycle)), np.nan_to_num(top.x)
-    pushes = [_push(eq, select(batch.at(top), np.array([k])), 2 * np.pi / cycle) for k in (0, 1)]
-    start[eq.dynamic] *= 1 + _DISTURBANCE * np.transpose(pushes)
-    shown = max(eq.infected, key=lambda i: abs(pushes[0][eq.dynamic.index(i)]))
+    perturbations = [_perturbation(eq, select(batch.at(top), np.array([k])), 2 * np.pi / cycle) for k in (0, 1)]
+    start[eq.dynamic] *= 1 + _PERTURBATION * np.transpose(perturbations)
+    shown = max(eq.infected, key=lambda i: abs(perturbations[0][eq.dynamic.index(i)]))
     simulator, dates = kernel.over_time.simulator, eq.simulation.start + times[:, None]
     (found,), _ = simulator.sampled(BASELINE, [eq.x[shown]], dates, batch.values, start)
     if not np.isfinite(found).all() or (verdicts == NULL).any():
         return None
     sides = zip(delays.tolist(), verdicts, found.T, top.x[shown].tolist(), strict=True)
-    courses = [SideCourse(delay, STABILITY[verdict], times, course, rest) for delay, verdict, course, rest in sides]
+    courses = [
+        SideTrajectory(delay, STABILITY[verdict], times, values, level) for delay, verdict, values, level in sides
+    ]
     return Sides(critical, eq.compartments[shown], courses)
 
 
-def _push(eq: Equations, values: Values, frequency: float) -> Floats:
-    """Relative changes of a constant history that set off the cycle, and neither a slow drift nor a conserved total."""
+def _perturbation(eq: Equations, values: Values, frequency: float) -> Floats:
+    """Return the relative change of a constant history that excites the oscillation of this angular frequency ω.
+
+    The mode v is the null vector of the characteristic matrix iωI − Σ Aₖ exp(−iωτₖ), from a singular value
+    decomposition. The change z solves (I + Σ τₖAₖ) z = (Σ Aₖ) v by least squares, so that it changes no conserved total
+    and hardly excites the slow modes. It has the shape (dynamic compartments,), and its largest entry is 1.
+    """
     entries = [entry for matrix in eq.jacobians for entry in flat(submatrix(matrix, eq.dynamic))]
     x = Program([eq.x[i] for i in eq.dynamic]).at(values)
     units, lags = np.where(x > 0, x, x.max()), np.append(0, Program(eq.kind.delays).at(values))
     matrices = Program(entries).at(values).reshape(-1, len(x), len(x)) * units / units[:, None]
     delta = 1j * frequency * np.eye(len(x)) - np.tensordot(np.exp(-1j * frequency * lags), matrices, 1)
     mode = np.linalg.svd(delta).Vh[-1].conj()
-    push = np.linalg.lstsq(np.eye(len(x)) + np.tensordot(lags, matrices, 1), matrices.sum(axis=0) @ mode)[0]
-    return np.asarray((push / push[np.abs(push).argmax()]).real)
+    perturbation = np.linalg.lstsq(np.eye(len(x)) + np.tensordot(lags, matrices, 1), matrices.sum(axis=0) @ mode)[0]
+    return np.asarray((perturbation / perturbation[np.abs(perturbation).argmax()]).real)

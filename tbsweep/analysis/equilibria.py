@@ -1,7 +1,4 @@
-"""Every equilibrium of a batch of rows, with its verdict and its eigenvalues.
-
-Each strain's own reproduction number. R0 is the largest of them.
-"""
+"""List the equilibria that the kernel has found, with their stability and eigenvalues, and each strain's R0."""
 
 import math
 from dataclasses import dataclass
@@ -19,26 +16,32 @@ from tbsweep.model.status import NULL, STABILITY, UNSTABLE, Codes, Status
 
 
 def number(value: float) -> float | None:
-    """For tables and JSON: null in place of NaN and infinity, and no negative zero."""
+    """Convert a float for tables and JSON: NaN and infinity become None, and −0 becomes 0."""
     return float(value) + 0.0 if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """A state is null in a compartment that only accumulates and keeps growing."""
+    """One disease-free or endemic equilibrium. `bc_J` is the Bellman–Cooke number J.
+
+    `state` holds None for a compartment that only accumulates and keeps growing.
+    """
 
     kind: str
     state: dict[str, float | None]
     stability: str | None
     bc_J: float | None
     max_real_eigenvalue: float | None
-    eigenvalues: list[tuple[float, float]]  # real and imaginary part
-    unstable_roots: int | None  # those with a positive real part
+    eigenvalues: list[tuple[float, float]]  # the real and the imaginary part of each
+    unstable_roots: int | None  # the number of roots with a positive real part
 
 
 @dataclass(frozen=True)
 class Equilibria:
-    """The states of one kind, by row and by rising total of infected."""
+    """The disease-free or the endemic equilibria of a batch, sorted by row and then by rising total of infected.
+
+    `rows` and `verdicts` have the shape (states,). A row of the batch occurs once for each of its equilibria.
+    """
 
     kind: str
     rows: Rows
@@ -49,22 +52,25 @@ class Equilibria:
 
     @np.errstate(all="ignore")
     def unstable_roots(self) -> NDArray[np.intp]:
-        """The verdict says whether there are any, so most states need no count. NULL where it is not known."""
+        """Count the roots with a positive real part, in the shape (states,). An unknown count is NULL.
+
+        Only the states with the verdict "unstable" need their roots computed.
+        """
         counts, unstable = np.where(self.verdicts == NULL, NULL, 0), np.flatnonzero(self.verdicts == UNSTABLE)
         if unstable.size:
             found = self.stability.unstable_roots(select(self.values, unstable), unstable.size)
-            counts[unstable] = np.where(found > 0, found, NULL)  # the verdict can be surer than the eigenvalues
+            counts[unstable] = np.where(found > 0, found, NULL)  # Rounding error can hide a root that the test detects.
         return counts
 
     @np.errstate(all="ignore")
     def eigenvalues(self, state: int) -> NDArray[np.complex128]:
-        """From the right to the left."""
+        """Return the characteristic roots of one state, sorted by falling real part."""
         roots = self.stability.eigenvalues(select(self.values, np.array([state])), 1)[0]
         return np.sort(roots[np.isfinite(roots)])[::-1]
 
 
 def equilibria(batch: Batch) -> list[Equilibria]:
-    """The disease-free states, then the endemic ones, where there are any."""
+    """Return the group of disease-free equilibria and then that of endemic ones. An empty group is left out."""
     kernel, states, verdicts, found = batch.kernel, batch.endemic[0], batch.disease_free_stability, []
     undecided = batch.causes[Cause.DISEASE_FREE_STABILITY] == Status.stability_undecided
     if (rows := np.flatnonzero((verdicts != NULL) | undecided)).size:
@@ -81,7 +87,7 @@ def equilibria(batch: Batch) -> list[Equilibria]:
 
 @np.errstate(all="ignore")
 def listed(batch: Batch) -> list[Equilibrium]:
-    """For a batch of one row."""
+    """Describe every equilibrium of a batch of one row."""
     found, names = [], batch.kernel.equations.compartments
     for group in equilibria(batch):
         j = representable(*group.stability(group.values, len(group.rows), with_j=True))
@@ -110,11 +116,11 @@ class Strain:
 
 
 def strains(batch: Batch, formulas: Formulas) -> list[Strain]:
-    """In the order of the equations, for a batch of one row."""
-    written = {name: strain.R0 for strain in formulas.strains for name in strain.compartments}
+    """Return the strains of a batch of one row, in the order of the equations. R0 is the largest of their numbers."""
+    formula_of = {name: strain.R0 for strain in formulas.strains for name in strain.compartments}
     found = []
     for members in sorted(map(sorted, batch.kernel.solvers.reproduction.members)):
         names = [batch.kernel.equations.compartments[i] for i in members]
         r0 = number(batch.r0_of[names[0]][0])
-        found.append(Strain(names, r0, None if r0 is None else written.get(names[0])))
+        found.append(Strain(names, r0, None if r0 is None else formula_of.get(names[0])))
     return found

@@ -1,4 +1,7 @@
-"""Which names of a stratified model stand in tables and figures. For any other model that is all of them."""
+"""Choose which names of a stratified model appear in tables and figures. Any other model keeps all its names.
+
+A family is a stratified name, such as S[age]. Its members are the plain names of its levels, such as S_child.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
@@ -11,35 +14,42 @@ T = TypeVar("T")
 
 
 def families(model: Model, *sections: str) -> dict[str, Family]:
+    """Return the families in these sections of the model file, such as "parameters", by name."""
     return {name: f for part in sections if model.strata for name, f in getattr(model.strata, part).items()}
 
 
 def without_levels(model: Model, names: Iterable[str]) -> list[str]:
-    """Of parameters and outputs. A parameter's multiplier stands for its levels, but a control always stays."""
+    """Remove the single levels from these names of parameters and outputs, unless they are controls.
+
+    A stratified parameter is still represented by the multiplier of all its levels.
+    """
     found = families(model, "parameters", "outputs").values()
     levels = {member for family in found for member in family.members.values()}.difference(model.controls)
     return [name for name in names if name not in levels]
 
 
 def one_level(model: Model, by_compartment: Mapping[str, T]) -> dict[str, T]:
-    """Of each stratified compartment only the first level that is there."""
-    bare = {member: name for name, f in families(model, "compartments").items() for member in f.members.values()}
-    first = {bare.get(name, name): name for name in reversed(list(by_compartment))}
-    return {name: value for name, value in by_compartment.items() if first[bare.get(name, name)] == name}
+    """Keep only the first entry of each stratified compartment."""
+    family_of = {member: name for name, f in families(model, "compartments").items() for member in f.members.values()}
+    first = {family_of.get(name, name): name for name in reversed(list(by_compartment))}
+    return {name: value for name, value in by_compartment.items() if first[family_of.get(name, name)] == name}
 
 
 def totals(model: Model, state: Mapping[str, float | None]) -> dict[str, float | None]:
-    """A stratified compartment is the sum of its levels."""
-    bare = {member: name for name, f in families(model, "compartments").items() for member in f.members.values()}
+    """Add up the levels of each stratified compartment. A sum is None if one of its levels is."""
+    family_of = {member: name for name, f in families(model, "compartments").items() for member in f.members.values()}
     sums: dict[str, float | None] = {}
     for name, value in state.items():
-        before = sums.get(key := bare.get(name, name), 0.0)
+        before = sums.get(key := family_of.get(name, name), 0.0)
         sums[key] = None if value is None or before is None else before + value
     return sums
 
 
 def with_indices(model: Model) -> Callable[[Expr], Expr]:
-    """Writes a derived formula as the file would: p[child] for p_child, and without the multipliers, which are 1."""
+    """Return a function that rewrites a derived formula in the notation of the model file.
+
+    It writes p[child] for p_child, and removes the multipliers whose value is 1.
+    """
     found = families(model, "compartments", "parameters", "definitions", "outputs")
     members = {
         member: Expr("index", tuple(Expr("name", text=level) for level in key), name)

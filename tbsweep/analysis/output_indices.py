@@ -1,6 +1,7 @@
-"""Normalized indices of the model's outputs in the long run, by implicit differentiation.
+"""Compute the normalized sensitivity indices (p/h)·∂h/∂p of a model's outputs h at one set of parameter values.
 
-Normalized indices of the outputs that need a course or a scenario, by differences of order 4.
+An output at an equilibrium is differentiated exactly, by the implicit function theorem. An output that needs a
+trajectory or a scenario is differentiated by finite differences.
 """
 
 from collections.abc import Mapping
@@ -13,33 +14,43 @@ from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.model.simulation import BASELINE
 from tbsweep.solvers.linear_algebra import Jacobian
 
-_CANCELLED = 1e-12  # a derivative below this share of its terms is rounding error
-_SAME = 1e-8  # outputs closer than this share are equal
-_NEGLIGIBLE = 1e-13  # an index that the solve cannot tell from 0
+_CANCELLED = 1e-12  # A derivative below this fraction of the size of its terms is rounding error.
+_SAME = 1e-8  # Outputs with a smaller relative difference are equal.
+_NEGLIGIBLE = 1e-13  # The linear solve cannot distinguish a smaller index from 0.
+_STEP = 1e-5  # The relative step of the finite differences. It is one week if the parameter is a calendar year.
+_DECIMALS = 6  # The integrator's finest tolerance leaves this many correct decimals in an index.
 
 
 def output_indices(batch: Batch) -> dict[str, Floats]:
-    """For each output an index for each parameter, at the state where it is taken. The batch has one row."""
+    """Return the indices of each long-run output, in the shape (parameters,), for a batch of one row."""
     kernel, found = batch.kernel, _indices(batch)
-    moved = zip(kernel.equations.parameters, batch.parameters.values(), strict=True)
-    # A parameter such as b, where b = μ keeps a total constant, cannot move without leaving these equations.
-    if upsetting := [k for k, (name, value) in enumerate(moved) if value and kernel.along(name) is not kernel]:
+    parameters = zip(kernel.equations.parameters, batch.parameters.values(), strict=True)
+    # If b = μ keeps a total constant, a change of b breaks that conservation law. Its index then comes from the model
+    # without the law, provided that the output is the same in both.
+    if breaks_conservation := [
+        k for k, (name, value) in enumerate(parameters) if value and kernel.along(name) is not kernel
+    ]:
         general = Batch(kernel.general, batch.parameters, 1, batch.refused)
         for name, indices in _indices(general).items():
             continuous = np.isclose(general.outputs[name], batch.outputs[name], _SAME, 0)
-            found[name][upsetting] = np.where(continuous, indices[upsetting], np.nan)
+            found[name][breaks_conservation] = np.where(continuous, indices[breaks_conservation], np.nan)
     return found
 
 
 @np.errstate(all="ignore")
 def _indices(batch: Batch) -> dict[str, Floats]:
+    """Differentiate the outputs h(x, p) at the equilibrium g(x, p) = 0 by the adjoint method.
+
+    The adjoint λ solves (∂g/∂x)ᵀ λ = (∂h/∂x)ᵀ, and then dh/dp = ∂h/∂p − λᵀ ∂g/∂p. If ∂g/∂x is singular, the indices of
+    the outputs that depend on x are NaN.
+    """
     eq = batch.kernel.equations
     if not eq.outputs:
         return {}
     outputs = list(eq.outputs.values())
     if batch.long_run.at_disease_free[0]:
         outputs = eq.without_disease(outputs)
-    balances, values = _balances(batch), batch.values | named("x", batch.long_run_state)
+    balances, values = _steady_state_equations(batch), batch.values | named("x", batch.long_run_state)
     size, inputs = len(balances), [*balances, *eq.p]
     of_balances = Jacobian(list(balances.values()), inputs)(values)
     of_outputs = np.vstack([Jacobian([output], inputs)(values) for output in outputs])
@@ -54,30 +65,30 @@ def _indices(batch: Batch) -> dict[str, Floats]:
     return dict(zip(eq.outputs, np.where(np.abs(indices) < _NEGLIGIBLE, 0, indices), strict=True))
 
 
-def _balances(batch: Batch) -> dict[Node, Node]:
-    """Each unknown of the state, with an equation that fixes it."""
+def _steady_state_equations(batch: Batch) -> dict[Node, Node]:
+    """Map each unknown of the long-run state to the expression g in the equation g = 0 that determines it."""
     eq, found = batch.kernel.equations, batch.long_run
-    healthy = {eq.y[i]: balance for i, balance in eq.disease_free_balances.items()}
+    disease_free = {eq.y[i]: balance for i, balance in eq.disease_free_balances.items()}
     if not found.at_endemic[0]:
-        return healthy if found.at_disease_free[0] else {}
+        return disease_free if found.at_disease_free[0] else {}
     endemic = {eq.x[i]: balance for i, balance in eq.steady_state_equations().items()}
-    moving_total = eq.conservation_laws and not batch.disease_free_status[0]  # it can be that of the disease-free state
-    return endemic | healthy if moving_total else endemic
-
-
-_CHANGE = 1e-5  # of a parameter: a week, if it is a date
-_DECIMALS = 6  # what the integrator's finest tolerance leaves of such differences
+    # A conserved total can be that of the disease-free state, which depends on the parameters too.
+    moving_total = eq.conservation_laws and not batch.disease_free_status[0]
+    return endemic | disease_free if moving_total else endemic
 
 
 @np.errstate(all="ignore")
 def trajectory_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str, Floats]:
-    """For each such output, an index for each parameter. At a bound the differences are one-sided."""
+    """Return the indices of each output that needs a trajectory or a scenario, in the shape (parameters,).
+
+    The method is the central difference of order 4. At a parameter's bound it is the one-sided difference of order 2.
+    """
     columns = [kernel.columns[name] for name in kernel.equations.simulation.outputs[BASELINE]]
     if not columns:
         return {}
     exact = kernel.at_finest_tolerance()
     count = len(values)
-    factors = 1 + _CHANGE * np.hstack([np.zeros((count, 1)), np.kron([-2, -1, 1, 2], np.eye(count))])
+    factors = 1 + _STEP * np.hstack([np.zeros((count, 1)), np.kron([-2, -1, 1, 2], np.eye(count))])
     given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}
     table, found = exact.evaluate(given, factors.shape[1], columns), {}
     for column in columns:
@@ -86,5 +97,5 @@ def trajectory_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str,
         index = (8 * (above - below) - (far_above - far_below)) / 12
         for one_sided in (2 * above - far_above / 2, far_below / 2 - 2 * below):
             index = np.where(np.isnan(index), one_sided, index)
-        found[column.name] = np.round(index / _CHANGE, _DECIMALS) + 0.0
+        found[column.name] = np.round(index / _STEP, _DECIMALS) + 0.0
     return found

@@ -1,4 +1,7 @@
-"""R0 and the time-averaged number against the strength of the seasons."""
+"""Compute the data of the figures that only a periodic model has: R0 against the amplitude of the seasons.
+
+Each curve compares the periodic R0 (Bacaër and Guernaoui 2006) with the R0 of the rates averaged over one period.
+"""
 
 from dataclasses import dataclass, replace
 from typing import cast
@@ -13,12 +16,14 @@ from tbsweep.model.equations import Equations
 from tbsweep.model.kinds import Periodic, waves
 
 _POINTS = 61
-_MOST_CURVES = 4
+_MAX_CURVES = 4
 
 
 @dataclass(frozen=True)
 class AmplitudeCurve:
-    parameter: str | None  # without one, every rate swings around its mean by a share of what it does in the model
+    """Both reproduction numbers against an amplitude. The arrays have the shape (points,)."""
+
+    parameter: str | None  # None if `values` are factors that scale the seasonal variation of every rate
     values: Floats
     r0: Floats
     time_averaged: Floats
@@ -32,8 +37,9 @@ class SeasonCurves:
 
 
 def season_curves(point: Point) -> SeasonCurves:
+    """Return a curve for each amplitude parameter, or one for a common factor if the model has no such parameter."""
     kernel, seasons = point.kernel, cast(Periodic, point.kernel.equations.kind)
-    curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MOST_CURVES]]
+    curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MAX_CURVES]]
     shown = [curve for curve in curves or [_scaled(point, seasons)] if np.isfinite(curve.r0).any()]
     return SeasonCurves(
         float(Program([seasons.period]).at(kernel.values(point.model.values))[0]), seasons.cycles, shown
@@ -41,13 +47,14 @@ def season_curves(point: Point) -> SeasonCurves:
 
 
 def _amplitudes(eq: Equations, seasons: Periodic) -> list[str]:
-    """The parameters that act only on the waves: with these at 0, they drop out of the rates."""
+    """Return the amplitude parameters: those that vanish from the rates when every sine and cosine is set to 0."""
     found = waves(seasons.rates, seasons.t)
     outside = inputs_of(eq.graph.substitute(seasons.rates, dict.fromkeys(found, 0))) | inputs_of(found)
     return [name for name, p in zip(eq.parameters, eq.p, strict=True) if p in inputs_of(seasons.rates) - outside]
 
 
 def _along(point: Point, name: str) -> AmplitudeCurve:
+    """Vary one amplitude parameter over its range and from 0 to 1, as far as its bounds allow."""
     parameter = point.model.parameters[name]
     low, high = parameter.bounds
     values = np.linspace(max(low, min(parameter.value, 0)), min(high, max(parameter.span()[1], 1)), _POINTS)
@@ -55,17 +62,18 @@ def _along(point: Point, name: str) -> AmplitudeCurve:
 
 
 def _scaled(point: Point, seasons: Periodic) -> AmplitudeCurve:
-    from tbsweep.kernel.periodic.cycles import averaged  # only a model with seasons pays for it
+    """Replace each rate r(t) by mean + a·(r(t) − mean), and vary the factor a from 0 to 1."""
+    from tbsweep.kernel.periodic.cycles import averaged  # Other kinds of model do not load the periodic solvers.
 
-    eq, shares = point.kernel.equations, np.linspace(0, 1, _POINTS)
+    eq, factors = point.kernel.equations, np.linspace(0, 1, _POINTS)
 
     def damped(nodes: list[Node]) -> list[Node]:
         pairs = zip(nodes, averaged(nodes, seasons), strict=True)
-        return [mean + eq.graph.input("swing") * (node - mean) for node, mean in pairs]
+        return [mean + eq.graph.input("amplitude") * (node - mean) for node, mean in pairs]
 
     weaker = replace(seasons, rates=damped(seasons.rates), new_infections=damped(seasons.new_infections))
-    values = point.kernel.values(point.model.values) | {"swing": shares}
-    return _curve(None, shares, Batch(Kernel(replace(eq, kind=weaker)), values, _POINTS))
+    values = point.kernel.values(point.model.values) | {"amplitude": factors}
+    return _curve(None, factors, Batch(Kernel(replace(eq, kind=weaker)), values, _POINTS))
 
 
 def _curve(name: str | None, values: Floats, batch: Batch) -> AmplitudeCurve:

@@ -1,4 +1,7 @@
-"""Everything about one model at one point."""
+"""Analyze one model at one set of parameter values: R0, sensitivity, thresholds, equilibria and bifurcations.
+
+This file only puts the results together. The kernel and the other files of this folder hold the numerical methods.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tbsweep.analysis import continuation
-from tbsweep.analysis.centre_manifold import Direction
-from tbsweep.analysis.continuation import BESIDE, Bifurcation, Resolution, Section
+from tbsweep.analysis.centre_manifold import BifurcationDirection
+from tbsweep.analysis.continuation import THRESHOLD_GAP, Bifurcation, Resolution, Section
 from tbsweep.analysis.critical_delays import delay_scans
 from tbsweep.analysis.equilibria import Equilibrium, Strain, listed, number, strains
 from tbsweep.analysis.output_indices import output_indices, trajectory_indices
@@ -28,12 +31,15 @@ if TYPE_CHECKING:
     from tbsweep.derive.derivation import Derivation
 
 _progress = logging.getLogger("tbsweep.progress").info
-_NOT_FOLLOWED = "Since the hosts grow without bound, only a control with a threshold is searched for bifurcations."
+_NOT_FOLLOWED = "The population grows without bound, so only controls with a threshold are searched for bifurcations."
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """One model at one point. What cannot be computed is None, and `status` and `warnings` say why."""
+    """The results of one model at one set of parameter values.
+
+    A result that cannot be computed is None, and `status` and `warnings` say why.
+    """
 
     model: str
     parameters: dict[str, float]
@@ -54,31 +60,33 @@ class Analysis:
     eradication_thresholds: dict[str, float | None]  # of the controls for which R0 < 1 is not enough
     warnings: list[str]
     strains: list[Strain]
-    R0_time_averaged: float | None  # with seasons
+    R0_time_averaged: float | None  # of a periodic model's rates, averaged over one period
     R0_under: dict[str, float | None]  # by scenario
     entering: dict[str, str]  # by compartment, what comes from outside the population
-    leaving: dict[str, str]  # and what arrives in no other compartment
+    leaving: dict[str, str]  # by compartment, what leaves it and enters no other
     regime: str | None
-    in_shares: bool  # whether the states are shares of a population that grows or shrinks for ever
+    in_shares: bool  # whether the states are proportions of a population that keeps growing or shrinking
     growth_rate: float | None
     outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
-    critical_delays: dict[str, list[float]]  # at which an endemic state changes its verdict
+    critical_delays: dict[str, list[float]]  # at which an endemic state changes its stability
     critical_frequencies: dict[str, list[float | None]]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `tbsweep analyze --json` prints."""
+        """Return the results as plain dictionaries and lists, as `tbsweep analyze --json` prints them."""
         return asdict(self)
 
 
 def control_axis(model: Model, name: str, points: int) -> Floats:
+    """Return evenly spaced values over a parameter's range, on a log scale if the range is log-uniform."""
     parameter = model.parameters[name]
     return Axis(points, *parameter.span(), log=parameter.range.kind == "loguniform").at(np.arange(points))
 
 
 class Point:
-    """The Analysis at the model's values, and what tables and figures need beyond it.
+    """Computes the `analysis` at the model's values, and keeps the intermediate results for tables and figures.
 
-    The kernel may have been derived at other values, where the same decisions hold.
+    `paths` holds the equilibria along each control. The kernel may have been derived at other parameter values,
+    provided that they lead to the same structure, such as the same conservation laws.
     """
 
     def __init__(self, model: Model, derivation: Derivation, kernel: Kernel) -> None:
@@ -95,13 +103,13 @@ class Point:
         _progress("thresholds")
         self._thresholds = thresholds(kernel, model, self.controls)
         self._sides = controlled_sides(kernel, model, self._thresholds)
-        self._directions: dict[Kernel, Direction] = {}
+        self._directions: dict[Kernel, BifurcationDirection] = {}
         self._direction = cache(self._direction_at)
         self._eradication: dict[str, float | None] = {}
         self.paths: dict[str, list[Section]] = {}
         self.bifurcations: list[Bifurcation] = []
         growing = self._batch.disease_free_status[0] == Status.unbounded_growth
-        if growing:  # each point of a branch would need the longest search
+        if growing:  # The equilibrium search would run to its limit at every point of a branch.
             self._warnings.append(_NOT_FOLLOWED)
         followed = [name for name in self.controls if self._thresholds[name] or not growing]
         for name in followed if kernel.equations.kind.has_equilibria else []:
@@ -112,6 +120,7 @@ class Point:
         self.analysis = self._analysis()
 
     def nearest_threshold(self, name: str) -> float | None:
+        """Return the crossing of R0 = 1 that is nearest to the parameter's own value, if there is any."""
         return min(self._thresholds[name], key=lambda t: abs(t - self._values[name]), default=None)
 
     def _analysis(self) -> Analysis:
@@ -161,19 +170,22 @@ class Point:
         return dict(zip(self._values, map(number, numbers), strict=True))
 
     def _outputs_at(self, equilibria: list[Equilibrium]) -> int | None:
+        """Return the position in `equilibria` of the state at which the long-run outputs are evaluated."""
         found = self._batch.long_run
         if found.at_endemic[0]:
             return int(found.described[0]) + (equilibria[0].kind == "disease_free")
         return 0 if found.at_disease_free[0] else None
 
     def _direction_at(self, name: str, threshold: float) -> str | None:
+        """Return "forward" or "backward" for the bifurcation at this threshold, or None if it is degenerate."""
         kernel = self.kernel.along(name)
         if kernel not in self._directions:
-            self._directions[kernel] = Direction(kernel)
+            self._directions[kernel] = BifurcationDirection(kernel)
         return self._directions[kernel](kernel.batch(self._values | {name: threshold}, 1))
 
     def _follow(self, name: str) -> None:
-        self._eradicate(name)
+        """Follow the equilibria along a control, and record the path and its bifurcations."""
+        self._find_eradication_threshold(name)
         axis = self._axis(name)
         path = self.paths[name] = continuation.follow(
             self.kernel.along(name), self._values, name, axis, self._thresholds[name]
@@ -181,11 +193,12 @@ class Point:
         crossings = [t for t in self._thresholds[name] if axis[0] <= t <= axis[-1]]
         found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
         for point in continuation.bifurcations(name, path):
-            if point.kind != "transcritical" or all(abs(point.value - t) > BESIDE * abs(t) for t in crossings):
-                found.append(replace(point, value=_located(point.value)))
+            if point.kind != "transcritical" or all(abs(point.value - t) > THRESHOLD_GAP * abs(t) for t in crossings):
+                found.append(replace(point, value=_significant(point.value)))
         self.bifurcations += sorted(found, key=lambda point: point.value)
 
-    def _eradicate(self, name: str) -> None:
+    def _find_eradication_threshold(self, name: str) -> None:
+        """Record the control's eradication threshold, if an endemic equilibrium persists on the side where R0 < 1."""
         if (threshold := self.nearest_threshold(name)) is None:
             return
         low, high = self.model.parameters[name].bounds
@@ -194,10 +207,10 @@ class Point:
         if end != threshold:
             value = continuation.eradication_threshold(self.kernel.along(name), self._values, name, threshold, end)
             if value != threshold:
-                self._eradication[name] = value and _located(value)
+                self._eradication[name] = value and _significant(value)
 
     def _axis(self, name: str) -> Floats:
-        """The control's range. A default range is extended to the thresholds, so that the diagram shows them."""
+        """Return a grid over the control's range. A default range is extended so that it includes the thresholds."""
         parameter = self.model.parameters[name]
         axis = control_axis(self.model, name, Resolution.of(self.kernel).points)
         marks = [mark for mark in (self.nearest_threshold(name), self._eradication.get(name)) if mark is not None]
@@ -209,6 +222,6 @@ class Point:
         return np.union1d(axis, wider[(wider < axis[0]) | (wider > axis[-1])])
 
 
-def _located(value: float) -> float:
-    """Without the digits that closing in on it did not reach."""
+def _significant(value: float) -> float:
+    """Round a bifurcation's position to the digits that its bracket determines."""
     return float(f"{value:.9g}")

@@ -1,4 +1,4 @@
-"""A model's scenarios side by side, at its own values."""
+"""Compare a model's scenarios with its baseline: their trajectories, their effects on the outputs, and their R0."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -16,13 +16,13 @@ from tbsweep.model.simulation import BASELINE
 from tbsweep.model.status import Status
 
 MOST_PANELS, MOST_SERIES = 12, 64
-_FLAT = 1e-11  # the relative range of an R0 that a parameter does not move
-_CUTS, _ROUNDS = 65, 3  # with which a crossing of R0 = 1 is closed in on
+_FLAT = 1e-11  # If R0 varies by less than this fraction along a parameter, it does not depend on it.
+_GRID_POINTS, _ROUNDS = 65, 3  # for narrowing the bracket of a crossing of R0 = 1
 
 
 @dataclass(frozen=True)
 class Effect:
-    """`difference` is the value less that of the baseline."""
+    """One output under one scenario. `difference` is this value minus the baseline's."""
 
     scenario: str
     output: str
@@ -42,6 +42,8 @@ class CurveUnder:
 
 @dataclass(frozen=True)
 class Comparison:
+    """All scenarios at the model's own parameter values."""
+
     times: Floats
     series: list[str]
     trajectories: dict[str, Floats]  # by scenario, (series, times); without those that failed
@@ -54,17 +56,24 @@ class Comparison:
 
 
 def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
-    """`curves` are those of R0 without a scenario."""
+    """Simulate and compare the scenarios, or return None if the model asks for no results over time.
+
+    `curves` holds R0 against each parameter without a scenario. The scenarios' curves use the same axes.
+    """
     simulation = kernel.equations.simulation
     if not simulation.is_compared:
         return None
-    courses = Trajectories(kernel, {}, 1)
+    trajectories = Trajectories(kernel, {}, 1)
     names = leading_series(simulation.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
-    times, found, notes = drawn_times(courses, list(simulation.scenarios)), {}, [courses.note] * bool(courses.note)
+    times, found, notes = (
+        drawn_times(trajectories, list(simulation.scenarios)),
+        {},
+        [trajectories.note] * bool(trajectories.note),
+    )
     for name, scenario in simulation.scenarios.items():
-        series, (status,) = courses(name, [scenario.series[label] for label in names], times)
+        series, (status,) = trajectories(name, [scenario.series[label] for label in names], times)
         if status:
-            notes.append(f"There is no course for {name}: {Status(status).reason}.")
+            notes.append(f"There is no trajectory for {name}: {Status(status).reason}.")
         else:
             found[name] = series[:, :, 0]
     changes = effects(kernel, {})
@@ -74,13 +83,13 @@ def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
 
 
 def leading_series(names: Collection[str], compartments: Collection[str], most: int) -> list[str]:
-    """At most so many. Of a large model's default series, that leaves the new infections."""
-    crowded = len(names) > most and set(compartments) < set(names)
-    return [name for name in names if not (crowded and name in compartments)][:most]
+    """Return at most `most` of these series. If there are too many, the plain compartments are dropped first."""
+    too_many = len(names) > most and set(compartments) < set(names)
+    return [name for name in names if not (too_many and name in compartments)][:most]
 
 
 def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:
-    """Each scenario and output, with its column and that of the baseline."""
+    """Yield each scenario and output, with the output's column under that scenario and under the baseline."""
     under = {(column.subject or "R0", column.scenario): column for column in kernel.columns if column.scenario}
     plain = [column for column in kernel.columns if column.role is Role.OUTPUT and not column.scenario]
     for column in [*plain, kernel.columns["R0"]]:
@@ -91,6 +100,7 @@ def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:
 
 @np.errstate(all="ignore")
 def effects(kernel: Kernel, values: Mapping[str, float]) -> list[Effect]:
+    """Return the effect of each scenario on each output and on R0, with `values` in place of the model's own."""
     pairs = list(compared(kernel))
     row = kernel.evaluate(values, 1, [column for _, _, column, _ in pairs])
     found = []
@@ -101,6 +111,10 @@ def effects(kernel: Kernel, values: Mapping[str, float]) -> list[Effect]:
 
 
 def _curves(kernel: Kernel, scenario: str, curves: list[Curve]) -> Iterator[CurveUnder]:
+    """Yield R0 under a scenario against each parameter that changes it, with the crossings of R0 = 1.
+
+    A crossing is bracketed on the curve's grid, narrowed by subdivision, and then interpolated linearly.
+    """
     column = next(column for name, output, column, _ in compared(kernel) if (name, output) == (scenario, "R0"))
 
     def r0(name: str, axis: Floats) -> Floats:
@@ -108,7 +122,7 @@ def _curves(kernel: Kernel, scenario: str, curves: list[Curve]) -> Iterator[Curv
 
     def crossing(name: str, ends: Floats) -> float:
         for _ in range(_ROUNDS):
-            axis = np.linspace(ends[0], ends[1], _CUTS)
+            axis = np.linspace(ends[0], ends[1], _GRID_POINTS)
             above = (found := r0(name, axis)) > 1
             k = int(np.argmax(above != above[0]))
             ends, heights = axis[k - 1 : k + 1], found[k - 1 : k + 1]

@@ -1,4 +1,4 @@
-"""The courses of samples as one long table, for notebooks."""
+"""Return the trajectories of samples as one pandas table. This implements `simulate` of the Python API."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -15,29 +15,33 @@ from tbsweep.language.names import resolve
 from tbsweep.model.simulation import BASELINE
 from tbsweep.model.status import Status
 
-_MOST_TIMES = 200  # by default
+_DEFAULT_STEPS = 200  # the largest number of intervals if no times are given
 
 
 def simulate(
     kernel: Kernel, given: Mapping[str, Any], labels: pd.Index, times: Any, scenario: str | Iterable[str] | None
 ) -> pd.DataFrame:
-    """`labels` name the rows of `given`."""
+    """Integrate each sample under each scenario, and return a row for each sample, scenario, series and time.
+
+    `given` maps a parameter to one number or to an array of the shape (samples,), and `labels` names the samples. A
+    value that cannot be computed is NaN, and the column `status` says why.
+    """
     eq, simulation = kernel.equations, kernel.equations.simulation
     asked = [BASELINE] if scenario is None else [scenario] if isinstance(scenario, str) else scenario
     scenarios = list(dict.fromkeys(resolve(str(name), simulation.scenarios, "scenario") for name in asked))
     if times is None:
-        times = even_times(simulation.start, end_of(Trajectories(kernel, {}, 1)), _MOST_TIMES)
+        times = even_times(simulation.start, end_of(Trajectories(kernel, {}, 1)), _DEFAULT_STEPS)
     times = _checked(times, simulation.start)
     names = list(simulation.scenarios[BASELINE].series | dict.fromkeys(eq.compartments))
     values = np.empty((len(labels), len(scenarios), len(names), len(times)))
     status = np.empty(values.shape, np.int8)
     if values.size:
-        courses = Trajectories(kernel, given, len(labels))
-        if courses.note:
-            warnings.warn(courses.note, stacklevel=3)
+        trajectories = Trajectories(kernel, given, len(labels))
+        if trajectories.note:
+            warnings.warn(trajectories.note, stacklevel=3)
         for k, name in enumerate(scenarios):
             nodes = dict(zip(eq.compartments, eq.x, strict=True)) | simulation.scenarios[name].series
-            found, codes = courses(name, [nodes[series] for series in names], times)
+            found, codes = trajectories(name, [nodes[series] for series in names], times)
             values[:, k], status[:, k] = found.transpose(2, 0, 1), codes[:, None, None]
     values[~np.isfinite(values)] = np.nan
     status[np.isnan(values) & (status == 0)] = Status.output_undefined
@@ -55,6 +59,7 @@ def simulate(
 
 
 def _checked(times: Any, start: float) -> Floats:
+    """Convert the times that the user gave to an array of the shape (times,), or raise an InputError."""
     try:
         found = np.atleast_1d(np.asarray(times, float))
     except (TypeError, ValueError):

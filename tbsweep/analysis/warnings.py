@@ -1,4 +1,4 @@
-"""What the reader should know about the states at one point. Each function takes a batch of one row."""
+"""Write the warnings about a model's states at one set of parameter values. Each batch here has one row."""
 
 import numpy as np
 
@@ -7,16 +7,17 @@ from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Batch
 from tbsweep.model.status import Status
 
-_SAME = 1e-6  # sizes closer than this share are equal
-_EMPTY = 1e-9  # a share of the population that counts as nobody
+_SAME = 1e-6  # Sizes with a smaller relative difference are equal.
+_EMPTY = 1e-9  # A compartment with a smaller proportion of the population counts as empty.
 
 
 @np.errstate(all="ignore")
 def point_warnings(model: Model, batch: Batch) -> list[str]:
-    return [*_other_stable_states(model, batch), *_overruled(model, batch), *_statuses(batch)]
+    return [*_other_stable_states(model, batch), *_ignored_disease_free_values(model, batch), *_statuses(batch)]
 
 
 def _statuses(batch: Batch) -> list[str]:
+    """Explain each result that is missing, beginning with R0."""
     warnings = []
     if cause := Status(batch.reproduction[1][0]):
         detail = _negative_compartments(batch) if cause == Status.negative_disease_free_state else ""
@@ -26,6 +27,7 @@ def _statuses(batch: Batch) -> list[str]:
 
 
 def _negative_compartments(batch: Batch) -> str:
+    """Name the negative compartments of the disease-free state, if it has a closed form."""
     eq = batch.kernel.equations
     if not eq.disease_free_is_linear:
         return ""
@@ -34,6 +36,7 @@ def _negative_compartments(batch: Batch) -> str:
 
 
 def _other_stable_states(model: Model, batch: Batch) -> list[str]:
+    """Warn if several disease-free equilibria are stable, because R0 depends on which one is used."""
     kernel, state = batch.kernel, batch.disease_free[:, 0]
     names, members = kernel.equations.compartments, kernel.equations.uninfected
     if kernel.equations.disease_free_is_linear:
@@ -49,14 +52,15 @@ def _other_stable_states(model: Model, batch: Batch) -> list[str]:
     return [f"Several disease-free states are stable. {taken} stable without disease: {listed}."] if others else []
 
 
-def _overruled(model: Model, batch: Batch) -> list[str]:
+def _ignored_disease_free_values(model: Model, batch: Batch) -> list[str]:
+    """Warn of each value under `disease_free` in the model file that the equations contradict."""
     if batch.kernel.equations.proportions:
         return []
     state = dict(zip(batch.kernel.equations.compartments, batch.disease_free[:, 0], strict=True))
-    nobody = _EMPTY * np.nansum(batch.disease_free)
+    negligible = _EMPTY * np.nansum(batch.disease_free)
     return [
         f"`disease_free` gives {name} = {value:.6g}, but the equations and `initial` "
         f"fix it at {state[name]:.6g}, which is used."
         for name, value in model.state_values("disease_free").items()
-        if abs(state[name] - value) > _SAME * max(abs(value), nobody)
+        if abs(state[name] - value) > _SAME * max(abs(value), negligible)
     ]

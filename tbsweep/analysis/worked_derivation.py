@@ -1,4 +1,8 @@
-"""The working that papers print. A formula is kept only where, read as it is printed, it gives the kernel's numbers."""
+"""Derive the formulas that papers print: the endemic equilibrium, the Jacobian and the characteristic function H.
+
+`derive/symbolic/` finds the formulas with SymPy. This file checks them numerically: it evaluates each printed formula
+at the model's values and at random values near them, and keeps it only if it agrees with the kernel's results.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -16,56 +20,64 @@ from tbsweep.inputs.model import Model
 from tbsweep.kernel.autonomous.stability import reduced
 from tbsweep.language.expressions import Expr, evaluate, summands
 
-MOST_COMPARTMENTS = 12  # a larger Jacobian fits on no page
-_POINTS = 24  # the model's values, and others around them
-_SPREAD = 4.0  # a factor each way
-_AGREE = 1e-6  # a wrong formula is off by far more, and a right one loses fewer digits in its cancellations
+MAX_COMPARTMENTS = 12  # A larger Jacobian does not fit on a page.
+_POINTS = 24  # the number of parameter sets at which the formulas are checked
+_SPREAD = 4.0  # The random values lie within this factor of the model's.
+_TOLERANCE = 1e-6  # The relative error of a wrong formula is far larger, and that of a correct one is smaller.
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """Of one equilibrium. H(iy) = F(y) + iG(y) has real coefficients, so G(0) = F′(0) = 0."""
+    """The characteristic function H of one equilibrium at the model's values, with H(iy) = F(y) + iG(y).
 
-    coefficients: list[float]  # of H, the highest power first; none where it is long or no polynomial
+    H has real coefficients, so G(0) = F′(0) = 0, and the Bellman–Cooke number is J = F(0)·G′(0).
+    """
+
+    coefficients: list[float]  # of H, the highest power first; empty if H is long or is not a polynomial
     f: float | None  # F(0)
     g_slope: float | None  # G′(0)
 
 
 @dataclass(frozen=True)
 class WorkedDerivation:
+    """The formulas that passed the check, and their values at the model's own equilibria."""
+
     endemic: list[EndemicState]
-    covers_all: bool  # whether every endemic state that was met has one of those forms
+    covers_all: bool  # whether every endemic state that was checked has one of these forms
     linearizations: dict[str, Linearization]  # by the kind of equilibrium
     numbers: list[Numbers]  # for each of the analysis's equilibria
-    checked: int  # at how many equilibria
+    checked: int  # the number of equilibria at which the formulas were checked
 
 
 class _State(NamedTuple):
-    """What the kernel has found."""
+    """One equilibrium as the kernel computed it, against which the formulas are checked."""
 
     kind: str
     values: dict[str, float]  # parameters, compartments and definitions
     j: float
-    roots: NDArray[np.complex128]  # none with delays
+    roots: NDArray[np.complex128]  # the eigenvalues; empty if there are infinitely many
 
 
 def worked_derivation(point: Point) -> WorkedDerivation | None:
-    """None for a model with seasons, which has cycles in place of equilibria."""
+    """Derive and check the formulas. The result is None for a kind of model that has no equilibria."""
     eq = point.kernel.equations
     if not eq.kind.has_equilibria:
         return None
-    states = _states(point) if len(eq.dynamic) <= MOST_COMPARTMENTS else []
-    sick = [state for state in states if state.kind == "endemic"]
-    endemic, covers_all = _endemic_formulas(point, sick) if sick else ([], True)
+    states = _states(point) if len(eq.dynamic) <= MAX_COMPARTMENTS else []
+    endemic_states = [state for state in states if state.kind == "endemic"]
+    endemic, covers_all = _endemic_formulas(point, endemic_states) if endemic_states else ([], True)
     linearizations = _linearizations(point, states) if states else {}
     numbers = [_numbers(point, found, linearizations.get(found.kind)) for found in point.analysis.equilibria]
     return WorkedDerivation(endemic, covers_all, linearizations, numbers, len(states))
 
 
 def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicState], bool]:
-    """One form for all the states, or else one for each set of empty compartments; and whether none is missing."""
+    """Return the formulas of the endemic equilibria, and whether they cover all these `states`.
+
+    One formula for all states is tried first, and then one for each set of compartments that are 0.
+    """
     from tbsweep.derive.symbolic.endemic import endemic_state
-    from tbsweep.derive.symbolic.formulas import attempt  # the jobs that only read a WorkedDerivation do without SymPy
+    from tbsweep.derive.symbolic.formulas import attempt  # Jobs that only read the result do not load SymPy.
     from tbsweep.derive.symbolic.substitution import by_substitution
     from tbsweep.derive.system import System
 
@@ -76,32 +88,33 @@ def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicS
             if point.analysis.R0 is None
             else kernel.solvers.disease_free.form_at(kernel.values(point.model.values))
         )
-    faces = defaultdict(list)
+    by_empty = defaultdict(list)
     for state in states:
-        faces[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
+        by_empty[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
     found = attempt(partial(endemic_state, system, eq, form))
     if found and all(endemic_agrees(found, state.values) for state in states):
         return [found], True
     forms = []
 
     def each_form() -> None:
-        for empty in sorted(faces, key=lambda empty: (-len(empty), empty)):  # the simplest first
-            found = by_substitution(system, eq, form, faces[empty][-1])
-            if found and all(endemic_agrees(found, values) for values in faces[empty]):
+        for empty in sorted(by_empty, key=lambda empty: (-len(empty), empty)):  # the simplest first
+            found = by_substitution(system, eq, form, by_empty[empty][-1])
+            if found and all(endemic_agrees(found, values) for values in by_empty[empty]):
                 forms.append(found)
 
     attempt(each_form)
-    return forms, len(forms) == len(faces)
+    return forms, len(forms) == len(by_empty)
 
 
 def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearization]:
+    """Return the checked Jacobians and characteristic function for "disease_free" and for "endemic" equilibria."""
     from tbsweep.derive.symbolic.formulas import attempt
     from tbsweep.derive.symbolic.linearization import linearization
     from tbsweep.derive.system import System
 
     eq, system = point.kernel.equations, System(point.model)
     jacobians = eq.jacobians
-    # A total that counts those in transit eliminates no compartment.
+    # A conserved total that includes the people within a delay cannot eliminate a compartment.
     laws = [
         law
         for law in eq.conservation_laws
@@ -127,6 +140,7 @@ def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearizati
 
 @np.errstate(all="ignore")
 def _states(point: Point) -> list[_State]:
+    """Compute the equilibria at the model's values, on both sides of each control's threshold, and at random values."""
     model, kernel, random = point.model, point.kernel, np.random.default_rng(0)
     draws = {}
     for name, parameter in model.parameters.items():
@@ -147,31 +161,34 @@ def _states(point: Point) -> list[_State]:
         j = group.stability(group.values, len(group.rows), with_j=True)[1]
         for k, row in enumerate(group.rows):
             values = {name: float(column[row]) for name, column in draws.items()}
-            values = _at(model, values | dict(zip(model.equations, group.x[:, k].tolist(), strict=True)))
+            values = _with_definitions(model, values | dict(zip(model.equations, group.x[:, k].tolist(), strict=True)))
             roots = group.eigenvalues(k) if kernel.equations.kind.has_finite_spectrum else np.empty(0, complex)
             states.append(_State(group.kind, values | {R0: float(batch.r0[row])}, float(j[k]), roots))
     return states
 
 
-def _at(model: Model, values: dict[str, float]) -> dict[str, float]:
+def _with_definitions(model: Model, values: dict[str, float]) -> dict[str, float]:
+    """Add the values of the model's definitions to `values`, and return it."""
     for name, expr in model.definitions.items():
         values[name] = evaluate(expr, values, model.start.time)
     return values
 
 
-def _with(values: Mapping[str, float], *groups: Mapping[str, Expr]) -> dict[str, float]:
+def _extended(values: Mapping[str, float], *groups: Mapping[str, Expr]) -> dict[str, float]:
+    """Return a copy of `values` with these named expressions, which are evaluated in order."""
     known = dict(values)
     for name, expr in (pair for group in groups for pair in group.items()):
         known[name] = evaluate(expr, known)
     return known
 
 
-def _near(given: float, truth: float, scale: float = 0.0) -> bool:
-    return bool(abs(given - truth) <= _AGREE * max(abs(truth), scale))
+def _near(given: float, expected: float, scale: float = 0.0) -> bool:
+    return bool(abs(given - expected) <= _TOLERANCE * max(abs(expected), scale))
 
 
 def endemic_agrees(formulas: EndemicState, state: Mapping[str, float]) -> bool:
-    values = _with(state, formulas.rates, formulas.r0, formulas.meaning, formulas.coefficients)
+    """Tell whether the formulas reproduce this equilibrium and its R0, and whether it is a root of their polynomial."""
+    values = _extended(state, formulas.rates, formulas.r0, formulas.meaning, formulas.coefficients)
     pairs = [*formulas.state.items(), *formulas.root.items()]
     terms = [evaluate(term, values) for term in summands(formulas.polynomial)] if formulas.polynomial else [0.0]
     return (
@@ -183,37 +200,46 @@ def endemic_agrees(formulas: EndemicState, state: Mapping[str, float]) -> bool:
 
 @np.errstate(all="ignore")
 def linearization_agrees(formulas: Linearization, state: _State) -> bool:
-    """The matrices against the eigenvalues, H against the matrices, and F(0)·G′(0) against J."""
+    """Tell whether the printed matrices Aₖ and characteristic function H agree with this equilibrium.
+
+    At two real values of s, det(sI − Σ Aₖ exp(−sτₖ)) must equal both H(s) and the product of s − λ over the kernel's
+    eigenvalues λ, as far as these exist. F(0)·G′(0) must equal the kernel's J.
+    """
     found = formulas.characteristic
-    values = _with(state.values, formulas.rates, formulas.entries, found.coefficients if found else {})
+    values = _extended(state.values, formulas.rates, formulas.entries, found.coefficients if found else {})
     matrices = np.array([[[evaluate(entry, values) for entry in row] for row in m] for m in formulas.matrices])
     delays = np.array([0, *(evaluate(delay, values) for delay in formulas.delays)])
     if not np.isfinite(matrices).all():
         return not np.isfinite(state.j)
     rates = np.abs(np.linalg.eigvals(matrices.sum(axis=0)))
-    rates = np.maximum(rates, min(rates[rates > _AGREE * rates.max()], default=1.0))  # a root at 0 gives no scale
-    for s in (1.7 * rates.min(), 1.7 * rates.max()):  # the lowest coefficients count in one, the highest in the other
-        truth = np.linalg.det(s * np.eye(len(rates)) - np.tensordot(np.exp(-s * delays), matrices, 1))
+    rates = np.maximum(rates, min(rates[rates > _TOLERANCE * rates.max()], default=1.0))  # a root at 0 gives no scale
+    for s in (1.7 * rates.min(), 1.7 * rates.max()):  # A small s tests the low powers, and a large s the high ones.
+        expected = np.linalg.det(s * np.eye(len(rates)) - np.tensordot(np.exp(-s * delays), matrices, 1))
         given = [np.prod(s - state.roots).real] * bool(state.roots.size)
         given += [evaluate(found.function, values | {formulas.variable: s})] if found else []
-        if not all(_near(value, truth, np.prod(s + rates)) for value in given):
+        if not all(_near(value, expected, np.prod(s + rates)) for value in given):
             return False
     if not found:
         return bool(state.roots.size)
     return _near(
-        evaluate(found.f, values) * evaluate(found.g_slope, values), state.j, _AGREE * np.prod(rates) ** 2 / rates.min()
+        evaluate(found.f, values) * evaluate(found.g_slope, values),
+        state.j,
+        _TOLERANCE * np.prod(rates) ** 2 / rates.min(),
     )
 
 
 @np.errstate(all="ignore")
 def _numbers(point: Point, equilibrium: Equilibrium, formulas: Linearization | None) -> Numbers:
+    """Evaluate H, F(0) and G′(0) from the eigenvalues if H is a polynomial, and otherwise from the formulas."""
     model = point.model
     if point.kernel.equations.kind.has_finite_spectrum and equilibrium.eigenvalues:
         h = np.poly([complex(*z) for z in equilibrium.eigenvalues]).real
         f, slope = (None, None) if equilibrium.bc_J is None else map(number, h[:-3:-1])
-        return Numbers(h.tolist() if len(h) <= MOST_COMPARTMENTS + 1 else [], f, slope)
+        return Numbers(h.tolist() if len(h) <= MAX_COMPARTMENTS + 1 else [], f, slope)
     if formulas and (found := formulas.characteristic):
         state = {name: np.nan if value is None else value for name, value in equilibrium.state.items()}
-        values = _with(_at(model, model.values | state), formulas.rates, formulas.entries, found.coefficients)
+        values = _extended(
+            _with_definitions(model, model.values | state), formulas.rates, formulas.entries, found.coefficients
+        )
         return Numbers([], number(evaluate(found.f, values)), number(evaluate(found.g_slope, values)))
     return Numbers([], None, None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.analysis.worked_derivation import MOST_COMPARTMENTS, WorkedDerivation
+from tbsweep.analysis.worked_derivation import MAX_COMPARTMENTS, WorkedDerivation
 from tbsweep.derive.printed import EndemicState, Linearization, descending
 from tbsweep.language.expressions import ZERO, Expr
 from tbsweep.language.parser import parse
@@ -88,7 +88,7 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
             "for the model's values and for random ones."
         )
     elif not working.checked and baseline.analysis.equilibria:
-        yield _say(f"With more than {MOST_COMPARTMENTS} compartments the formulas fit on no page.")
+        yield _say(f"With more than {MAX_COMPARTMENTS} compartments the formulas fit on no page.")
 
 
 def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
