@@ -1,6 +1,8 @@
 """Figures and the report's text, from a baseline in this process."""
 
 import re
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -49,12 +51,26 @@ def test_each_figure_is_a_pdf_and_a_png_that_never_vary(tmp_path):
         path.read_bytes() == (tmp_path / "two" / path.name).read_bytes() for path in (tmp_path / "one").iterdir()
     )
     for figure, rises in zip(saved, (True, False), strict=True):
-        pixels = np.array(Image.open(figure.path))
+        pixels = np.array(Image.open(figure.path).convert("RGB"))
         rows, columns = np.nonzero((pixels == (255, 0, 0)).all(axis=2))
         assert (pixels.shape, np.corrcoef(rows, columns)[0, 1] < 0) == ((400, 600, 3), rises)
         with pdfium.PdfDocument(figure.path.with_suffix(".pdf")) as document:
             assert (len(document), document[0].get_size()) == (1, (216, 144))
             assert "0.5" in document[0].get_textpage().get_text_bounded()
+
+
+def test_seaborn_is_imported_only_to_draw_the_figures_of_sweeps():
+    code = """
+import importlib, pkgutil, sys
+from tbsweep.workflow import jobs
+for job in pkgutil.iter_modules(jobs.__path__):
+    importlib.import_module(f"{jobs.__name__}.{job.name}")
+print("seaborn" in sys.modules)
+import tbsweep.output.figures.sweeps
+print("seaborn" in sys.modules)
+"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert printed.split() == ["False", "True"]
 
 
 def test_results_come_back_as_they_were_stored():

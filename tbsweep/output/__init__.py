@@ -1,1 +1,1 @@
-"""What people read: the figures and the report."""
+"""The outputs for people to read: the figures, the HTML report, and tables as LaTeX and CSV."""

@@ -1,1 +1,1 @@
-"""Figures. Each is a function from plain data to a matplotlib Figure; matplotlib is used here and nowhere else."""
+"""The figures. `catalogue` lists them, and each is drawn by a function from computed results to a matplotlib Figure."""

@@ -1,10 +1,13 @@
-"""The figures of a stratified model: indices, outputs and compartments by level."""
+"""The figures of a stratified model at its baseline: sensitivity indices, outputs and compartments by level.
+
+A dimension, such as age, has levels, such as the age groups. A family is a stratified name, such as I[age], and its
+members are the plain compartments, parameters or outputs that it expands to.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,150 +20,171 @@ from tbsweep.output.figures import style
 from tbsweep.output.figures.labels import symbol, text
 from tbsweep.output.figures.plot import Plot
 from tbsweep.output.figures.style import BLUE, RED
+from tbsweep.output.figures.trajectories import time_label
 
-_MOST_OUTPUTS = 4  # with figures of their indices by level, R0 among them
-_MOST_FAMILIES = 6  # for each of them, the strongest first
-_MOST_LABELS = 24  # along one side
-_MOST_WRITTEN = 8  # columns of a heat map that shows its numbers
-_MOST_PANELS = 12
+# Indices by level are drawn for this many outputs, R0 included, and for each output's most influential families.
+_MAX_OUTPUTS, _MAX_FAMILIES = 4, 6
+_MAX_TICK_LABELS = 24  # More labels along one axis would overlap.
+_MAX_ANNOTATED = 8  # A heat map with more columns has no room for numbers in its cells.
 Numbers = Mapping[str, float | None]
 
 
 def plots(baseline: Baseline) -> Iterator[Plot]:
+    """Yield the figures by level. A model without strata has none."""
     model, analysis = baseline.model, baseline.analysis
     if not model.strata:
         return
     indices = {"R0": analysis.sensitivity} | analysis.output_sensitivity
-    caption = "The normalized indices of a parameter's levels. Their sum is the index of a change in all levels alike."
-    for output in levels.without_levels(model, indices)[:_MOST_OUTPUTS]:
-        sizes = {name: np.nansum(np.abs(_laid_out(f, indices[output]))) for name, f in model.strata.parameters.items()}
-        for name in sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])[:_MOST_FAMILIES]:
-            draw = partial(level_indices, model, name, output, indices[output])
+    caption = (
+        "The normalized sensitivity index of each level of a parameter. "
+        "Their sum is the index for changing all levels by the same percentage."
+    )
+    for output in levels.without_levels(model, indices)[:_MAX_OUTPUTS]:
+        sizes = {name: np.nansum(np.abs(_as_table(f, indices[output]))) for name, f in model.strata.parameters.items()}
+        for name in sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])[:_MAX_FAMILIES]:
+            draw = partial(parameter_indices, model, name, output, indices[output])
             yield Plot(f"levels_{name}-{output}", "levels" if output == "R0" else "other levels", caption, draw)
     for name, family in model.strata.outputs.items():
-        if np.isfinite(_laid_out(family, analysis.outputs)).any():
-            draw = partial(by_level, family, analysis.outputs, symbol(name))
-            yield Plot(f"output_{name}", "outputs", "An output at each level.", draw)
+        if np.isfinite(_as_table(family, analysis.outputs)).any():
+            draw = partial(values_by_level, family, analysis.outputs, symbol(name))
+            yield Plot(f"output_{name}", "outputs", "The value of an output at each level.", draw)
         members = [indices.get(member, {}) for member in family.members.values()]
-        if any(any(found.values()) for found in members):
+        if any(any(member.values()) for member in members):
             caption = "Normalized sensitivity indices of each level of an output."
             yield Plot(f"tornado_{name}", "sensitivity", caption, partial(output_indices, model, name, members))
-    used = list(dict.fromkeys(d for family in model.strata.compartments.values() for d in family.dimensions))
-    described = None if analysis.outputs_at is None else analysis.equilibria[analysis.outputs_at]
-    for dimension in used:
-        if described and described.kind == "endemic":
-            caption = "Each compartment by level, at the endemic state where the outputs are taken."
-            draw = partial(state_by_level, model, dimension, described.state)
+    dimensions = list(dict.fromkeys(d for family in model.strata.compartments.values() for d in family.dimensions))
+    equilibrium = None if analysis.outputs_at is None else analysis.equilibria[analysis.outputs_at]
+    for dimension in dimensions:
+        if equilibrium and equilibrium.kind == "endemic":
+            caption = "Each compartment by level, at the endemic equilibrium at which the outputs are evaluated."
+            draw = partial(state_by_level, model, dimension, equilibrium.state)
             yield Plot(f"endemic_by_{dimension}", "state", caption, draw)
         if baseline.trajectory.times.size:
-            name = "time_course" if dimension == used[0] else f"time_course_by_{dimension}"
-            caption = "The solution from the start, by level."
-            yield Plot(name, "course", caption, partial(course_by_level, baseline, dimension))
+            name = "time_course" if dimension == dimensions[0] else f"time_course_by_{dimension}"
+            caption = "Each compartment over time and by level, from the initial state."
+            yield Plot(name, "course", caption, partial(trajectory_by_level, baseline, dimension))
 
 
-def _laid_out(family: Family, numbers: Numbers) -> Floats:
-    """The first dimension runs down, and the others across."""
-    values = np.array([numbers.get(member) for member in family.members.values()], float)
-    return values.reshape(len({key[0] for key in family.members}), -1)
-
-
-def _labels(keys: Sequence[Sequence[str]]) -> list[str]:
-    """Of many, only some are written."""
-    names = [text(", ".join(key), 20) for key in dict.fromkeys(keys)]
-    return [name * (k % -(-len(names) // _MOST_LABELS) == 0) for k, name in enumerate(names)]
-
-
-def _level_axis(axes: Axes, labels: list[str], width: float) -> None:
-    """Below bars at 0, 1, 2, …, in an axes this many inches wide."""
-    shown = [k for k, label in enumerate(labels) if label][:: 1 + int(sum(map(bool, labels)) / width / 6)]
-    upright = sum(len(labels[k]) + 2 for k in shown) > 14 * width
-    axes.set_xticks(shown, [labels[k] for k in shown], rotation=90 * upright)
-
-
-def by_level(family: Family, numbers: Numbers, label: str) -> Figure:
-    """Bars over one dimension, and a heat map over more."""
-    values, rows = _laid_out(family, numbers), _labels([key[:1] for key in family.members])
+def values_by_level(family: Family, numbers: Numbers, label: str) -> Figure:
+    """Draw the numbers of a family's members: as bars if it has one dimension, and as a heat map if it has more."""
+    values, rows = _as_table(family, numbers), _tick_labels([key[:1] for key in family.members])
     if len(family.dimensions) == 1:
         figure = style.canvas(5.0, 3.0)
-        axes, heights = figure.subplots(), values[:, 0]
-        axes.bar(range(len(rows)), heights, color=[RED if height > 0 else BLUE for height in heights], linewidth=0)
+        axes = figure.subplots()
+        axes.bar(range(len(rows)), values[:, 0], color=style.sign_colours(values[:, 0]), linewidth=0)
         axes.axhline(0, color="black", linewidth=0.8)
         axes.set(xlabel=text(family.dimensions[0]), ylabel=label)
-        _level_axis(axes, rows, 4.2)
+        _label_levels(axes, rows, 4.2)
         return figure
     figure = style.canvas(5.2, min(1.6 + 0.4 * len(rows), 4.4))
-    axes, columns = figure.subplots(), _labels([key[1:] for key in family.members])
-    style.heat_map(axes, values, rows, columns, label, values if max(values.shape) <= _MOST_WRITTEN else None)
-    axes.tick_params(axis="x", labelrotation=90 * (sum(map(len, columns)) > 32))
+    axes, columns = figure.subplots(), _tick_labels([key[1:] for key in family.members])
+    _heat_map(axes, values, rows, columns, label, annotate=max(values.shape) <= _MAX_ANNOTATED)
     axes.set(ylabel=f"{text(family.dimensions[0])}, first index", xlabel=text(", ".join(family.dimensions[1:])))
     return figure
 
 
-def level_indices(model: Model, name: str, output: str, indices: Numbers) -> Figure:
+def parameter_indices(model: Model, name: str, output: str, indices: Numbers) -> Figure:
+    """Draw the sensitivity indices of one output to the levels of the parameter `name`, with their sum as the title."""
     family = levels.families(model, "parameters")[name]
-    figure = by_level(family, indices, f"Normalized index of {symbol(output)}")
-    total = style.plain_number(float(f"{np.nansum(_laid_out(family, indices)):.3g}"))
-    figure.axes[0].set_title(f"{symbol(name)}: {total} in all")
+    figure = values_by_level(family, indices, f"Normalized index of {symbol(output)}")
+    total = style.plain_number(float(f"{np.nansum(_as_table(family, indices)):.3g}"))
+    figure.axes[0].set_title(f"{symbol(name)}: the sum is {total}")
     return figure
 
 
 def output_indices(model: Model, name: str, members: Sequence[Numbers]) -> Figure:
+    """Draw a heat map of the sensitivity indices of the output `name`. `members` holds the indices of each level."""
     names = levels.without_levels(model, model.parameters)
-    values = np.array([[found.get(parameter) for found in members] for parameter in names], float)
-    order = np.argsort(-np.abs(np.nan_to_num(values)).max(axis=1), kind="stable")[: style.MOST_BARS]
-    figure, columns = style.bar_canvas(len(order) + 2), _labels(list(levels.families(model, "outputs")[name].members))
-    axes, written = figure.subplots(), values[order] if len(members) <= _MOST_WRITTEN else None
-    style.heat_map(axes, values[order], [symbol(names[k]) for k in order], columns, f"Index of {symbol(name)}", written)
-    axes.tick_params(axis="x", labelrotation=90 * (sum(map(len, columns)) > 32))
+    values = np.array([[member.get(parameter) for member in members] for parameter in names], float)
+    order = np.argsort(-np.abs(np.nan_to_num(values)).max(axis=1), kind="stable")[: style.MAX_BARS]
+    rows = [symbol(names[k]) for k in order]
+    columns = _tick_labels(list(levels.families(model, "outputs")[name].members))
+    figure, label = style.bar_canvas(len(order) + 2), f"Index of {symbol(name)}"
+    _heat_map(figure.subplots(), values[order], rows, columns, label, annotate=len(members) <= _MAX_ANNOTATED)
     return figure
 
 
-def _summed(model: Model, dimension: str, values: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Each compartment that has the dimension, with a row for each of its levels and summed over the others."""
-    assert model.strata
-    found = {}
-    for name, family in list(model.strata.compartments.items())[:_MOST_PANELS]:
-        if dimension in family.dimensions:
-            table = np.array([values[member] for member in family.members.values()], float)
-            table = table.reshape(*(len(model.strata.dimensions[d]) for d in family.dimensions), -1)
-            table = np.moveaxis(table, family.dimensions.index(dimension), 0)
-            found[name] = table.reshape(len(table), -1, table.shape[-1]).sum(axis=1)
-    return found
-
-
 def state_by_level(model: Model, dimension: str, state: Numbers) -> Figure:
+    """Draw an equilibrium with a panel for each stratified compartment and a bar for each level of `dimension`."""
     assert model.strata
-    sums = _summed(model, dimension, {name: np.array([value], float) for name, value in state.items()})
+    sums = _marginal_sums(model, dimension, {name: np.array([value], float) for name, value in state.items()})
     figure, panels = style.panels(len(sums))
     for axes, (name, values) in zip(panels, sums.items(), strict=True):
         infected = not set(model.infected).isdisjoint(model.strata.compartments[name].members.values())
         axes.bar(range(len(values)), values[:, 0], color=RED if infected else BLUE, linewidth=0)
         axes.set_title(symbol(name))
-        _level_axis(axes, _labels([(level,) for level in model.strata.dimensions[dimension]]), 1.8)
-    figure.supxlabel(text(dimension), fontsize=10.8)
+        _label_levels(axes, _tick_labels([(level,) for level in model.strata.dimensions[dimension]]), 1.8)
+    figure.supxlabel(text(dimension))
     return figure
 
 
-def level_colours(count: int) -> list:
-    """Few levels are told apart, and many are read as a sequence."""
-    few = count <= len(style.COLOURS) - 2
-    return list(style.COLOURS[:count] if few else colormaps["viridis"](np.linspace(0, 0.92, count)))
-
-
-def course_by_level(baseline: Baseline, dimension: str) -> Figure:
+def trajectory_by_level(baseline: Baseline, dimension: str) -> Figure:
+    """Draw the trajectory with a panel for each stratified compartment and a line for each level of `dimension`."""
     model, times = baseline.model, baseline.trajectory.times
     assert model.strata
-    sums = _summed(model, dimension, dict(zip(model.equations, baseline.trajectory.states, strict=True)))
+    sums = _marginal_sums(model, dimension, dict(zip(model.equations, baseline.trajectory.states, strict=True)))
     names = model.strata.dimensions[dimension]
-    figure, panels = style.panels(len(sums), margin=1.0)
+    figure, panels = style.panels(len(sums), right=1.0)
     for axes, (name, rows) in zip(panels, sums.items(), strict=True):
-        axes.set_prop_cycle(color=level_colours(len(names)))
+        axes.set_prop_cycle(color=style.level_colours(len(names)))
         lines = axes.plot(times, rows.T, linewidth=1)
         axes.set(title=symbol(name), xlim=(times[0], times[-1]), ylim=(0, None))
-    step = -(-len(names) // (8 * (1 + (len(sums) > 3))))
-    labels = [text(name, 14) for name in names[::step]]
-    figure.legend(
-        lines[::step], labels, loc="outside right upper", title=text(dimension), fontsize=8.5, labelspacing=0.25
-    )
-    figure.supxlabel(f"Time ({text(model.time_unit)})" if model.time_unit else "Time", fontsize=10.8)
+    step = -(-len(names) // (16 if len(sums) > 3 else 8))  # The legend has room for 8 entries beside a row of panels.
+    labels, title = [text(name, 14) for name in names[::step]], text(dimension)
+    figure.legend(lines[::step], labels, loc="outside right upper", title=title, fontsize=8.5, labelspacing=0.25)
+    figure.supxlabel(time_label(model))
     return figure
+
+
+def _as_table(family: Family, numbers: Numbers) -> Floats:
+    """Arrange the members' numbers with a row for each level of the first dimension. A missing number becomes NaN."""
+    values = np.array([numbers.get(member) for member in family.members.values()], float)
+    return values.reshape(len({key[0] for key in family.members}), -1)
+
+
+def _marginal_sums(model: Model, dimension: str, values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Sum each stratified compartment that has `dimension` over its other dimensions.
+
+    `values` gives an array of shape (times,) for each plain compartment. Each result has the shape (levels, times).
+    """
+    assert model.strata
+    sums = {}
+    for name, family in list(model.strata.compartments.items())[: style.MAX_PANELS]:
+        if dimension in family.dimensions:
+            table = np.array([values[member] for member in family.members.values()], float)
+            table = table.reshape(*(len(model.strata.dimensions[d]) for d in family.dimensions), -1)
+            table = np.moveaxis(table, family.dimensions.index(dimension), 0)
+            sums[name] = table.reshape(len(table), -1, table.shape[-1]).sum(axis=1)
+    return sums
+
+
+def _tick_labels(keys: Sequence[Sequence[str]]) -> list[str]:
+    """Return a label for each distinct tuple of levels. If there are too many, those in between are empty."""
+    names = [text(", ".join(key), 20) for key in dict.fromkeys(keys)]
+    step = -(-len(names) // _MAX_TICK_LABELS)
+    return [name if k % step == 0 else "" for k, name in enumerate(names)]
+
+
+def _label_levels(axes: Axes, labels: list[str], width: float) -> None:
+    """Label the bars at x = 0, 1, 2, … in axes `width` inches wide. Thin out or rotate labels that would overlap."""
+    shown = [k for k, label in enumerate(labels) if label][:: 1 + int(sum(map(bool, labels)) / width / 6)]
+    rotated = sum(len(labels[k]) + 2 for k in shown) > 14 * width
+    axes.set_xticks(shown, [labels[k] for k in shown], rotation=90 * rotated)
+
+
+def _heat_map(axes: Axes, values: Floats, rows: list[str], columns: list[str], label: str, *, annotate: bool) -> None:
+    """Draw `values`, of shape (rows, columns), with the first row on top. Cells that are NaN stay blank.
+
+    This uses matplotlib alone, so that the job that draws a model's baseline need not import seaborn.
+    """
+    colours = style.diverging_colours(values)
+    axes.pcolormesh(values, edgecolors="white", **colours)
+    style.add_colour_bar(axes, values, label)
+    axes.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=90 * (sum(map(len, columns)) > 32))
+    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
+    axes.invert_yaxis()
+    axes.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(values):
+        if annotate and np.isfinite(value):
+            colour = "white" if abs(value) > 0.6 * colours["vmax"] else ".15"
+            axes.text(column + 0.5, row + 0.5, style.cell_label(value), ha="center", va="center", size=7.5, c=colour)

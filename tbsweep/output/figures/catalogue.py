@@ -1,23 +1,39 @@
-"""Every figure of a model. A module with figures has one line here."""
+"""The list of all the figures of a model, in the order in which the report shows them.
+
+Each module of figures has a function `plots` that yields a `Plot` for every figure that the results allow. The figures
+that belong to one kind of model come from the module of that name.
+"""
 
 from collections.abc import Iterator
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.output.figures import by_level, delayed, dynamics, flow_diagram, of_sweeps, periodic, scenarios, thresholds
+from tbsweep.output.figures import (
+    autonomous,
+    by_level,
+    delayed,
+    equilibria,
+    flow_diagram,
+    periodic,
+    thresholds,
+    trajectories,
+)
 from tbsweep.output.figures.plot import Plot
 from tbsweep.study.aggregate import Aggregate
 
+# Each of these modules has `plots(baseline)`, and `ALLOWS_LOG_TIME`, which says whether a time axis may be logarithmic.
+_KINDS = {"autonomous": autonomous, "delayed": delayed, "periodic": periodic}
+
 
 def model_plots(baseline: Baseline) -> Iterator[Plot]:
-    yield from flow_diagram.plots(baseline)
-    yield from thresholds.plots(baseline)
-    yield from dynamics.plots(baseline)
-    yield from by_level.plots(baseline)
-    yield from delayed.plots(baseline)
-    yield from periodic.plots(baseline)
-    yield from scenarios.plots(baseline)
+    """Yield the figures of a model at its baseline parameter values. They need no sweep."""
+    kind = _KINDS[baseline.kind]
+    for module in (flow_diagram, thresholds, kind, equilibria, by_level):
+        yield from module.plots(baseline)
+    yield from trajectories.plots(baseline, allow_log_time=kind.ALLOWS_LOG_TIME)
 
 
 def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
-    yield from of_sweeps.sweep_plots(baseline, aggregates)
-    yield from scenarios.sweep_plots(baseline, aggregates)
+    """Yield the figures of a model's sweeps, given the summary statistics (the aggregate) of each sweep."""
+    from tbsweep.output.figures import sweeps  # Only these figures need seaborn, which takes a second to import.
+
+    yield from sweeps.plots(baseline, aggregates, allow_log_time=_KINDS[baseline.kind].ALLOWS_LOG_TIME)

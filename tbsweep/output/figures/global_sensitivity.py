@@ -1,196 +1,203 @@
-"""Figures of a sweep's indices. `rows` are those of one output in the method's table."""
+"""Figures of global sensitivity indices (Sobol, eFAST, PRCC and Morris), drawn with seaborn.
+
+The argument `rows` holds the rows of one output in a method's table, with one row for each factor. A factor is a
+parameter or a group of parameters. S1 is the first-order index, S2 the second-order index and ST the total index. The
+indices and their 95% intervals are already computed, so seaborn estimates nothing and the error bars are added to it.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tbsweep.compiled.program import Floats
 from tbsweep.output.figures import style
-from tbsweep.output.figures.labels import R0, symbol
+from tbsweep.output.figures.labels import symbol
 from tbsweep.output.figures.style import BLUE, GREY, ORANGE, RED
 from tbsweep.sweeps.methods.morris import MorrisIndex
 from tbsweep.sweeps.methods.sobol import Convergence, PairIndex, SobolIndex
 from tbsweep.sweeps.records import Index
 from tbsweep.sweeps.statistics.given_data import PrccIndex
-from tbsweep.sweeps.statistics.summary import Histogram
 
 IndexT = TypeVar("IndexT", bound=Index)
-_ERROR_BARS = {"elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
-
-
-def _leading(rows: Sequence[IndexT], key: str, count: int = style.MOST_BARS) -> list[IndexT]:
-    return sorted(rows, key=lambda row: -abs(np.nan_to_num(getattr(row, key))))[:count]
-
-
-def _column(rows: Sequence[Index], key: str) -> np.ndarray:
-    return np.array([getattr(row, key) for row in rows], float)
-
-
-def _factor(name: str) -> str:
-    """Tied parameters are named as in a+b."""
-    parts = name.split("+")
-    return ", ".join([*map(symbol, parts[:4]), *["…"] * (len(parts) > 4)])
-
-
-def _label_bars(axes: Axes, rows: Sequence[Index]) -> None:
-    style.label_bars(axes, [""] * len(rows))
-    axes.set_yticklabels([_factor(row.parameter) for row in rows])
+_MAX_MAPPED_FACTORS = 12  # A heat map shows only this many of the most influential factors.
+_BARS = {"orient": "y", "errorbar": None, "saturation": 1}
+_ERROR_BARS: dict[str, Any] = {"fmt": "none", "ecolor": "black", "elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
 
 
 def variance_bars(rows: Sequence[Index], method: str) -> Figure:
-    rows = _leading(rows, "ST")
+    """Draw the first-order and the total index of each factor as a pair of bars. `method` is "Sobol" or "eFAST"."""
+    rows = _largest(rows, "ST")
     figure = style.bar_canvas(len(rows) + 3)
-    axes = figure.subplots()
-    for key, shift, colour, label in (("S1", -0.2, BLUE, "first order"), ("ST", 0.2, ORANGE, "total")):
-        values = _column(rows, key)
-        errors = _column(rows, f"{key}_high") - values if hasattr(rows[0], f"{key}_high") else None
-        axes.barh(
-            np.arange(len(rows)) + shift, values, 0.4, xerr=errors, color=colour, label=label, error_kw=_ERROR_BARS
-        )
-    _label_bars(axes, rows)
+    axes, y = figure.subplots(), np.arange(len(rows))
+    values, orders = np.append(_column(rows, "S1"), _column(rows, "ST")), np.repeat(["first order", "total"], len(rows))
+    sns.barplot(x=values, y=np.tile(y, 2), hue=orders, palette=[BLUE, ORANGE], dodge=True, ax=axes, **_BARS)
+    for key, shift in (("S1", -0.2), ("ST", 0.2)):  # seaborn puts the two bars this far from the factor's tick.
+        if hasattr(rows[0], f"{key}_high"):  # eFAST gives no intervals.
+            errors = _column(rows, f"{key}_high") - _column(rows, key)
+            axes.errorbar(_column(rows, key), y + shift, xerr=errors, **_ERROR_BARS)
+    style.label_bars(axes, [_factor_label(row.parameter) for row in rows])
     axes.set_xlabel(f"{method} index of {symbol(rows[0].output)}")
     axes.legend(loc="lower right")
     return figure
 
 
 def first_order_bars(rows: Sequence[Index]) -> Figure:
-    rows = _leading(rows, "S1")
-    return _bars(rows, "S1", _column(rows, "S1_high") - _column(rows, "S1"), "First-order index of")
-
-
-def morris_bars(rows: Sequence[MorrisIndex]) -> Figure:
-    rows = _leading(rows, "mu_star")
-    return _bars(rows, "mu_star", _column(rows, "mu_star_conf"), "μ*, mean absolute effect on")
-
-
-def _bars(rows: Sequence[Index], key: str, errors: np.ndarray, label: str) -> Figure:
-    figure = style.bar_canvas(len(rows))
-    axes = figure.subplots()
-    axes.barh(range(len(rows)), _column(rows, key), xerr=errors, color=BLUE, error_kw=_ERROR_BARS)
-    _label_bars(axes, rows)
-    axes.set_xlabel(f"{label} {symbol(rows[0].output)}")
-    return figure
-
-
-def level_map(by_output: Mapping[str, Sequence[Index]], key: str, label: str) -> Figure:
-    """One index for each level of a stratified output."""
-    everything = _leading([row for rows in by_output.values() for row in rows], key, 2**31)
-    names = list(dict.fromkeys(row.parameter for row in everything))[:12]
-    found = {(row.output, row.parameter): getattr(row, key) for row in everything}
-    values = np.array([[found.get((output, name), np.nan) for name in names] for output in by_output])
-    figure = style.canvas(3 + 0.32 * len(names), min(1.3 + 0.2 * len(by_output), 9))
-    step = -(-len(by_output) // 40)
-    levels = [symbol(output) if k % step == 0 else "" for k, output in enumerate(by_output)]
-    style.heat_map(axes := figure.subplots(), values, levels, list(map(_factor, names)), label)
-    axes.tick_params(axis="x", labelrotation=90)
-    return figure
+    """Draw the first-order indices that were estimated from given samples."""
+    rows = _largest(rows, "S1")
+    values = _column(rows, "S1")
+    return _bar_chart(rows, values, _column(rows, "S1_high") - values, "First-order index of")
 
 
 def prcc_bars(rows: Sequence[PrccIndex]) -> Figure:
-    rows = _leading(rows, "prcc")
-    figure = style.bar_canvas(len(rows))
-    axes, values = figure.subplots(), _column(rows, "prcc")
+    """Draw the partial rank correlation coefficients, in red if positive and in blue if negative."""
+    rows = _largest(rows, "prcc")
+    values = _column(rows, "prcc")
     errors = np.maximum([values - _column(rows, "low"), _column(rows, "high") - values], 0)
-    axes.barh(
-        range(len(rows)), values, xerr=errors, color=[RED if v > 0 else BLUE for v in values], error_kw=_ERROR_BARS
-    )
-    _label_bars(axes, rows)
-    axes.set(xlim=(-1.02, 1.02), xlabel=f"PRCC with {symbol(rows[0].output)}")
+    figure = _bar_chart(rows, values, errors, "PRCC with", positive_colour=RED)
+    figure.axes[0].set_xlim(-1.02, 1.02)
     return figure
 
 
-def morris_plane(rows: Sequence[MorrisIndex]) -> Figure:
+def morris(rows: Sequence[MorrisIndex]) -> Figure:
+    """Draw σ against μ* for the elementary effects of each factor. Groups have no σ, so with groups draw bars of μ*."""
+    largest = _largest(rows, "mu_star")
+    if any(row.sigma is None for row in rows):
+        errors = _column(largest, "mu_star_conf")
+        return _bar_chart(largest, _column(largest, "mu_star"), errors, "μ*, mean absolute effect on")
     figure = style.canvas(4.6, 3.8)
-    axes, effect, spread = figure.subplots(), _column(rows, "mu_star"), _column(rows, "sigma")
-    axes.errorbar(
-        effect, spread, xerr=_column(rows, "mu_star_conf"), fmt="o", color=BLUE, elinewidth=0.8, clip_on=False
-    )
+    axes, (mu_star, errors, sigma) = figure.subplots(), (_column(rows, k) for k in ("mu_star", "mu_star_conf", "sigma"))
+    sns.scatterplot(x=mu_star, y=sigma, color=BLUE, linewidth=0, s=32, clip_on=False, ax=axes)
+    axes.errorbar(mu_star, sigma, xerr=errors, fmt="none", color=BLUE, elinewidth=0.8, clip_on=False)
     axes.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=0.8, label="σ = μ*")
-    reach = 1.15 * np.array([(effect + _column(rows, "mu_star_conf")).max(), spread.max() or effect.max()])
-    labelled: list[np.ndarray] = []
-    for row in _leading(rows, "mu_star"):
-        place = np.array([row.mu_star, row.sigma])
-        crowd = sum(bool((np.abs(place - other) < 0.04 * reach).all()) for other in labelled)
-        if crowd < 3:
-            axes.annotate(symbol(row.parameter), tuple(place), (3 + 13 * crowd, 4), textcoords="offset points")
-        labelled.append(place)
-    output = symbol(rows[0].output)
-    axes.set(
-        xlim=(0, reach[0] or 1),
-        ylim=(0, reach[1] or 1),
-        xlabel=f"μ*, mean absolute effect on {output}",
-        ylabel="σ, standard deviation of the effect",
-    )
+    limits = 1.15 * np.array([(mu_star + errors).max(), sigma.max() or mu_star.max()])
+    points = np.array([(row.mu_star, row.sigma) for row in largest])
+    for k, row in enumerate(largest):
+        # The labels of points that nearly coincide stand side by side, and at most three of them are written.
+        near = points[: k + 1][(np.abs(points[: k + 1] - points[k]) < 0.04 * limits).all(axis=1)]
+        if len(near) <= 3:
+            offset = (3 + 13 * (len(near) - 1), 4)
+            axes.annotate(symbol(row.parameter), tuple(near[0]), offset, textcoords="offset points")
+    axes.set(xlim=(0, limits[0] or 1), xlabel=f"μ*, mean absolute effect on {symbol(rows[0].output)}")
+    axes.set(ylim=(0, limits[1] or 1), ylabel="σ, standard deviation of the effect")
     axes.legend(loc="upper left")
     return figure
 
 
+def level_map(by_output: Mapping[str, Sequence[Index]], key: str, label: str) -> Figure:
+    """Draw a heat map of the index `key`, with a row for each level of a stratified output and a column per factor."""
+    rows = _largest([row for rows in by_output.values() for row in rows], key, count=None)
+    names = list(dict.fromkeys(row.parameter for row in rows))[:_MAX_MAPPED_FACTORS]
+    indices = {(row.output, row.parameter): getattr(row, key) for row in rows}
+    values = np.array([[indices.get((output, name), np.nan) for name in names] for output in by_output])
+    figure = style.canvas(3 + 0.32 * len(names), min(1.3 + 0.2 * len(by_output), 9))
+    step = -(-len(by_output) // 40)  # The tallest figure has room for 40 labels.
+    levels = [symbol(output) if k % step == 0 else "" for k, output in enumerate(by_output)]
+    _heat_map(axes := figure.subplots(), values, levels, list(map(_factor_label, names)), label)
+    axes.tick_params(axis="x", labelrotation=90)
+    return figure
+
+
 def pair_map(rows: Sequence[PairIndex], totals: Sequence[SobolIndex]) -> Figure:
-    names = [row.parameter for row in _leading(totals, "ST", 12)]
-    clear = (row for row in rows if (row.S2_low or 0) > 0 or (row.S2_high or 0) < 0)
-    pairs, distinct = ({frozenset((row.parameter, row.parameter_2)): row.S2 for row in some} for some in (rows, clear))
-    values, colours = (
-        np.array(
-            [
-                [found.get(frozenset((a, b)), 0) if k < i else np.nan for k, b in enumerate(names[:-1])]
-                for i, a in enumerate(names)
-            ][1:]
-        )
-        for found in (pairs, distinct)
-    )
+    """Draw the second-order Sobol indices as a triangular heat map, with the factors in the order of their ST.
+
+    Every cell shows its index, but only an index whose 95% interval excludes 0 is coloured.
+    """
+    names = [row.parameter for row in _largest(totals, "ST", _MAX_MAPPED_FACTORS)]
+    values, significant = np.zeros((2, len(names), len(names)))
+    for row in rows:
+        if row.parameter in names and row.parameter_2 in names:
+            j, i = sorted(map(names.index, (row.parameter, row.parameter_2)))
+            values[i, j], significant[i, j] = row.S2, (row.S2_low or 0) > 0 or (row.S2_high or 0) < 0
+    values[np.triu_indices(len(names))] = np.nan
+    values, significant = values[1:, :-1], significant[1:, :-1]  # The first row and the last column are empty.
     figure = style.canvas(2.4 + 0.36 * len(names), 1.4 + 0.36 * len(names))
-    labels, label = list(map(_factor, names)), f"Second-order index of {symbol(rows[0].output)}"
-    style.heat_map(figure.subplots(), colours, labels[1:], labels[:-1], label, written=values)
+    labels, label = list(map(_factor_label, names)), f"Second-order index of {symbol(rows[0].output)}"
+    _heat_map(figure.subplots(), values * significant, labels[1:], labels[:-1], label, annotations=values)
     return figure
 
 
 def convergence(rows: Sequence[Convergence]) -> Figure:
+    """Draw the six largest total Sobol indices, with their intervals, against the number of base samples."""
     figure = style.canvas()
     axes = figure.subplots()
-    final = _leading([row for row in rows if row.samples == rows[-1].samples], "ST", 6)
-    for name in (row.parameter for row in final):
-        own = [row for row in rows if row.parameter == name]
-        samples = _column(own, "samples")
-        (line,) = axes.plot(samples, _column(own, "ST"), "o-", markersize=3, label=_factor(name))
-        axes.fill_between(
-            samples, _column(own, "ST_low"), _column(own, "ST_high"), color=line.get_color(), alpha=0.15, linewidth=0
-        )
-    axes.set(
-        xlabel="Base samples",
-        ylabel=f"Total Sobol index of {symbol(rows[0].output)}",
-        ylim=(0, 1.8 * final[0].ST or 1),
-    )
-    style.log_x(axes)
+    final = _largest([row for row in rows if row.samples == rows[-1].samples], "ST", 6)
+    for last, colour in zip(final, style.COLOURS, strict=False):
+        own = [row for row in rows if row.parameter == last.parameter]
+        samples, total, low, high = (_column(own, key) for key in ("samples", "ST", "ST_low", "ST_high"))
+        axes.plot(samples, total, "o-", color=colour, markersize=3, label=_factor_label(last.parameter))
+        axes.fill_between(samples, low, high, color=colour, alpha=0.15, linewidth=0)
+    axes.set(xlabel="Base samples", ylabel=f"Total Sobol index of {symbol(rows[0].output)}")
+    axes.set_ylim(0, 1.8 * final[0].ST or 1)
+    style.log_scale(axes.xaxis)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
-def distribution(histogram: Histogram) -> Figure:
-    figure = style.canvas()
-    axes, edges, shares = figure.subplots(), np.array(histogram.edges), 100 * np.array(histogram.shares)
-    axes.stairs(shares, np.minimum(edges, 1), fill=True, color=BLUE, linewidth=0)
-    axes.stairs(shares, np.maximum(edges, 1), fill=True, color=RED, linewidth=0)
-    axes.axvline(1, color="black", linestyle="--", linewidth=1)
-    axes.set(xlabel=R0, ylabel="Share of samples (%)")
-    axes.set_title(f"{R0} > 1 in {histogram.share_above_1:.1%} of the samples")
-    if histogram.log:
-        style.log_x(axes)
-    return figure
+def rankings(methods: dict[str, dict[str, float]]) -> Figure:
+    """Draw a panel of bars for each sensitivity method, and write each parameter's rank beside its bar.
 
-
-def rankings(measures: dict[str, dict[str, float]]) -> Figure:
-    """Label: parameter: value. The parameters stand in the order of the last measure."""
-    last = list(measures.values())[-1]
-    names = sorted(last, key=lambda name: -abs(last[name]))[: style.MOST_BARS]
-    figure = style.bar_canvas(len(names), 2.5 * len(measures))
-    for axes, (label, found) in zip(figure.subplots(1, len(measures), sharey=True), measures.items(), strict=True):
-        values = np.nan_to_num([found.get(name, np.nan) for name in names])
-        sizes = np.abs(values).round(9)
-        bars = axes.barh(range(len(names)), values, color=[RED if v > 0 else BLUE for v in values])
-        axes.bar_label(bars, [str(1 + (sizes > size).sum()) if size else "" for size in sizes], padding=2, fontsize=8.5)
-        style.label_bars(axes, names)
+    `methods` maps a method's label to its index for each parameter. The last method sets the order of the parameters.
+    """
+    last = list(methods.values())[-1]
+    names = sorted(last, key=lambda name: -abs(last[name]))[: style.MAX_BARS]
+    figure = style.bar_canvas(len(names), 2.5 * len(methods))
+    for axes, (label, indices) in zip(figure.subplots(1, len(methods), sharey=True), methods.items(), strict=True):
+        values = np.nan_to_num([indices.get(name, np.nan) for name in names])
+        _bars(axes, names, values, positive_colour=RED)
+        sizes = np.abs(values).round(9)  # Indices that differ only by rounding error share a rank.
+        for bars in axes.containers:
+            widths = np.abs([bar.get_width() for bar in bars]).round(9)
+            axes.bar_label(bars, [str(1 + (sizes > w).sum()) if w else "" for w in widths], padding=2, fontsize=8.5)
         axes.margins(x=0.15)
         axes.set_xlabel(label)
     return figure
+
+
+def _largest(rows: Sequence[IndexT], key: str, count: int | None = style.MAX_BARS) -> list[IndexT]:
+    """Return the `count` rows whose field `key` is largest in absolute value, in descending order."""
+    return sorted(rows, key=lambda row: -abs(np.nan_to_num(getattr(row, key))))[:count]
+
+
+def _column(rows: Sequence[Index], key: str) -> Floats:
+    return np.array([getattr(row, key) for row in rows], float)
+
+
+def _factor_label(name: str) -> str:
+    """Typeset a factor's name. A group of parameters is named a+b+…, and its first four members are shown."""
+    parts = name.split("+")
+    return ", ".join([*map(symbol, parts[:4]), *["…"] * (len(parts) > 4)])
+
+
+def _bars(axes: Axes, factors: list[str], values: Floats, positive_colour: str) -> None:
+    """Draw a labelled horizontal bar for each factor. Bars that are not positive are blue."""
+    palette, y = {True: positive_colour, False: BLUE}, np.arange(len(factors))
+    sns.barplot(x=values, y=y, hue=values > 0, palette=palette, dodge=False, legend=False, ax=axes, **_BARS)
+    style.label_bars(axes, list(map(_factor_label, factors)))
+
+
+def _bar_chart(
+    rows: Sequence[Index], values: Floats, errors: Floats, label: str, positive_colour: str = BLUE
+) -> Figure:
+    """Return a figure of bars. `errors` holds half-widths (rows,), or the distances to both ends (2, rows)."""
+    figure = style.bar_canvas(len(rows))
+    axes = figure.subplots()
+    _bars(axes, [row.parameter for row in rows], values, positive_colour)
+    axes.errorbar(values, range(len(rows)), xerr=errors, **_ERROR_BARS)
+    axes.set_xlabel(f"{label} {symbol(rows[0].output)}")
+    return figure
+
+
+def _heat_map(
+    axes: Axes, values: Floats, rows: list[str], columns: list[str], label: str, annotations: Floats | None = None
+) -> None:
+    """Colour the cells by `values`, of shape (rows, columns), and write `annotations` in them. NaN stays blank."""
+    texts = None if annotations is None else np.vectorize(style.cell_label)(annotations)
+    colours = style.diverging_colours(values if annotations is None else annotations)
+    options = {"annot": texts, "fmt": "", "annot_kws": {"size": 7.5}, "xticklabels": columns, "yticklabels": rows}
+    sns.heatmap(values, cbar=False, ax=axes, **options, **colours)
+    axes.tick_params(labelrotation=0)  # seaborn rotates the labels by a guess that it makes before the layout.
+    style.add_colour_bar(axes, values, label)

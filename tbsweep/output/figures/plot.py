@@ -1,4 +1,7 @@
-"""A figure as one object, before and after it is drawn. Nothing here imports matplotlib."""
+"""The description of a figure before it is drawn (`Plot`) and after it is saved (`Saved`).
+
+The workflow's rules and the report import this module, so it must not import matplotlib.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LIST = "figures.json"
-_OF_BASELINE = (
+LIST = "figures.json"  # the index file of a folder of figures
+_BASELINE_PREFIXES = (
     *("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course"),
     *("delay_", "levels_", "output_", "endemic_by_", "series"),
 )
@@ -20,26 +23,30 @@ _OF_BASELINE = (
 
 @dataclass(frozen=True)
 class Plot:
-    name: str  # of its files
-    place: str  # the report shows it where a template has {{ figures("PLACE") }}
+    """A figure that can be drawn. `name` is its file name without the suffix."""
+
+    name: str
+    place: str  # The report shows the figure where a template has {{ figures("PLACE") }}.
     caption: str
     draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)
 class Saved:
+    """A figure that has been written to disk. `path` is its PNG file, and the PDF lies beside it."""
+
     name: str
     place: str
     caption: str
-    path: Path  # the PNG
+    path: Path
 
 
 def listed(folder: Path) -> list[Saved]:
-    """The figures that `save_all` has written to this folder, in their order."""
+    """Return the figures that `save_all` has written to a folder, in the order in which they were drawn."""
     entries = json.loads((folder / LIST).read_bytes())
     return [Saved(**entry, path=folder / f"{entry['name']}.png") for entry in entries]
 
 
 def needs_sweeps(name: str) -> bool:
-    """Whether a figure that is asked for by name waits for the samples. One that is not known here does."""
-    return not name.startswith(_OF_BASELINE)
+    """Return whether the figure with this name needs the sweeps' samples. An unknown name is assumed to need them."""
+    return not name.startswith(_BASELINE_PREFIXES)

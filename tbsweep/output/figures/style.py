@@ -1,127 +1,170 @@
-"""The look that all figures share."""
+"""The colours, fonts, figure sizes and axis formats that all figures share. Sizes are in inches, fonts in points."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
-from tbsweep.output.figures.labels import symbol
+from tbsweep.compiled.program import Floats
 
-# Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#555555",
-)
-COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, "#000000"]
-MOST_BARS = 24
-PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
+# The palette of Okabe and Ito (2008), whose colours remain distinct for colour-blind readers, with a grey for yellow.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#000000"]
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, BLACK = COLOURS
+PALE_BLUE, PALE_RED, YELLOW, PALE_GREY = "#BFE3F5", "#EBA27A", "#F0E442", "#DDDDDD"  # for the regions of a map
+MAX_BARS = 24  # More bars than this make a chart too tall for a page.
+MAX_PANELS = 12
+DPI = 200
 
-mpl.rcdefaults()  # a user's own settings, such as text.usetex, must not reach these figures
-mpl.rcParams.update(
-    {
-        # STIX ships with matplotlib, and goes into a PDF several times faster than the default, which fills its gaps.
-        "font.family": ["STIXGeneral", "DejaVu Sans"],
-        "mathtext.fontset": "stix",
-        "pdf.fonttype": 42,  # journals refuse the default, Type 3
-        **dict.fromkeys(("font.size", "axes.titlesize"), 10.75),
-        **dict.fromkeys(("legend.fontsize", "xtick.labelsize", "ytick.labelsize"), 9.85),
-        **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), ".15"),
-        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
-        **dict.fromkeys(("patch.linewidth", "xtick.minor.width", "ytick.minor.width"), 0.8),
-        **dict.fromkeys(("lines.markersize", "xtick.major.size", "ytick.major.size"), 4.8),
-        **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.2),
-        "axes.prop_cycle": f"cycler(color={COLOURS})",
-        "axes.axisbelow": True,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.titlelocation": "left",
-        "axes.titley": 1.0,  # or the axes are measured again to place each title
-        "axes.formatter.useoffset": False,
-        "axes.formatter.limits": (-4, 6),
-        "legend.frameon": False,
-        "lines.linewidth": 1.2,
-        "lines.solid_capstyle": "round",
-        "patch.edgecolor": "white",
-        "patch.force_edgecolor": True,
-    }
-)
+_SETTINGS = {
+    # STIX ships with matplotlib and is embedded in a PDF several times faster than DejaVu, which supplies rare glyphs.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "text.hinting": "no_hinting",  # Text then has the same width in the PNG and in the PDF.
+    "pdf.fonttype": 42,  # This is TrueType. Journals refuse the default, Type 3.
+    **dict.fromkeys(("font.size", "axes.titlesize", "figure.labelsize"), 10.75),
+    **dict.fromkeys(("legend.fontsize", "xtick.labelsize", "ytick.labelsize"), 9.85),
+    **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), ".15"),
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
+    **dict.fromkeys(("patch.linewidth", "xtick.minor.width", "ytick.minor.width"), 0.8),
+    **dict.fromkeys(("lines.markersize", "xtick.major.size", "ytick.major.size"), 4.8),
+    **dict.fromkeys(("xtick.minor.size", "ytick.minor.size"), 3.2),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Without a fixed height, matplotlib measures the axes again to place each title.
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.solid_capstyle": "round",
+    "patch.edgecolor": "white",
+    "patch.force_edgecolor": True,
+}
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    """Apply this style within a block. A user's own settings, such as text.usetex, are ignored and then restored."""
+    with matplotlib.style.context(_SETTINGS, after_reset=True):
+        yield
 
 
 def canvas(width: float = 5.0, height: float = 3.4) -> Figure:
-    return Figure((width, height), dpi=200, layout="constrained")
+    """Return an empty figure with automatic layout. It is not registered with pyplot."""
+    return Figure((width, height), dpi=DPI, layout="constrained")
 
 
 def bar_canvas(count: int, width: float = 5.0) -> Figure:
+    """Return an empty figure that is tall enough for `count` horizontal bars."""
     return canvas(width, 1.1 + 0.23 * max(count, 4))
 
 
-def panels(count: int, margin: float = 0.0) -> tuple[Figure, list[Axes]]:
-    """Small axes in rows, with few ticks. `margin` is the width of a legend beside them."""
-    columns = count if count < 4 else 2 if count == 4 else 3
+def panel_columns(count: int) -> int:
+    """Return the number of columns in a grid of `count` panels."""
+    return 2 if count == 4 else min(count, 3)
+
+
+def panels(count: int, *, height: float = 1.75, top: float = 0.0, right: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its grid of `count` small axes, each with few ticks.
+
+    `height` is that of one row. `top` and `right` add room for a legend.
+    """
+    columns = panel_columns(count)
     rows = -(-count // columns)
-    figure = canvas(max(2.5 * columns, 5) + margin, 0.7 + 1.7 * rows)
-    found = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for axes in found:
-        axes.yaxis.set_major_formatter(PLAIN)
+    figure = canvas(max(2.6 * columns, 5.4) + right, 0.5 + top + height * rows * (1.4 if count < 3 else 1))
+    grid = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in grid:
         axes.locator_params(nbins=4)
-    return figure, found
+        plain_ticks(axes.yaxis)
+    return figure, grid
 
 
-def label_bars(axes: Axes, names: list[str]) -> None:
-    """For horizontal bars at 0, 1, 2, …, with the first on top."""
-    axes.set_yticks(range(len(names)), [symbol(name) for name in names])
-    axes.set_ylim(len(names) - 0.4, -0.6)
+def sign_colours(values: Floats) -> list[str]:
+    """Return red for each positive value and blue for each other value."""
+    return [RED if value > 0 else BLUE for value in values]
+
+
+def level_colours(count: int) -> list:
+    """Return a colour for each level of a stratum: distinct colours for a few levels, and a gradient for many."""
+    return list(COLOURS[:count] if count <= 6 else matplotlib.colormaps["viridis"](np.linspace(0, 0.92, count)))
+
+
+def label_bars(axes: Axes, labels: list[str]) -> None:
+    """Label the horizontal bars at y = 0, 1, 2, …, put the first on top, and draw the line x = 0."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.axvline(0, color="black", linewidth=0.8)
 
 
 def legend_above(axes: Axes, *entries: Any, ncols: int = 2, **options: Any) -> None:
+    """Put the legend above the axes, where it hides no data. The arguments are those of `Axes.legend`."""
     axes.legend(*entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=ncols, borderaxespad=0.3, **options)
 
 
 def plain_number(value: float) -> str:
-    """For ticks, with no common factor set apart at the end of the axis."""
+    """Format a number for a label, with a true minus sign and a short exponent."""
     return f"{value:g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
 
 
-def log_ticks(axis: Axis) -> None:
-    """Plain numbers on a logarithmic axis, at 1, 2 and 5 where it is short."""
+def plain_ticks(axis: Axis) -> None:
+    """Write each tick's number in full, so that the reader need not look for a common factor at the end of the axis."""
+
+    def label(value: float, _: float) -> str:
+        with_commas = abs(value) >= 1000 and np.abs(axis.get_view_interval()).max() < 1e8
+        return f"{value:,.0f}".replace("-", "−") if with_commas else plain_number(value)
+
+    axis.set_major_formatter(label)
+
+
+def log_scale(axis: Axis, *, few_ticks: bool = False) -> None:
+    """Make an axis logarithmic, with plain numbers as tick labels. Set its limits first.
+
+    A short axis also gets ticks between the powers of ten. `few_ticks` is for the axes of small panels.
+    """
+    axis.axes.set(**{f"{'x' if axis is axis.axes.xaxis else 'y'}scale": "log"})
     low, high = sorted(axis.get_view_interval())
-    steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: plain_number(value)))
+    steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 7) if high < 8 * low else (1, 2, 5) if high < 300 * low else (1,)
+    if few_ticks:
+        steps = (1,) if high > 30 * low else (1, 3)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=4 if few_ticks else 8))
+    axis.set_major_formatter(lambda value, _: plain_number(value))
     axis.set_minor_formatter(NullFormatter())
 
 
-def log_x(axes: Axes) -> None:
-    axes.set_xscale("log")
-    log_ticks(axes.xaxis)
+def region_map(axes: Axes, x: Floats, y: Floats, codes: np.ndarray, regions: list[tuple[str, str]]) -> list[Patch]:
+    """Colour each cell of a grid by its region, and return the legend entries of the regions that occur.
+
+    `codes` has the shape (y, x) and indexes `regions`, which holds a label and a colour for each region.
+    """
+    colours = ListedColormap([colour for _, colour in regions])
+    axes.pcolormesh(x, y, codes, cmap=colours, vmin=-0.5, vmax=len(regions) - 0.5, rasterized=True)
+    return [Patch(color=regions[code][1], label=regions[code][0]) for code in np.unique(codes)]
 
 
-def heat_map(
-    axes: Axes, values: np.ndarray, rows: list[str], columns: list[str], label: str, written: np.ndarray | None = None
-) -> None:
-    """Red above 0 and blue below, with the first row on top. NaN stays blank. `written` are numbers for the cells."""
-    reach = np.nanmax(np.abs(values if written is None else written)) or 1
-    cells = axes.pcolormesh(values, cmap="RdBu_r", vmin=-reach, vmax=reach, edgecolors="white", linewidth=0.5)
-    scale = axes.figure.colorbar(cells, label=label).ax
-    scale.spines[:].set_visible(False)
-    falls, rises = (values < 0).any(), (values > 0).any()
-    scale.set_ylim(-reach if falls else 0, 0 if falls and not rises else reach)
-    axes.set_xticks(np.arange(len(columns)) + 0.5, columns)
-    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
-    axes.invert_yaxis()
-    axes.spines[:].set_visible(False)
-    for (row, column), value in np.ndenumerate(np.empty((0, 0)) if written is None else written):
-        if np.isfinite(value):
-            colour = "white" if abs(values[row, column]) > 0.6 * reach else ".15"
-            shown = f"{round(value, 3) + 0.0:.3f}".replace("-", "−")
-            axes.text(column + 0.5, row + 0.5, shown, ha="center", va="center", fontsize=7.5, color=colour)
+def diverging_colours(values: Floats) -> dict[str, Any]:
+    """Return the options of a heat map that is red above 0 and blue below it, on a scale that holds all `values`."""
+    limit = np.nanmax(np.abs(values)) or 1
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "linewidths": 0.5}
+
+
+def add_colour_bar(axes: Axes, values: Floats, label: str) -> None:
+    """Add the colour bar of a heat map of `values`. It leaves out a half of the scale that no value lies in."""
+    bar = axes.figure.colorbar(axes.collections[0], label=label).ax
+    bar.spines[:].set_visible(False)
+    (low, high), negative, positive = bar.get_ylim(), (values < 0).any(), (values > 0).any()
+    bar.set_ylim(low if negative else 0, 0 if negative and not positive else high)
+
+
+def cell_label(value: float) -> str:
+    """Format the number in a cell of a heat map. Adding 0.0 turns −0.0 into 0.0."""
+    return f"{round(value, 3) + 0.0:.3f}".replace("-", "−")

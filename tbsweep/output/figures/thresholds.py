@@ -1,4 +1,8 @@
-"""R0 against one parameter and over two, and its local sensitivity."""
+"""Figures of R0 near the baseline: against one parameter, over two controls, under scenarios, and its local indices.
+
+A threshold is a value of a parameter at which R0 = 1. The normalized sensitivity index (elasticity) of an output y to a
+parameter p is (∂y/∂p)·p/y. The numbers come from `analysis/`, and nothing is computed from the model here.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,66 +13,79 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.curves import ControlMap, Curve
 from tbsweep.analysis.levels import without_levels
+from tbsweep.analysis.scenarios import CurveUnder
+from tbsweep.compiled.program import Floats
 from tbsweep.inputs.model import Model
 from tbsweep.model.columns import REGIMES
 from tbsweep.output.figures import style
 from tbsweep.output.figures.labels import R0, axis_label, symbol
 from tbsweep.output.figures.plot import Plot
-from tbsweep.output.figures.style import BLUE, GREEN, GREY, PURPLE, RED
+from tbsweep.output.figures.style import BLUE, GREEN, GREY, RED
+from tbsweep.output.figures.trajectories import grouped, scenario_colour
 
-_REGIMES = {
-    "disease_free": ("disease-free", "#BFE3F5"),
-    "endemic": ("endemic", "#EBA27A"),
-    "multistable": ("several stable states", "#F0E442"),
-    "no_stable_state": ("no stable state", PURPLE),
-    "": ("undefined", "#DDDDDD"),
+_REGIME_STYLES = {
+    "disease_free": ("disease-free", style.PALE_BLUE),
+    "endemic": ("endemic", style.PALE_RED),
+    "multistable": ("several stable states", style.YELLOW),
+    "no_stable_state": ("no stable state", style.PURPLE),
 }
+_R0_CONTOURS = (0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000)
 
 
 def plots(baseline: Baseline) -> Iterator[Plot]:
-    analysis, model = baseline.analysis, baseline.model
+    """Yield R0 against each parameter, the tornado charts, R0 over the first two controls, and R0 under scenarios."""
+    model = baseline.model
+    caption = (
+        "R0 against one parameter, with the others at their baseline values. "
+        "Below the dashed line, a small outbreak dies out."
+    )
     for curve in baseline.r0_curves:
-        yield Plot(
-            f"r0_vs_{curve.parameter}",
-            "controls" if curve.parameter in analysis.controls else "other parameters",
-            "R0 against one parameter, with the others at their values. Below the dashed line a few cases die out.",
-            partial(r0_against, curve, baseline),
-        )
+        place = "controls" if curve.parameter in baseline.analysis.controls else "other parameters"
+        yield Plot(f"r0_vs_{curve.parameter}", place, caption, partial(r0_against_parameter, curve, baseline))
     names = without_levels(model, model.parameters)
+    caption = "Normalized sensitivity indices: the percentage change in the output when one parameter rises by 1%."
     for output, indices in baseline.indices().items():
         if known := {name: index for name in names if (index := indices[name]) is not None}:
-            caption = "Normalized sensitivity indices: the change in per cent for a rise of 1% in each parameter."
             yield Plot(f"tornado_{output}", "sensitivity", caption, partial(tornado, known, output))
+    if (grid := baseline.control_map) and np.isfinite(grid.r0).any():
+        caption = "R0 over the two controls. The black line marks R0 = 1."
+        yield Plot("r0_map", "sensitivity", caption, partial(r0_map, grid, model))
+    yield from _scenario_plots(baseline)
+
+
+def _scenario_plots(baseline: Baseline) -> Iterator[Plot]:
+    """Yield R0 against the parameters for each scenario, with the scenario's changes at their final values."""
+    if not (comparison := baseline.comparison):
+        return
+    caption = (
+        "R0 under a scenario, against the value that each parameter has before the scenario changes it. "
+        "A diamond marks R0 = 1."
+    )
+    for scenario, curves in grouped(comparison.r0_curves, lambda curve: curve.scenario).items():
+        r0 = next(row.value for row in comparison.effects if (row.scenario, row.output) == (scenario, "R0"))
+        yield Plot(f"r0_under_{scenario}", "R0 under scenarios", caption, partial(r0_under, curves, r0, baseline.model))
+
+
+def regime_plots(baseline: Baseline) -> Iterator[Plot]:
+    """Yield the map of long-run regimes over the first two controls. It is for models that have equilibria."""
     if grid := baseline.control_map:
-        if np.isfinite(grid.r0).any():
-            caption = "R0 over the two controls. The line is R0 = 1."
-            yield Plot("r0_map", "sensitivity", caption, partial(r0_map, grid, model))
-        if baseline.kind != "periodic":
-            caption = "The long-run regime over the two controls, judged by the stability of every equilibrium."
-            yield Plot("regime_map", "bifurcations", caption, partial(regime_map, grid, model))
+        caption = "The long-run regime over the two controls, as determined by the stability of every equilibrium."
+        yield Plot("regime_map", "bifurcations", caption, partial(regime_map, grid, baseline.model))
 
 
-def r0_against(curve: Curve, baseline: Baseline) -> Figure:
+def r0_against_parameter(curve: Curve, baseline: Baseline) -> Figure:
+    """Draw R0 against one parameter, mark its thresholds and its baseline value, and shade the part where R0 < 1."""
     figure = style.canvas()
     axes, name, x, y = figure.subplots(), symbol(curve.parameter), curve.values, curve.r0
     parameter, r0 = baseline.model.parameters[curve.parameter], baseline.analysis.R0
     axes.plot(x, y, color=BLUE, linewidth=2)
     axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
-    axes.annotate(
-        f"{R0} = 1",
-        (1, 1),
-        (3, 0),
-        xycoords=axes.get_yaxis_transform(),
-        textcoords="offset points",
-        va="center",
-        color=GREY,
-    )
+    axes.text(1.01, 1, f"{R0} = 1", transform=axes.get_yaxis_transform(), va="center", color=GREY)
     for threshold in (t for t in baseline.analysis.thresholds[curve.parameter] if x[0] <= t <= x[-1]):
         axes.axvline(threshold, color=RED, linestyle=":", linewidth=1)
         axes.plot(threshold, 1, "D", color=RED, clip_on=False, label=f"threshold: {name} = {threshold:.6g}")
@@ -77,11 +94,10 @@ def r0_against(curve: Curve, baseline: Baseline) -> Figure:
         axes.plot(parameter.value, r0, "o", color="black", clip_on=False, label=label)
     axes.set(xlabel=axis_label(curve.parameter, parameter), ylabel=R0, xlim=(x[0], x[-1]))
     if curve.log:
-        style.log_x(axes)
+        style.log_scale(axes.xaxis)
     top = max(np.nanmax(y), 1)
-    if top > 20 and np.nanmin(y) > 0:
-        axes.set_yscale("log")
-        style.log_ticks(axes.yaxis)
+    if top > 20 and np.nanmin(y) > 0:  # On a linear axis, the line R0 = 1 would merge with the bottom edge.
+        style.log_scale(axes.yaxis)
     else:
         axes.set_ylim(0, top * 1.06)
     axes.fill_between(x, 0, 1, where=y < 1, transform=axes.get_xaxis_transform(), color=GREEN, alpha=0.08, linewidth=0)
@@ -89,82 +105,94 @@ def r0_against(curve: Curve, baseline: Baseline) -> Figure:
     return figure
 
 
-def tornado(indices: dict[str, float], output: str) -> Figure:
-    shown = sorted(indices.items(), key=lambda pair: -round(abs(pair[1]), 9))[: style.MOST_BARS]
-    figure = style.bar_canvas(len(shown))
-    axes, values = figure.subplots(), np.array([value for _, value in shown])
-    bars = axes.barh(range(len(shown)), values, color=[RED if value > 0 else BLUE for value in values])
-    axes.bar_label(
-        bars, [f"{v:+.3g}".replace("-", "−") if abs(v) > 1e-12 else "0" for v in values], padding=3, fontsize=9
-    )
-    style.label_bars(axes, [name for name, _ in shown])
-    reach = 1.3 * (np.abs(values).max() or 1)
-    axes.set(xlim=(-reach, reach), xlabel=f"Normalized sensitivity index of {symbol(output)}")
+def r0_under(curves: list[CurveUnder], r0: float | None, model: Model) -> Figure:
+    """Draw R0 under one scenario against each parameter. `r0` is the scenario's R0 at the baseline values."""
+    figure, panels = style.panels(len(curves))
+    for axes, under in zip(panels, curves, strict=True):
+        curve, name = under.curve, symbol(under.curve.parameter)
+        axes.plot(curve.values, curve.r0, color=scenario_colour(model, under.scenario), lw=1.8)
+        if r0 is not None:
+            axes.plot(model.parameters[curve.parameter].value, r0, "o", color="black", markersize=3.5, zorder=4)
+        if under.thresholds:
+            axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
+            axes.plot(under.thresholds, [1] * len(under.thresholds), "D", color=RED, markersize=6)
+        axes.set_title(f"{name} = {', '.join(f'{t:.6g}' for t in under.thresholds)}" if under.thresholds else name)
+        axes.set_xlim(curve.values[0], curve.values[-1])
+        if curve.log:
+            style.log_scale(axes.xaxis, few_ticks=True)
+    figure.supylabel(f"{R0} under {curves[0].scenario}")
     return figure
 
 
-def _over_controls(grid: ControlMap, model: Model) -> tuple[Figure, Axes, list[Line2D]]:
+def tornado(indices: dict[str, float], output: str) -> Figure:
+    """Draw the normalized sensitivity indices of one output as bars, with the largest in absolute value on top."""
+    # Rounding keeps equal indices in the model's order, whatever their last digits are.
+    names = sorted(indices, key=lambda name: -round(abs(indices[name]), 9))[: style.MAX_BARS]
+    figure = style.bar_canvas(len(names))
+    axes, values = figure.subplots(), np.array([indices[name] for name in names])
+    bars = axes.barh(range(len(names)), values, color=style.sign_colours(values))
+    labels = [f"{value:+.3g}".replace("-", "−") if abs(value) > 1e-12 else "0" for value in values]
+    axes.bar_label(bars, labels, padding=3, fontsize=9)
+    style.label_bars(axes, [symbol(name) for name in names])
+    limit = 1.3 * (np.abs(values).max() or 1)
+    axes.set(xlim=(-limit, limit), xlabel=f"Normalized sensitivity index of {symbol(output)}")
+    return figure
+
+
+def parameter_plane(model: Model, *axis_values: tuple[str, Floats], linear_x: bool = False) -> tuple[Figure, Axes]:
+    """Return a figure with empty axes over two parameters, each given as its name and its values, with x first.
+
+    The axis of a parameter with a log-uniform range is logarithmic. `linear_x` overrides that for the x-axis.
+    """
     figure = style.canvas(5.2, 4.0)
-    axes, controls = figure.subplots(), [model.parameters[name] for name in grid.controls]
-    axes.set(xlabel=axis_label(grid.controls[0], controls[0]), ylabel=axis_label(grid.controls[1], controls[1]))
-    axes.set(xlim=(grid.x[0], grid.x[-1]), ylim=(grid.y[0], grid.y[-1]))
-    for control, axis, scale in zip(
-        controls, (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), strict=True
-    ):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: style.plain_number(value)))
-        if control.range.kind == "loguniform":
-            scale("log")
-            style.log_ticks(axis)
-    r0, keys = grid.r0, []
-    if (r0 < 1).any() and (r0 > 1).any():
-        axes.contour(grid.x, grid.y, r0, [1], colors="black", linewidths=1.5, zorder=3)
-        keys.append(Line2D([], [], color="black", linewidth=1.5, label=f"{R0} = 1"))
-    values = [control.value for control in controls]
-    if all(side[0] <= value <= side[-1] for side, value in zip((grid.x, grid.y), values, strict=True)):
-        keys += axes.plot(
-            *values,
-            "o",
-            color="black",
-            markeredgecolor="white",
-            markersize=7,
-            zorder=4,
-            clip_on=False,
-            label="baseline",
-        )
-    return figure, axes, keys
+    axes = figure.subplots()
+    for letter, axis, (name, values) in zip("xy", (axes.xaxis, axes.yaxis), axis_values, strict=True):
+        parameter = model.parameters[name]
+        axes.set(**{f"{letter}label": axis_label(name, parameter), f"{letter}lim": (values[0], values[-1])})
+        style.plain_ticks(axis)
+        if parameter.range.kind == "loguniform" and not (linear_x and letter == "x"):
+            style.log_scale(axis)
+    return figure, axes
+
+
+def _control_plane(grid: ControlMap, model: Model) -> tuple[Figure, Axes, list[Line2D]]:
+    """Return a figure over the two controls with the contour R0 = 1 and the baseline, and their legend entries."""
+    figure, axes = parameter_plane(model, (grid.controls[0], grid.x), (grid.controls[1], grid.y))
+    entries = []
+    if (grid.r0 < 1).any() and (grid.r0 > 1).any():
+        axes.contour(grid.x, grid.y, grid.r0, [1], colors="black", linewidths=1.5, zorder=3)
+        entries.append(Line2D([], [], color="black", linewidth=1.5, label=f"{R0} = 1"))
+    x, y = (model.values[name] for name in grid.controls)
+    if grid.x[0] <= x <= grid.x[-1] and grid.y[0] <= y <= grid.y[-1]:
+        entries += axes.plot(x, y, "o", color="black", mec="white", ms=7, zorder=4, clip_on=False, label="baseline")
+    return figure, axes, entries
 
 
 def r0_map(grid: ControlMap, model: Model) -> Figure:
-    figure, axes, keys = _over_controls(grid, model)
-    r0 = grid.r0
-    low, high = np.nanmin(r0), np.nanmax(r0)
-    levels = np.array(
-        [0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000, max(1e4, 2 * high)]
-    )
+    """Draw filled contours of R0 over the two controls, in blue below 1 and in orange above it."""
+    figure, axes, entries = _control_plane(grid, model)
+    low, high = np.nanmin(grid.r0), np.nanmax(grid.r0)
+    levels = np.array([*_R0_CONTOURS, max(1e4, 2 * high)])
     levels = levels[np.searchsorted(levels, low, "right") - 1 : np.searchsorted(levels, high) + 1]
-    if len(levels) < 6:
+    if len(levels) < 6:  # R0 varies little, so evenly spaced levels show more.
         levels = np.array(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high + 1e-9))
         levels = np.union1d(levels.round(12), [1] if low < 1 < high else [])
-    cold = int((levels[1:] <= 1).sum())
-    colours = [
-        *colormaps["Blues_r"](np.linspace(0, 1, cold + 3)[2:-1]),
-        *colormaps["Oranges"](np.linspace(0, 1, len(levels) - cold + 2)[1:-2]),
-    ]
-    filled = axes.contourf(
-        grid.x, grid.y, r0, levels, cmap=ListedColormap(colours), norm=BoundaryNorm(levels, len(colours))
-    )
+    below_one = int((levels[1:] <= 1).sum())
+    blues = colormaps["Blues_r"](np.linspace(0, 1, below_one + 3)[2:-1])
+    oranges = colormaps["Oranges"](np.linspace(0, 1, len(levels) - below_one + 2)[1:-2])
+    colours = ListedColormap([*blues, *oranges])
+    filled = axes.contourf(grid.x, grid.y, grid.r0, levels, cmap=colours, norm=BoundaryNorm(levels, colours.N))
     figure.colorbar(filled, label=R0, ticks=levels, format="%g")
-    if keys:
-        style.legend_above(axes, handles=keys)
+    if entries:
+        style.legend_above(axes, handles=entries)
     return figure
 
 
 def regime_map(grid: ControlMap, model: Model) -> Figure:
-    figure, axes, keys = _over_controls(grid, model)
-    looks = [_REGIMES[name] for name in (*REGIMES, "")]
-    codes = grid.regime % len(looks)  # null comes last
-    colours = ListedColormap([colour for _, colour in looks])
-    axes.pcolormesh(grid.x, grid.y, codes, cmap=colours, vmin=-0.5, vmax=len(looks) - 0.5, rasterized=True)
-    patches = [Patch(color=looks[code][1], label=looks[code][0]) for code in np.unique(codes)]
-    style.legend_above(axes, handles=[*patches, *keys], ncols=3, columnspacing=1, fontsize=9)
+    """Colour the plane of the two controls by the long-run regime."""
+    figure, axes, entries = _control_plane(grid, model)
+    regions = [*(_REGIME_STYLES[name] for name in REGIMES), ("undefined", style.PALE_GREY)]
+    codes = grid.regime % len(regions)  # The code of an unknown regime is −1, which becomes the last region.
+    patches = style.region_map(axes, grid.x, grid.y, codes, regions)
+    style.legend_above(axes, handles=[*patches, *entries], ncols=3, columnspacing=1, fontsize=9)
     return figure
