@@ -58,6 +58,9 @@ class Model:
 
         Parameter values can be given as a mapping or as keywords. The other parameters keep the model file's values.
         """
+        return self._point(values, **more).analysis
+
+    def _point(self, values: Mapping[str, float] | None, /, **more: float) -> Point:
         try:
             if values is not None and not hasattr(values, "keys"):
                 raise InputError("give the values by name, as in analyze(beta=2).")
@@ -65,9 +68,9 @@ class Model:
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
         if self._can_reuse_derivation(model.values):
-            return Point(model, self._derivation, self._kernel).analysis
+            return Point(model, self._derivation, self._kernel)
         derivation = Derivation(model)
-        return Point(model, derivation, Kernel(derivation.equations())).analysis
+        return Point(model, derivation, Kernel(derivation.equations()))
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Return the samples with `status` and the result columns added.

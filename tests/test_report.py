@@ -12,6 +12,7 @@ from baselines import baseline_of
 from PIL import Image
 from support import SIR, described, source
 
+from tbsweep.cli.summary import print_analysis
 from tbsweep.model.columns import REGIMES
 from tbsweep.output.figures import style
 from tbsweep.output.figures.catalogue import model_plots
@@ -142,3 +143,19 @@ def test_a_stratified_model_is_shown_once_and_by_level():
     np.testing.assert_allclose([bar.get_height() for bar in bars], -shares.sum(axis=0))
     assert len(plots["tornado_R0"].draw().axes[0].patches) == 2
     assert re.findall(r"dI(\w*?)dt", text_of(found)) == ["age"]
+
+
+@pytest.mark.parametrize(
+    ("name", "in_report", "in_terminal"),
+    [
+        ("reinfection", ["Equilibria and stability"], ["Bellman–Cooke J"]),
+        ("delayed_treatment", ["Equilibria and stability", "Delays"], ["Bellman–Cooke J", "unstable roots"]),
+        ("seasonal", ["Seasons"], ["disease-free cycle"]),
+    ],
+)
+def test_each_kind_of_model_gets_its_own_sections(name, in_report, in_terminal, capsys):
+    page = render([Chapter(baseline_of(source(name)), [], [])], 0, [])
+    assert re.findall("<h3>(Equilibria and stability|Delays|Seasons)</h3>", page) == in_report
+    assert ("Roots with a positive real part" in page) == ("Delays" in in_report)
+    print_analysis(name, [], as_json=False)
+    assert re.findall("Bellman–Cooke J|unstable roots|disease-free cycle", capsys.readouterr().out) == in_terminal

@@ -13,7 +13,7 @@ from support import SIR, jacobian, needs, slope, source, write
 from tbsweep.analysis.worked_derivation import worked_derivation
 from tbsweep.derive.symbolic import endemic, linearization, substitution
 from tbsweep.language.expressions import evaluate
-from tbsweep.output.report.latex_derivation import fragment
+from tbsweep.output.report.latex import fragment
 
 # It has every letter that the derivation would choose for its own names.
 FRACTIONS = {

@@ -1,13 +1,15 @@
-"""The commands and their arguments. Each imports its own work, so that none pays for another's libraries."""
+"""Define the commands and their arguments. Each imports its libraries only when it runs, so that all start quickly."""
 
 import gc
 import os
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
 from tbsweep.version import __version__
 
@@ -26,15 +28,25 @@ def _version(asked: bool) -> None:
 def _overview(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
-    """R0, thresholds, sensitivity and stability of a compartmental disease model, from its equations alone."""
+    """Compute R0, thresholds, sensitivity and stability of a compartmental disease model from its equations."""
 
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write a commented model and configuration that run as they are."""
-    from tbsweep.cli.starter import write_starter
-
-    write_starter(folder)
+    """Write an example model and configuration that are ready to run."""
+    source = ROOT / "config" / "starter"
+    files = {folder / path.relative_to(source): path for path in sorted(source.rglob("*.yaml"))}
+    for target in files:
+        if target.exists() or target.is_symlink():
+            raise InputError(f"{target}: this file exists, and init overwrites nothing. Choose another folder.")
+        if blocked := [parent for parent in target.parents if parent.is_file()]:
+            raise InputError(f"{blocked[0]}: this is a file, and a folder is needed.")
+    for target, path in files.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("xb") as file:
+            file.write(path.read_bytes())
+        print(f"Wrote {target}", file=sys.stderr)
+    print(f"Next: cd {shlex.quote(str(folder))} && tbsweep run", file=sys.stderr)
 
 
 @app.command()
@@ -45,7 +57,7 @@ def analyze(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Analyze one model at one point."""
+    """Analyze one model at one set of parameter values."""
     from tbsweep.cli.summary import print_analysis
 
     print_analysis(model, set_ or [], as_json)
@@ -53,7 +65,7 @@ def analyze(
 
 @app.command()
 def expand(model: ModelName) -> None:
-    """Print the plain model file that a stratified one means."""
+    """Print a stratified model with every level written out."""
     from tbsweep.inputs.document import Document
     from tbsweep.inputs.model_file import find_model, read_model
     from tbsweep.inputs.strata.expansion import plain_text
@@ -87,13 +99,13 @@ def run(
 @app.command()
 def clean(
     config: Annotated[
-        str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: that of the last run.")
+        str | None, typer.Argument(metavar="[CONFIG or MODEL]", help="Default: the last run's configuration.")
     ] = None,
     out: Out = Path("results"),
-    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list them.")] = False,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first on a terminal.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="List the results, and remove nothing.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmation.")] = False,
 ) -> None:
-    """List and remove results that have left the configuration."""
+    """Remove the results that are no longer in the configuration."""
     from tbsweep.cli.cleaning import clean_results
 
     clean_results(out, config, dry_run=dry_run, ask=sys.stdin.isatty() and not yes)
@@ -137,10 +149,11 @@ def import_(
 
 
 def main() -> None:
+    """Run the command. A mistake in the input gives the exit code 2, and an error of the file system gives 1."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    gc.set_threshold(50_000)  # imports make many objects and little garbage
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and threads only wait for each other
+    gc.set_threshold(50_000)  # Imports create many objects and little garbage, so collecting often wastes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are too small to gain from threads.
     try:
         app()
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What `tbsweep show` prints."""
+"""The command `tbsweep show`, which prints the contents of a results folder, one table, or the samples of sweeps."""
 
 import sys
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _KEYS = ("model", "sweep", "output", "parameter", "sample")
 
 @dataclass(frozen=True)
 class Request:
+    """The options that select rows and columns. None means that the option was not given."""
+
     model: str | None
     sweep: str | None
     where: str | None
@@ -29,6 +31,7 @@ class Request:
 
 
 def show_results(out: Path, name: str | None, request: Request) -> None:
+    """Print the table or the sweeps called `name`. Without a name or a filter, list what the folder holds."""
     results = Results(out)
     if name in results.tables:
         _table(results, name or "", request)
@@ -39,6 +42,7 @@ def show_results(out: Path, name: str | None, request: Request) -> None:
 
 
 def _sweeps(results: Results, model: str | None) -> list[tuple[str, str]]:
+    """Return the pairs of model and sweep in the results, for one model or for all."""
     models = sorted({owner for owner, _ in results.sweeps})
     if model is not None and models and model not in models:
         raise InputError(f"{results.folder}: there is no model '{model}'.{suggestion(model, models)}")
@@ -59,7 +63,7 @@ def _contents(results: Results, model: str | None) -> None:
         count, size = sum(pq.read_metadata(p).num_rows for p in paths), sum(p.stat().st_size for p in paths)
         remarks = {
             "unfinished": count != about["rows"],
-            "older numerics": has_old_numerics(paths[0]),
+            "computed with older numerical methods": has_old_numerics(paths[0]),
             "no longer in the configuration": plan and not (owner in plan and sweep in plan[owner].sweeps),
         }
         remark = ", ".join(text for text, holds in remarks.items() if holds)
@@ -73,6 +77,7 @@ def _contents(results: Results, model: str | None) -> None:
 
 
 def _table(results: Results, name: str, request: Request) -> None:
+    """Print the selected rows of a result table. Empty columns are left out unless they are asked for."""
     _warn_if_outdated(results.folder / layout.table(name))
     table = read_table(results, name, request.model, request.where)
     if request.sweep:
@@ -94,6 +99,7 @@ def _table(results: Results, name: str, request: Request) -> None:
 
 
 def _samples(results: Results, name: str, request: Request) -> None:
+    """Print the first selected samples of each sweep that matches `name`: a sweep, a model or MODEL/SWEEP."""
     sweeps = [
         (m, s)
         for m, s in _sweeps(results, request.model)
@@ -129,6 +135,7 @@ def _warn_if_outdated(path: Path) -> None:
 
 
 def _print(table: pa.Table) -> None:
+    """Print an Arrow table. Its leading key columns are repeated if it is wider than the terminal."""
     keys = next((k for k, name in enumerate(table.column_names) if name not in _KEYS), 1)
     print_table(
         table.column_names, [list(row) for row in zip(*(c.to_pylist() for c in table.columns), strict=True)], keys=keys

@@ -1,11 +1,12 @@
-"""What `tbsweep analyze` prints."""
+"""The command `tbsweep analyze`, which prints the analysis of one model as text or as JSON."""
 
 import json
 import logging
 import sys
 import time
-from collections.abc import Collection, Iterator, Sized
+from collections.abc import Callable, Collection, Iterator, Sized
 from contextlib import contextmanager
+from functools import partial
 from math import tau
 from textwrap import shorten
 from typing import Any, TypeVar
@@ -17,29 +18,32 @@ from tbsweep.errors import InputError
 from tbsweep.language.parser import parse_number
 from tbsweep.output.report import sentences
 
-_MOST_ROWS = 40  # a longer list is cut to _SHOWN
+_MAX_ROWS = 40  # Of a longer list, only the first _SHOWN entries are printed.
 _SHOWN = 20
-_LONGEST_FORMULA = 600  # characters
+_MAX_FORMULA_LENGTH = 600  # characters
 _QUIET_SECONDS = 2.0  # before progress is shown
 T = TypeVar("T")
 
 
 def print_analysis(source: str, given: list[str], as_json: bool) -> None:
+    """Analyze the model `source`, with the values of the `--set` options in `given`, and print the results."""
     with _progress():
-        model = load_model(source)
-        analysis = model.analyze(settings(given))
+        point = load_model(source)._point(settings(given))
+    model, analysis = point.model, point.analysis
     if as_json:
         print(json.dumps(analysis.to_dict(), indent=2, allow_nan=False))
         return
     paragraph(f"{model.name}: {model.title}" if model.title else model.name)
     _reproduction(analysis)
-    if model._model.holds("time") and model._model.period is None:
-        paragraph("The equations change with time. R0 and the equilibria hold it at the start, in scenarios too.")
-    for part in (_strains, _warnings, _flows, _parameters, _equilibria, _outputs, _controls, _delays):
+    time_note, stability = _OF_KIND[point.kernel.equations.kind.name]
+    if model.holds("time"):
+        paragraph(time_note)
+    for part in (_strains, _warnings, _flows, _parameters, stability, _outputs, _controls, _delays):
         part(analysis)
 
 
 def settings(given: list[str]) -> dict[str, float]:
+    """Parse settings of the form NAME=VALUE."""
     values = {}
     for setting in given:
         name, equals, text = (part.strip() for part in setting.partition("="))
@@ -56,7 +60,7 @@ def settings(given: list[str]) -> dict[str, float]:
 
 @contextmanager
 def _progress() -> Iterator[None]:
-    """On a terminal, an analysis that takes long names its steps."""
+    """Print the name of each step of the analysis, if it takes long and the output is a terminal."""
     logger, handler, start = logging.getLogger("tbsweep.progress"), logging.StreamHandler(), time.monotonic()
     handler.setFormatter(logging.Formatter("Computing %(message)s ..."))
     handler.addFilter(lambda _: sys.stderr.isatty() and time.monotonic() - start > _QUIET_SECONDS)
@@ -69,16 +73,17 @@ def _progress() -> Iterator[None]:
 
 
 def _first(items: Collection[T]) -> list[T]:
-    return list(items)[: _SHOWN if len(items) > _MOST_ROWS else None]
+    """Return all items, or only the first ones of a long list. `_left_out` then says how many are missing."""
+    return list(items)[: _SHOWN if len(items) > _MAX_ROWS else None]
 
 
 def _left_out(items: Sized, what: str) -> None:
-    if len(items) > _MOST_ROWS:
+    if len(items) > _MAX_ROWS:
         print(f"  ... and {len(items) - _SHOWN} {what}; --json has them all.")
 
 
 def _short(formula: str) -> str:
-    return shorten(formula, _LONGEST_FORMULA, placeholder=" ...")
+    return shorten(formula, _MAX_FORMULA_LENGTH, placeholder=" ...")
 
 
 def _reproduction(analysis: Analysis) -> None:
@@ -86,18 +91,20 @@ def _reproduction(analysis: Analysis) -> None:
     if analysis.R0 is not None:
         print(f"R0 = {analysis.R0:.6g}")
         formula = analysis.R0_formula
-        paragraph(f"= {formula}" if formula else "(computed numerically: it has no short formula)", "   ")
+        paragraph(f"= {formula}" if formula else "(computed numerically, because it has no short formula)", "   ")
     if analysis.R0_time_averaged is not None:
-        print(f"With the rates averaged over the seasons it would be {analysis.R0_time_averaged:.6g}.")
+        print(f"With the rates averaged over the seasons, R0 would be {analysis.R0_time_averaged:.6g}.")
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
-        paragraph(f"With the final values of {scenario}, {'there is no R0' if r0 is None else f'R0 is {r0:.6g}'}.")
+        paragraph(
+            f"With the final parameter values of {scenario}, {'there is no R0' if r0 is None else f'R0 is {r0:.6g}'}."
+        )
 
 
 def _strains(analysis: Analysis) -> None:
     if len(analysis.strains) < 2:
         return
-    print("\nStrains, of whose numbers R0 is the largest")
+    print("\nReproduction number of each strain (R0 is the largest)")
     for strain in _first(analysis.strains):
         paragraph(f"{_short(', '.join(strain.compartments))}: {sentences.figure(strain.R0, 6)}", "  ")
         if strain.formula:
@@ -129,7 +136,7 @@ def _parameters(analysis: Analysis) -> None:
     indices = {"R0": analysis.sensitivity} | analysis.output_sensitivity
     indices = {name: found for name, found in indices.items() if any(index is not None for index in found.values())}
     names, outputs = list(analysis.parameters), _first(indices)
-    if len(names) > _MOST_ROWS:
+    if len(names) > _MAX_ROWS:
         names.sort(key=lambda name: (name not in analysis.controls, -round(abs(analysis.sensitivity[name] or 0), 9)))
 
     def row(name: str) -> list[Any]:
@@ -142,34 +149,35 @@ def _parameters(analysis: Analysis) -> None:
     print("\nSensitivity and thresholds")
     head = ["parameter", "value", *(f"index of {name}" for name in outputs), "threshold"]
     print_table(head, [row(name) for name in _first(names)], indent="  ")
-    _left_out(names, "parameters that move R0 no more than these")
+    _left_out(names, "more parameters, whose effect on R0 is no larger")
 
 
-def _equilibria(analysis: Analysis) -> None:
+def _disease_free_cycle(analysis: Analysis) -> None:
+    for cycle in analysis.equilibria[:1]:
+        print(f"\nThe disease-free cycle is {cycle.stability}. A model with seasons has no endemic equilibrium.")
+
+
+def _equilibria(analysis: Analysis, **more_labels: str) -> None:
     equilibria = analysis.equilibria
-    if analysis.R0_time_averaged is not None:
-        if equilibria:
-            print(
-                f"\nThe disease-free cycle is {equilibria[0].stability}. With seasons there is no endemic equilibrium."
-            )
-        return
-    method = "every endemic state" if analysis.exhaustive else "by a numeric search, which is not exhaustive"
+    method = (
+        "the list of endemic states is complete"
+        if analysis.exhaustive
+        else "from a numerical search, which is not exhaustive"
+    )
     print(f"\nEquilibria ({method})")
     if not equilibria:
         print("  none")
         return
     rows: list[list[Any]] = [[name, *(e.state[name] for e in equilibria)] for name in _first(equilibria[0].state)]
     labels = {"stability": "stability", "bc_J": "Bellman–Cooke J", "max_real_eigenvalue": "largest real part"}
-    if analysis.critical_delays:
-        labels["unstable_roots"] = "unstable roots"
-    rows += [[label, *(getattr(e, key) for e in equilibria)] for key, label in labels.items()]
+    rows += [[label, *(getattr(e, key) for e in equilibria)] for key, label in (labels | more_labels).items()]
     print_table(["", *(e.kind.replace("_", "-") for e in equilibria)], rows, indent="  ")
     _left_out(equilibria[0].state, "more compartments")
     if any(e.stability == "marginal" for e in equilibria):
-        print("  Marginal: an eigenvalue has real part 0, as at R0 = 1, or in a population without births.")
+        print("  Marginal means that an eigenvalue has real part 0, as at R0 = 1 or in a model without births.")
     if analysis.in_shares:
         rate = sentences.figure(analysis.growth_rate, 6)
-        paragraph(f"The states are shares of a population whose size never settles. Its growth rate is {rate}.", "  ")
+        paragraph(f"The population has no steady size, so the states are proportions. Its growth rate is {rate}.", "  ")
     if analysis.regime:
         print(f"  Regime: {analysis.regime}")
 
@@ -184,12 +192,13 @@ def _outputs(analysis: Analysis) -> None:
 
 
 def _taken_at(analysis: Analysis) -> str:
+    """Return the words that say at which equilibrium the long-run outputs are evaluated."""
     if analysis.outputs_at is None:
         return ""
     state = analysis.equilibria[analysis.outputs_at]
     among = [e for e in analysis.equilibria if (e.kind, e.stability) == (state.kind, state.stability)]
-    which = "most infected " * (len(among) > 1)
-    return f" (long-run values are at the {which}{state.stability} {state.kind.replace('_', '-')} state)"
+    which = " with the most infected" * (len(among) > 1)
+    return f" (long-run values are at the {state.stability} {state.kind.replace('_', '-')} state{which})"
 
 
 def _controls(analysis: Analysis) -> None:
@@ -217,3 +226,12 @@ def _delays(analysis: Analysis) -> None:
         for line in _first(lines) or [f"none for {name}"]:
             paragraph(line, "  ")
         _left_out(lines, "more")
+
+
+_TIME_HELD = "The equations change with time. R0 and the equilibria use the start time, also in scenarios."
+# For each kind of model: the note to print if its equations contain the time, and the section on stability.
+_OF_KIND: dict[str, tuple[str, Callable[[Analysis], None]]] = {
+    "autonomous": (_TIME_HELD, _equilibria),
+    "delayed": (_TIME_HELD, partial(_equilibria, unstable_roots="unstable roots")),
+    "periodic": ("The equations are periodic, and R0 takes the seasons into account.", _disease_free_cycle),
+}

@@ -1,4 +1,4 @@
-"""Tables in a terminal. Users' text is printed as it is, never as markup or as control characters."""
+"""Print paragraphs and tables in a terminal. Text from the user is never read as markup or as control characters."""
 
 import re
 import shutil
@@ -9,14 +9,16 @@ from typing import Any
 
 from tbsweep.output.report.sentences import figure
 
-_WIDEST_TEXT = 60
+_MAX_CELL_WIDTH = 60
 
 
 def plain(text: str) -> str:
+    """Replace control characters by a space."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
 
 
 def paragraph(text: str, indent: str = "") -> None:
+    """Print text with a hanging indent. It is wrapped only on a terminal, so that other programs get whole lines."""
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10**6
     print(
         textwrap.fill(
@@ -26,14 +28,14 @@ def paragraph(text: str, indent: str = "") -> None:
 
 
 def print_table(head: Sequence[str], rows: Sequence[Sequence[Any]], *, keys: int = 1, indent: str = "") -> None:
-    """A table wider than the terminal continues below, with its first `keys` columns repeated."""
+    """Print aligned columns. A table wider than the terminal continues below, and repeats its first `keys` columns."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10**6
     columns = []
     for k, title in enumerate(head):
         values = [row[k] for row in rows]
         cells = [plain(title), *(figure(v, 6) if v is None or isinstance(v, float) else plain(str(v)) for v in values)]
         if sys.stdout.isatty():
-            cells = [cell if len(cell) <= _WIDEST_TEXT else f"{cell[: _WIDEST_TEXT - 1]}…" for cell in cells]
+            cells = [cell if len(cell) <= _MAX_CELL_WIDTH else f"{cell[: _MAX_CELL_WIDTH - 1]}…" for cell in cells]
         size = max(map(len, cells))
         numeric = any(isinstance(value, int | float) for value in values)
         columns.append([cell.rjust(size) if numeric else cell.ljust(size) for cell in cells])

@@ -1,1 +1,1 @@
-"""Results for people: the HTML report, and tables for LaTeX and spreadsheets."""
+"""Write the results for people to read: the HTML report, and tables for LaTeX and spreadsheets."""

@@ -1,4 +1,4 @@
-"""What a model's scenarios achieve, in sentences that can be quoted."""
+"""Describe the effects of a model's scenarios in sentences that a paper can quote."""
 
 import math
 from collections.abc import Sequence
@@ -13,18 +13,19 @@ from tbsweep.output.report.sentences import figure
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.sweeps.statistics.over_time import SweptEffect
 
-_TRUSTED = ("fit", "table", "lhs", "sobol")  # the designs whose intervals are quoted, the first that there is
-_MOST_QUOTED = 4
-_UNCHANGED = 1e-5  # of an output: the integrator's error could make this difference
+_PREFERRED_DESIGNS = ("fit", "table", "lhs", "sobol")  # Intervals are quoted from the first of these that was run.
+_MAX_SENTENCES = 4
+_UNCHANGED = 1e-5  # A smaller relative difference could be the integrator's error.
 
 
 def quoted_sweep(aggregates: Sequence[Aggregate]) -> Aggregate | None:
+    """Choose the sweep whose medians and intervals are quoted, among those that override no parameter value."""
     found = [part for part in aggregates if not part.set and any(row.samples for row in part.of(SweptEffect))]
-    return min(found, key=lambda part: (*_TRUSTED, part.design).index(part.design), default=None)
+    return min(found, key=lambda part: (*_PREFERRED_DESIGNS, part.design).index(part.design), default=None)
 
 
 def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
-    """One sentence for each scenario about the leading output, then one on what the numbers rest on."""
+    """Return one sentence for each scenario's effect on the main output, and one on the source of the numbers."""
     if not baseline.comparison:
         return []
     model, sweep = baseline.model, quoted_sweep(aggregates)
@@ -39,25 +40,30 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     output = min((row.output for row in rows), key=lambda name: _rank(model, name), default=None)
     if output is None or (output == "R0" and not model.scenarios):
         return []
-    rows = [row for row in rows if row.output == output][:_MOST_QUOTED]
-    sentences = [_sentence(model, row) if model.scenarios else _level(row) for row in rows]
+    rows = [row for row in rows if row.output == output][:_MAX_SENTENCES]
+    sentences = [_effect_sentence(model, row) if model.scenarios else _value_sentence(row) for row in rows]
     return [*sentences, _basis(model, sweep, rows)]
 
 
 def _rank(model: Model, output: str) -> tuple[bool, ...]:
-    """Last come R0, one level of a stratified output, an output of the equilibrium, and what is no total over time."""
+    """Return the sort key by which the main output is chosen.
+
+    A total over time is preferred. Then come other outputs over time, outputs at the equilibrium, single levels, and
+    R0.
+    """
     is_level = not without_levels(model, [output])
     return output == "R0", is_level, output not in model.time_outputs, not _window(model, output)
 
 
 def _window(model: Model, output: str) -> str:
-    """Of an integral, or of a sum of integrals over the same times."""
+    """Return " from A to B" if the output is an integral or a sum of integrals over these times, or else ""."""
     parts = summands(model.outputs.get(output, ZERO))
     windows = {f" from {part.args[1]} to {part.args[2]}" if part.op == "integral" else "" for part in parts}
     return windows.pop() if len(windows) == 1 else ""
 
 
 def _subject(model: Model, output: str) -> str:
+    """Return the output's name as words in a sentence, such as "cases from 2025 to 2050"."""
     words = output.replace("_", " ") if len(output.split("_")[0]) > 2 else output
     settled = output in model.outputs and output not in model.time_outputs
     return f"the long-run {words}" if settled else words + _window(model, output)
@@ -71,16 +77,17 @@ def _interval(low: float | None, high: float | None) -> str:
     return f" (95% interval {_rounded(low)} to {_rounded(high)})"
 
 
-def _level(row: Effect | SweptEffect) -> str:
+def _value_sentence(row: Effect | SweptEffect) -> str:
     value, interval = (row.median, _interval(row.q025, row.q975)) if isinstance(row, SweptEffect) else (row.value, "")
     return f"{row.output} is {_rounded(value)}{interval}."
 
 
-def _sentence(model: Model, row: Effect | SweptEffect) -> str:
+def _effect_sentence(model: Model, row: Effect | SweptEffect) -> str:
+    """Say how much a scenario changes an output. The percentage is left out if the interval includes 0."""
     name, subject = f"The {row.scenario.replace('_', ' ')} scenario", _subject(model, row.output)
-    change, share, ends = row.difference or 0, row.relative_difference, []
+    change, relative, ends = row.difference or 0, row.relative_difference, []
     if isinstance(row, SweptEffect):
-        change, share = row.difference_median or 0, row.relative_difference_median
+        change, relative = row.difference_median or 0, row.relative_difference_median
         ends = [row.difference_q025 or 0, row.difference_q975 or 0]
     level = abs((row.median if isinstance(row, SweptEffect) else row.value) or 0)
     if max(map(abs, [change, *ends])) <= _UNCHANGED * level:
@@ -88,22 +95,25 @@ def _sentence(model: Model, row: Effect | SweptEffect) -> str:
     falls = change < 0
     size, interval = _rounded(abs(change)), _interval(*sorted(-end if falls else end for end in ends)) if ends else ""
     percent = ""
-    if share and math.prod(ends) >= 0:
-        percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(share), 2 if abs(share) < 0.95 else 3)}%"
+    if relative and math.prod(ends) >= 0:
+        percent = (
+            f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), 2 if abs(relative) < 0.95 else 3)}%"
+        )
     if _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
     return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
 
 
 def _basis(model: Model, sweep: Aggregate | None, rows: Sequence[Effect | SweptEffect]) -> str:
+    """Say which parameter values or samples the quoted numbers come from."""
     if not sweep:
-        return "This is at the model's own values."
+        return "These numbers use the parameter values in the model file."
     least = min((row for row in rows if isinstance(row, SweptEffect)), key=lambda row: row.samples)
-    text = f"Medians of {least.samples:,} samples of the sweep {sweep.sweep}"
-    text += f"; {least.missing:,} more have no value." if least.missing else "."
-    unranged = [
+    text = f"These are medians of {least.samples:,} samples of the sweep {sweep.sweep}"
+    text += f"; {least.missing:,} more samples have no value." if least.missing else "."
+    without_range = [
         name
         for name in sweep.varied
         if sweep.varied[name] == str(model.parameters[name].range) and not model.parameters[name].given_range
     ]
-    return text + " Parameters without a stated range vary by 25% of their value." * bool(unranged)
+    return text + " Parameters without a stated range vary by 25% of their value." * bool(without_range)

@@ -1,4 +1,8 @@
-"""report.html: one file with its styles, mathematics and figures inside. Every text is escaped by the template."""
+"""Render report.html, a single file that contains its styles, formulas and figures. Jinja escapes every text.
+
+`templates/page.html` includes one chapter for each model, from the template that is named after the model's kind:
+`autonomous.html`, `delayed.html` or `periodic.html`. These fill the blocks of `chapter.html`.
+"""
 
 import base64
 import io
@@ -30,12 +34,15 @@ _VERDICTS = ("reproduced", "close", "differs", "undefined")
 
 @dataclass(frozen=True)
 class Chapter:
+    """What the report shows of one model: its baseline, the statistics of its sweeps, and its saved figures."""
+
     baseline: Baseline
     aggregates: list[Aggregate]
     figures: list[Saved]
 
     @property
     def tally(self) -> list[tuple[str, int]]:
+        """The number of claims with each verdict."""
         counts = Counter(claim.verdict for claim in self.baseline.claims)
         return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
 
@@ -50,7 +57,7 @@ class Chapter:
 
     @property
     def outputs(self) -> dict[str, Expr]:
-        """With the outputs and series that the reader wrote out inside them put back by name."""
+        """The outputs' expressions, with the other outputs and series inside them written by name."""
         model = self.baseline.model
         names = {expr: Expr("name", text=name) for name, expr in (model.series | model.outputs).items() if expr.args}
 
@@ -60,16 +67,17 @@ class Chapter:
         return {name: folded(expr) for name, expr in model.outputs.items()}
 
     def figures_at(self, *places: str) -> list[Saved]:
+        """Return the figures that belong at these places of the chapter."""
         return [figure for place in places for figure in self.figures if figure.place == place]
 
 
 def _embedded(png: Path) -> tuple[str, int, int]:
-    """A data address, the width and the height. A palette makes the image a third of its size."""
+    """Return a PNG file as a data URL, with its width and height. A palette cuts its size to a third."""
     buffer = io.BytesIO()
     with Image.open(png) as image:
         small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
         palette, background = small.getpalette() or [], 3 * small.tobytes()[0]
-        palette[background : background + 3] = [255] * 3  # the mean with pale cells would tint it
+        palette[background : background + 3] = [255] * 3  # Quantizing can tint the white background.
         small.putpalette(palette)
         small.save(buffer, "png")
         return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}", *image.size
@@ -80,20 +88,21 @@ def _formula(context: Context, given: Expr | str) -> Markup:
     return mathml.formula(context["chapter"].with_indices(parse(given) if isinstance(given, str) else given))
 
 
-def _figure(value: float | None, digits: int = 4) -> str:
-    """With commas between the thousands from 10,000 on, whatever the digits."""
+def _number(value: float | None, digits: int = 4) -> str:
+    """Format a number with a true minus sign, and with commas between the thousands from 10,000 on."""
     text = sentences.figure(value, digits).replace("-", "−")
     return re.sub(r"(?<![.\d])\d{5,}", lambda whole: f"{int(whole[0]):,}", text)
 
 
 def _sentence(text: str, name: str | None = None) -> Markup:
-    """Typesets R0, and the parameter in place of {}."""
+    """Escape a sentence, and typeset R0 in it. The symbol of the parameter `name` replaces each {}."""
     return (
         escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
     )
 
 
 def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
+    """Return the HTML of the whole report. `warnings` are those that belong to no single model."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -108,9 +117,9 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "sentence": _sentence,
         "totals": lambda state, model: levels.totals(model, state),
         "embedded": _embedded,
-        "figure": _figure,
+        "figure": _number,
     }
-    environment.globals |= {"sentences": sentences, "working": worked_derivation, "levels": levels, "effects": effects}
+    environment.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }

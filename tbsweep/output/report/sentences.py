@@ -1,4 +1,7 @@
-"""An analysis in sentences, for the terminal and the report."""
+"""Put the results of an analysis into sentences, which both the terminal and the report print.
+
+In a sentence about one parameter, {} stands for its name, so that the report can typeset it as a symbol.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +13,11 @@ from tbsweep.model.status import Status
 if TYPE_CHECKING:
     from tbsweep.analysis.point import Analysis
 
-_AT_THRESHOLD = 1e-9  # R0 this near to 1 is 1 but for rounding
+_AT_THRESHOLD = 1e-9  # An R0 this near to 1 differs from it only by rounding error.
 
 
 def figure(value: float | None, digits: int = 4) -> str:
+    """Format a number to these significant digits, or as a dash if it is missing. Large numbers are printed in full."""
     if value is None or not math.isfinite(value):
         return "–"
     text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
@@ -21,7 +25,7 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def _with_zeros(value: float, digits: int) -> str:
-    """0.510 and not 0.51, unless the value is just that."""
+    """Format a number with its trailing zeros, as in 0.510, unless the shorter form is exact."""
     text = figure(value, digits)
     return (
         f"{value:#.{digits}g}".rstrip(".")
@@ -31,30 +35,30 @@ def _with_zeros(value: float, digits: int) -> str:
 
 
 def threshold_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
-    """Such as "R0 < 1 when {} < 0.510082", with {} for the parameter."""
+    """Say for which values of a parameter R0 is below 1, as in "R0 < 1 when {} < 0.510082"."""
     found, sides = analysis.thresholds[name], analysis.controlled_when[name]
     if not found:
         if analysis.R0 is None:
-            return "without R0, {} has no threshold"
+            return "there is no R0, so {} has no threshold"
         if abs(analysis.R0 - 1) < _AT_THRESHOLD:
-            return "R0 stays at 1 whatever {} is"
+            return "R0 = 1 at every value of {}"
         return "no value of {} alone brings R0 below 1" if analysis.R0 > 1 else "R0 < 1 at every value of {}"
     shown = [_with_zeros(t, digits) for t in found]
     if None in sides:
         return f"R0 = 1 at {{}} = {', '.join(shown)}"
-    spans = []
+    intervals = []
     for k, side in enumerate(sides):
         if side == "below" and (k == 0 or sides[k - 1] != "above"):
-            spans.append(f"{{}} < {shown[k]}")
+            intervals.append(f"{{}} < {shown[k]}")
         elif side == "above":
-            spans.append(
+            intervals.append(
                 f"{shown[k]} < {{}} < {shown[k + 1]}" if sides[k + 1 : k + 2] == ["below"] else f"{{}} > {shown[k]}"
             )
-    return f"R0 < 1 when {' or '.join(spans)}"
+    return f"R0 < 1 when {' or '.join(intervals)}"
 
 
 def eradication_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
-    """For a control of `eradication_thresholds`, with {} for it."""
+    """Say how far a control in `analysis.eradication_thresholds` must change to remove the endemic state."""
     fold = analysis.eradication_thresholds[name]
     if fold is None:
         return "R0 < 1 is not enough, and no value of {} alone removes the endemic state"
@@ -64,63 +68,67 @@ def eradication_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
 
 
 def outlook(analysis: Analysis) -> str:
-    """What happens to the disease at the model's values."""
+    """Say what happens to the disease at the model's values, from R0 and the stability of the equilibria."""
     r0, regime = analysis.R0, analysis.regime
     endemic = [e.stability for e in analysis.equilibria if e.kind == "endemic"]
     stable = endemic.count("stable")
-    settles = (
+    endemic_note = (
         "A stable endemic state exists."
         if stable == 1
-        else f"{stable} endemic states are stable, and the start decides."
+        else f"{stable} endemic states are stable, and the initial state decides which one is reached."
     )
     if r0 is None:
-        return "The model has no R0 at these values." + f" {settles}" * (stable > 0)
+        return "The model has no R0 at these values." + f" {endemic_note}" * (stable > 0)
     if abs(r0 - 1) < _AT_THRESHOLD:
-        return "The model sits exactly at its threshold." + f" {settles}" * (stable > 0)
+        return "The model is exactly at its threshold, R0 = 1." + f" {endemic_note}" * (stable > 0)
     if analysis.R0_time_averaged is not None:
-        return "A few cases die out." if r0 < 1 else "A few cases multiply from one period to the next."
+        return "A small outbreak dies out." if r0 < 1 else "A small outbreak grows from one period to the next."
     if r0 < 1 and regime in ("endemic", "no_stable_state"):
-        return "The disease-free state is unstable although R0 < 1." + f" {settles}" * (stable > 0)
+        return "The disease-free state is unstable although R0 < 1." + f" {endemic_note}" * (stable > 0)
     if r0 < 1 and stable:
-        return "A few cases die out, but established disease persists: a stable endemic state exists although R0 < 1."
+        return "A small outbreak dies out, but established disease persists, because an endemic state is stable."
     if stable:
         return (
-            "The disease spreads, and has a stable endemic state." if stable == 1 else f"The disease spreads. {settles}"
+            "The disease spreads, and has a stable endemic state."
+            if stable == 1
+            else f"The disease spreads. {endemic_note}"
         )
-    opening = "A few cases die out." if r0 < 1 else "The disease spreads."
+    opening = "A small outbreak dies out." if r0 < 1 else "The disease spreads."
     if regime is None or (r0 > 1 and not endemic and analysis.status not in ("ok", "no_long_run_state")):
         return f"{opening} {capital(Status[analysis.status].reason)}." if analysis.status != "ok" else opening
     if not endemic:
         return f"{opening} No endemic state {'exists' if analysis.exhaustive else 'was found'}."
     if r0 < 1:
-        return f"{opening} Endemic states exist, and none is stable."
+        return f"{opening} Endemic states exist, but none is stable."
     return f"{opening} No endemic state is stable: expect lasting oscillations."
 
 
 def growth_sentence(analysis: Analysis, time_unit: str) -> str:
-    """For a model in shares."""
+    """Say how fast the population grows or shrinks, for a model that is analyzed in proportions."""
     rate = analysis.growth_rate or 0.0
     per = f"per {time_unit or 'unit of time'}"
     change = f"{'grows' if rate > 0 else 'shrinks'} at the rate {figure(abs(rate))} {per}" if rate else "keeps its size"
-    return f"In the long run the population {change}. R0 and the states are those of its shares."
+    return f"In the long run the population {change}. R0 and the states refer to its proportions."
 
 
 def outputs_state(analysis: Analysis) -> str:
-    """Where the outputs are taken."""
+    """Name the equilibrium at which the long-run outputs are evaluated."""
     state = analysis.equilibria[analysis.outputs_at or 0]
     if state.kind != "endemic":
         return "At the disease-free state"
     if state.stability != "stable":
         return "At the endemic state, which is not stable"
     several = sum(e.kind == "endemic" and e.stability == "stable" for e in analysis.equilibria) > 1
-    return f"At the {'most infected ' * several}stable endemic state"
+    return "At the stable endemic state" + " with the most infected" * several
 
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def levers(analysis: Analysis, names: list[str], count: int) -> list[tuple[str, float]]:
-    """Those of these parameters with the largest absolute index of R0."""
+def strongest_parameters(analysis: Analysis, names: list[str], count: int) -> list[tuple[str, float]]:
+    """Return the `count` parameters among `names` with the largest absolute sensitivity index of R0, with their
+    indices.
+    """
     known = [(name, index) for name in names if (index := analysis.sensitivity[name]) and abs(index) > 1e-12]
     return sorted(known, key=lambda pair: -round(abs(pair[1]), 9))[:count]

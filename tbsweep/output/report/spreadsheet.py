@@ -1,4 +1,4 @@
-"""Tables as CSV that a spreadsheet opens without running anything."""
+"""Write tables as CSV, in such a way that a spreadsheet runs no text as a formula."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from tbsweep.language.pasted import NUMBER
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet takes text that starts with one of these signs for a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before text that a spreadsheet would take for a formula. A signed number needs none."""
     if isinstance(value, str) and re.match(r"\s*[-+=@]|[\t\r]", value) and not re.fullmatch(rf"[-+]{NUMBER}", value):
         return f"'{value}"
     return value

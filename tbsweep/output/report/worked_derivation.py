@@ -1,4 +1,7 @@
-"""The working as a run of sentences, formulas and matrices, which the report and the LaTeX file both print."""
+"""Lay out a model's worked derivation as blocks: headings, sentences, equations, matrices and tables.
+
+`analysis/worked_derivation.py` supplies the formulas. The HTML report and the LaTeX file both print these blocks.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -24,7 +27,7 @@ class Sentence:
 
 @dataclass(frozen=True)
 class Lines:
-    lines: list[tuple[Expr, Expr]]  # left and right of =
+    lines: list[tuple[Expr, Expr]]  # the left and the right side of each equation
 
 
 @dataclass(frozen=True)
@@ -60,38 +63,40 @@ def _say(*parts: str | Expr) -> Sentence:
 
 
 def blocks(baseline: Baseline) -> Iterator[Block]:
-    working = baseline.derivation
-    if working is None:
-        yield _say("A model with seasons has cycles in place of equilibria, and so no characteristic equation.")
+    """Yield the endemic states, the Jacobians with their characteristic equations, and then the numerical values."""
+    derivation = baseline.derivation
+    if derivation is None:
+        yield _say("A model with seasons has cycles instead of equilibria, so it has no characteristic equation.")
         return
-    parts: list[EndemicState | Linearization] = [*working.endemic, *working.linearizations.values()]
+    parts: list[EndemicState | Linearization] = [*derivation.endemic, *derivation.linearizations.values()]
     if baseline.analysis.in_shares:
-        yield _say("These are the equations of the shares: each rate less its share times the growth of the total.")
+        yield _say("The equations are for proportions. For x = X/N, the equation is x′ = X′/N − x N′/N.")
     if rates := {name: rate for part in parts for name, rate in part.rates.items()}:
-        yield _say("The total rates of leaving are abbreviated:")
+        yield _say("These symbols stand for the total exit rates of the compartments:")
         yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))
-    for state in working.endemic:
+    for state in derivation.endemic:
         yield from _endemic(state, baseline)
-    if not working.covers_all:
-        yield Heading("The other endemic states" if working.endemic else "The endemic state")
+    if not derivation.covers_all:
+        yield Heading("The other endemic states" if derivation.endemic else "The endemic state")
         yield _say("No short closed form or polynomial was found. The state is computed numerically.")
-    for kind, linearization in working.linearizations.items():
+    for kind, linearization in derivation.linearizations.items():
         yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
         if kind == "disease_free" and (form := baseline.formulas.disease_free):
             yield _lines({name: parse(text) for name, text in form.items()})
         yield from _linearization(linearization, baseline)
     if baseline.analysis.equilibria:
-        yield from _numbers(working, baseline)
-    if working.endemic or working.linearizations:
+        yield from _numbers(derivation, baseline)
+    if derivation.endemic or derivation.linearizations:
         yield _say(
-            f"Each formula was checked against the computed numbers, at {working.checked} equilibria "
-            "for the model's values and for random ones."
+            f"Each formula was checked against the computed numbers, at {derivation.checked} equilibria "
+            "with the model's parameter values and with random ones."
         )
-    elif not working.checked and baseline.analysis.equilibria:
-        yield _say(f"With more than {MAX_COMPARTMENTS} compartments the formulas fit on no page.")
+    elif not derivation.checked and baseline.analysis.equilibria:
+        yield _say(f"With more than {MAX_COMPARTMENTS} compartments, the formulas are too long to print.")
 
 
 def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
+    """Yield the formulas of one endemic state. A star marks each quantity that takes its value at that state."""
     changing = {*baseline.model.equations, *baseline.model.definitions, found.unknown}
     changing -= set(baseline.model.with_definitions(baseline.model.values))
 
@@ -113,9 +118,9 @@ def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
     if found.polynomial:
         yield _say("At such a state, ", unknown, " is a positive root of")
         yield Lines([(ZERO, starred(found.polynomial)), *lines(found.coefficients).lines])
-        yield _say("Each such root that leaves no compartment negative gives one.")
+        yield _say("Each positive root gives an endemic state, provided that no compartment is negative.")
     else:
-        yield _say("There is one such state where ", unknown, " is positive and no compartment is negative.")
+        yield _say("There is one such state if ", unknown, " is positive and no compartment is negative.")
     if found.root or found.state:
         yield lines(found.root, found.state)
     if not found.state and len(baseline.model.equations) > 1 + len(found.empty):
@@ -123,10 +128,12 @@ def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
 
 
 def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
+    """Yield the Jacobians, the characteristic function H, and F(0) and G′(0) of the Bellman–Cooke criterion."""
     left_out = [name for name in baseline.model.equations if name not in found.compartments]
     yield _say(
-        "A compartment stands for its value at that state.",
-        *[" What only accumulates, or follows from a constant total, is left out:"] * bool(left_out),
+        "Each compartment's symbol stands for its value at this state.",
+        *[" These compartments are left out, because they only accumulate or follow from a constant total:"]
+        * bool(left_out),
         *(
             part
             for k, name in enumerate(left_out, 1)
@@ -139,7 +146,7 @@ def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
     labels = [_name(f"𝐀_{k}" if found.delays else "𝐀") for k in range(len(found.matrices))]
     for label, rows, delay in zip(labels, found.matrices, [None, *found.delays], strict=True):
         if delay:
-            yield _say("With respect to the state ", delay, " earlier:")
+            yield _say("The Jacobian with respect to the state that is delayed by ", delay, ":")
         yield Matrix(label, found.compartments, rows)
     lagged = [
         Expr("mul", (label, Expr("exp", (Expr("neg", (Expr("mul", (s, delay)),)),))))
@@ -148,7 +155,7 @@ def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
     shifted = Expr("add", (Expr("mul", (s, _name("𝐈"))), *(Expr("neg", (term,)) for term in (labels[0], *lagged))))
     yield _say("The characteristic equation is ", _of("H", s), " = ", Expr("det", (shifted,)), " = 0.")
     if not (h := found.characteristic):
-        yield _say("Multiplied out, it fits on no page.")
+        yield _say("Its expanded form is too long to print.")
         if not found.delays:
             negated = Expr("neg", (labels[0],))
             yield _say(
@@ -172,17 +179,18 @@ def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
     yield Lines([(_of("F"), h.f), (_of("G′"), h.g_slope)])
 
 
-def _numbers(working: WorkedDerivation, baseline: Baseline) -> Iterator[Block]:
-    equilibria, numbers = baseline.analysis.equilibria, working.numbers
+def _numbers(derivation: WorkedDerivation, baseline: Baseline) -> Iterator[Block]:
+    """Yield H and the terms of J for each equilibrium at the model's values."""
+    equilibria, numbers = baseline.analysis.equilibria, derivation.numbers
     kinds = [found.kind.replace("_", "-").capitalize() for found in equilibria]
     head = [f"{kind} {kinds[: k + 1].count(kind)}" if kinds.count(kind) > 1 else kind for k, kind in enumerate(kinds)]
-    s = _name(next((found.variable for found in working.linearizations.values()), "s"))
+    s = _name(next((found.variable for found in derivation.linearizations.values()), "s"))
     yield Heading("At the model's values")
     for title, found in zip(head, numbers, strict=True):
         if len(found.coefficients) > 1:
             yield _say(f"{title}:")
             yield Lines([(_of("H", s), descending([_number(c) for c in found.coefficients], s))])
-    yield _say("Stability needs J = F(0)G′(0) − F′(0)G(0) > 0, and zeros of F and G that are real and alternate.")
+    yield _say("A state is stable if J = F(0)G′(0) − F′(0)G(0) > 0 and the zeros of F and G are real and alternate.")
     rows: list[tuple[Expr, list[float | None]]] = [
         (_of("F"), [found.f for found in numbers]),
         (_of("G"), [0.0] * len(numbers)),
