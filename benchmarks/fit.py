@@ -43,7 +43,7 @@ def _own(samples: int) -> tuple[np.ndarray, float]:
     (model,), (sweep,) = study.models.values(), study.sweeps.values()
     kernel = Kernel(Derivation(model).equations())
     found = pooled(sweep, [replicate(kernel, sweep, number) for number in range(sweep.replicates)])
-    return np.transpose([*found.rows.values()]), min(verdict.ess for verdict in found.verdicts.values())
+    return np.transpose([*found.rows.values()]), min(entry.ess for entry in found.diagnostics.values())
 
 
 def _emcee(start: np.ndarray) -> tuple[np.ndarray, float]:

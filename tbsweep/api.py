@@ -128,7 +128,7 @@ class Model:
         """
         import pandas as pd
 
-        from tbsweep.study.posterior import posterior_rows
+        from tbsweep.study.config import posterior_rows
 
         found, remarks = posterior_rows(
             self._model, self._kernel, seed, samples=samples, vary=vary, particles=particles

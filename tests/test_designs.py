@@ -56,6 +56,26 @@ def test_the_sobol_points_are_scipys(dimensions, start):
     np.testing.assert_array_equal(SobolPoints(dimensions, 7)(start, start + 64), theirs)
 
 
+@pytest.mark.parametrize(
+    ("dimensions", "seed", "number", "first_and_last"),
+    [
+        (2, 0, 0, [913309191, 1000046633]),
+        (6, 7, 1001, [285317696, 433667968]),
+        (40, 2**40, 2**20 + 3, [926871842, 860109316]),
+    ],
+)
+def test_the_sobol_points_are_those_of_the_release(dimensions, seed, number, first_and_last):
+    """The integers were recorded with commit 4ebca79, so this fails if SciPy changes how it scrambles."""
+    point = SobolPoints(dimensions, seed)(number, number + 1)[0]
+    assert (point[[0, -1]] * 2**30).tolist() == first_and_last
+
+
+def test_sobol_points_can_be_read_in_any_order():
+    points, whole = SobolPoints(4, 7), stats.qmc.Sobol(4, seed=7).random(64)
+    for start, stop in [(0, 1), (0, 5), (4, 9), (9, 10), (40, 64), (3, 8), (7, 8)]:
+        np.testing.assert_array_equal(points(start, stop), whole[start:stop])
+
+
 @pytest.mark.parametrize("count", [2, 17, 1000, 70_000])
 def test_the_hypercube_is_latin_and_its_columns_independent(count):
     values = drawn(planned("lhs", count)).to_numpy()

@@ -44,7 +44,7 @@ def test_both_modes_keep_their_proportion():
     rows, posterior = fitted({"a": between(-1, 3), "b": between(0, 1)}, {"y": "max(-4*a, a)"}, {"y": normal(2, 1e-3)})
     assert (rows["a"] < 0).mean() == pytest.approx(0.2, abs=0.03)
     assert rows["a"].groupby(rows["a"] > 0).std().tolist() == pytest.approx([2.5e-4, 1e-3], rel=0.12)
-    assert (posterior.verdicts["a"].informed, posterior.verdicts["b"].informed) == (True, False)
+    assert (posterior.diagnostics["a"].informed, posterior.diagnostics["b"].informed) == (True, False)
 
 
 def test_a_hard_interval_far_out_in_the_prior():

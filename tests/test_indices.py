@@ -189,7 +189,9 @@ def test_streamed_quantiles_are_exact(held):
     )
     shares = [0, 0.025, 0.3, 0.5, 0.8, 0.85, 1]
     np.testing.assert_allclose(
-        quantiles(lambda: np.array_split(values, 7), 10000, shares, held=held), np.quantile(values, shares), rtol=1e-15
+        quantiles(lambda: np.array_split(values, 7), 10000, shares, max_sorted=held),
+        np.quantile(values, shares),
+        rtol=1e-15,
     )
 
 

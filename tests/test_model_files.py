@@ -8,7 +8,7 @@ from support import ROOT, build, command, write
 import tbsweep
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import read_model
-from tbsweep.study.json_schemas import schemas
+from tbsweep.study.schema import schemas
 
 CLEAN = """\
 title: Modèle

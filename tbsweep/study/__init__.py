@@ -1,1 +1,1 @@
-"""A configuration, read into the models and sweeps of a run; and all that is learnt from one sweep."""
+"""A study: the models and sweeps that a configuration describes, and the statistics of each evaluated sweep."""

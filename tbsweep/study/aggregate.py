@@ -1,4 +1,7 @@
-"""All that the tables, figures and report know of one sweep. They never read its rows."""
+"""Reduce the evaluated rows of one sweep to its statistics: summaries, sensitivity indices and warnings.
+
+The tables, the figures and the report are made from these statistics, and never read the sweep's rows.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +18,15 @@ from tbsweep.sweeps.methods import design_of, record_types
 from tbsweep.sweeps.records import Index, Record, SweepWarning
 from tbsweep.sweeps.source import Source
 from tbsweep.sweeps.statistics.over_time import over_time
-from tbsweep.sweeps.statistics.summary import Summary, regime_cautions, summary
+from tbsweep.sweeps.statistics.summary import Summary, regime_warnings, summary
 
 R = TypeVar("R", bound=Record)
 
 
 @dataclass(frozen=True)
 class Aggregate:
+    """The description of one sweep, and the records of all its tables."""
+
     sweep: str
     design: str
     rows: int
@@ -31,10 +36,11 @@ class Aggregate:
     records: list[Record]
 
     def of(self, kind: type[R]) -> list[R]:
+        """Return the records of exactly this class."""
         return [record for record in self.records if type(record) is kind]
 
     def table(self, name: str) -> list[Record]:
-        """As `of`, for templates."""
+        """Return the records of the table with this name. Templates use this, as they cannot name a class."""
         return [record for record in self.records if record.table == name]
 
     @property
@@ -43,10 +49,11 @@ class Aggregate:
 
     @property
     def warnings(self) -> list[str]:
-        return [caution.warning for caution in self.of(SweepWarning)]
+        return [record.warning for record in self.of(SweepWarning)]
 
     @property
     def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of each published table, by the table's name."""
         return self._cells(published=True)
 
     def to_json(self) -> dict[str, Any]:
@@ -68,22 +75,25 @@ class Aggregate:
 
 
 def aggregate(reader: SampleReader, sweep: Sweep, kernel: Kernel, stored: Path | None) -> Aggregate:
-    """`stored` holds the rows of a design that does not make them from the seed."""
+    """Compute the statistics of a sweep from its evaluated rows.
+
+    `stored` is the file of parameter values, for a design that does not generate them from the seed.
+    """
     columns, design = columns_of(kernel, stored), design_of(sweep)
     kept = result_names(kernel, sweep, columns)
     source = Source(reader, sweep, columns, kept, fixed_values(kernel, sweep), kernel, stored)
     records = [*summary(source, independent=design.independent), *design.indices(source)]
-    records += over_time(source) if design.independent else []
+    records += over_time(source, design.series_estimator) if design.independent else []
     indexed = {record.output for record in records if isinstance(record, Index)}
-    for counts in [record for record in records if isinstance(record, Summary)][:1]:
-        records += regime_cautions(
-            source, counts, [name for name in source.usable if name in indexed] if indexed else []
-        )
+    if indexed:
+        counts = next(record for record in records if isinstance(record, Summary))  # Every summary has the same counts.
+        records += regime_warnings(source, counts, [name for name in source.usable if name in indexed])
     varied = {name: str((sweep.axes | sweep.ranges).get(name, "from the table")) for name in sweep.varied}
-    return Aggregate(sweep.name, sweep.design, sweep.rows, varied, sweep.fixed, _ties(sweep), records)
+    return Aggregate(sweep.name, sweep.design, sweep.rows, varied, sweep.fixed, _dependences(sweep), records)
 
 
-def _ties(sweep: Sweep) -> list[str]:
+def _dependences(sweep: Sweep) -> list[str]:
+    """Describe the sweep's joint distributions, constraints and groups in words."""
     known = sweep.uncertainty
     return [
         *(f"{', '.join(group.parameters)} are shares of {group.total:g} (Dirichlet)" for group in known.shares),

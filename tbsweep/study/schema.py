@@ -1,10 +1,18 @@
-"""The shape of a configuration. Its published JSON Schema is made from these classes."""
+"""The keys of a configuration, as pydantic classes, and the JSON Schemas that editors use.
 
+`python -m tbsweep.study.schema FOLDER` writes the JSON Schemas of a configuration and of a model file. The classes'
+docstrings and descriptions are published in them.
+"""
+
+import json
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, create_model
 
 from tbsweep.inputs.fields import Names, Number, Section, Whole, shape
+from tbsweep.inputs.schema import ModelFile
 from tbsweep.inputs.uncertainty.ranges import DistributionEntry
 from tbsweep.sweeps import methods
 
@@ -19,6 +27,7 @@ class AxisEntry(Section):
 
 
 def _axis_or_range(value: Any) -> str:
+    """Tell pydantic which form an entry of `vary` has, so that it reports errors for that form only."""
     return "<axis>" if isinstance(value, dict) and {"from", "to", "points", "log"} & set(value) else shape(value)
 
 
@@ -32,7 +41,7 @@ Varied = Annotated[
 
 
 class SweepKeys(Section):
-    """Those that several designs have."""
+    """The keys of a sweep, apart from the options that belong to one design."""
 
     design: str
     models: Names = Field([], description="Default: every model.")
@@ -55,11 +64,13 @@ class SweepKeys(Section):
 
 
 def _field(option: methods.Option) -> Any:
-    limits = Field(ge=option.least, le=option.most, multiple_of=option.multiple_of)
+    """Convert a design's option to the type and the default of a pydantic field."""
+    limits = Field(ge=option.minimum, le=option.maximum, multiple_of=option.multiple_of)
     kind = bool if isinstance(option.default, bool) else Annotated[Whole, limits]
     return kind, Field(option.default, description=option.description)
 
 
+# Each design adds its own options, so the class is built at run time.
 if TYPE_CHECKING:
     SweepEntry = SweepKeys
 else:
@@ -83,3 +94,17 @@ class ConfigFile(Section):
     sweeps: dict[str, SweepEntry] | None = Field(None, description="Default: a grid, a Sobol and an LHS sweep.")
     chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
     max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")
+
+
+def schemas() -> dict[str, str]:
+    """Return the text of each JSON Schema, by its file name."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {
+        f"{name}.schema.json": json.dumps(dialect | kind.model_json_schema(), indent=2, ensure_ascii=False) + "\n"
+        for name, kind in (("model", ModelFile), ("config", ConfigFile))
+    }
+
+
+if __name__ == "__main__":
+    for file_name, content in schemas().items():
+        Path(sys.argv[1], file_name).write_text(content, encoding="utf-8")

@@ -1,4 +1,8 @@
-"""From a design's rows, through the kernel, to Arrow tables."""
+"""Evaluate a range of a sweep's rows with the kernel, and return the parameters and the results as Arrow tables.
+
+Most designs generate their rows from the seed. A table or a fit has its rows in a parquet file instead. Throughout this
+file, `stored` is the path of that file, or None.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,21 +18,26 @@ from tbsweep.store import rows
 from tbsweep.store.samples import GROUP_ROWS, floats, rows_between
 from tbsweep.sweeps.space import Rows
 
-_GROUP_VALUES = 2**22  # in a row group
+_MAX_GROUP_VALUES = 2**22  # the values in one parquet row group, 32 MB, which bounds a job's memory
 
 
 def columns_of(kernel: Kernel, stored: Path | None) -> Columns:
-    """`stored` holds the rows of a design that does not make them from the seed."""
+    """Return the model's result columns, renamed where a column of the stored table already has the name."""
     return kernel.columns.beside(pq.read_schema(stored).names) if stored else kernel.columns
 
 
 def result_names(kernel: Kernel, sweep: Sweep, columns: Columns) -> list[str]:
-    """A sweep names its columns as the model does, and a table of samples may have taken such a name."""
+    """Return the names under which the sweep's results are written.
+
+    A sweep lists its columns by the model's names, which differ from those in `columns` if a stored table has taken
+    one.
+    """
     renamed = dict(zip(kernel.columns.available, columns.available, strict=True))
     return [renamed[name] for name in sweep.columns or kernel.columns.default(kernel.controls())]
 
 
 def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
+    """Return the value of each parameter that the sweep does not vary."""
     values = dict(zip(kernel.equations.parameters, kernel.equations.values, strict=True)) | sweep.fixed
     return {name: value for name, value in values.items() if name not in sweep.varied}
 
@@ -36,10 +45,14 @@ def fixed_values(kernel: Kernel, sweep: Sweep) -> dict[str, float]:
 def sample_tables(
     kernel: Kernel, sweep: Sweep, numbers: range, design: Rows | None, stored: Path | None, threads: int
 ) -> Iterator[pa.Table]:
-    """These rows of the design, or else of the stored table, in pieces of bounded size."""
+    """Evaluate the rows with these `numbers`, and yield them in tables of bounded size.
+
+    The parameter values come from `design`, or from the stored table if `design` is None. A table has the row number,
+    the varied parameters, the status, the results, and any other columns of the stored table.
+    """
     columns = columns_of(kernel, stored)
     wanted = [kernel.column("status"), *(columns[name] for name in result_names(kernel, sweep, columns))]
-    step = max(min(_GROUP_VALUES // (len(wanted) + len(sweep.varied)), GROUP_ROWS) // 1024, 1) * 1024
+    step = max(min(_MAX_GROUP_VALUES // (len(wanted) + len(sweep.varied)), GROUP_ROWS) // 1024, 1) * 1024
     for first in numbers[::step]:
         last = min(first + step, numbers.stop)
         if design:

@@ -1,23 +1,31 @@
-"""The extended Fourier amplitude sensitivity test (Saltelli, Tarantola and Chan 1999), through SALib."""
+"""The extended Fourier amplitude sensitivity test, eFAST (Saltelli, Tarantola and Chan 1999). SALib makes the rows.
+
+Each parameter has its own search curve of `samples` points in the unit cube. Along that curve the parameter oscillates
+at a high frequency ω, and the others at low frequencies. The first-order index S1 is the fraction of the output's
+variance at ω and its harmonics. The total index ST is 1 minus the fraction at the frequencies up to ω/2.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tbsweep.compiled.program import Floats
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
-from tbsweep.sweeps.methods import Design, check_size_in_one_piece
+from tbsweep.sweeps.methods import Design, check_fits_in_memory
 from tbsweep.sweeps.records import Index, Record, SweepWarning
-from tbsweep.sweeps.source import CONSTANT, Source
+from tbsweep.sweeps.source import CONSTANT_RTOL, Source
 from tbsweep.sweeps.space import Rows, Space, unit_problem
 
-_HARMONICS = 4
+_HARMONICS = 4  # the interference factor M: how many multiples of ω count towards S1; 4 is the usual choice
 
 
 @dataclass(frozen=True)
 class EfastIndex(Index):
+    """The first-order and the total index of one parameter."""
+
     table = "efast"
     S1: float | None = None
     ST: float | None = None
@@ -25,23 +33,23 @@ class EfastIndex(Index):
 
 
 class Efast(Design):
+    """The eFAST design. It needs independent parameters."""
+
     records = (EfastIndex,)
 
     def default_samples(self, sweep: Sweep, model: Model) -> int:
-        return max(super().default_samples(sweep, model), _least_samples(sweep))
+        return max(super().default_samples(sweep, model), _min_samples(sweep))
 
     def planned(self, sweep: Sweep, model: Model) -> Sweep:
-        if ties := sweep.uncertainty.ties:
+        if dependent := sweep.uncertainty.ties:
             raise InputError(
-                f"eFAST needs independent parameters, and `joint` or a constraint ties {', '.join(ties[0])}. "
-                "Use a Sobol design, which takes them as one factor, or leave them out of `vary`."
+                f"eFAST needs independent parameters, and `joint` or a constraint links {', '.join(dependent[0])}. "
+                "Use a Sobol design, which treats them as one factor, or leave them out of `vary`."
             )
         if sweep.samples <= 4 * _HARMONICS**2:
-            raise InputError(
-                f"an eFAST design of {len(sweep.ranges)} parameters needs {_least_samples(sweep)} samples."
-            )
+            raise InputError(f"an eFAST design of {len(sweep.ranges)} parameters needs {_min_samples(sweep)} samples.")
         sweep = replace(sweep, rows_per_sample=len(sweep.ranges))
-        check_size_in_one_piece(sweep)
+        check_fits_in_memory(sweep)
         return sweep
 
     def rows(self, sweep: Sweep) -> Rows:
@@ -52,30 +60,37 @@ class Efast(Design):
         return lambda start, stop: space(unit[start:stop].T)
 
     def indices(self, source: Source) -> Iterator[Record]:
-        from SALib.analyze.fast import compute_orders
-
         sweep, names = source.sweep, list(source.sweep.ranges)
-        yield from source.cautions()
-        for output, note in source.obstacles.items():
+        yield from source.exclusion_warnings()
+        for output, note in source.exclusions.items():
             yield from (EfastIndex(output, name, note=note) for name in names)
-        if sweep.samples < _least_samples(sweep):
-            note = f"{len(names)} parameters need {_least_samples(sweep)} samples, or they share a frequency"
+        if sweep.samples < _min_samples(sweep):
+            note = f"{len(names)} parameters need {_min_samples(sweep)} samples, or they share a frequency"
             yield from (EfastIndex(output, name, note=note) for output in source.usable for name in names)
             yield SweepWarning(f"Sweep {sweep.name} has no indices: {note}. Raise `samples`.")
             return
-        frequency = (sweep.samples - 1) // (2 * _HARMONICS)
         for output in source.usable:
             curves = source.first([output], sweep.rows).reshape(len(names), sweep.samples)
             for name, curve in zip(names, curves, strict=True):
-                if np.ptp(curve) > CONSTANT * np.abs(curve).max():
-                    first, total = compute_orders(curve - curve.mean(), sweep.samples, _HARMONICS, frequency)
-                    yield EfastIndex(output, name, float(first), float(total))
+                if np.ptp(curve) > CONSTANT_RTOL * np.abs(curve).max():
+                    yield EfastIndex(output, name, *_spectral_indices(curve - curve.mean()))
                 else:
                     yield EfastIndex(output, name, note="constant along this parameter's curve")
 
 
-def _least_samples(sweep: Sweep) -> int:
-    """With fewer, parameters share a frequency, and the indices are wrong."""
+def _spectral_indices(curve: Floats) -> tuple[float, float]:
+    """Return S1 and ST of one parameter from the output along its search curve, which has the shape (samples,).
+
+    SALib's `analyze` gives the same numbers, but it also runs a bootstrap that it warns is unreliable.
+    """
+    omega = (len(curve) - 1) // (2 * _HARMONICS)
+    power = (np.abs(np.fft.fft(curve)[1 : (len(curve) + 1) // 2]) / len(curve)) ** 2  # at the frequencies 1, 2, …
+    harmonics = power[omega - 1 :: omega][:_HARMONICS]
+    return float(harmonics.sum() / power.sum()), float(1 - power[: omega // 2].sum() / power.sum())
+
+
+def _min_samples(sweep: Sweep) -> int:
+    """Return the smallest sample size at which no two parameters share a frequency. Below it, the indices are wrong."""
     return 4 * _HARMONICS**2 * max(len(sweep.ranges) - 1, 1) + 1
 
 

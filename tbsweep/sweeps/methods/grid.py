@@ -1,4 +1,4 @@
-"""Every combination of some parameters' values. The last axis changes fastest."""
+"""A full factorial grid: every combination of the values on the sweep's axes. The last axis changes fastest."""
 
 import numpy as np
 
@@ -8,17 +8,19 @@ from tbsweep.sweeps.space import Rows, Values
 
 
 class Grid(Design):
+    """The grid design. It has no sensitivity indices."""
+
     varies = "axes"
 
     def rows(self, sweep: Sweep) -> Rows:
-        def between(start: int, stop: int) -> Values:
+        def rows_between(start: int, stop: int) -> Values:
             rows, stride, values = np.arange(start, stop), sweep.rows, {}
             for name, axis in sweep.axes.items():
                 stride //= axis.points
                 values[name] = axis.at(rows // stride % axis.points)
             return values
 
-        return between
+        return rows_between
 
 
 DESIGN = Grid()

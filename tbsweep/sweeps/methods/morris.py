@@ -1,4 +1,10 @@
-"""Morris's screening by elementary effects, through SALib. A group has only μ* (Campolongo and others 2007)."""
+"""Screening by the method of elementary effects (Morris 1991), through SALib.
+
+A base sample is a path on a grid in the unit cube that changes one factor at each step, so it has one row more than
+there are factors. An elementary effect is the change of the output in one step, divided by the step's length. Over all
+paths, μ is the mean of a factor's effects, σ their standard deviation, and μ* the mean of their absolute values. A
+group of parameters has only μ* (Campolongo, Cariboni and Saltelli 2007).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +16,7 @@ from tbsweep.compiled.program import Floats
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
-from tbsweep.sweeps.methods import Design, Option, check_size_in_one_piece
+from tbsweep.sweeps.methods import Design, Option, check_fits_in_memory
 from tbsweep.sweeps.records import Index, Record
 from tbsweep.sweeps.source import Source
 from tbsweep.sweeps.space import Rows, Space, unit_problem
@@ -18,6 +24,8 @@ from tbsweep.sweeps.space import Rows, Space, unit_problem
 
 @dataclass(frozen=True)
 class MorrisIndex(Index):
+    """The statistics of one factor's elementary effects. `mu_star_conf` is the half-width of μ*'s 95% interval."""
+
     table = "morris"
     mu: float | None = None
     mu_star: float | None = None
@@ -27,50 +35,53 @@ class MorrisIndex(Index):
 
 
 class Morris(Design):
+    """The Morris design."""
+
     samples = 256
-    options: ClassVar = {"levels": Option(4, "Of a Morris design.", least=2, most=100, multiple_of=2)}
+    options: ClassVar = {"levels": Option(4, "Of a Morris design.", 2, 100, multiple_of=2)}
     grouped = True
     records = (MorrisIndex,)
 
     def planned(self, sweep: Sweep, model: Model) -> Sweep:
         if sweep.groups and len(sweep.factors) == 1:
-            raise InputError("a Morris design compares factors, and these parameters are all one. Vary more of them.")
+            raise InputError("a Morris design compares factors, and this sweep has only one. Vary more parameters.")
         sweep = replace(sweep, rows_per_sample=len(sweep.factors) + 1)
-        check_size_in_one_piece(sweep)
+        check_fits_in_memory(sweep)
         return sweep
 
     def rows(self, sweep: Sweep) -> Rows:
-        unit, space, levels = _trajectories(sweep), Space(sweep), sweep.options["levels"]
-        tied = {name for tie in sweep.uncertainty.ties for name in tie}
-        # The ends of a distribution with tails are infinite, and so are a copula's: their levels are bin centres.
-        inner = [law.has_tails or name in tied for name, law in sweep.ranges.items()]
-        unit[:, inner] = (unit[:, inner] * (levels - 1) + 0.5) / levels
+        unit, space, levels = _paths(sweep), Space(sweep), sweep.options["levels"]
+        dependent = {name for names in sweep.uncertainty.ties for name in names}
+        # The quantiles 0 and 1 are infinite for an unbounded distribution and in a copula, so those use bin centres.
+        centred = [distribution.has_tails or name in dependent for name, distribution in sweep.ranges.items()]
+        unit[:, centred] = (unit[:, centred] * (levels - 1) + 0.5) / levels
         return lambda start, stop: space(unit[start:stop].T)
 
     def indices(self, source: Source) -> Iterator[Record]:
         from SALib.analyze import morris
 
-        sweep, unit = source.sweep, _trajectories(source.sweep)
-        yield from source.cautions()
-        for output, note in source.obstacles.items():
+        sweep, problem, unit = source.sweep, unit_problem(source.sweep), _paths(source.sweep)
+        yield from source.exclusion_warnings()
+        for output, note in source.exclusions.items():
             yield from (MorrisIndex(output, name, note=note) for name in sweep.factors)
         for output in source.usable:
             values, generator = source.first([output], sweep.rows)[0], np.random.default_rng(sweep.seed)
-            found = morris.analyze(
-                unit_problem(sweep), unit, values, num_levels=sweep.options["levels"], seed=generator
-            )
+            found = morris.analyze(problem, unit, values, num_levels=sweep.options["levels"], seed=generator)
             for k, (name, members) in enumerate(sweep.factors.items()):
-                mu, mu_star, sigma, half = (float(found[key][k]) for key in ("mu", "mu_star", "sigma", "mu_star_conf"))
+                mu, mu_star, sigma, half_width = (
+                    float(found[key][k]) for key in ("mu", "mu_star", "sigma", "mu_star_conf")
+                )
                 if len(members) == 1:
-                    yield MorrisIndex(output, name, mu, mu_star, sigma, half)
+                    yield MorrisIndex(output, name, mu, mu_star, sigma, half_width)
                 else:
-                    yield MorrisIndex(output, name, None, mu_star, None, half, "a group's effect has no sign")
+                    yield MorrisIndex(output, name, None, mu_star, None, half_width, "a group's effect has no sign")
 
 
-def _trajectories(sweep: Sweep) -> Floats:
+def _paths(sweep: Sweep) -> Floats:
+    """Return the points of all the paths in the unit cube, with the shape (rows, parameters)."""
     from SALib.sample import morris
 
-    generator = np.random.default_rng(sweep.seed)  # SALib takes a seed of 0 for none
+    generator = np.random.default_rng(sweep.seed)  # SALib would treat the integer 0 as no seed.
     return morris.sample(unit_problem(sweep), sweep.samples, num_levels=sweep.options["levels"], seed=generator)
 
 

@@ -1,4 +1,8 @@
-"""The rows of a user's own table."""
+"""A sweep over the rows of the user's own table, such as posterior draws from another program.
+
+The rows are treated as independent samples, in which the parameters may depend on each other. They get partial rank
+correlation coefficients and given-data first-order indices.
+"""
 
 from collections.abc import Iterator
 
@@ -9,6 +13,8 @@ from tbsweep.sweeps.statistics.given_data import FirstOrderIndex, PrccIndex, giv
 
 
 class Table(Design):
+    """The table design."""
+
     varies = "file"
     independent = True
     records = (PrccIndex, FirstOrderIndex)

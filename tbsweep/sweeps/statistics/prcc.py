@@ -1,6 +1,9 @@
-"""Partial rank correlation coefficients (Marino and others 2008)."""
+"""Partial rank correlation coefficients, PRCC (Marino and others 2008).
 
-from dataclasses import dataclass
+A parameter's PRCC is the correlation between its ranks and the output's, after the linear effects of the other
+parameters' ranks are removed from both. All the coefficients follow from one regression of the output on every
+parameter.
+"""
 
 import numpy as np
 
@@ -8,16 +11,11 @@ from tbsweep.compiled.program import Floats
 from tbsweep.inputs.uncertainty.families import Z95
 
 
-@dataclass(frozen=True)
-class Prcc:
-    value: Floats
-    low: Floats
-    high: Floats
-    p_value: Floats
-
-
 def standard_ranks(values: Floats) -> Floats:
-    """Mean ranks for ties, centred, and scaled to length 1. Values that differ only by rounding are ties."""
+    """Return the ranks of the values, centred at 0 and scaled to a vector of length 1.
+
+    Tied values get their mean rank. Values that differ only by rounding (a relative 1e-14) count as tied.
+    """
     order = np.argsort(values)
     ordered = values[order]
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-14 * np.abs(ordered))
@@ -27,21 +25,24 @@ def standard_ranks(values: Floats) -> Floats:
     return ranks / np.linalg.norm(ranks)
 
 
-def prcc(parameters: Floats, output: Floats) -> Prcc:
-    """From standard ranks: (parameters, rows) and (rows). The 95% interval is Fisher's, the test Student's."""
+def prcc(parameters: Floats, output: Floats) -> Floats:
+    """Compute each parameter's PRCC from standardized ranks of the shapes (parameters, rows) and (rows,).
+
+    The result has the shape (parameters, 4): the coefficient, the limits of its 95% interval by Fisher's z
+    transformation, and the two-sided p-value of Student's t test.
+    """
     from scipy import special
 
     count, rows = parameters.shape
     inverse = np.linalg.inv(parameters @ parameters.T)
-    slopes = inverse @ (parameters @ output)
-    unexplained = np.sum((output - slopes @ parameters) ** 2)
-    spread = slopes**2 + unexplained * np.diag(inverse)
-    freedom = rows - count - 1
+    coefficients = inverse @ (parameters @ output)
+    unexplained = np.sum((output - coefficients @ parameters) ** 2)
+    squared_norm = coefficients**2 + unexplained * np.diag(inverse)
+    dof = rows - count - 1
     with np.errstate(all="ignore"):
-        # Where one parameter alone fixes the output's ranks, nothing is left for another to correlate with.
-        value = np.where(spread > 1e-20, slopes / np.sqrt(spread), np.nan)
-        half = Z95 / np.sqrt(freedom - 1)
-        t = np.abs(value) * np.sqrt(freedom / (1 - value**2))
-        return Prcc(
-            value, np.tanh(np.arctanh(value) - half), np.tanh(np.arctanh(value) + half), 2 * special.stdtr(freedom, -t)
-        )
+        # If the other parameters determine the output's ranks, no residual is left to correlate with.
+        value = np.where(squared_norm > 1e-20, coefficients / np.sqrt(squared_norm), np.nan)
+        half_width = Z95 / np.sqrt(dof - 1)
+        t = np.abs(value) * np.sqrt(dof / (1 - value**2))
+        low, high = np.tanh(np.arctanh(value) - half_width), np.tanh(np.arctanh(value) + half_width)
+        return np.column_stack([value, low, high, 2 * special.stdtr(dof, -t)])

@@ -1,4 +1,9 @@
-"""The uncertainty of R0, the outputs and the thresholds, over the independent samples of a sweep."""
+"""Uncertainty analysis: the distribution of R0, the outputs and the thresholds over a sweep's independent rows.
+
+Each quantity gets its mean, standard deviation, extremes and exact quantiles, computed by streaming over the rows. The
+summary also counts the rows by status and by regime (which equilibria are stable), and holds a histogram of R0. A
+threshold is the value of a parameter at which R0 = 1.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -15,16 +20,20 @@ from tbsweep.sweeps.source import Source, moments_of
 from tbsweep.sweeps.statistics.quantiles import Reader, quantiles
 
 QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
-_HELD = 2**24  # rows that are read once and not once for each pass
-_CHEAP = 2**22  # rows × compartments², up to which a column is computed only to be counted
-_DOUBTS = {
-    "multistable": "have several stable states, and give the most infected one",
-    "no_stable_state": "have no stable state, and give one that the model does not settle at",
+_MAX_CACHED_ROWS = 2**24  # A column of up to this many rows (128 MB) is read once, instead of once for each pass.
+# Up to this many rows × compartments², a column that was not stored is cheap enough to compute for counting.
+_MAX_RECOMPUTED = 2**22
+# For each regime in which a long-run output is doubtful, the words of its warning.
+_DOUBTFUL_REGIMES = {
+    "multistable": "have several stable states, and use the one with the most infection",
+    "no_stable_state": "have no stable state, and use an unstable one",
 }
 
 
 @dataclass(frozen=True)
 class Summary(Record):
+    """The distribution of one output or threshold, and the counts of the sweep's rows."""
+
     table = "summary"
     output: str
     mean: float | None = None
@@ -54,7 +63,7 @@ class Summary(Record):
 
     @property
     def regimes(self) -> dict[str, int]:
-        """The rows of each that occurs."""
+        """The number of rows in each regime that occurs."""
         return {regime: count for regime in REGIMES if (count := getattr(self, f"rows_{regime}"))}
 
     def cells(self) -> dict[str, Any]:
@@ -70,20 +79,24 @@ class Summary(Record):
 
 @dataclass(frozen=True)
 class Histogram(Record):
-    """Of R0."""
+    """The histogram of R0, between its quantiles 0.001 and 0.999."""
 
     table, published = "histogram", False
     edges: list[float]
-    shares: list[float]
-    log: bool
+    shares: list[float]  # the proportion of the rows in each bin
+    log: bool  # whether the bins are equal on a log scale
     share_above_1: float
 
 
 def summary(source: Source, *, independent: bool) -> Iterator[Record]:
-    """It is the same whichever columns were kept, but that a long sweep of R0 alone leaves its regimes uncounted."""
+    """Yield a summary of each output and threshold, and the histogram of R0.
+
+    Without `independent` rows, a summary holds only the counts. The result does not depend on which columns were
+    stored, except that a long sweep of R0 alone leaves the regimes uncounted.
+    """
     sweep, columns = source.sweep, source.columns
     thresholds = [name for name in source.kept if columns[name].role is Role.THRESHOLD]
-    cheap = source.kernel is not None and source.reader.rows * len(columns.compartments) ** 2 <= _CHEAP
+    cheap = source.kernel is not None and source.reader.rows * len(columns.compartments) ** 2 <= _MAX_RECOMPUTED
     statuses = source.words("status")
     common: dict[str, Any] = {"rows": source.reader.rows, "rows_ok": statuses.pop("ok", 0)}
     common["other_statuses"] = dict(statuses)
@@ -97,74 +110,88 @@ def summary(source: Source, *, independent: bool) -> Iterator[Record]:
         if not independent:
             found = Summary(name, note=f"the rows of the {sweep.design} design are not independent samples")
         else:
-            found = _threshold(source, name) if name in thresholds else described(name, _column(source, name))
+            found = _threshold(source, name) if name in thresholds else _summarize(name, _column(source, name))
         yield replace(found, threshold_of=columns[name].subject if name in thresholds else "", **common)
 
 
-def regime_cautions(source: Source, counts: Summary, outputs: list[str]) -> Iterator[SweepWarning]:
-    """For outputs that have indices."""
-    resting = [name for name in outputs if source.columns[name].in_long_run]
-    for regime, doubt in _DOUBTS.items():
-        if resting and (count := counts.regimes.get(regime)):
+def regime_warnings(source: Source, counts: Summary, outputs: list[str]) -> Iterator[SweepWarning]:
+    """Warn if the indices of these outputs depend on rows that have several stable equilibria, or none."""
+    long_run = [name for name in outputs if source.columns[name].in_long_run]
+    for regime, doubt in _DOUBTFUL_REGIMES.items():
+        if long_run and (count := counts.regimes.get(regime)):
             yield SweepWarning(
-                f"Sweep {source.sweep.name}: the indices of {listing(resting)} rest "
+                f"Sweep {source.sweep.name}: the indices of {listing(long_run)} depend "
                 f"on {count} of {counts.rows} rows that {doubt} (regime {regime})."
             )
 
 
-def described(name: str, read: Reader) -> Summary:
-    """An infinite number counts for the quantiles, and leaves no mean."""
+def _summarize(name: str, read: Reader) -> Summary:
+    """Summarize the numbers that `read` yields, ignoring NaN.
+
+    An infinite number counts for the quantiles, but then the mean, the standard deviation and the extremes are left
+    out.
+    """
     rows, used = np.array([(len(block), np.count_nonzero(~np.isnan(block))) for block in read()]).sum(axis=0).tolist()
     found: dict[str, Any] = {}
     if used:
         moments = moments_of(iter(read()))
         if moments.missing == rows - used:
-            spread = moments.deviation * (used / (used - 1)) ** 0.5 if used > 1 else None
-            found = {"mean": moments.mean, "sd": spread, "min": moments.low, "max": moments.high}
-        found |= dict(zip(QUANTILES, quantiles(_known(read), used, list(QUANTILES.values())).tolist(), strict=True))
+            sd = moments.deviation * (used / (used - 1)) ** 0.5 if used > 1 else None
+            found = {"mean": moments.mean, "sd": sd, "min": moments.low, "max": moments.high}
+        found |= dict(
+            zip(QUANTILES, quantiles(_without_nan(read), used, list(QUANTILES.values())).tolist(), strict=True)
+        )
     note = "" if used == rows else f"missing on {rows - used} of {rows} independent samples"
     return Summary(name, note=note, rows_used=used, **found)
 
 
 def _column(source: Source, name: str) -> Reader:
-    return _held(source, lambda: (block[0] for block in source.independent([name])))
+    """Return a reader of one column's independent rows."""
+    return _cached(source, lambda: (block[0] for block in source.independent([name])))
 
 
-def _held(source: Source, read: Reader) -> Reader:
-    if source.independent_rows > _HELD:
+def _cached(source: Source, read: Reader) -> Reader:
+    """Return a reader that keeps the blocks in memory, if they fit."""
+    if source.independent_rows > _MAX_CACHED_ROWS:
         return read
     blocks = list(read())
     return lambda: blocks
 
 
-def _known(read: Reader) -> Reader:
+def _without_nan(read: Reader) -> Reader:
+    """Return a reader that skips NaN."""
     return lambda: (block[~np.isnan(block)] for block in read())
 
 
 def _threshold(source: Source, name: str) -> Summary:
-    """A sample in which R0 never crosses 1 is not dropped: it counts as lying beyond every threshold, on its side."""
+    """Summarize a threshold, and find the value of its parameter that gives R0 < 1 in 95% of the samples.
+
+    A sample in which R0 never crosses 1 is not dropped, since that would bias the quantiles. It is censored: it counts
+    as lying beyond every finite threshold, on the appropriate side. This needs R0 to change in the same direction with
+    the parameter in all samples.
+    """
     parameter = source.columns[name].subject
     own = [source.columns.of_parameter(parameter)] if parameter in source.sweep.varied else []
     tally = np.zeros(4, np.int64)
 
-    def marked() -> Iterator[Floats]:
-        """+∞ where no value controls the disease, and −∞ where every value does. It also fills the tally."""
+    def censored() -> Iterator[Floats]:
+        """Yield the thresholds, with +∞ where no value gives R0 < 1 and −∞ where every value does. Fill `tally`."""
         tally[:] = 0
         for threshold, r0, *value in source.independent([name, "R0", *own]):
-            side = (threshold - (value[0] if own else source.fixed[parameter])) * (r0 - 1)  # + where a rise lowers R0
+            side = (threshold - (value[0] if own else source.fixed[parameter])) * (r0 - 1)  # > 0 if a rise lowers R0
             cases = [side > 0, side < 0, np.isnan(threshold) & (r0 >= 1), np.isnan(threshold) & (r0 < 1)]
             tally[:] += np.count_nonzero(cases, axis=1)
             yield np.select(cases[2:], [np.inf, -np.inf], threshold)
 
-    read = _held(source, marked)
+    read = _cached(source, censored)
     deque(read(), maxlen=0)
     above, below, never, always = tally.tolist()
     sign = 1 if above > below else -1
     if bool(above) == bool(below):
-        found = described(name, lambda: (np.where(np.isinf(block), np.nan, block) for block in read()))
+        found = _summarize(name, lambda: (np.where(np.isinf(block), np.nan, block) for block in read()))
         cause = "R0 rises with it in some samples and falls in others" if above else "R0 crosses 1 in no sample"
         return replace(found, note=f"{cause}; {found.note}" if above and found.note else cause)
-    found = described(name, lambda: (np.where(np.isinf(block), sign * block, block) for block in read()))
+    found = _summarize(name, lambda: (np.where(np.isinf(block), sign * block, block) for block in read()))
     notes = [found.note, f"no value controls {never} samples" * (never > 0)]
     notes.append(f"every value controls {always} samples" * (always > 0))
     return replace(
@@ -176,7 +203,8 @@ def _threshold(source: Source, name: str) -> Summary:
 
 
 def _histogram(source: Source) -> Histogram | None:
-    read = _known(_column(source, "R0"))
+    """Return the histogram of R0 in 50 bins, or None if no row has an R0."""
+    read = _without_nan(_column(source, "R0"))
     above, known = np.array([(np.count_nonzero(r0 > 1), len(r0)) for r0 in read()]).sum(axis=0).tolist()
     if not known:
         return None

@@ -1,4 +1,9 @@
-"""Rows of the posterior, which calibration/ draws in jobs of their own; and what they say of priors and targets."""
+"""Bayesian calibration as a sweep design: its rows are draws from the posterior distribution of the parameters.
+
+The priors are the parameters' ranges, and the likelihood comes from the model file's `targets`. Separate jobs draw the
+rows by sequential Monte Carlo (fitting.py) and store them. This file plans the fit, and afterwards compares the
+posterior with the priors and the targets. The rows also get the given-data sensitivity indices.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,12 +23,14 @@ from tbsweep.sweeps.source import Source
 from tbsweep.sweeps.statistics.given_data import FirstOrderIndex, PrccIndex, given_data_indices
 from tbsweep.sweeps.statistics.summary import QUANTILES
 
-_MOST_PAIRED, _SCATTERED = 5, 1500  # parameters and rows of the figure of pairs
-_BINS = 40
+_MAX_SCATTER_PARAMETERS, _MAX_SCATTER_ROWS = 5, 1500  # A larger scatter plot matrix is not legible.
+_BINS = 40  # the bins of a marginal histogram
 
 
 @dataclass(frozen=True)
 class Posterior(Record):
+    """The marginal posterior of one parameter, with its convergence diagnostics."""
+
     table = "posterior"
     parameter: str
     prior: str
@@ -36,28 +43,30 @@ class Posterior(Record):
     q75: float
     q95: float
     q975: float
-    ess: float
+    ess: float  # the effective sample size
     r_hat: float
-    informed: bool
+    informed: bool  # whether the posterior differs clearly from the prior
 
 
 @dataclass(frozen=True)
 class TargetFit(Record):
+    """One target, and the posterior distribution of the quantity that it constrains."""
+
     table = "targets"
     target: str
     stated: str
-    low: float  # the interval, or the distribution's central 95%
+    low: float  # `low` and `high` bound the target's interval, or the central 95% of its distribution.
     high: float
     mean: float
     q025: float
     median: float
     q975: float
-    met: bool
+    met: bool  # whether the median lies between `low` and `high`
 
 
 @dataclass(frozen=True)
 class Marginal(Record):
-    """The fitted rows' share in each bin, beside the prior's or the target's."""
+    """Two histograms, as proportions: a prior or a target (`stated`), and the posterior (`fitted`)."""
 
     table, published = "margins", False
     name: str
@@ -70,6 +79,8 @@ class Marginal(Record):
 
 @dataclass(frozen=True)
 class Scatter(Record):
+    """One parameter's values in the first rows of the posterior, for the scatter plot matrix."""
+
     table, published = "scatter", False
     parameter: str
     log: bool
@@ -77,10 +88,12 @@ class Scatter(Record):
 
 
 class Fit(Design):
+    """The fit design."""
+
     samples = 4000
     options: ClassVar = {
-        "particles": Option(0, "In each replicate of a fit. Default: by its size.", least=256, most=2**20),
-        "replicates": Option(4, "Independent runs of a fit, which must agree.", least=2, most=100),
+        "particles": Option(0, "In each replicate of a fit. Default: by its size.", 256, 2**20),
+        "replicates": Option(4, "Independent runs of a fit, which must agree.", 2, 100),
     }
     independent = True
     records = (Posterior, TargetFit, Marginal, Scatter, PrccIndex, FirstOrderIndex)
@@ -88,15 +101,14 @@ class Fit(Design):
     def default_parameters(self, model: Model) -> list[str]:
         _require_targets(model)
         if not (stated := [name for name, parameter in model.parameters.items() if parameter.given_range]):
-            raise InputError(
-                f"a fit needs priors, and no parameter of {model.name} has a `range`. Give some, or `vary`."
-            )
+            raise InputError(f"a fit needs priors, and no parameter of {model.name} has a `range`. Add one, or `vary`.")
         return stated
 
     def default_samples(self, sweep: Sweep, model: Model) -> int:
         return self.samples if len(model.equations) <= limits.LARGE_MODEL else self.samples // 4
 
     def planned(self, sweep: Sweep, model: Model) -> Sweep:
+        """Add the targets and the sampler's settings. The default number of particles grows with the parameters."""
         _require_targets(model)
         if sweep.samples * len(sweep.ranges) > limits.WHOLE_DESIGN_VALUES:
             raise InputError(f"a fit is limited to {limits.WHOLE_DESIGN_VALUES:,} rows × parameters. Lower `samples`.")
@@ -112,8 +124,8 @@ class Fit(Design):
 
     def indices(self, source: Source) -> Iterator[Record]:
         yield from _parameters(source)
-        for name, law in source.sweep.uncertainty.targets.items():
-            yield from _target(name, law, source.first([name], source.sweep.rows)[0])
+        for name, distribution in source.sweep.uncertainty.targets.items():
+            yield from _target(name, distribution, source.first([name], source.sweep.rows)[0])
         yield from given_data_indices(source, first_order=True)
 
 
@@ -123,41 +135,48 @@ def _require_targets(model: Model) -> None:
 
 
 def _parameters(source: Source) -> Iterator[Record]:
-    from tbsweep.sweeps.methods.fit.fitting import prior_rows, read_posterior  # SciPy
+    """Yield the fit's warnings, and the records of each fitted parameter."""
+    from tbsweep.sweeps.methods.fit.fitting import prior_rows, read_posterior  # This imports SciPy, which is slow.
 
     assert source.stored
     sweep, posterior = source.sweep, read_posterior(source.stored)
-    rows, verdicts, prior = posterior.rows, posterior.verdicts, prior_rows(sweep)
+    rows, diagnostics, prior = posterior.rows, posterior.diagnostics, prior_rows(sweep)
     yield from map(SweepWarning, posterior.warnings)
-    varied = [name for name, law in sweep.ranges.items() if law.varies]
-    paired = sorted(varied, key=lambda name: not verdicts[name].informed)[:_MOST_PAIRED]
+    varied = [name for name, distribution in sweep.ranges.items() if distribution.varies]
+    paired = sorted(varied, key=lambda name: not diagnostics[name].informed)[:_MAX_SCATTER_PARAMETERS]
     for name in varied:
-        values, law = rows[name], sweep.ranges[name]
+        values, distribution = rows[name], sweep.ranges[name]
         found = dict(zip(QUANTILES, np.quantile(values, list(QUANTILES.values())).tolist(), strict=True))
-        yield Posterior(
-            name, str(law), float(values.mean()), float(values.std(ddof=1)), **found, **vars(verdicts[name])
-        )
-        yield (margin := _margin(name, values, prior[name], law, of_target=False))
+        mean, sd = float(values.mean()), float(values.std(ddof=1))
+        yield Posterior(name, str(distribution), mean, sd, **found, **vars(diagnostics[name]))
+        yield (marginal := _marginal(name, values, prior[name], distribution, of_target=False))
         if name in paired:
-            yield Scatter(name, margin.log, values[:_SCATTERED].tolist())
+            yield Scatter(name, marginal.log, values[:_MAX_SCATTER_ROWS].tolist())
 
 
-def _target(name: str, law: Distribution, values: Floats) -> Iterator[Record]:
-    low, high = law.interval()
+def _target(name: str, distribution: Distribution, values: Floats) -> Iterator[Record]:
+    """Yield the records of one target, from the values of its quantity in the posterior's rows."""
+    low, high = distribution.interval()
     first, median, last = np.quantile(values, [0.025, 0.5, 0.975]).tolist()
-    yield TargetFit(name, str(law), low, high, float(values.mean()), first, median, last, low <= median <= high)
-    shown = replace(law, low=max(law.low, min(values.min(), high)), high=min(law.high, max(values.max(), low)))
-    stated = (law if law.has_tails or np.isfinite(high - low) else shown).quantile((np.arange(2**14) + 0.5) / 2**14)
-    yield _margin(name, values, stated, law, of_target=True)
+    met = low <= median <= high
+    yield TargetFit(name, str(distribution), low, high, float(values.mean()), first, median, last, met)
+    shown = distribution
+    if not (distribution.has_tails or np.isfinite(high - low)):  # A one-sided bound is drawn as far as the rows reach.
+        first, last = min(values.min(), high), max(values.max(), low)
+        shown = replace(distribution, low=max(distribution.low, first), high=min(distribution.high, last))
+    stated = shown.quantile((np.arange(2**14) + 0.5) / 2**14)
+    yield _marginal(name, values, stated, distribution, of_target=True)
 
 
-def _margin(name: str, fitted: Floats, stated: Floats, law: Distribution, *, of_target: bool) -> Marginal:
-    ends = np.array([np.quantile(values, [0.002, 0.998] if law.has_tails else [0, 1]) for values in (fitted, stated)])
+def _marginal(name: str, fitted: Floats, stated: Floats, distribution: Distribution, *, of_target: bool) -> Marginal:
+    """Bin a posterior sample and a sample of the stated distribution, on a common axis that covers both."""
+    probabilities = [0.002, 0.998] if distribution.has_tails else [0, 1]
+    ends = np.array([np.quantile(values, probabilities) for values in (fitted, stated)])
     low, high = ends.min(), max(ends.max(), ends.min() + 1e-9 * abs(ends.min()), ends.min() + 1e-300)
-    log = bool(law.kind in ("lognormal", "loguniform") and low > 0 and high > 20 * low)
+    log = bool(distribution.kind in ("lognormal", "loguniform") and low > 0 and high > 20 * low)
     edges = (np.geomspace if log else np.linspace)(low, high, _BINS + 1)
-    shares = [(np.histogram(values, edges)[0] / len(values)).tolist() for values in (stated, fitted)]
-    return Marginal(name, of_target, log, edges.tolist(), shares[0], shares[1])
+    proportions = [(np.histogram(values, edges)[0] / len(values)).tolist() for values in (stated, fitted)]
+    return Marginal(name, of_target, log, edges.tolist(), *proportions)
 
 
 DESIGN = Fit()

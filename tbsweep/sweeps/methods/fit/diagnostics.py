@@ -1,4 +1,9 @@
-"""Whether independent replicates agree, how many independent rows they are worth, and what the data have changed."""
+"""Diagnostics of a fit: the convergence statistic R-hat, the effective sample size, and what the targets have changed.
+
+A fit consists of independent runs of a particle sampler, called replicates. `draws` holds one quantity from all of
+them, with the shape (replicates, draws in each). A family is a set of particles that descend from one recent ancestor
+by resampling, and so may be correlated.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,15 +11,20 @@ from scipy import special
 
 from tbsweep.compiled.program import Floats
 
-_BY_CHANCE = 0.01  # of replicates' means lying further apart than their families explain
-_NARROWED, _MOVED = 0.9, 0.125  # for a normal prior: a fifth off its sd, or a shift of a third of it
+_SIGNIFICANCE = 0.01  # the level of the χ² test of whether the replicates' means differ more than the families explain
+# The limits of `informed`. For a normal prior they mean a standard deviation a fifth smaller, or a shift by a third.
+_MAX_SD_RATIO, _MIN_CDF_DISTANCE = 0.9, 0.125
 
 
 def r_hat(draws: Floats) -> float:
-    """Of (replicates, rows): the larger for the centre and for the spread, by ranks (Vehtari and others 2021)."""
+    """Return the rank-normalized R-hat (Vehtari and others 2021), which is near 1 if the replicates agree.
+
+    It is the larger of the statistic for the location and the folded statistic for the scale. The replicates are not
+    split in halves, because their draws are in random order.
+    """
     found = [1.0]
     for values in (draws, np.abs(draws - np.median(draws))):
-        scores = special.ndtri(_places(values, np.sort(values, axis=None)))
+        scores = special.ndtri(_empirical_cdf(values, np.sort(values, axis=None)))
         if np.ptp(scores):
             within = scores.var(axis=1).mean()
             found.append(np.sqrt(1 + scores.mean(axis=1).var(ddof=1) / within) if within > 1e-12 else np.inf)
@@ -22,9 +32,11 @@ def r_hat(draws: Floats) -> float:
 
 
 def effective_size(draws: Floats, families: NDArray[np.intp], rows: int) -> float:
-    """Of the first `rows` of (replicates, count), taken in turn: how many independent rows give as good a mean.
+    """Return the number of independent draws whose mean is as precise as that of the first `rows` draws.
 
-    Families are taken to be independent (Olsson and Douc 2019), unless the replicates differ by more than that allows.
+    The draws are taken from the replicates in turn. `families` has the shape of `draws`, and labels each draw's family.
+    The variance of the mean is estimated by treating the families as independent (Olsson and Douc 2019). If the
+    replicates' means differ significantly more than that predicts, the excess is added.
     """
     count = len(draws)
     deviations = draws - draws.mean(axis=1, keepdims=True)
@@ -33,22 +45,28 @@ def effective_size(draws: Floats, families: NDArray[np.intp], rows: int) -> floa
 
     def variance_of_mean(taken: int) -> float:
         sizes = [len(range(k, taken, count)) for k in range(count)]
-        sums = (np.bincount(own[:n], some[:n]) for own, some, n in zip(families, deviations, sizes, strict=True))
-        return float(sum((each**2).sum() for each in sums)) / taken**2
+        sums = (np.bincount(families[k, :size], deviations[k, :size]) for k, size in enumerate(sizes))
+        return float(sum((by_family**2).sum() for by_family in sums)) / taken**2
 
-    expected, seen = variance_of_mean(draws.size), draws.mean(axis=1).var(ddof=1) / count
-    excess = seen - expected if seen * (count - 1) > expected * special.chdtri(count - 1, _BY_CHANCE) else 0.0
+    expected, observed = variance_of_mean(draws.size), draws.mean(axis=1).var(ddof=1) / count
+    significant = observed * (count - 1) > expected * special.chdtri(count - 1, _SIGNIFICANCE)
+    excess = observed - expected if significant else 0.0
     return float(draws.var() / max(variance_of_mean(rows) + excess, draws.var() / rows))
 
 
 def informed(posterior: Floats, prior: Floats) -> bool:
-    """Whether it is narrower than the prior or lies elsewhere, judged by ranks, so on any scale."""
+    """Return whether a posterior sample is clearly narrower than a prior sample, or shifted from it.
+
+    The shift is the Kolmogorov–Smirnov distance, and the width is the standard deviation of the prior's CDF at the
+    draws. Both depend only on ranks, and so not on the parameter's scale.
+    """
     ordered = np.sort(prior)
-    marks = ordered[:: max(len(ordered) // 256, 1)]
-    moved = np.abs(_places(marks, np.sort(posterior)) - _places(marks, ordered)).max()
-    return bool(moved > _MOVED or _places(posterior, ordered).std() < _NARROWED * _places(prior, ordered).std())
+    grid = ordered[:: max(len(ordered) // 256, 1)]
+    distance = np.abs(_empirical_cdf(grid, np.sort(posterior)) - _empirical_cdf(grid, ordered)).max()
+    narrower = _empirical_cdf(posterior, ordered).std() < _MAX_SD_RATIO * _empirical_cdf(prior, ordered).std()
+    return bool(distance > _MIN_CDF_DISTANCE or narrower)
 
 
-def _places(values: Floats, ordered: Floats) -> Floats:
-    """The share of `ordered` below each value, with half of those equal to it."""
+def _empirical_cdf(values: Floats, ordered: Floats) -> Floats:
+    """Return the proportion of the sorted sample `ordered` that is below each value. Equal values count half."""
     return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * len(ordered))

@@ -1,4 +1,12 @@
-"""A fit as the sampler sees it: standard normal coordinates for the priors, and a score for the targets."""
+"""The likelihood of a fit, as a function of the standard normal coordinates in which the sampler works.
+
+A point has one coordinate for each varied parameter. The normal CDF maps it to the unit cube, and `Space` from there to
+parameter values, so a standard normal point has the prior distribution. The kernel computes the quantity of each
+target, and the likelihood is the product of the targets' densities at those values.
+
+A target's density is 0 outside its support. There the sampler is guided by the shortfall: the sum of the scaled
+distances from the quantities to the supports of their targets.
+"""
 
 from collections import Counter
 
@@ -12,32 +20,43 @@ from tbsweep.model.columns import Kind
 from tbsweep.model.status import Status
 from tbsweep.sweeps.space import Space, Values
 
-_NEGLIGIBLE = 0.01  # of the largest gap: the nearest row lies on the edge of the targets that it meets
+# A distance below this fraction of the largest counts as 0, since the best point lies just at the edge of the targets
+# that it meets.
+_DISTANCE_RTOL = 0.01
 
 
 class Likelihood:
+    """The score function of one sweep's priors and targets."""
+
     def __init__(self, kernel: Kernel, sweep: Sweep) -> None:
         self._kernel, self._fixed, self._space = kernel, sweep.fixed, Space(sweep)
         self._targets = sweep.uncertainty.targets
         self._scales: list[float] = []
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
-        """A row that breaks a constraint, or lacks a target's column, falls infinitely short."""
+        """Return the shortfall and the log likelihood, each (rows,), at `points` of the shape (parameters, rows).
+
+        The log likelihood is 0 where the shortfall is positive. The shortfall is infinite in a row that breaks a
+        constraint or has no value for a target.
+        """
         results = self.results(self.parameters(points))
-        gaps = [law.beyond(results[name]) for name, law in self._targets.items()]
-        # Each gap counts in units of its median on the first points, which are the prior's.
-        self._scales = self._scales or [float(np.median(gap[gap > 0])) if (gap > 0).any() else 1.0 for gap in gaps]
-        shortfall = np.sum([gap / scale for gap, scale in zip(gaps, self._scales, strict=True)], axis=0)
+        distances = [target.beyond(results[name]) for name, target in self._targets.items()]
+        # Each distance is scaled by its median in the first call, whose points are a sample of the prior.
+        self._scales = self._scales or [
+            float(np.median(distance[distance > 0])) if (distance > 0).any() else 1.0 for distance in distances
+        ]
+        shortfall = np.sum([distance / scale for distance, scale in zip(distances, self._scales, strict=True)], axis=0)
         met, log_likelihood = shortfall == 0, np.zeros(len(shortfall))
-        log_likelihood[met] = sum(law.log_density(results[name][met]) for name, law in self._targets.items())
-        lost = np.isnan(shortfall) | ~np.isfinite(log_likelihood)
-        return np.where(lost, np.inf, shortfall), np.where(lost, 0.0, log_likelihood)
+        log_likelihood[met] = sum(target.log_density(results[name][met]) for name, target in self._targets.items())
+        invalid = np.isnan(shortfall) | ~np.isfinite(log_likelihood)
+        return np.where(invalid, np.inf, shortfall), np.where(invalid, 0.0, log_likelihood)
 
     def parameters(self, points: Floats) -> Values:
+        """Convert standard normal points, of the shape (parameters, rows), to parameter values."""
         return self._space.unconstrained(dict(zip(self._space.ranges, special.ndtr(points), strict=True)))
 
     def results(self, values: Values) -> Values:
-        """The targets' columns, NaN where null."""
+        """Compute the quantity of each target. It is NaN where it has no value or a constraint is broken."""
         allowed = self._space.allowed(values)
         given = self._fixed | {name: column[allowed] for name, column in values.items()}
         table = self._kernel.evaluate(given, int(allowed.sum()), list(self._targets))
@@ -47,8 +66,8 @@ class Likelihood:
             column[allowed] = np.where(known, table[name], np.nan)
         return results
 
-    def missed(self, nearest: Floats) -> str:
-        """Why these points, the best first, are not enough."""
+    def explain_failure(self, nearest: Floats) -> str:
+        """Say which targets were not met. `nearest` holds the sampler's last points, the best first."""
         values = self.parameters(nearest)
         values = {name: column[self._space.allowed(values)] for name, column in values.items()}
         results = self.results(values)
@@ -58,11 +77,12 @@ class Likelihood:
             cause = f"{status.reason} ({status.name})" if status else self._kernel.columns[absent[0]].absent
             return f"no sample meets the target {absent[0]}, which has no value on any: {cause}."
         best = {name: column[:1] for name, column in results.items()}
-        gaps = np.array([law.beyond(best[name])[0] for name, law in self._targets.items()]) / self._scales
-        missed = [name for name, gap in zip(best, gaps, strict=True) if not gap < _NEGLIGIBLE * gaps.max()]
-        named = " and ".join(f"{name} ({self._targets[name]})" for name in missed)
-        others = ", ".join(name for name in best if name not in missed)
+        distances = np.array([target.beyond(best[name])[0] for name, target in self._targets.items()]) / self._scales
+        negligible = _DISTANCE_RTOL * distances.max()
+        unmet = [name for name, distance in zip(best, distances, strict=True) if not distance < negligible]
+        named = " and ".join(f"{name} ({self._targets[name]})" for name in unmet)
+        others = ", ".join(name for name in best if name not in unmet)
         return (
-            f"no sample meets the target{'s' * (len(missed) > 1)} {named}{others and ' together with '}{others}. "
+            f"no sample meets the target{'s' * (len(unmet) > 1)} {named}{others and ' together with '}{others}. "
             f"The nearest gives {', '.join(f'{name} = {value[0]:.4g}' for name, value in best.items())}."
         )

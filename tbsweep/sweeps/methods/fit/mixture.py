@@ -1,124 +1,155 @@
-"""A mixture of Student's distributions that follows a cloud of particles along its ridges and into its modes.
+"""The Metropolis–Hastings proposal of the particle sampler: a mixture of multivariate Student t distributions.
 
-It proposes moves under which it is itself reversible. So whatever the step, a move is accepted by the ratio of
-target / mixture at its two ends, and a poor fit costs time, not correctness. Points are (dimensions, count).
+The mixture is fitted to the particles by expectation–maximization (EM), so it follows their ridges and modes. Every
+proposed move is reversible with respect to the mixture. For any step length, the acceptance ratio is therefore the
+ratio of target / mixture at the two ends, and a poor fit costs time but causes no bias.
+
+Points have the shape (dimensions, count), and their prior is standard normal. The responsibilities, of the shape
+(components, count), are the probabilities that each point belongs to each component.
 """
 
 import numpy as np
 
 from tbsweep.compiled.program import Floats, Mask
 
-_MOST_FITTED = 4096  # points
-_MOST_COMPONENTS = 24
-_POINTS_PER_NUMBER = 10  # for each number of a component's mean and covariance
-_ITERATIONS = 8
-_FREEDOM = 2  # and two more for each dimension: tails heavier than the target's, at a small price in the middle
-_WIDE, _PRIOR = 0.08, 0.02  # the weights of two broad components, without which a point in a tail could never leave
-_THINNEST = 1e-14  # a variance, relative to the cloud's; it keeps a covariance positive definite through rounding
+_MAX_FITTED_POINTS = 4096  # EM uses at most this many points, which bounds its cost.
+_MAX_COMPONENTS = 24  # This bounds the cost of evaluating the mixture.
+_POINTS_PER_UNKNOWN = 10  # the points required for each entry of a component's mean and covariance
+_EM_ITERATIONS = 8  # A proposal needs only a rough fit, so EM stops early.
+# The degrees of freedom are this plus two for each dimension. The tails are then heavier than the target's, at a small
+# cost in the centre.
+_BASE_DOF = 2
+# The weights of two broad components, one around all the particles and one like the prior. Without them a point in a
+# tail could never leave it.
+_BROAD_WEIGHT, _PRIOR_WEIGHT = 0.08, 0.02
+# a variance, relative to that of the particles, that keeps a covariance positive definite despite rounding
+_MIN_VARIANCE = 1e-14
 
 
 class Proposal:
-    """Each half of the particles moves by the mixture of the other. By its own, it would be drawn out of its tails."""
+    """A proposal for all the particles, in which each half moves by the mixture that was fitted to the other half.
+
+    A mixture that was fitted to the same particles would bias them away from the tails.
+    """
 
     def __init__(self, points: Floats, generator: np.random.Generator) -> None:
-        """Copies of one particle stand together."""
+        """Fit the two mixtures. Copies of one particle must be adjacent, so that they fall in the same half."""
         self._generator = generator
         self._halves = [slice(None, points.shape[1] // 2), slice(points.shape[1] // 2, None)]
         self._mixtures = [_Mixture(points[:, half], generator) for half in self._halves[::-1]]
-        self._here = self._there = self._at(points)
+        self._current = self._proposed = self._at(points)
 
     def __call__(self, points: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        """New points, and the rise in the mixture's log density."""
-        parts = zip(self._mixtures, self._halves, self._here, strict=True)
-        new = np.hstack([m.proposed(points[:, h], shares, steps[h], self._generator) for m, h, (_, shares) in parts])
-        self._there = self._at(new)
-        return new, np.hstack([there[0] - here[0] for here, there in zip(self._here, self._there, strict=True)])
+        """Return the proposed points, and the increase in the mixture's log density for each. `steps` is (count,)."""
+        new = np.empty(points.shape)
+        for mixture, half, (_, responsibilities) in zip(self._mixtures, self._halves, self._current, strict=True):
+            new[:, half] = mixture.proposed(points[:, half], responsibilities, steps[half], self._generator)
+        self._proposed = self._at(new)
+        increases = [proposed[0] - current[0] for current, proposed in zip(self._current, self._proposed, strict=True)]
+        return new, np.hstack(increases)
 
-    def accept(self, taken: Mask) -> None:
-        for half, here, there in zip(self._halves, self._here, self._there, strict=True):
-            for old, new in zip(here, there, strict=True):
-                np.copyto(old, new, where=taken[half])
+    def accept(self, accepted: Mask) -> None:
+        """Record which of the last proposals were accepted, so that the mixture need not be evaluated there again."""
+        for half, current, proposed in zip(self._halves, self._current, self._proposed, strict=True):
+            for old, new in zip(current, proposed, strict=True):
+                np.copyto(old, new, where=accepted[half])
 
     def _at(self, points: Floats) -> list[tuple[Floats, Floats]]:
+        """Return the log density and the responsibilities for each half of the points."""
         return [mixture.at(points[:, half]) for mixture, half in zip(self._mixtures, self._halves, strict=True)]
 
 
 class _Mixture:
+    """A mixture fitted to the distinct points after whitening, with two broad components added."""
+
     def __init__(self, points: Floats, generator: np.random.Generator) -> None:
-        """The prior is standard normal."""
+        """Whiten the points by their singular value decomposition, and fit the components."""
         size = len(points)
-        distinct = points[:, generator.permutation(np.unique(points[0], return_index=True)[1])[:_MOST_FITTED]]
+        distinct = points[:, generator.permutation(np.unique(points[0], return_index=True)[1])[:_MAX_FITTED_POINTS]]
         self._centre = distinct.mean(axis=1, keepdims=True)
         axes, lengths, _ = np.linalg.svd(np.pad(distinct - self._centre, ((0, 0), (0, size))), full_matrices=False)
-        lengths = np.maximum(lengths / np.sqrt(distinct.shape[1]), _THINNEST)
-        self._whiten, self._colour = axes.T / lengths[:, None], axes * lengths
-        weights, means, covariances = _fitted(self._whiten @ (distinct - self._centre), generator)
+        lengths = np.maximum(lengths / np.sqrt(distinct.shape[1]), _MIN_VARIANCE)
+        self._whiten, self._unwhiten = axes.T / lengths[:, None], axes * lengths
+        weights, means, covariances = _fit_by_em(self._whiten @ (distinct - self._centre), generator)
         self._components = _Components(
-            np.append(weights * (1 - _WIDE - _PRIOR), [_WIDE, _PRIOR]),
+            np.append(weights * (1 - _BROAD_WEIGHT - _PRIOR_WEIGHT), [_BROAD_WEIGHT, _PRIOR_WEIGHT]),
             np.vstack([means, np.zeros(size), -(self._whiten @ self._centre).T]),
             np.vstack([covariances, [(1 + 4 / size) * np.eye(size), np.diag(lengths**-2)]]),
         )
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
-        """The log density up to a constant, and each component's share of it as (components, count)."""
+        """Return the log density up to a constant, and the responsibilities."""
         return self._components.at(self._whiten @ (points - self._centre))
 
-    def proposed(self, points: Floats, shares: Floats, steps: Floats, generator: np.random.Generator) -> Floats:
-        """A step below 1 is Crank–Nicolson's (Cotter and others 2013) inside a component that holds the point.
+    def proposed(
+        self, points: Floats, responsibilities: Floats, steps: Floats, generator: np.random.Generator
+    ) -> Floats:
+        """Propose a move from each point, with a step length in (0, 1].
 
-        A step of 1 is a fresh draw from the whole mixture, which may land in another mode.
+        A step below 1 is a preconditioned Crank–Nicolson step (Cotter and others 2013) within a component that is
+        chosen by the point's responsibilities. A step of 1 is an independent draw from the whole mixture, which can
+        reach another mode.
         """
-        parts, white = self._components, self._whiten @ (points - self._centre)
-        odds = np.where(steps < 1, shares, parts.weights[:, None])
-        chosen = (np.cumsum(odds[:-1], axis=0) < generator.random(len(steps))).sum(axis=0)
-        means, noise, squares = parts.means[chosen].T, generator.standard_normal(points.shape), np.empty(len(steps))
-        for k, (root, inverse) in enumerate(zip(parts.roots, parts.inverses, strict=True)):
-            own = np.flatnonzero(chosen == k)
-            noise[:, own] = root @ noise[:, own]
-            squares[own] = ((inverse @ (white[:, own] - means[:, own])) ** 2).sum(axis=0)
-        # Student's is a normal distribution of random scale. A short step draws the scale given the point.
-        freedom, short = parts.freedom, steps < 1
-        noise *= steps * np.sqrt((freedom + short * squares) / generator.chisquare(freedom + short * len(points)))
-        return self._centre + self._colour @ (means + np.sqrt(1 - steps**2) * (white - means) + noise)
+        components, whitened = self._components, self._whiten @ (points - self._centre)
+        probabilities = np.where(steps < 1, responsibilities, components.weights[:, None])
+        chosen = (np.cumsum(probabilities[:-1], axis=0) < generator.random(len(steps))).sum(axis=0)
+        means, noise = components.means[chosen].T, generator.standard_normal(points.shape)
+        squares = np.empty(len(steps))  # the squared Mahalanobis distance of each point from its component's mean
+        for k, (root, inverse) in enumerate(zip(components.roots, components.inverses, strict=True)):
+            members = np.flatnonzero(chosen == k)
+            noise[:, members] = root @ noise[:, members]
+            squares[members] = ((inverse @ (whitened[:, members] - means[:, members])) ** 2).sum(axis=0)
+        # A t distribution is a normal one with a random scale. A local step draws that scale conditional on the point.
+        dof, local = components.dof, steps < 1
+        noise *= steps * np.sqrt((dof + local * squares) / generator.chisquare(dof + local * len(points)))
+        return self._centre + self._unwhiten @ (means + np.sqrt(1 - steps**2) * (whitened - means) + noise)
 
 
 class _Components:
+    """Weighted t distributions, with means (components, dimensions) and Cholesky factors of their scale matrices."""
+
     def __init__(self, weights: Floats, means: Floats, covariances: Floats) -> None:
         self.weights, self.means, self.roots = weights, means, np.linalg.cholesky(covariances)
         self.inverses = np.linalg.inv(self.roots)
-        self.freedom = _FREEDOM + 2 * means.shape[1]
-        self._heights = np.log(weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
+        self.dof = _BASE_DOF + 2 * means.shape[1]
+        self._log_coefficients = np.log(weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
-        shares = np.empty((len(self.weights), points.shape[1]))
-        for share, inverse, mean in zip(shares, self.inverses, self.means, strict=True):
+        """Return the mixture's log density up to a constant, and the responsibilities."""
+        mahalanobis = np.empty((len(self.weights), points.shape[1]))  # squared distances
+        for squares, inverse, mean in zip(mahalanobis, self.inverses, self.means, strict=True):
             standard = inverse @ (points - mean[:, None])
-            np.einsum("ij,ij->j", standard, standard, out=share)
-        shares = self._heights[:, None] - (self.freedom + len(points)) / 2 * np.log(self.freedom + shares)
-        top = shares.max(axis=0)
-        shares = np.exp(np.maximum(shares - top, -50))  # further down lie subnormal numbers, which are slow
-        total = shares.sum(axis=0)
-        return top + np.log(total), shares / total
+            np.einsum("ij,ij->j", standard, standard, out=squares)
+        log_densities = self._log_coefficients[:, None] - (self.dof + len(points)) / 2 * np.log(self.dof + mahalanobis)
+        top = log_densities.max(axis=0)
+        densities = np.exp(np.maximum(log_densities - top, -50))  # The floor avoids slow subnormal numbers.
+        total = densities.sum(axis=0)
+        return top + np.log(total), densities / total
 
 
-def _fitted(points: Floats, generator: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    """Weights, means and covariances for whitened points, by expectation–maximization from the nearest of a few."""
+def _fit_by_em(points: Floats, generator: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    """Fit the weights, means and covariances of a mixture to whitened points, by EM.
+
+    At the start each point belongs to the nearest of a few randomly chosen points. A component with too few points is
+    dropped.
+    """
     size, count = points.shape
-    least = 4 * (size + 1)  # points in a component
-    parts = min(count // max(_POINTS_PER_NUMBER * (size + 1) * (size + 2) // 2, 16 * least), _MOST_COMPONENTS)
-    if parts < 2:
+    min_points = 4 * (size + 1)  # points in a component
+    components = min(count // max(_POINTS_PER_UNKNOWN * (size + 1) * (size + 2) // 2, 16 * min_points), _MAX_COMPONENTS)
+    if components < 2:
         return np.ones(1), np.zeros((1, size)), np.eye(size)[None]
-    seeds = points[:, generator.choice(count, parts, replace=False)].T
+    seeds = points[:, generator.choice(count, components, replace=False)].T
     nearest = np.argmax(seeds @ points - (seeds**2).sum(axis=1, keepdims=True) / 2, axis=0)
-    shares = (nearest == np.arange(parts)[:, None]).astype(float)
+    responsibilities = (nearest == np.arange(components)[:, None]).astype(float)
     products = (points[:, None] * points).reshape(size**2, count)
-    for turn in range(_ITERATIONS + 1):
-        shares = shares[shares.sum(axis=1) >= least]
-        sizes = shares.sum(axis=1, keepdims=True)
-        means = shares @ points.T / sizes
-        covariances = (shares @ products.T / sizes).reshape(-1, size, size) - means[:, :, None] * means[:, None]
-        covariances += _THINNEST * count * np.eye(size)
+    for iteration in range(_EM_ITERATIONS + 1):
+        responsibilities = responsibilities[responsibilities.sum(axis=1) >= min_points]
+        sizes = responsibilities.sum(axis=1, keepdims=True)
+        means = responsibilities @ points.T / sizes
+        second_moments = (responsibilities @ products.T / sizes).reshape(-1, size, size)
+        covariances = second_moments - means[:, :, None] * means[:, None]
+        covariances += _MIN_VARIANCE * count * np.eye(size)
         weights = sizes[:, 0] / sizes.sum()
-        if turn < _ITERATIONS:
-            shares = _Components(weights, means, covariances).at(points)[1]
+        if iteration < _EM_ITERATIONS:
+            responsibilities = _Components(weights, means, covariances).at(points)[1]
     return weights, means, covariances

@@ -1,75 +1,66 @@
-"""Any points of a scrambled Sobol sequence: those of scipy.stats.qmc.Sobol, from SciPy's direction numbers.
+"""The rows of Saltelli's design for Sobol indices (Saltelli 2002), in the order and with the numbers of SALib's.
 
-That class takes longer to import than a default sweep takes to run, and reaches a point only through all before it.
+For k varied parameters, each base sample is one point of a scrambled Sobol sequence in 2k dimensions. The first k
+coordinates give the row A, and the others the row B. With D factors (parameters, or groups of them), a base sample
+expands to the rows A, AB₁ … AB_D, B, where ABᵢ is A with the values of factor i taken from B. For second-order indices,
+the rows BA₁ … BA_D come before B.
 
-Saltelli's design for Sobol indices, in SALib's row order and with its numbers, without its loop over rows.
+SALib makes the whole design at once, in a loop over its rows. Here a job makes only the rows of its own chunk.
 """
 
-from importlib.resources import files
-
 import numpy as np
-from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.sweeps.space import Space, Values
 
-BITS = 30
-MOST_DIMENSIONS = 21201
-_PLACES = np.arange(BITS, dtype=np.uint32)
+BITS = 30  # the binary digits of a coordinate, as in SALib; the sequence has 2**BITS points
+MAX_DIMENSIONS = 21201  # the limit of scipy.stats.qmc.Sobol
 
 
 class SobolPoints:
+    """Any range of consecutive points of SciPy's scrambled Sobol sequence.
+
+    SciPy skips points one at a time, in about 0.1 s for a design of 10⁸ rows. So the generator keeps its position
+    between calls, and also its last point, because two blocks of rows can begin and end within one base sample.
+    """
+
     def __init__(self, dimensions: int, seed: int) -> None:
-        """A random shift of the digits, and a random lower triangular matrix on them (Matoušek 1998)."""
-        generator = np.random.default_rng(seed)
-        self._shift = generator.integers(2, size=(dimensions, BITS), dtype=np.uint32) @ (1 << _PLACES)
-        matrices = np.tril(generator.integers(2, size=(dimensions, BITS, BITS), dtype=np.uint32))
-        matrices[:, _PLACES, _PLACES] = 1
-        digits = _directions(dimensions)[:, None] >> _PLACES[::-1, None] & 1
-        self._directions = np.ascontiguousarray(((1 << _PLACES[::-1]) @ (matrices @ digits & 1)).T)
+        from scipy.stats import qmc  # This import takes most of a second, which the other designs need not pay.
+
+        # The keyword `rng` would scramble differently from `seed`, and so change every row.
+        self._generator = qmc.Sobol(dimensions, bits=BITS, seed=seed)
+        self._last_number, self._last_point = 0, self._generator.random(1)
 
     def __call__(self, start: int, stop: int) -> Floats:
-        """(points, dimensions). In Gray's order, each differs from the last by one direction."""
-        first = np.bitwise_xor.reduce(self._directions[(start ^ start >> 1) >> _PLACES & 1 == 1]) ^ self._shift
-        numbers = np.arange(start + 1, stop)
-        changes = np.vstack([first, self._directions[np.bitwise_count(numbers ^ numbers - 1) - 1]])
-        return np.bitwise_xor.accumulate(changes) / 2**BITS
-
-
-def _directions(dimensions: int) -> NDArray[np.uint32]:
-    """(dimensions, bits), by the recurrence of each one's primitive polynomial (Joe and Kuo 2008)."""
-    with files("scipy").joinpath("stats/_sobol_direction_numbers.npz").open("rb") as file, np.load(file) as table:
-        polynomials, starts = table["poly"][1:dimensions].tolist(), table["vinit"][1:dimensions].tolist()
-    found = [[1] * BITS]
-    for polynomial, start in zip(polynomials, starts, strict=True):
-        degree = polynomial.bit_length() - 1
-        numbers = start[:degree]
-        while len(numbers) < BITS:
-            following = numbers[-degree]
-            for k in range(1, degree + 1):
-                following ^= (polynomial >> degree - k & 1) * numbers[-k] << k
-            numbers.append(following)
-        found.append(numbers)
-    return np.array(found, np.uint32) << _PLACES[::-1]
+        """Return the points `start` to `stop` − 1, with the shape (points, dimensions). The range must not be empty."""
+        if start < self._last_number:
+            self._last_number, self._last_point = 0, self._generator.reset().random(1)
+        if start > self._last_number:
+            self._last_point = self._generator.fast_forward(start - self._last_number - 1).random(1)
+        points = np.vstack([self._last_point, self._generator.random(stop - start - 1)])
+        self._last_number, self._last_point = stop - 1, points[-1:].copy()
+        return points
 
 
 class Saltelli:
-    """Each base sample gives the rows A, AB₁ … AB_D, for pairs also BA₁ … BA_D, and B, where D counts the factors."""
+    """The parameter values in any range of rows of a sweep's Saltelli design."""
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep, self._space = sweep, Space(sweep)
         self._points = SobolPoints(2 * len(sweep.ranges), sweep.seed)
 
     def __call__(self, start: int, stop: int) -> Values:
-        factors, each = self._sweep.factors.values(), self._sweep.rows_per_sample
-        base = self._points(start // each, -(-stop // each))
-        pairs = self._space(base.reshape(2 * len(base), -1).T)  # A and B in turn
-        values = {}
+        """Return the values of each varied parameter in the rows `start` to `stop` − 1."""
+        factors, per_sample = self._sweep.factors.values(), self._sweep.rows_per_sample
+        base = self._points(start // per_sample, -(-stop // per_sample))
+        a_and_b = self._space(base.reshape(2 * len(base), -1).T)  # The rows A and B alternate.
+        values, wanted = {}, slice(start % per_sample, start % per_sample + stop - start)
         for k, names in enumerate(factors):
-            from_b = np.zeros(each, np.intp)
+            # In each row of a base sample, factor k takes its values from A (0) or from B (1).
+            from_b = np.zeros(per_sample, np.intp)
             from_b[len(factors) + 1 :] = 1
             from_b[k + 1 : -1 : len(factors)] ^= 1
             for name in names:
-                values[name] = pairs[name].reshape(-1, 2).take(from_b, axis=1).ravel()[start % each :][: stop - start]
-        return {name: values[name] for name in pairs}
+                values[name] = a_and_b[name].reshape(-1, 2).take(from_b, axis=1).ravel()[wanted]
+        return {name: values[name] for name in a_and_b}
