@@ -12,7 +12,7 @@ import numpy as np
 
 from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Mask, Program, Values
-from tbsweep.kernel.equilibria.disease_free import drift
+from tbsweep.kernel.equilibria import conservation_residual
 from tbsweep.kernel.protocols import solvers_for
 from tbsweep.model.columns import Column, Columns
 from tbsweep.model.equations import Equations
@@ -98,7 +98,8 @@ class CompiledModel:
     @cached_property
     def drift(self) -> Program:
         """A number that is positive in the rows where a conserved total changes after all."""
-        return Program([drift(self.equations, self.equations.conservation_laws, self.equations.rates)])
+        eq = self.equations
+        return Program([conservation_residual(eq, eq.conservation_laws, eq.rates)])
 
     @cached_property
     def growth_rate(self) -> Program:

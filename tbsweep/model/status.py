@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from tbsweep.compiled.program import Mask
 from tbsweep.model.columns import STABILITY as STABILITY
 from tbsweep.model.columns import Column, Kind
+from tbsweep.solvers import stability
 
 Codes = NDArray[np.int8]  # one small integer for each row, such as a status or a stability verdict
-STABLE, MARGINAL, UNSTABLE, NULL = 0, 1, 2, -1  # the verdicts, as indices into STABILITY; NULL is a missing value
+# The verdicts are indices into STABILITY, and NULL is a missing value.
+STABLE, MARGINAL, UNSTABLE, NULL = stability.STABLE, stability.MARGINAL, stability.UNSTABLE, stability.NULL
 
 
 class Status(IntEnum):

@@ -1,6 +1,8 @@
-"""LAPACK over stacks of matrices, where one singular or non-finite matrix must not stop the others.
+"""Dense linear algebra for many independent problems (rows) at once.
 
-Jacobians at one point, at a cost that follows the size of the equations and not its square.
+`solve` and `eigenvalues` call LAPACK on a stack of matrices, with one matrix for each row. A singular or non-finite
+matrix gives NaN in its own row and does not stop the others. `Jacobian` evaluates a dense Jacobian matrix by
+reverse-mode automatic differentiation.
 """
 
 from collections.abc import Sequence
@@ -12,16 +14,20 @@ from tbsweep.algebra.graph import Node
 from tbsweep.algebra.sparse import SparseMatrix
 from tbsweep.compiled.program import Floats, Program, Values, named
 
-_MOST_NUMBERS = 2**22  # in a stack of dense matrices
+Complex = NDArray[np.complex128]
+_MAX_STACK_ENTRIES = 2**22  # This limits a stack of dense matrices to 32 MB.
 
 
 def stacked(entries: Floats, size: int) -> Floats:
-    """From a program's (size², rows) to (rows, size, size)."""
+    """Reshape row-major matrix entries from (size², rows), as a `Program` returns them, to (rows, size, size)."""
     return entries.T.reshape(entries.shape[1], size, size)
 
 
 def solve(matrices: Floats, right: Floats) -> Floats:
-    """`right` and the result are (size, rows). A matrix without an inverse gives NaN."""
+    """Solve one linear system for each row by LU factorization. A singular matrix gives NaN.
+
+    `matrices` has the shape (rows, size, size). The right-hand sides and the result have the shape (size, rows).
+    """
     try:
         return np.asarray(np.linalg.solve(matrices, right.T[..., None])[..., 0].T, float)
     except np.linalg.LinAlgError:
@@ -31,31 +37,40 @@ def solve(matrices: Floats, right: Floats) -> Floats:
         return result
 
 
-def eigenvalues(matrices: Floats) -> NDArray[np.complex128]:
-    """(rows, size); NaN for a matrix that is not finite."""
+def eigenvalues(matrices: Floats) -> Complex:
+    """Return the eigenvalues, (rows, size), of matrices (rows, size, size). A non-finite matrix gives NaN."""
     finite = np.isfinite(matrices).all(axis=(1, 2))
     result = np.full(matrices.shape[:2], np.nan, complex)
     result[finite] = matrices[finite, 0] if matrices.shape[1] == 1 else np.linalg.eigvals(matrices[finite])
     return result
 
 
-def eigenvalues_of_sparse(matrix: SparseMatrix, entries: Floats) -> NDArray[np.complex128]:
-    """The same from the values of a sparse matrix's entries, (entries, rows)."""
-    size, whole, rows = matrix.size, len(matrix.rows), entries.shape[1]
-    places = [i * whole + j for i, row in enumerate(matrix.rows) for j in row]
+def eigenvalues_of_sparse(matrix: SparseMatrix, entries: Floats) -> Complex:
+    """Return the eigenvalues of a sparse matrix in the shape (rows, size).
+
+    `entries` holds the values of `matrix.entries` in the shape (entries, rows). The matrix is made dense, and its
+    auxiliary rows and columns (those beyond `matrix.size`) are eliminated to leave their Schur complement.
+    """
+    size, extended, rows = matrix.size, len(matrix.rows), entries.shape[1]
+    positions = [i * extended + j for i, row in enumerate(matrix.rows) for j in row]
     parts = []
-    for part in np.array_split(entries.T, rows * whole**2 // _MOST_NUMBERS + 1):
-        dense = np.zeros((len(part), whole, whole))
-        dense.reshape(len(part), whole**2)[:, places] = part
-        for k in reversed(range(size, whole)):  # a shared quantity depends only on earlier ones
-            readers = np.flatnonzero(dense[:, :k, k].any(axis=0))
-            dense[:, readers, :k] += dense[:, readers, k, None] * dense[:, None, k, :k]
+    for part in np.array_split(entries.T, rows * extended**2 // _MAX_STACK_ENTRIES + 1):
+        dense = np.zeros((len(part), extended, extended))
+        dense.reshape(len(part), extended**2)[:, positions] = part
+        # An auxiliary variable depends only on earlier ones, so the last is eliminated first.
+        for k in reversed(range(size, extended)):
+            dependents = np.flatnonzero(dense[:, :k, k].any(axis=0))
+            dense[:, dependents, :k] += dense[:, dependents, k, None] * dense[:, None, k, :k]
         parts.append(eigenvalues(dense[:, :size, :size]))
     return np.concatenate(parts)
 
 
 class Jacobian:
-    """One gradient of Σ uᵢ·resultᵢ, run with each unit vector as u."""
+    """Evaluates the Jacobian matrix of the expressions `results` with respect to `inputs` at one point.
+
+    Only the gradient of Σ uᵢ·resultᵢ is compiled, and it is run once with each unit vector as u. The cost of compiling
+    therefore grows with the size of the equations, and not with its square.
+    """
 
     def __init__(self, results: Sequence[Node], inputs: Sequence[Node]) -> None:
         graph, self._count = inputs[0].graph, len(results)
@@ -63,6 +78,6 @@ class Jacobian:
         self._gradient = Program(graph.gradient(weighted, inputs))
 
     def __call__(self, values: Values) -> Floats:
-        """(results, inputs). `values` are those of one row."""
+        """Return the matrix in the shape (results, inputs). `values` holds a single row."""
         point = {name: float(np.ravel(value)[0]) for name, value in values.items()}
         return self._gradient(point | named("u", np.eye(self._count)), self._count).T

@@ -1,8 +1,16 @@
-"""The numeric search for endemic states: several starts on every face, and two checks on what they find.
+"""The numerical search for endemic equilibria, by Newton's method from several starts on each face of the state space.
 
-In a bounded population the signs of det(−Jacobian), over the equilibria that nothing absent can invade, add up to 1
-(Hofbauer 1990). A sum that differs proves that a state was missed. And the flow from a large outbreak must end at one
-of the states. A pair can still be missed, so the search is never called exhaustive.
+A face is given by its support, the set of compartments that are positive on it. Two checks look for missed equilibria.
+
+- The index theorem (Hofbauer 1990). An equilibrium is saturated if no absent compartment can invade it. In a bounded
+  system, the signs of det(−J) at the saturated equilibria add up to 1, where J is the Jacobian. Any other sum proves
+  that one was missed, and those rows are searched again from more starts.
+- A large outbreak is followed to its steady state, which must be one of the equilibria that were found.
+
+A pair of equilibria with opposite signs can pass both checks, so the search is never reported as exhaustive.
+
+`values` holds the parameters p0, p1, … of `rows` independent rows, and their disease-free state y0, y1, …, which is NaN
+in a row that has none. A status or a mask of rows has the shape (rows,).
 """
 
 from collections.abc import Iterator
@@ -13,50 +21,65 @@ import numpy as np
 
 from tbsweep.compiled.program import Floats, Mask, Rows, Values, named, select
 from tbsweep.kernel.equilibria.disease_free import DiseaseFree
-from tbsweep.kernel.equilibria.faces import Faces, Signs, alike_columns
+from tbsweep.kernel.equilibria.faces import FEW, GIVEN, LAST_RESORT, MANY, FaceNewton, Faces, Signs, equal_columns
 from tbsweep.kernel.equilibria.outbreak import Outbreak
 from tbsweep.kernel.equilibria.supports import Support
 from tbsweep.model.equations import Equations
 from tbsweep.model.status import Codes, Status, flag
-from tbsweep.solvers.multistart import AS_GIVEN, FEW, LAST_RESORT, MANY, Effort
-from tbsweep.solvers.newton import Newton, Roots
+from tbsweep.solvers.newton import Multistart, Roots
 from tbsweep.solvers.states import States
 
-_PROBES = 2**16  # rows times the square of the compartments, from 8 to 256 rows
-_LARGEST_PROBED = 200  # compartments, above which many starts would take seconds for a row
-_SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)  # of a population that has no disease-free state to go by
-_MOST_GAIN = 1e11  # a root that magnifies errors more is one of a continuum
-_INSIDE = 1e-9  # of the population. At R0 = 1 exactly, the search creeps up to the boundary until rounding stops it.
-_SAME_END = 1e-4  # relative distance of a root from the end of a flow
-_UNSEEN = 1e-12  # of the population: the flow does not resolve a compartment below it
+# The pilot run, which chooses the number of starts, has this many rows divided by the squared number of compartments.
+_PILOT_WORK = 2**16
+# With more compartments than this, the large set of starts would take seconds for each row and is never chosen.
+_MAX_PILOT_SIZE = 200
+# These population sizes are tried in a row that has no disease-free state to give the scale.
+_SIZES = (1e-3, 1.0, 1e3, 1e6, 1e9)
+# A root with a larger condition number is numerically singular, and is taken to lie on a continuum of equilibria.
+_MAX_CONDITION = 1e11
+# A root is interior if every compartment exceeds this fraction of the population. At R0 = 1 exactly, Newton's method
+# approaches the boundary until rounding stops it, and that singular root is no sign of a continuum.
+_MIN_INTERIOR = 1e-9
+# The end of an outbreak equals a root if they agree to within this fraction.
+_SAME_STATE_RTOL = 1e-4
+# The continuation does not resolve a compartment below this fraction of the population.
+_RESOLUTION = 1e-12
 
 
 class Search:
-    """`values` hold the parameters and, as y, the disease-free state or NaN."""
+    """Finds the endemic equilibria of one model."""
 
     def __init__(self, equations: Equations, disease_free: DiseaseFree) -> None:
         self._equations, self._disease_free = equations, disease_free
         self._faces, self._outbreak = Faces(equations), Outbreak(equations)
 
     def __call__(self, values: Values, rows: int) -> tuple[States, Codes]:
-        return self._search(values, rows, self._effort)
+        """Return the equilibria of all rows, in no particular order, and each row's status."""
+        return self._search(values, rows, self._starts)
 
-    def escapes(self, values: Values, rows: int) -> Codes:
-        """For rows that are known to have no endemic state: what comes of a disease that invades all the same."""
+    def outbreak_status(self, values: Values, rows: int) -> Codes:
+        """For rows without an endemic equilibrium, return a status if the hosts die out or grow without bound.
+
+        Only the rows in which the disease can invade are followed.
+        """
         eq, status = self._equations, np.zeros(rows, np.int8)
         if self._faces.is_bounded:
             free = States(np.arange(rows), np.stack([values[y.value] for y in eq.y]))
-            if (invaded := np.flatnonzero(self._faces.resistance(frozenset(eq.infected))(values, free) == 0)).size:
+            if (invaded := np.flatnonzero(self._faces.invasion_test(frozenset(eq.infected))(values, free) == 0)).size:
                 status[invaded] = self._outbreak(select(values, invaded), np.nan_to_num(free.x[:, invaded]))[1]
         return status
 
     @cached_property
-    def _effort(self) -> Effort:
-        """Few starts, unless many find more at seeded points around the model's values. No row has a say in this."""
+    def _starts(self) -> Multistart:
+        """The small set of starts, unless the large set finds more equilibria in a pilot run.
+
+        The pilot uses fixed random points around the model's own values, so a row's result does not depend on the rows
+        that are computed with it.
+        """
         eq, generator = self._equations, np.random.default_rng(0)
-        if len(eq.x) > _LARGEST_PROBED:
+        if len(eq.x) > _MAX_PILOT_SIZE:
             return FEW
-        rows = min(max(_PROBES // len(eq.x) ** 2, 8), 256)
+        rows = min(max(_PILOT_WORK // len(eq.x) ** 2, 8), 256)
         factors = 10 ** generator.uniform(-0.5, 0.5, (len(eq.p), rows))
         factors[:, 0] = 1
         values = named("p", np.clip(factors * np.array(eq.values)[:, None], *np.array(eq.bounds).T[:, :, None]))
@@ -64,119 +87,136 @@ class Search:
         few, many = (np.bincount(self._search(values, rows, e)[0].rows, minlength=rows) for e in (FEW, MANY))
         return MANY if (many > few).any() else FEW
 
-    def _search(self, values: Values, rows: int, effort: Effort) -> tuple[States, Codes]:
+    def _search(self, values: Values, rows: int, starts: Multistart) -> tuple[States, Codes]:
         parts, status = [], np.full(rows, Status.not_finite, np.int8)
-        for which, signs, healthy in self._faces.groups(values, rows):
-            group = _Group(self._faces, values if which.size == rows else select(values, which), signs, healthy)
-            parts += [States(which[states.rows], states.x) for _, states, _ in group.searched(effort, self._outbreak)]
+        for which, signs, free_support in self._faces.groups(values, rows):
+            group = _Group(self._faces, values if which.size == rows else select(values, which), signs, free_support)
+            parts += [States(which[states.rows], states.x) for _, states, _ in group.search(starts, self._outbreak)]
             status[which] = group.status
         return States.joined(parts, len(self._equations.x)), status
 
 
 class _Found(NamedTuple):
-    """Equilibria that fill just these compartments."""
+    """Equilibria that have the same support."""
 
     support: Support
     states: States
-    signs: Floats  # of det(−Jacobian) within the face
+    signs: Floats  # the sign of det(−J) at each state, where J is the Jacobian within the face
 
 
 class _Group:
-    """The search in rows that share their faces."""
+    """The search in a group of rows that have the same faces. `free_support` is that of their disease-free state."""
 
-    def __init__(self, faces: Faces, values: Values, signs: Signs, healthy: Support | None) -> None:
-        self._faces, self._values, self._signs, self._healthy = faces, values, signs, healthy
+    def __init__(self, faces: Faces, values: Values, signs: Signs, free_support: Support | None) -> None:
+        self._faces, self._values, self._signs, self._free_support = faces, values, signs, free_support
         self._free = np.nan_to_num(np.stack([values[y.value] for y in faces.equations.y]))
         self._free[faces.equations.accumulators] = 0
         self._population = self._free.sum(axis=0)
         self._rows = rows = len(self._population)
-        self._found = [] if healthy is None else [_Found(healthy, States(np.arange(rows), self._free), np.ones(rows))]
+        free = States(np.arange(rows), self._free)
+        self._found = [] if free_support is None else [_Found(free_support, free, np.ones(rows))]
         self.status = np.zeros(rows, np.int8)
 
-    def searched(self, effort: Effort, outbreak: Outbreak) -> list[_Found]:
-        faces, healthy, counted = self._faces, self._healthy, []
-        for support in faces.endemic(self._signs, healthy):
+    def search(self, starts: Multistart, outbreak: Outbreak) -> list[_Found]:
+        """Search the faces from the smallest to the largest, set `status`, and return the endemic equilibria."""
+        faces, free_support, counted = self._faces, self._free_support, []
+        for support in faces.endemic(self._signs, free_support):
             if newton := faces.newton(self._signs, support):
-                self._from_starts(newton, np.arange(self._rows), effort)
-                has_count = faces.is_bounded and (healthy or frozenset()) <= support
-                if has_count and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
+                self._from_starts(newton, np.arange(self._rows), starts)
+                has_index_sum = faces.is_bounded and (free_support or frozenset()) <= support
+                if has_index_sum and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
                     self._from_starts(newton, doubtful, LAST_RESORT)
                     counted.append((support, doubtful))
         if faces.is_bounded:
             self._check(*outbreak(self._values, self._free))
-        if healthy is not None and faces.is_lasting(self._signs, healthy):  # else extinction can stand for a state
+        # If the hosts can die out, extinction may be the equilibrium that the sum of the indices lacks.
+        if free_support is not None and faces.is_persistent(self._signs, free_support):
             for support, doubtful in counted:
                 still = self._violates_index_theorem(support) & np.isin(np.arange(self._rows), doubtful)
                 flag(self.status, still, Status.endemic_not_found)
-        return self._found[healthy is not None :]
+        return self._found[free_support is not None :]
 
-    def _from_starts(self, newton: Newton, rows: Rows, effort: Effort) -> None:
+    def _from_starts(self, newton: FaceNewton, rows: Rows, starts: Multistart) -> None:
+        """Search one face in these rows, from starts that are scaled to each row's disease-free state."""
         empty, count = self._population[rows] == 0, len(newton.members)
         uninfected = ~np.isin(newton.members, self._faces.equations.infected)[:, None]
-        for some, size in [(rows[~empty], 0.0), *((rows[empty], size) for size in _SIZES)]:
-            if some.size:
-                known = self._free[newton.members][:, some] + size / count * uninfected
-                self._run(newton, some, known, (self._population[some] + size) / count, effort)
+        for subset, size in [(rows[~empty], 0.0), *((rows[empty], size) for size in _SIZES)]:
+            if subset.size:
+                base = self._free[newton.members][:, subset] + size / count * uninfected
+                self._run(newton, subset, base, (self._population[subset] + size) / count, starts)
 
-    def _run(self, newton: Newton, rows: Rows, known: Floats, each: Floats, effort: Effort) -> Roots:
-        """Keeps the roots that are isolated and new. Those of a continuum mark their rows."""
-        roots = newton(self._values if rows.size == self._rows else select(self._values, rows), known, each, effort)
+    def _run(self, newton: FaceNewton, rows: Rows, base: Floats, seed: Floats, starts: Multistart) -> Roots:
+        """Run Newton's method and keep the new isolated roots. A singular interior root sets its row's status."""
+        roots = newton(self._values if rows.size == self._rows else select(self._values, rows), base, seed, starts)
         states, support = States(rows[roots.states.rows], roots.states.x), frozenset(newton.members)
-        if (loose := ~(roots.gain < _MOST_GAIN)).any():
+        if (singular := ~(roots.condition < _MAX_CONDITION)).any():
             size = np.maximum(states.x.sum(axis=0), np.where(self._population > 0, self._population, 1)[states.rows])
-            inside = states.x[newton.members].min(axis=0) > _INSIDE * size
-            self.status[states.rows[loose & inside]] = Status.endemic_not_isolated
-        if (new := ~loose & ~self._is_known(support, states, roots.precision)).any():
+            inside = states.x[newton.members].min(axis=0) > _MIN_INTERIOR * size
+            self.status[states.rows[singular & inside]] = Status.endemic_not_isolated
+        if (new := ~singular & ~self._is_known(support, states, roots.tolerance)).any():
             self._found.append(_Found(support, states if new.all() else states.where(new), roots.sign[new]))
         return roots
 
-    def _is_known(self, support: Support, states: States, share: Floats | float, floor: Floats | float = 0) -> Mask:
+    def _is_known(self, support: Support, states: States, rtol: Floats | float, atol: Floats | float = 0) -> Mask:
+        """Flag the states that equal an equilibrium that was already found on this face."""
         known = np.zeros(len(states.rows), bool)
         for found in self._found:
             if found.support == support:
-                known |= states.are_among(found.states, share * states.x + floor)
+                known |= states.are_among(found.states, rtol * states.x + atol)
         return known
 
-    def _resisting(self, support: Support) -> Iterator[tuple[_Found, Floats]]:
-        """The states within a support, and whether each resists the rest of it."""
+    def _saturation(self, support: Support) -> Iterator[tuple[_Found, Floats]]:
+        """Yield the equilibria on a face and on its boundary, with whether each is saturated within that face.
+
+        The answer for each is 1, 0, or NaN at an invasion threshold.
+        """
         for found in self._found:
             if found.support == support:
                 yield found, np.ones(len(found.signs))
             elif found.support < support:
-                yield found, self._faces.resistance(support - found.support)(self._values, found.states)
+                yield found, self._faces.invasion_test(support - found.support)(self._values, found.states)
 
     def _violates_index_theorem(self, support: Support) -> Mask:
-        """At a threshold there is no count."""
-        counts = (np.bincount(f.states.rows, f.signs * resists, self._rows) for f, resists in self._resisting(support))
+        """Flag the rows in which the signs of det(−J) at the saturated equilibria of a face do not add up to 1.
+
+        The sum is undefined where an invasion eigenvalue is 0, and such rows are not flagged.
+        """
+        saturation = self._saturation(support)
+        counts = (np.bincount(found.states.rows, found.signs * weight, self._rows) for found, weight in saturation)
         return np.asarray(np.abs(sum(counts, np.zeros(self._rows)) - 1) > 0.5)
 
-    def _check(self, ends: States, escapes: Codes) -> None:
-        """Against where an outbreak ends."""
-        for support, some in self._unknown(ends, 0):
-            # A gain with a factor 1 − p leaves rounding error at p = 1, in a compartment that is empty.
-            for _, missed in self._unknown(some, _UNSEEN):
-                self._take_up(support, missed)
-        if escapes.any():  # they say something only of a row that has no state to stay at
-            holding = np.zeros(self._rows, bool)
-            for found, resists in self._resisting(frozenset(self._faces.equations.dynamic)):
-                holding[found.states.rows[(resists != 0) & (found.signs > 0)]] = True
-            flag(self.status, (escapes != 0) & ~holding, escapes)
+    def _check(self, ends: States, status: Codes) -> None:
+        """Compare the equilibria with the `ends` of the outbreaks, and apply the outbreaks' `status`."""
+        for support, subset in self._unmatched(ends, 0):
+            # An inflow with a factor 1 − p leaves rounding error in an empty compartment at p = 1. So the states that
+            # match no root are compared again without their tiny compartments.
+            for _, missed in self._unmatched(subset, _RESOLUTION):
+                self._confirm(support, missed)
+        if status.any():  # These statuses apply only if no equilibrium of the row can be stable.
+            may_be_stable = np.zeros(self._rows, bool)
+            for found, saturated in self._saturation(frozenset(self._faces.equations.dynamic)):
+                may_be_stable[found.states.rows[(saturated != 0) & (found.signs > 0)]] = True
+            flag(self.status, (status != 0) & ~may_be_stable, status)
 
-    def _unknown(self, ends: States, least: float) -> Iterator[tuple[Support, States]]:
-        """Those that the search lacks, by what they fill with more than this share of the population."""
-        seen = ends.x > least * ends.x.sum(axis=0)
-        for which in alike_columns(seen):
-            some, filled = ends.where(which), frozenset(np.flatnonzero(seen[:, which[0]]).tolist())
-            support = self._faces.supports(self._signs).grown([filled])[0]  # what is fed is not empty, however small
-            known = self._is_known(support, some, _SAME_END, _UNSEEN * some.x.sum(axis=0))
+    def _unmatched(self, ends: States, cutoff: float) -> Iterator[tuple[Support, States]]:
+        """Yield the `ends` that the search has not found, grouped by their support.
+
+        A compartment counts as present if it exceeds the fraction `cutoff` of the population.
+        """
+        seen = ends.x > cutoff * ends.x.sum(axis=0)
+        for which in equal_columns(seen):
+            subset, filled = ends.where(which), frozenset(np.flatnonzero(seen[:, which[0]]).tolist())
+            # A compartment with an inflow belongs to the support, however small it is.
+            support = self._faces.supports(self._signs).closures([filled])[0]
+            known = self._is_known(support, subset, _SAME_STATE_RTOL, _RESOLUTION * subset.x.sum(axis=0))
             if not known.all():
-                yield support, some.where(~known)
+                yield support, subset.where(~known)
 
-    def _take_up(self, support: Support, missed: States) -> None:
-        """The flow has ended at states that the search lacks. Newton's method confirms them, or the rows are marked."""
+    def _confirm(self, support: Support, missed: States) -> None:
+        """Add the `missed` ends of outbreaks that Newton's method confirms, and set the status of the other rows."""
         unexplained = np.zeros(self._rows, bool)
         unexplained[missed.rows] = True
         if newton := self._faces.newton(self._signs, support):
-            roots = self._run(newton, missed.rows, missed.x[newton.members], missed.x.sum(axis=0), AS_GIVEN)
+            roots = self._run(newton, missed.rows, missed.x[newton.members], missed.x.sum(axis=0), GIVEN)
             unexplained[missed.rows[roots.states.rows]] = False
         flag(self.status, unexplained, Status.endemic_not_found)

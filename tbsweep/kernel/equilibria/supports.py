@@ -1,4 +1,14 @@
-"""Which compartments can be filled together at an equilibrium: all, or all but a lost strain or predator."""
+"""The supports that an endemic equilibrium can have, found by reachability in the network of flows.
+
+The support of a state is the set of its positive compartments. At an equilibrium it is closed, which means that no flow
+leads from it into an absent compartment. Each of its compartments also needs an inflow, unless it only holds a
+conserved total. Most models have one endemic support, which is every compartment. With several strains or a predator
+there is one for each combination that can persist.
+
+The candidates are the closures of the disease-free support with one more compartment, and the unions of those closures.
+Whether a flow is present is decided by evaluating it at trial states. A mask has the shape (dynamic compartments,
+supports).
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import compress
@@ -11,13 +21,16 @@ from tbsweep.compiled.program import Floats, Mask, Program, named
 from tbsweep.model.equations import Equations
 
 Support = frozenset[int]
-_MOST = 64
-# A flow is tried with the filled compartments at each of these sizes and the others next to nothing, which avoids 0/0.
-_SIZES, _NEXT_TO_NOTHING, _FLOWING = np.array([1e-4, 1.0, 1e7]), 1e-290, 1e-60
+# The number of supports can grow exponentially with the number of strains, so it is limited.
+_MAX_SUPPORTS = 64
+# A flow is evaluated with the present compartments at each of these sizes, because it may saturate or be cut off.
+_SIZES = np.array([1e-4, 1.0, 1e7])
+# The absent compartments get the first value instead of 0, which avoids 0/0. A flow above the second counts as present.
+_ABSENT_SIZE, _MIN_FLOW = 1e-290, 1e-60
 
 
 class Supports:
-    """For the rows whose factors have these signs."""
+    """The supports of one model, for the rows in which the constant factors of the flows have these `signs`."""
 
     def __init__(self, equations: Equations, sides: InflowOutflow, signs: Sequence[int]) -> None:
         self._equations = eq = equations
@@ -25,65 +38,73 @@ class Supports:
         units = {1: (one, zero), 0: (zero, zero), -1: (zero, one)}
         pairs = sides({factor: units[sign] for factor, sign in zip(sides.factors, signs, strict=True)})
         self._flows = Program(flat(pairs[: len(eq.dynamic)]))
-        self._sizes = 1 + np.cos(np.arange(len(eq.dynamic))) / 2  # unequal, so that no difference vanishes by chance
-        self._held = np.array([any(weights[i] for _, weights, _ in eq.conservation_laws) for i in eq.dynamic], bool)
+        # The sizes are unequal, so that no difference of two compartments vanishes by chance.
+        self._sizes = 1 + np.cos(np.arange(len(eq.dynamic))) / 2
+        self._conserved = np.array(
+            [any(weights[i] for _, weights, _ in eq.conservation_laws) for i in eq.dynamic], bool
+        )
 
-    def endemic(self, healthy: Support | None) -> list[Support]:
-        """Smallest first. `healthy` is filled at the disease-free state."""
+    def endemic(self, free_support: Support | None) -> list[Support]:
+        """Return the supports that include an infected compartment, from the smallest to the largest.
+
+        `free_support` is the support of the disease-free state, or None if there is no such state.
+        """
         eq = self._equations
-        base = self._pruned([frozenset(eq.uninfected)])[0] if healthy is None else healthy
-        # Such as immune cells or predators, which multiply by themselves, with or without the disease.
-        fed, _ = self._active(~np.eye(len(eq.dynamic), dtype=bool))
-        breeding = [i for k, i in enumerate(eq.dynamic) if not fed[k, k] and i not in eq.infected]
-        seeds = [frozenset([i]) for i in [*eq.infected, *breeding]]
+        base = self._pruned([frozenset(eq.uninfected)])[0] if free_support is None else free_support
+        # Uninfected compartments that only reproduce themselves, such as predators, may also be present or absent.
+        has_inflow, _ = self._active(~np.eye(len(eq.dynamic), dtype=bool))
+        reproducing = [i for k, i in enumerate(eq.dynamic) if not has_inflow[k, k] and i not in eq.infected]
+        seeds = [frozenset([i]) for i in [*eq.infected, *reproducing]]
         found = self._unions(base, seeds)
-        if self._held.any() or not self.is_lasting(base):
+        if self._conserved.any() or not self.is_persistent(base):
             found += self._unions(frozenset(), [*seeds, *(frozenset([i]) for i in sorted(base))])
         viable = [support for support in dict.fromkeys(self._pruned(found)) if not support.isdisjoint(eq.infected)]
-        viable = list(compress(viable, self._are_defined(viable)))[:_MOST]
+        viable = list(compress(viable, self._are_defined(viable)))[:_MAX_SUPPORTS]
         return sorted(viable, key=lambda support: (len(support), sorted(support)))
 
-    def is_lasting(self, healthy: Support) -> bool:
-        """Whether a steady supply or a conserved total keeps each of these compartments from ever dying out."""
-        held = [i for i, is_held in zip(self._equations.dynamic, self._held, strict=True) if is_held and i in healthy]
-        return healthy <= self.grown([frozenset(held)])[0]
+    def is_persistent(self, free_support: Support) -> bool:
+        """Return whether a constant inflow or a conserved total keeps each of these compartments from dying out."""
+        conserved = free_support.intersection(compress(self._equations.dynamic, self._conserved))
+        return free_support <= self.closures([conserved])[0]
 
     def _unions(self, base: Support, seeds: list[Support]) -> list[Support]:
-        singles = list(dict.fromkeys(self.grown([base | seed for seed in [frozenset(), *seeds]])))
-        found = list(dict.fromkeys([*singles, *self.grown([base.union(*seeds)])]))
-        for support in found:  # grows while it is read
-            if len(found) < _MOST and (more := [support | single for single in singles if not single <= support]):
-                found += [union for union in dict.fromkeys(self.grown(more)) if union not in found]
+        """Return the closures of `base` with each combination of `seeds`, up to the limit on their number."""
+        singles = list(dict.fromkeys(self.closures([base | seed for seed in [frozenset(), *seeds]])))
+        found = list(dict.fromkeys([*singles, *self.closures([base.union(*seeds)])]))
+        for support in found:  # The loop also visits the unions that it appends.
+            more = [support | single for single in singles if not single <= support]
+            if more and len(found) < _MAX_SUPPORTS:
+                found += [union for union in dict.fromkeys(self.closures(more)) if union not in found]
         return found
 
-    def grown(self, supports: list[Support]) -> list[Support]:
-        """With all that they fill."""
-        filled = self._masks(supports)
-        while (new := self._active(filled)[0] & ~filled).any():
-            filled |= new
-        return self._sets(filled)
+    def closures(self, supports: list[Support]) -> list[Support]:
+        """Extend each support by every compartment that its flows reach, directly or indirectly."""
+        present = self._masks(supports)
+        while (new := self._active(present)[0] & ~present).any():
+            present |= new
+        return self._sets(present)
 
     def _pruned(self, supports: list[Support]) -> list[Support]:
-        """Without what nothing fills, unless it keeps a conserved total."""
-        filled = self._masks(supports)
+        """Repeatedly remove the compartments without inflow, except those that have no outflow and hold a total."""
+        present = self._masks(supports)
         while True:
-            fed, drained = self._active(filled)
-            if not (empty := filled & ~fed & (drained | ~self._held[:, None])).any():
-                return self._sets(filled)
-            filled &= ~empty
+            has_inflow, has_outflow = self._active(present)
+            if not (empty := present & ~has_inflow & (has_outflow | ~self._conserved[:, None])).any():
+                return self._sets(present)
+            present &= ~empty
 
-    def _active(self, filled: Mask) -> tuple[Mask, Mask]:
-        """Whether each compartment has an inflow, and an outflow. All three are (compartments, cases)."""
-        x = np.where(filled[:, :, None], np.outer(self._sizes, _SIZES)[:, None], _NEXT_TO_NOTHING)
-        flows = np.fmax.reduce(self._at(x.reshape(len(x), -1)).reshape(len(x), 2, *x.shape[1:]), axis=3)
-        return flows[:, 0] > _FLOWING, flows[:, 1] > _FLOWING
+    def _active(self, present: Mask) -> tuple[Mask, Mask]:
+        """Return the masks of the compartments that have an inflow, and of those that have an outflow."""
+        x = np.where(present[:, :, None], np.outer(self._sizes, _SIZES)[:, None], _ABSENT_SIZE)
+        flows = np.fmax.reduce(self._flows_at(x.reshape(len(x), -1)).reshape(len(x), 2, *x.shape[1:]), axis=3)
+        return flows[:, 0] > _MIN_FLOW, flows[:, 1] > _MIN_FLOW
 
     def _are_defined(self, supports: list[Support]) -> Mask:
-        """The equations are not where they divide by the size of a population that is empty."""
-        filled = self._masks(supports).reshape(len(self._sizes), -1)
-        return np.asarray(~np.isnan(self._at(filled * self._sizes[:, None])).any(axis=0))
+        """Flag the supports on which no flow divides by the size of an empty population."""
+        present = self._masks(supports).reshape(len(self._sizes), -1)
+        return np.asarray(~np.isnan(self._flows_at(present * self._sizes[:, None])).any(axis=0))
 
-    def _at(self, x: Floats) -> Floats:
+    def _flows_at(self, x: Floats) -> Floats:
         eq = self._equations
         state = dict.fromkeys(range(len(eq.x)), 0.0) | dict(zip(eq.dynamic, x, strict=True))
         return self._flows(eq.baseline | named("x", list(state.values())), x.shape[1])
@@ -91,5 +112,5 @@ class Supports:
     def _masks(self, supports: Iterable[Support]) -> Mask:
         return np.array([[i in support for i in self._equations.dynamic] for support in supports], bool).T
 
-    def _sets(self, filled: Mask) -> list[Support]:
-        return [frozenset(np.array(self._equations.dynamic)[column].tolist()) for column in filled.T]
+    def _sets(self, present: Mask) -> list[Support]:
+        return [frozenset(np.array(self._equations.dynamic)[column].tolist()) for column in present.T]

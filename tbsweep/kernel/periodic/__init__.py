@@ -1,4 +1,8 @@
-"""The solvers for equations that repeat with a period. Such a model has periodic orbits in place of equilibria."""
+"""The solvers for equations that repeat with a period. Such a model has periodic orbits in place of equilibria.
+
+`cycles` finds the orbits, `r0` computes R0, `thresholds` derives stability and thresholds from it, and `trajectory`
+starts a simulation on the endemic orbit.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,22 +1,30 @@
-"""What follows from R0 with seasons: the verdict on the disease-free cycle, and the thresholds."""
+"""The two results that follow from the R0 of a periodic model: disease-free stability, and parameter thresholds.
+
+The disease-free solution is stable if R0 < 1 and unstable if R0 > 1 (Wang and Zhao 2008). A threshold is a value of one
+parameter p at which R0 = 1. If the matrix F of new infections is proportional to p and nothing else depends on p, then
+R0 is proportional to p and the threshold is p/R0. Otherwise R0 − 1 is scanned for zeros between the bounds of p.
+
+`values` holds the parameters p0, p1, … and the disease-free state y0, y1, … of `rows` independent rows.
+"""
 
 import numpy as np
 
 from tbsweep.algebra.graph import inputs_of, same
 from tbsweep.algebra.matrices import flat
-from tbsweep.compiled.program import Floats, Rows, Values, named, select
+from tbsweep.compiled.program import Floats, Values
+from tbsweep.kernel.autonomous.thresholds import ThresholdParameter
 from tbsweep.kernel.periodic.r0 import PeriodicR0
 from tbsweep.kernel.protocols import DiseaseFreeSolver
 from tbsweep.model.equations import Equations
 from tbsweep.model.kinds import Periodic
 from tbsweep.model.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Status
-from tbsweep.solvers.scalar_roots import crossings
 
-_AT_ONE = 1e-8  # ten times the error of R0
+# Stability is marginal where R0 is this close to 1, which is ten times the error of R0.
+_MARGINAL_TOL = 1e-8
 
 
 class PeriodicStability:
-    """Called like `Stability`. The disease-free cycle is stable exactly when R0 < 1 (Wang and Zhao 2008)."""
+    """The `Stability` of the disease-free solution of a periodic model. It lists and counts no eigenvalues."""
 
     def __init__(self, equations: Equations, reproduction: PeriodicR0) -> None:
         self._reproduction = reproduction
@@ -25,7 +33,7 @@ class PeriodicStability:
 
     def __call__(self, values: Values, rows: int, *, with_j: bool = False) -> tuple[Codes, Floats]:
         gap = self._reproduction(values, rows)[0] - 1
-        conditions = [gap > _AT_ONE, gap >= -_AT_ONE, gap < 0]
+        conditions = [gap > _MARGINAL_TOL, gap >= -_MARGINAL_TOL, gap < 0]
         return np.select(conditions, [UNSTABLE, MARGINAL, self._below_one], NULL).astype(np.int8), np.full(rows, np.nan)
 
     def why_undecided(self, values: Values, rows: int) -> Codes:
@@ -39,44 +47,28 @@ class PeriodicStability:
         return np.empty((rows, 0), complex)
 
 
-class PeriodicThreshold:
-    """Called like `Threshold`. A factor of F alone is a factor of R0; any other parameter's bounds are scanned."""
+class PeriodicThreshold(ThresholdParameter):
+    """The `Threshold` of the parameter `name` in a periodic model."""
 
-    def __init__(
-        self,
-        equations: Equations,
-        seasons: Periodic,
-        disease_free: DiseaseFreeSolver,
-        reproduction: PeriodicR0,
-        name: str,
-    ) -> None:
-        eq, self._disease_free, self._reproduction = equations, disease_free, reproduction
-        self.key, number = eq.key(name), eq.parameters.index(name)
-        self._bounds, self._value, p, f = eq.bounds[number], eq.values[number], eq.p[number], flat(reproduction.f)
-        self._moves_state = p in reproduction.in_state
-        through_state = self._moves_state and not reproduction.in_matrices.isdisjoint(eq.x + eq.y)
-        self._matters = through_state or p in reproduction.in_matrices
+    def __init__(self, eq: Equations, kind: Periodic, free: DiseaseFreeSolver, r0: PeriodicR0, name: str) -> None:
+        super().__init__(eq, free, name)
+        p, f = self._parameter, flat(r0.f)
+        self._r0, self.moves_state = r0, p in r0.in_state
+        through_state = self.moves_state and not r0.in_matrices.isdisjoint(eq.x + eq.y)
+        self._affects_r0 = through_state or p in r0.in_matrices
         self._is_factor = (
             not through_state
-            and p not in inputs_of([*flat(reproduction.v), seasons.period])
+            and p not in inputs_of([*flat(r0.v), kind.period])
             and all(same(a, p * unit) for a, unit in zip(f, eq.graph.substitute(f, {p: 1}), strict=True))
         )
 
     def __call__(self, values: Values, rows: int) -> Floats:
-        """Every crossing, as (any number, rows) filled up with NaN."""
-        (low, high), own = self._bounds, np.broadcast_to(values[self.key], rows)
-        centre = np.where(own != 0, np.abs(own), abs(self._value) or 1.0)
-        if not self._matters:
+        """Return every threshold within the bounds, in the shape (thresholds, rows) and padded with NaN."""
+        if not self._affects_r0:
             return np.empty((0, rows))
         if not self._is_factor:
-
-            def excess(points: Floats, which: Rows) -> Floats:
-                return self._reproduction.rough(self._moved(select(values, which), points), len(points)) - 1
-
-            return crossings(excess, centre, low, high)
-        found = centre / self._reproduction(values if (centre == own).all() else self._moved(values, centre), rows)[0]
+            return self._scan(lambda row, points: self._r0.clipped(self._at(row, points), len(points)), values, rows)
+        (low, high), scale = self._bounds, self._scale(values, rows)
+        # Passing `values` itself, where possible, reuses the cached R0.
+        found = scale / self._r0(values if (scale == values[self.key]).all() else self._at(values, scale), rows)[0]
         return np.where((found >= low) & (found <= high) & np.isfinite(found), found, np.nan)[None]
-
-    def _moved(self, values: Values, points: Floats) -> Values:
-        values = values | {self.key: points}
-        return values | named("y", self._disease_free(values, len(points))[0]) if self._moves_state else values

@@ -1,6 +1,12 @@
-"""Radau IIA collocation of order 7 over one period, on an even mesh that also holds the switches.
+"""The four-stage Radau IIA collocation method (order 7) on a fixed mesh over one period of x′ = f(t, x).
 
-Unlike an adaptive course, its result is a smooth function of the parameters. The caller doubles the mesh to judge it.
+See Hairer and Wanner (1996), Solving Ordinary Differential Equations II, section IV.5. The stage equations are solved
+by Newton's method with a sparse LU factorization. The same factorization advances the variational equation, from which
+the monodromy matrix follows.
+
+The mesh is uniform, with extra points at the discontinuities of f in t. Unlike the result of an adaptive integrator,
+the result is therefore a smooth function of the parameters. There is no error estimate: the caller doubles the number
+of steps and compares. The classes trace their work into a `Routine`, which runs it for many rows of parameter values.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,113 +22,135 @@ from tbsweep.compiled.lanes import intrinsic, maximum, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
-from tbsweep.model.kinds import Periodic
 from tbsweep.solvers.ode.switches import frozen
 
-MOST_STEPS = 1024
+# This is the finest mesh. It bounds the time that is spent on a row that does not converge.
+MAX_STEPS = 1024
 _STAGES = 4
-_TIMES = np.append((np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real)[:-1] + 1) / 2, 1.0)
+# The nodes c of the Butcher tableau are the zeros of P₄ − P₃ (Legendre polynomials), mapped to [0, 1].
+_NODES = np.append((np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real)[:-1] + 1) / 2, 1.0)
 _POWERS = np.arange(1, _STAGES + 1)
-_TABLEAU = _TIMES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_TIMES[:, None] ** (_POWERS - 1))
-_SLOPES = np.linalg.inv(_TABLEAU).tolist()  # from the stages' distances to the start, to h times their rates
-_MOST_ITERATIONS = 12
-_SOLVED = 1e-9  # a Newton step of this share leaves only rounding
-_FLOOR = 1e-6  # of the total: smaller compartments are measured against this
+# The matrix A of the tableau follows from the collocation conditions Σⱼ aᵢⱼ cⱼᵏ⁻¹ = cᵢᵏ/k. Its last row is b.
+_TABLEAU = _NODES[:, None] ** _POWERS / _POWERS @ np.linalg.inv(_NODES[:, None] ** (_POWERS - 1))
+# A⁻¹ maps the increments of the stages to h·f at the stages.
+_INVERSE_TABLEAU = np.linalg.inv(_TABLEAU).tolist()
+# If Newton's method needs more iterations than this, the step is too long and a finer mesh is the remedy.
+_MAX_ITERATIONS = 12
+# Convergence is quadratic, so a relative Newton step of this size leaves only rounding error.
+_NEWTON_RTOL = 1e-9
+# For a component below this fraction of the sum of |x|, the Newton step is measured in absolute terms.
+_ERROR_FLOOR = 1e-6
 
 
-class Period:
-    """Reads the inputs `steps` and `switch0`, `switch1`, …, which are shares of the period or NaN."""
+class Mesh:
+    """The steps from the time `start` to `start + period`.
 
-    def __init__(self, routine: Routine, seasons: Periodic, switches: int) -> None:
-        graph = seasons.t.graph
-        self.routine, self._t = routine, seasons.t
-        done, self._share = graph.input("done"), graph.input("share")
-        self._place = routine.array(2, nodes=[done, self._share])
-        self._switches = routine.inputs([f"switch{k}" for k in range(switches)])
-        self.length = self._share * seasons.period
-        self._middle, *self._times = (
-            seasons.start + (done + c * self._share) * seasons.period for c in (0.5, *_TIMES.tolist())
-        )
+    The routine reads the number of uniform steps from its input `steps`. It reads the discontinuities from `switch0`,
+    `switch1`, …, each of which is a fraction of the period, or NaN if the row has fewer.
+    """
+
+    def __init__(self, routine: Routine, t: Node, start: float, period: Node, discontinuities: int) -> None:
+        self.routine, self._t = routine, t
+        # The current step begins at `phase` and has the width `fraction`, both in units of the period.
+        # The names of graph inputs break ties in the order of sums, so renaming them changes the last digits.
+        phase, self._fraction = t.graph.input("done"), t.graph.input("share")
+        self._step = routine.array(2, nodes=[phase, self._fraction])
+        self._jumps = routine.inputs([f"switch{k}" for k in range(discontinuities)])
+        self.h = self._fraction * period
+        self._middle, *self._times = (start + (phase + c * self._fraction) * period for c in (0.5, *_NODES.tolist()))
 
     @contextmanager
     def steps(self) -> Iterator[None]:
-        routine, place = self.routine, self._place
+        """Run the body of the `with` statement once for each step of the mesh."""
+        routine, step = self.routine, self._step
         count, reached = routine.input("steps"), routine.variable()
-        with routine.loop(MOST_STEPS + len(self._switches)) as loop:
+        with routine.loop(MAX_STEPS + len(self._jumps)) as loop:
             end = routine.variable((intrinsic("floor", reached * count) + 1) / count)
-            for k in routine.range(len(self._switches)):
-                end.set(where(self._switches[k] > reached, minimum(self._switches[k], end), end))
-            place[0], place[1] = reached, end - reached
+            for k in routine.range(len(self._jumps)):
+                end.set(where(self._jumps[k] > reached, minimum(self._jumps[k], end), end))
+            step[0], step[1] = reached, end - reached
             yield
             reached.set(end)
             loop.leave(reached >= 1)
 
     def at_stages(self, nodes: Sequence[Node], *states: "Stages") -> list[list[Node]]:
-        """Functions of t and of these states, at each stage of the present step."""
-        held = frozen(nodes, self._t, self._middle)
+        """Return the expressions `nodes` at each stage of the current step, as a list (stages, nodes).
+
+        The expressions depend on t and on the unknowns of `states`. A step function of t takes its value in the middle
+        of the step, so that a discontinuity at either end has no effect.
+        """
+        smooth = frozen(nodes, self._t, self._middle)
         return [
-            self._t.graph.substitute(held, {self._t: time} | dict(chain(*(state.at(j) for state in states))))
+            self._t.graph.substitute(smooth, {self._t: time} | dict(chain(*(state.at(j) for state in states))))
             for j, time in enumerate(self._times)
         ]
 
-    def shares_of_mean(self, nodes: Sequence[Node], *states: "Stages") -> list[Node]:
-        """What the present step adds to the means over the period."""
+    def mean_increments(self, nodes: Sequence[Node], *states: "Stages") -> list[Node]:
+        """Return what the current step adds to each expression's mean over the period, by Radau quadrature."""
         weights, columns = _TABLEAU[-1].tolist(), zip(*self.at_stages(nodes, *states), strict=True)
-        return [self._share * sum(w * node for w, node in zip(weights, column, strict=True)) for column in columns]
+        return [self._fraction * sum(w * node for w, node in zip(weights, column, strict=True)) for column in columns]
 
 
 class Stages:
-    """The collocation equations of x′ = rates, which may also read the stages of the `driving` states."""
+    """The collocation equations of one system x′ = rates. `state` holds x at the current mesh point.
 
-    def __init__(self, period: Period, name: str, x: list[Node], rates: list[Node], *driving: "Stages") -> None:
-        routine, graph, self.size = period.routine, period.length.graph, len(x)
+    The rates may depend on the unknowns of the `driving` systems, which must be advanced first in each step. `name` is
+    a unique prefix for this system's inputs in the graph. `linearize` factorizes the Jacobian of the stage equations.
+    """
+
+    def __init__(self, mesh: Mesh, name: str, x: list[Node], rates: list[Node], *driving: "Stages") -> None:
+        routine, graph, self.size = mesh.routine, mesh.h.graph, len(x)
         self._routine, self._x = routine, x
         first, self._stages = graph.inputs(f"{name}_first", len(x)), graph.inputs(f"{name}_stage", _STAGES * len(x))
         self.state = routine.array(len(x), nodes=first)
         self._values = routine.array(len(self._stages), nodes=self._stages)
         self._residuals = [
-            graph.sum(a * (z - first[i]) for a, z in zip(slopes, self._stages[i :: len(x)], strict=True))
-            - period.length * rate
-            for slopes, stage_rates in zip(_SLOPES, period.at_stages(rates, self, *driving), strict=True)
+            graph.sum(a * (z - first[i]) for a, z in zip(weights, self._stages[i :: len(x)], strict=True))
+            - mesh.h * rate
+            for weights, stage_rates in zip(_INVERSE_TABLEAU, mesh.at_stages(rates, self, *driving), strict=True)
             for i, rate in enumerate(stage_rates)
         ]
         self._lu = SparseLU(routine, sparse_jacobian(self._residuals, self._stages))
         self.linearize = self._lu.factor
 
     def at(self, stage: int) -> Iterator[tuple[Node, Node]]:
+        """Pair each unknown with the input that stands for its value at this stage."""
         return zip(self._x, self._stages[stage * self.size :], strict=False)
 
     def advance(self) -> None:
-        """Moves `state` to the end of the step, by Newton's method; NaN where that fails."""
+        """Move `state` to the end of the step by Newton's method. It becomes NaN if that does not converge."""
         routine, values, residuals = self._routine, self._values, self._routine.formulas(self._residuals)
         total, failed = routine.variable(), routine.variable(np.nan)
         for i in routine.range(self.size):
             total.set(total + abs(self.state[i]))
             for j in range(_STAGES):
                 values[i + j * self.size] = self.state[i]
-        with routine.loop(_MOST_ITERATIONS) as loop:
+        with routine.loop(_MAX_ITERATIONS) as loop:
             self.linearize()
             changes, excess = self._lu.solve(residuals()), routine.variable()
             for k in routine.range(len(values)):
                 values[k] = values[k] - changes[k]
-                excess.set(maximum(excess, abs(changes[k]) - _SOLVED * (abs(values[k]) + _FLOOR * total)))
+                excess.set(maximum(excess, abs(changes[k]) - _NEWTON_RTOL * (abs(values[k]) + _ERROR_FLOOR * total)))
             failed.set(where(excess <= 0, 0.0, np.nan))
             loop.leave(~(excess > 0))
         self.state.fill(lambda i: values[i + (_STAGES - 1) * self.size] + failed)
 
-    def carry(self, columns: Array) -> None:
-        """Moves small changes of the state, one after the other in `columns`, to the end of the linearized step."""
+    def propagate(self, columns: Array) -> None:
+        """Advance solutions of the variational equation to the end of the step, with the last factorization.
+
+        `columns` holds the solutions one after another, each with `size` components.
+        """
         routine, size = self._routine, self.size
         for column in routine.range(len(columns) // size):
             for i in routine.range(size):
-                for j, slopes in enumerate(_SLOPES):
-                    self._lu.right[i + j * size] = sum(slopes) * columns[column * size + i]
+                for j, weights in enumerate(_INVERSE_TABLEAU):
+                    self._lu.right[i + j * size] = sum(weights) * columns[column * size + i]
             moved = self._lu.solve()
             for i in routine.range(size):
                 columns[column * size + i] = moved[i + (_STAGES - 1) * size]
 
     def reset(self, columns: Array) -> None:
-        """To the unit matrix."""
+        """Set `columns` to the identity matrix."""
         columns.fill(0.0)
         for i in self._routine.range(self.size):
             columns[i * (self.size + 1)] = 1.0

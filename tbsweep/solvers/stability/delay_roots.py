@@ -1,92 +1,112 @@
-"""The rightmost roots of det Δ(s) for one linear delay equation, where Δ(s) = sI − Σ Aₖ exp(−s τₖ)."""
+"""The rightmost characteristic roots of one linear delay equation z′(t) = Σ Aₖ z(t − τₖ).
+
+The roots are the zeros of det Δ(s), where Δ(s) = sI − Σ Aₖ exp(−s τₖ). First approximations are the eigenvalues of a
+Chebyshev collocation of the equation's infinitesimal generator (Breda, Maset and Vermiglio 2005). Newton's method on
+det Δ refines them. It is also started along the imaginary axis, to find the roots of higher frequency.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats
+from tbsweep.solvers.linear_algebra import Complex
 
-Complex = NDArray[np.complex128]
+# This is the degree of the collocation polynomial. It resolves a few oscillations within the longest delay.
 _NODES = 24
-_MOST_STARTS = 4000
-_MOST_TRIED = 1000  # about ten starts lead to each root
-_SAME = 1e-7  # roots closer than this share are one
+# This limits the starts along the imaginary axis, and with them the time that a very long delay takes.
+_MAX_STARTS = 4000
+# Only this many of the rightmost results are checked for duplicates. About ten starts lead to each root.
+_MAX_CANDIDATES = 1000
+# Two roots within this relative distance are the same. Newton's method locates a double root no better.
+_SAME_ROOT_RTOL = 1e-7
 
 
 @dataclass(frozen=True)
 class DelayMatrix:
-    matrices: Floats  # (terms, size, size)
-    lags: Floats  # (terms,), the first 0
+    """The characteristic matrix Δ(s) of one delay equation with numerical coefficients."""
+
+    matrices: Floats  # the Aₖ, in the shape (terms, size, size)
+    lags: Floats  # the τₖ, in the shape (terms,); the first is 0
 
     def _radius(self, shift: float) -> float:
-        """No root whose real part is above the shift lies further from 0."""
+        """Return a bound on |s| for all roots with Re s ≥ shift: the spectral radius of Σ |Aₖ| exp(−shift·τₖ)."""
         bound = np.tensordot(np.exp(-shift * self.lags), np.abs(self.matrices), 1)
         return float(np.abs(np.linalg.eigvals(bound)).max()) if np.isfinite(bound).all() else np.nan
 
     def at(self, s: Complex) -> tuple[Complex, Complex]:
-        """Δ and its derivative, with the axes of s in front."""
-        factors, unit = np.exp(-np.multiply.outer(s, self.lags)), np.eye(self.matrices.shape[1])
-        value = np.multiply.outer(s, unit) - np.tensordot(factors, self.matrices, 1)
-        return np.asarray(value), np.asarray(unit + np.tensordot(factors * self.lags, self.matrices, 1))
+        """Return Δ(s) and Δ′(s), each in the shape (*s.shape, size, size)."""
+        factors, identity = np.exp(-np.multiply.outer(s, self.lags)), np.eye(self.matrices.shape[1])
+        value = np.multiply.outer(s, identity) - np.tensordot(factors, self.matrices, 1)
+        return np.asarray(value), np.asarray(identity + np.tensordot(factors * self.lags, self.matrices, 1))
 
     def rightmost(self) -> Complex:
-        """Roots by falling real part, each as often as it counts. Far to the left some are missing."""
+        """Return the roots by decreasing real part, with multiplicity. Far to the left, some roots are missing."""
         if not self.matrices[self.lags > 0].any():
             return np.sort(np.linalg.eigvals(self.matrices.sum(axis=0)) + 0j)[::-1]
         longest = self.lags[self.matrices.any(axis=(1, 2))].max()
-        guesses = self._collocated(longest)
+        guesses = self._collocation_roots(longest)
         guesses = guesses[guesses.imag >= 0]
-        found = self._polished(guesses)
-        roots = list(found[np.abs(found - guesses) <= 1e-4 * np.abs(guesses) + self._floor])
-        # Collocation resolves a few turns in one delay. Faster roots follow each other at about 2π/τ.
+        found = self._newton(guesses)
+        roots = list(found[np.abs(found - guesses) <= 1e-4 * np.abs(guesses) + self._atol])
+        # Collocation misses the roots of high frequency, which are about 2π/τ apart. Starts 1/τ apart find them.
         top = min(self._radius(min(found.real[np.isfinite(found)].max(initial=-3 / longest), 0)), 1e300)
-        chain = 1j * np.linspace(0, top, int(min(top * longest, _MOST_STARTS)) + 2)
-        slow = np.linalg.eigvals(self.matrices.sum(axis=0))  # a short delay barely moves these
-        others = np.concatenate([found, self._polished(np.concatenate([chain, slow]))])
+        on_axis = 1j * np.linspace(0, top, int(min(top * longest, _MAX_STARTS)) + 2)
+        # A short delay barely moves the roots of the undelayed equation.
+        undelayed = np.linalg.eigvals(self.matrices.sum(axis=0))
+        others = np.concatenate([found, self._newton(np.concatenate([on_axis, undelayed]))])
         others = others.real + 1j * np.abs(others.imag)
-        for root in np.sort(others[np.isfinite(others)])[::-1][:_MOST_TRIED]:
-            if not np.any(np.abs(np.array(roots) - root) <= _SAME * abs(root) + self._floor):
+        for root in np.sort(others[np.isfinite(others)])[::-1][:_MAX_CANDIDATES]:
+            if not np.any(np.abs(np.array(roots) - root) <= _SAME_ROOT_RTOL * abs(root) + self._atol):
                 roots.append(root)
         upper = np.array(roots, complex)
-        is_real = np.abs(upper.imag) <= _SAME * np.abs(upper) + self._floor
+        is_real = np.abs(upper.imag) <= _SAME_ROOT_RTOL * np.abs(upper) + self._atol
         return np.sort(np.concatenate([upper[is_real].real, upper[~is_real], upper[~is_real].conj()]))[::-1]
 
     @property
-    def _floor(self) -> float:
+    def _atol(self) -> float:
+        """The absolute tolerance of a root, which is the rounding error of the largest entry."""
         return 1e-14 * float(np.abs(self.matrices).max())
 
-    def _collocated(self, longest: float) -> Complex:
-        """The eigenvalues of d/dt on histories through Chebyshev points (Breda, Maset and Vermiglio 2005)."""
+    def _collocation_roots(self, longest: float) -> Complex:
+        """Return the eigenvalues of the generator d/dt, collocated at Chebyshev points on [−longest, 0].
+
+        Both the differentiation matrix and the delayed values come from barycentric Lagrange interpolation.
+        """
         size, k = self.matrices.shape[1], np.arange(_NODES + 1)
         times = longest * (np.cos(np.pi * k / _NODES) - 1) / 2
         weights = (-1.0) ** k / np.where(k % _NODES, 1, 2)
-        slopes = weights / weights[:, None] / (times[:, None] - times + np.eye(len(k)))
-        slopes -= np.diag(slopes.sum(axis=1))
-        lagged = np.flatnonzero(self.matrices[1:].any(axis=(0, 1)))  # only these need a history
-        spread = np.zeros((len(k), size, size + _NODES * len(lagged)))  # the compartments at each point
+        derivative = weights / weights[:, None] / (times[:, None] - times + np.eye(len(k)))
+        derivative -= np.diag(derivative.sum(axis=1))
+        # Only the delayed components need a history.
+        lagged = np.flatnonzero(self.matrices[1:].any(axis=(0, 1)))
+        # `spread` maps the unknowns of the eigenvalue problem to the state at each Chebyshev point.
+        spread = np.zeros((len(k), size, size + _NODES * len(lagged)))
         spread[0, :, :size] = np.eye(size)
         spread[1:, lagged, size:] = np.eye(_NODES * len(lagged)).reshape(_NODES, len(lagged), -1)
-        shares = weights / (-np.minimum(self.lags, longest)[:, None] - times + 1e-200 * longest)
-        states = np.tensordot(shares / shares.sum(axis=1, keepdims=True), spread, 1)
-        history = np.tensordot(slopes[1:], spread[:, lagged], 1).reshape(-1, spread.shape[2])
+        basis = weights / (-np.minimum(self.lags, longest)[:, None] - times + 1e-200 * longest)
+        states = np.tensordot(basis / basis.sum(axis=1, keepdims=True), spread, 1)
+        history = np.tensordot(derivative[1:], spread[:, lagged], 1).reshape(-1, spread.shape[2])
         return np.linalg.eigvals(np.vstack([(self.matrices @ states).sum(axis=0), history])) + 0j
 
-    def _polished(self, starts: Complex) -> Complex:
-        """By Newton's method on det Δ; NaN where it does not converge."""
+    def _newton(self, starts: Complex) -> Complex:
+        """Refine each start by Newton's method on det Δ. The result is NaN where that does not converge.
+
+        By Jacobi's formula, the Newton step is 1/trace(Δ⁻¹·Δ′). It is 0 where Δ is exactly singular.
+        """
         s, found = starts + 0j, np.full(len(starts), np.nan + 0j)
-        live = np.arange(len(s))
+        active = np.arange(len(s))
         for _ in range(60):
-            value, slope = self.at(s)
-            finite = np.isfinite(slope).all(axis=(1, 2))
+            value, derivative = self.at(s)
+            finite = np.isfinite(derivative).all(axis=(1, 2))
             regular = finite & (np.abs(np.linalg.slogdet(value).sign) > 0.5)
             step = np.where(finite, 0j, np.nan)
-            step[regular] = 1 / np.trace(np.linalg.solve(value[regular], slope[regular]), axis1=1, axis2=2)
+            step[regular] = 1 / np.trace(np.linalg.solve(value[regular], derivative[regular]), axis1=1, axis2=2)
             s = s - step
-            done = np.abs(step) <= 1e-11 * np.abs(s) + 0.1 * self._floor
-            found[live[done]] = s[done]
-            going = ~done & np.isfinite(s)
-            live, s = live[going], s[going]
-            if not live.size:
+            done = np.abs(step) <= 1e-11 * np.abs(s) + 0.1 * self._atol
+            found[active[done]] = s[done]
+            remaining = ~done & np.isfinite(s)
+            active, s = active[remaining], s[remaining]
+            if not active.size:
                 break
         return found

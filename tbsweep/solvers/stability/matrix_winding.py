@@ -1,7 +1,12 @@
-"""The roots of det Δ(s) right of a line, counted along it from the matrix Δ(s) = sI − Σ Aₖ exp(−s τₖ) itself.
+"""Counts the characteristic roots of a linear delay equation to the right of a line, by the argument principle.
 
-A step keeps ‖Δ⁻¹·δΔ‖ below 0.8 in the Frobenius norm. The argument of det Δ then strays at most 1.6 < π from its
-tangent, so no turn is missed. The walk ends where s outweighs all the Aₖ.
+The equation z′(t) = Σ Aₖ z(t − τₖ), with τ₀ = 0, has the characteristic matrix Δ(s) = sI − Σ Aₖ exp(−s τₖ). A frequency
+sweep follows the argument of det Δ(s) up the line s = shift + iy. It works on the numerical matrices, so it also serves
+systems whose determinant is too large to expand.
+
+Each step keeps ‖Δ⁻¹·δΔ‖ below 0.8 in the Frobenius norm. The argument then differs from its linear prediction by at
+most 1.6, which is less than π, so no turn is missed. The sweep ends where s outweighs all the Aₖ. Each row is an
+independent problem with its own matrices and delays.
 """
 
 from collections.abc import Callable
@@ -16,46 +21,61 @@ from tbsweep.compiled.memory import Array, Index
 from tbsweep.compiled.program import Floats, Values, named
 from tbsweep.compiled.routine import Routine
 
-_MOST_STEPS = 20_000
-_REACH = 0.8
-_END = 2.0  # y over the norm of the Aₖ: from here the argument of det Δ is within 0.25 of its first-order value
-_SHORTEST = 1e-13  # of y: a step that must be shorter meets a root on the line
-_SWAP = 100.0  # rows change places only for a pivot whose square is so much larger
+# This bounds the time spent on a row with a very long delay, whose count then stays unknown.
+_MAX_STEPS = 20_000
+# This is the bound on ‖Δ⁻¹·δΔ‖ in one step. It must be below 1 for the series of log det(I + Δ⁻¹·δΔ) to converge.
+_MAX_CHANGE = 0.8
+# The sweep ends when y is this multiple of the norm of the Aₖ. From there on, the argument of det Δ is within 0.25 of
+# its first-order expansion in 1/s.
+_END_RATIO = 2.0
+# If a step must be shorter than this fraction of y, a root lies on the line or too near it.
+_MIN_STEP = 1e-13
+# Row swaps are costly, so they are made only for a pivot whose squared modulus is larger by this factor.
+_PIVOT_THRESHOLD = 100.0
 
 
 def count_roots(matrices: Floats, lags: Floats, shift: Floats) -> NDArray[np.intp]:
-    """From (rows, terms, size, size), (rows, terms) and each row's line Re s = shift; −1 where the count stays open."""
+    """Count each row's roots with Re s > shift. The count is −1 where the sweep could not be completed.
+
+    `matrices` holds the Aₖ in the shape (rows, terms, size, size), and `lags` the τₖ in the shape (rows, terms).
+    `shift` and the result have the shape (rows,).
+    """
     rows, terms, size, _ = matrices.shape
     values = named("a", matrices.reshape(rows, -1).T) | named("lag", lags.T) | {"shift": shift}
-    (turns,) = _walk(terms, size)(values, rows)
-    return np.where(np.abs(turns - np.round(turns)) < 0.25, np.round(turns), -1).astype(np.intp)
+    (count,) = _compile_sweep(terms, size)(values, rows)
+    return np.where(np.abs(count - np.round(count)) < 0.25, np.round(count), -1).astype(np.intp)
 
 
 @cache
-def _walk(terms: int, size: int) -> Callable[[Values, int], Floats]:
+def _compile_sweep(terms: int, size: int) -> Callable[[Values, int], Floats]:
+    """Compile the frequency sweep for this many matrices of this size. It returns the count before rounding."""
     routine = Routine()
-    delta, shift = _Delta(routine, terms, size), routine.input("shift")
-    y, expected = routine.variable(), routine.variable()
+    delta, shift = _CharacteristicMatrix(routine, terms, size), routine.input("shift")
+    y, predicted = routine.variable(), routine.variable()
     first, found = routine.variable(np.nan), routine.variable(np.nan)
-    with routine.loop(_MOST_STEPS) as loop:
-        excess = delta.fill(shift, y.now())
-        gap = delta.invert() - expected
-        angle = expected + gap - 2 * np.pi * intrinsic("floor", gap / (2 * np.pi) + 0.5)
+    with routine.loop(_MAX_STEPS) as loop:
+        correction = delta.fill(shift, y.now())
+        gap = delta.invert() - predicted
+        # The argument is unwrapped to the branch that is nearest to the prediction.
+        angle = predicted + gap - 2 * np.pi * intrinsic("floor", gap / (2 * np.pi) + 0.5)
         with routine.when(y.equals(0)):
             first.set(angle)
-        with routine.when(y > _END * delta.norm):
-            found.set((delta.order * library("atan2", y, shift) - excess + first - angle) / np.pi)
+        with routine.when(y > _END_RATIO * delta.norm):
+            found.set((delta.order * library("atan2", y, shift) - correction + first - angle) / np.pi)
             loop.leave(y > 0)
-        speed, turning = delta.rates()
-        step = _REACH / speed
-        loop.leave(~(step > _SHORTEST * y))
-        expected.set(angle + step * turning)
+        bound, angle_rate = delta.derivatives()
+        step = _MAX_CHANGE / bound
+        loop.leave(~(step > _MIN_STEP * y))
+        predicted.set(angle + step * angle_rate)
         y.set(y + step)
     return routine.compile(found.now())
 
 
-class _Delta:
-    """Δ beside I, as one complex matrix. Elimination turns it into I beside Δ⁻¹."""
+class _CharacteristicMatrix:
+    """The complex augmented matrix [Δ | I] inside a routine. Elimination turns it into [I | Δ⁻¹].
+
+    `norm` bounds the Frobenius norm of Σ Aₖ exp(−s τₖ) on the whole line.
+    """
 
     def __init__(self, routine: Routine, terms: int, size: int) -> None:
         self._routine, self._terms, self._size = routine, terms, size
@@ -73,7 +93,11 @@ class _Delta:
             self.norm.set(self.norm + self._weights[k] * sqrt(squares))
 
     def fill(self, x: Real, y: Real) -> Real:
-        """At s = x + iy. Returns the imaginary part of the trace of Σ Aₖ exp(−s τₖ)/s."""
+        """Set the matrix to [Δ(s) | I] at s = x + iy.
+
+        Return the imaginary part of −trace(Σ Aₖ exp(−s τₖ))/s. For large s, this is the first-order difference between
+        the arguments of det Δ(s) and of sⁿ.
+        """
         routine, re, im = self._routine, self._re, self._im
         re.fill(0.0)
         im.fill(0.0)
@@ -82,82 +106,92 @@ class _Delta:
             self._cos[k], self._sin[k] = cos * self._weights[k], sin * self._weights[k]
             for i in routine.range(self._size):
                 for j in routine.range(self._size):
-                    a, place = self._entry(k, i * self._size + j), self._place(i, j)
-                    re[place], im[place] = re[place] - a * self._cos[k], im[place] + a * self._sin[k]
-        excess = routine.variable()
+                    a, index = self._entry(k, i * self._size + j), self._index(i, j)
+                    re[index], im[index] = re[index] - a * self._cos[k], im[index] + a * self._sin[k]
+        correction = routine.variable()
         for i in routine.range(self._size):
-            place = self._place(i, i)
-            excess.set(excess + (re[place] * y - im[place] * x) / (x * x + y * y))
-            re[place], im[place], re[place + self._size] = re[place] + x, im[place] + y, 1.0
-        return excess.now()
+            index = self._index(i, i)
+            correction.set(correction + (re[index] * y - im[index] * x) / (x * x + y * y))
+            re[index], im[index], re[index + self._size] = re[index] + x, im[index] + y, 1.0
+        return correction.now()
 
     def invert(self) -> Real:
-        """By Gauss and Jordan, with pivoting. Returns the argument of the determinant."""
+        """Invert Δ by Gauss–Jordan elimination with threshold pivoting, and return the argument of det Δ."""
         routine, re, im, n = self._routine, self._re, self._im, self._size
-        across, up = routine.variable(1.0), routine.variable()
+        phase_re, phase_im = routine.variable(1.0), routine.variable()
         for k in routine.range(self._size):
-            pivot, width = self._place(k, k), k * -1 + 2 * n
+            pivot, width = self._index(k, k), k * -1 + 2 * n
             for below in routine.range(k * -1 + (n - 1)):
-                other = self._place(k + below + 1, k)
-                with routine.when(self._square(other) > _SWAP * self._square(pivot)):
+                other = self._index(k + below + 1, k)
+                with routine.when(self._square(other) > _PIVOT_THRESHOLD * self._square(pivot)):
                     for j in routine.range(width):
-                        for part in (re, im):  # with a change of sign, which keeps the determinant
+                        # One row changes its sign, so that the swap keeps the determinant.
+                        for part in (re, im):
                             part[pivot + j], part[other + j] = part[other + j], -part[pivot + j]
             a, b, square = re[pivot], im[pivot], self._square(pivot)
-            turned = _times(across.now(), up.now(), a / sqrt(square), b / sqrt(square))
-            across.set(turned[0])
-            up.set(turned[1])
+            # Only the phase of the determinant is accumulated, so that it cannot overflow.
+            phase = _times(phase_re.now(), phase_im.now(), a / sqrt(square), b / sqrt(square))
+            phase_re.set(phase[0])
+            phase_im.set(phase[1])
             a, b = a / square, -b / square
             for j in routine.range(width):
                 re[pivot + j], im[pivot + j] = _times(re[pivot + j], im[pivot + j], a, b)
             for i in routine.range(self._size):
-                own = self._place(i, k)
-                a, b = re[own], im[own]
+                target = self._index(i, k)
+                a, b = re[target], im[target]
                 with routine.when((a * a + b * b > 0) & ~i.real().equals(k.real())):
                     for j in routine.range(width):
-                        less = _times(re[pivot + j], im[pivot + j], a, b)
-                        re[own + j], im[own + j] = re[own + j] - less[0], im[own + j] - less[1]
-        return library("atan2", up, across)
+                        product = _times(re[pivot + j], im[pivot + j], a, b)
+                        re[target + j], im[target + j] = re[target + j] - product[0], im[target + j] - product[1]
+        return library("atan2", phase_im, phase_re)
 
-    def rates(self) -> tuple[Real, Real]:
-        """A bound on ‖Δ⁻¹·Δ′‖ that holds all along the line, and how fast the argument turns here."""
+    def derivatives(self) -> tuple[Real, Real]:
+        """Return a bound on ‖Δ⁻¹·Δ′‖, and the derivative of the argument of det Δ with respect to y.
+
+        Δ⁻¹ is the inverse at the current point. The bound holds for Δ′ anywhere on the line.
+        """
         routine, n, (re, im) = self._routine, self._size, self._column
-        speed, turning, squares = routine.variable(), routine.variable(), routine.variable()
+        angle_rate, squares = routine.variable(), routine.variable()
         for i in routine.range(self._size):
-            turning.set(turning + self._re[self._place(i, i) + n])
+            angle_rate.set(angle_rate + self._re[self._index(i, i) + n])
             for j in routine.range(self._size):
-                squares.set(squares + self._square(self._place(i, j) + n))
-        speed.set(sqrt(squares))
+                squares.set(squares + self._square(self._index(i, j) + n))
+        bound = routine.variable(sqrt(squares))
         for before in routine.range(self._terms - 1):
             k = before + 1
             squares.set(0.0)
             for j in routine.range(self._size):
                 self._inverse_times_column(k, j, re, im)
-                turning.set(turning + self._lags[k] * (re[j] * self._cos[k] + im[j] * self._sin[k]))
+                angle_rate.set(angle_rate + self._lags[k] * (re[j] * self._cos[k] + im[j] * self._sin[k]))
                 for i in routine.range(self._size):
                     squares.set(squares + re[i] * re[i] + im[i] * im[i])
-            speed.set(speed + self._lags[k] * self._weights[k] * sqrt(squares))
-        return speed.now(), turning.now()
+            bound.set(bound + self._lags[k] * self._weights[k] * sqrt(squares))
+        return bound.now(), angle_rate.now()
 
     def _inverse_times_column(self, k: Index, j: Index, re: Array, im: Array) -> None:
+        """Set `re` and `im` to the two parts of Δ⁻¹ times column j of Aₖ."""
         re.fill(0.0)
         im.fill(0.0)
         for m in self._routine.range(self._size):
             a = self._entry(k, m * self._size + j)
             with self._routine.when(~a.equals(0)):
                 for i in self._routine.range(self._size):
-                    place = self._place(i, m) + self._size
-                    re[i], im[i] = re[i] + a * self._re[place], im[i] + a * self._im[place]
+                    index = self._index(i, m) + self._size
+                    re[i], im[i] = re[i] + a * self._re[index], im[i] + a * self._im[index]
 
-    def _entry(self, k: Index, place: Index) -> Real:
-        return self._a[k * self._size * self._size + place]
+    def _entry(self, k: Index, index: Index) -> Real:
+        """Return the entry of Aₖ at this row-major position."""
+        return self._a[k * self._size * self._size + index]
 
-    def _place(self, i: Index, j: Index) -> Index:
+    def _index(self, i: Index, j: Index) -> Index:
+        """Return the position of the entry (i, j) in the augmented matrix."""
         return i * self._size * 2 + j
 
-    def _square(self, place: Index) -> Real:
-        return self._re[place] * self._re[place] + self._im[place] * self._im[place]
+    def _square(self, index: Index) -> Real:
+        """Return the squared modulus of an entry of the augmented matrix."""
+        return self._re[index] * self._re[index] + self._im[index] * self._im[index]
 
 
 def _times(a: Real, b: Real, c: Real, d: Real) -> tuple[Real, Real]:
+    """Return the real and the imaginary part of (a + ib)·(c + id)."""
     return a * c - b * d, a * d + b * c

@@ -1,7 +1,13 @@
-"""The roots of a quasi-polynomial in the right half-plane, counted by how H(iy) winds around 0 as y rises.
+"""Counts the roots of a quasi-polynomial in the right half-plane, by the argument principle.
 
-A step from y to y + h is taken only if its chord is further from 0 than H can stray from that chord, which is at most
-max|H″|·h²/8. So no turn is missed, however narrow. The walk ends where the leading power outweighs all the rest.
+The quasi-polynomial H(s) = Σ Pₖ(s)·exp(−s·τₖ) is the characteristic function of a retarded delay equation. Let it have
+the degree n and a root of order m at 0. If the argument of H(iy) grows by Δ as the frequency y goes from 0 to ∞, then
+(n − m)/2 − Δ/π roots have a positive real part (Stépán 1989; Hassard 1997).
+
+The frequency sweep replaces the curve H(iy) with chords. Over a step h, the curve is at most max|H″|·h²/8 from its
+chord. A step is accepted only if the chord is further than that from 0, so no turn around 0 is missed, however narrow
+it is. The sweep ends where the leading power outweighs all other terms. Each row is an independent problem with its own
+coefficients and delays.
 """
 
 from collections.abc import Sequence
@@ -17,65 +23,83 @@ from tbsweep.compiled.lanes import Real, clip, maximum, where
 from tbsweep.compiled.program import Values
 from tbsweep.compiled.routine import Routine
 
-ODD = -2  # in place of a count that stays open, where the sign of H near 0 shows a positive real root
-_DOUBT = 1e-13  # a value below this share of its magnitude may be 0
-_MOST_STEPS = 50_000  # about one for each radian that the longest lag turns through
-_SHORTEST = 1e-9  # of y: a step that must be shorter meets a root on the axis
-# At the start H is within 30° of its lowest term, and at the end within 53° of its highest. So the count is certain.
-_START_SHARE, _END_SHARE = 0.5, 0.8
+# This replaces an unknown count if the sign of H near 0 proves that there is a positive real root.
+HAS_POSITIVE_ROOT = -2
+# A value below this fraction of the magnitude of its terms cannot be told from 0.
+_ZERO_RTOL = 1e-13
+# The sweep needs about one step for each radian of y·τ, so this limits the longest delay that can be treated.
+_MAX_STEPS = 50_000
+# If a step must be shorter than this fraction of y, a root lies on the imaginary axis or too near it.
+_MIN_STEP = 1e-9
+# The other terms are at most these fractions of the lowest term at the start, and of the highest term at the end. The
+# argument is then within 30° and 53° of those terms. The sum is below 90°, so the rounded count is exact.
+_START_RATIO, _END_RATIO = 0.5, 0.8
 
 
 class Winding:
-    def __init__(self, h: QuasiPolynomial, rounding: Rounding, most_zeros: int) -> None:
+    """Counts the unstable roots of one quasi-polynomial, for any number of rows."""
+
+    def __init__(self, h: QuasiPolynomial, rounding: Rounding, max_zeros: int) -> None:
+        """Compile the frequency sweep of `h`, whose root at 0 may have an order of up to `max_zeros`.
+
+        `rounding` gives the magnitudes of the coefficients' terms, from which their rounding errors follow.
+        """
         graph, self._degree = h.lags[0].graph, len(h.terms[0]) - 1
         routine, y = Routine(), graph.input("frequency")
-        place = routine.array(1, nodes=[y])
-        sizes = [[rounding.magnitude(c) for c in term] for term in h.terms]
-        zeros, start = _start(h, sizes, most_zeros)
-        opening, value = routine.formulas([zeros, start])(), routine.formulas(_on_axis(h, y))
-        bounds = routine.formulas(_bounds(h, sizes, y))
-        place[0] = opening[1]
+        frequency = routine.array(1, nodes=[y])
+        magnitudes = [[rounding.magnitude(c) for c in term] for term in h.terms]
+        zeros, start = _start(h, magnitudes, max_zeros)
+        initial, value = routine.formulas([zeros, start])(), routine.formulas(_on_axis(h, y))
+        bounds = routine.formulas(_bounds(h, magnitudes, y))
+        frequency[0] = initial[1]
         first = [routine.variable(part) for part in value()]
-        re, im, reached, step = map(routine.variable, (*first, place[0], place[0]))
+        re, im, reached, step = map(routine.variable, (*first, frequency[0], frequency[0]))
         turns, counted = routine.variable(), routine.variable(np.nan)
-        with routine.loop(_MOST_STEPS) as loop:
-            place[0] = reached + step
-            (new_re, new_im), (bend, lagged_bend, lagged, noise, excess) = value(), bounds()
+        with routine.loop(_MAX_STEPS) as loop:
+            frequency[0] = reached + step
+            (new_re, new_im), (curvature, lag_curvature, lagged, noise, excess) = value(), bounds()
             sag = step * step / 8
-            stray = bend * sag + where(lagged_bend * sag < 2 * lagged, lagged_bend * sag, 2 * lagged)
-            room = _distance(re, im, new_re, new_im) - noise
-            with routine.when(room > stray):
-                cross = re * new_im - im * new_re  # positive where the chord turns to the left
+            # However fast the delayed terms oscillate, they cannot deviate by more than twice their size.
+            deviation = curvature * sag + where(lag_curvature * sag < 2 * lagged, lag_curvature * sag, 2 * lagged)
+            clearance = _distance(re, im, new_re, new_im) - noise
+            with routine.when(clearance > deviation):
+                # A chord that crosses the negative real axis completes a turn. The cross product is positive if it runs
+                # anticlockwise.
+                cross = re * new_im - im * new_re
                 turns.set(turns + where((im >= 0) & (new_im < 0) & (cross > 0), 1.0, 0.0))
                 turns.set(turns - where((im < 0) & (new_im >= 0) & (cross < 0), 1.0, 0.0))
-                for variable, new in ((re, new_re), (im, new_im), (reached, place[0])):
+                for variable, new in ((re, new_re), (im, new_im), (reached, frequency[0])):
                     variable.set(new)
                 counted.set(where(excess < 0, turns, np.nan))
                 loop.leave(excess < 0)
-            step.set(step * clip(0.85 * sqrt(maximum(room, 0.0) / (stray + 1e-300)), 0.25, 4.0))
-            loop.leave(~(step > _SHORTEST * reached))
-        self._walk = routine.compile(opening[0], counted.now(), *(v.now() for v in (*first, re, im)))
+            step.set(step * clip(0.85 * sqrt(maximum(clearance, 0.0) / (deviation + 1e-300)), 0.25, 4.0))
+            loop.leave(~(step > _MIN_STEP * reached))
+        self._sweep = routine.compile(initial[0], counted.now(), *(v.now() for v in (*first, re, im)))
 
     def __call__(self, values: Values, rows: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The roots right of the imaginary axis, −1 where that stays open, and the roots at 0."""
-        zeros, turns, first_re, first_im, re, im = self._walk(values, rows)
+        """Return the number of roots with a positive real part, and the order of the root at 0.
+
+        Both have the shape (rows,). A count that could not be completed is −1, or HAS_POSITIVE_ROOT.
+        """
+        zeros, turns, first_re, first_im, re, im = self._sweep(values, rows)
         angle = 2 * np.pi * turns + np.arctan2(im + 0.0, re) - np.arctan2(first_im + 0.0, first_re)
-        right = np.round((self._degree - zeros) / 2 - angle / np.pi)
-        if (lacking := np.flatnonzero(~(right >= 0))).size:
-            lowest = (first_re + 1j * first_im)[lacking] / 1j ** zeros[lacking]
-            right[lacking] = np.where(lowest.real < 0, ODD, -1)
-        return right.astype(np.intp), np.nan_to_num(zeros).astype(np.intp)
+        unstable = np.round((self._degree - zeros) / 2 - angle / np.pi)
+        if (unknown := np.flatnonzero(~(unstable >= 0))).size:
+            lowest = (first_re + 1j * first_im)[unknown] / 1j ** zeros[unknown]
+            unstable[unknown] = np.where(lowest.real < 0, HAS_POSITIVE_ROOT, -1)
+        return unstable.astype(np.intp), np.nan_to_num(zeros).astype(np.intp)
 
 
 def _distance(re: Real, im: Real, end_re: Real, end_im: Real) -> Real:
-    """From 0 to a chord."""
+    """Return the distance from 0 to the chord between two complex numbers."""
     along, up = end_re - re, end_im - im
-    share = clip(-(re * along + im * up) / (along * along + up * up + 1e-300), 0.0, 1.0)
-    x, y = re + share * along, im + share * up
+    fraction = clip(-(re * along + im * up) / (along * along + up * up + 1e-300), 0.0, 1.0)
+    x, y = re + fraction * along, im + fraction * up
     return sqrt(x * x + y * y)
 
 
 def _horner(coefficients: Sequence[Node], y: Node) -> Node:
+    """Evaluate a polynomial by Horner's rule. The lowest power comes first."""
     total = y.graph.zero
     for c in reversed(coefficients):
         total = total * y + c
@@ -83,7 +107,7 @@ def _horner(coefficients: Sequence[Node], y: Node) -> Node:
 
 
 def _on_axis(h: QuasiPolynomial, y: Node) -> list[Node]:
-    """The real and the imaginary part of H(iy)."""
+    """Return the real and the imaginary part of H(iy)."""
     graph, square = y.graph, -(y * y)
     re = im = graph.zero
     for lag, term in zip(h.lags, h.terms, strict=True):
@@ -93,11 +117,16 @@ def _on_axis(h: QuasiPolynomial, y: Node) -> list[Node]:
     return [re, im]
 
 
-def _bounds(h: QuasiPolynomial, sizes: list[list[Node]], y: Node) -> list[Node]:
-    """Up to y: on |H″| without and with lags, on the lagged terms, and on rounding; and a value < 0 at the end."""
+def _bounds(h: QuasiPolynomial, magnitudes: list[list[Node]], y: Node) -> list[Node]:
+    """Return four upper bounds that hold for all frequencies up to y, and the test for the end of the sweep.
+
+    They bound the second derivative of the undelayed term, that of the delayed terms, the delayed terms themselves, and
+    the rounding error of H. The fifth expression is negative once the leading power dominates. `magnitudes` holds the
+    magnitude of each coefficient.
+    """
     graph, degree = y.graph, len(h.terms[0]) - 1
     terms = [[*map(abs, term), graph.zero, graph.zero] for term in h.terms]
-    bends = [
+    curvatures = [
         [(a + 2) * (a + 1) * c[a + 2] + 2 * (a + 1) * lag * c[a + 1] + lag * lag * c[a] for a in range(degree + 1)]
         for lag, c in zip(map(abs, h.lags), terms, strict=True)
     ]
@@ -105,22 +134,25 @@ def _bounds(h: QuasiPolynomial, sizes: list[list[Node]], y: Node) -> list[Node]:
     def total(polynomials: Sequence[Sequence[Node]]) -> Node:
         return _horner([graph.sum(column) for column in zip(*polynomials, strict=True)], y)
 
-    excess = total([term[:degree] for term in terms]) - _END_SHARE * y**degree
-    return [total(bends[:1]), total(bends[1:]), total(terms[1:]), _DOUBT * total(sizes), excess]
+    excess = total([term[:degree] for term in terms]) - _END_RATIO * y**degree
+    return [total(curvatures[:1]), total(curvatures[1:]), total(terms[1:]), _ZERO_RTOL * total(magnitudes), excess]
 
 
-def _start(h: QuasiPolynomial, sizes: list[list[Node]], most_zeros: int) -> tuple[Node, Node]:
-    """The order m of the root at 0, and a y up to which the term in sᵐ outweighs the others (0 if there is none)."""
+def _start(h: QuasiPolynomial, magnitudes: list[list[Node]], max_zeros: int) -> tuple[Node, Node]:
+    """Return the order m of the root at 0, and the frequency at which the sweep starts.
+
+    Up to that frequency, the term in sᵐ of the Taylor series outweighs all others. It is 0 if m exceeds `max_zeros`.
+    """
     graph, degree = h.lags[0].graph, len(h.terms[0]) - 1
-    series = h.series(most_zeros + 1)
-    above = QuasiPolynomial([-abs(lag) for lag in h.lags], sizes).series(most_zeros + 2)
+    series = h.series(max_zeros + 1)
+    majorant = QuasiPolynomial([-abs(lag) for lag in h.lags], magnitudes).series(max_zeros + 2)
     zeros, start, searching = graph.zero, graph.zero, graph.one
-    for m in range(most_zeros + 1):
-        allowed = abs(series[m]) * (_START_SHARE / 2)
-        far = [(graph.sum(size[a] for size in sizes), a - m) for a in range(m + 2, degree + 1)]
-        limits = [((allowed / (degree * size + 1e-300)) ** (1 / power)) for size, power in far]
-        limit = graph.fold("min", [allowed / (above[m + 1] + 1e-300), *limits, 1e30], 0)
-        is_zero = graph.apply("step", 4 * _DOUBT * above[m] - abs(series[m]))
+    for m in range(max_zeros + 1):
+        allowed = abs(series[m]) * (_START_RATIO / 2)
+        higher = [(graph.sum(size[a] for size in magnitudes), a - m) for a in range(m + 2, degree + 1)]
+        limits = [((allowed / (degree * size + 1e-300)) ** (1 / power)) for size, power in higher]
+        limit = graph.fold("min", [allowed / (majorant[m + 1] + 1e-300), *limits, 1e30], 0)
+        is_zero = graph.apply("step", 4 * _ZERO_RTOL * majorant[m] - abs(series[m]))
         start, searching = start + searching * (1 - is_zero) * limit, searching * is_zero
         zeros += searching
     return zeros, start
