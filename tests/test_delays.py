@@ -179,7 +179,7 @@ def test_a_closed_population_with_a_latent_stage(size):
 
 def test_a_history_that_does_not_fit_is_named():
     warnings = build(CLOSED | {"initial": {"S": 0.999, "I": 0.001}}).analyze().warnings
-    assert [text for text in warnings if "R stays 0.003 too low" in text]
+    assert [text for text in warnings if "R will always be 0.003 too low" in text]
 
 
 def test_a_course_with_a_switch_and_two_delays():
