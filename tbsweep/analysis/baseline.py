@@ -110,11 +110,7 @@ def _sample_row(point: Point) -> Record:
 
 def _why_no_index(point: Point) -> dict[str, str]:
     analysis = point.analysis
-    cause = (
-        "there is no long-run state at which to evaluate it"
-        if analysis.outputs_at is None
-        else "the output is 0 or undefined"
-    )
+    cause = "there is no long-run state" if analysis.outputs_at is None else "the output is 0 or undefined"
     status = Status(point.kernel.evaluate({}, 1, [f"sens_{point.controls[0]}"])["status"][0])
     return dict.fromkeys(analysis.outputs, cause) | {"R0": status.reason}
 

@@ -152,9 +152,8 @@ def bifurcations(parameter: str, path: list[Section]) -> list[Bifurcation]:
             value = (before.value + after.value) / 2
             for kind, state in _events(*sorted((before.states, after.states), key=len)):
                 if not any(b.kind == kind and abs(b.value - value) <= _MAX_BRACKET * abs(value) for b in found):
-                    found.append(
-                        Bifurcation(parameter, kind, value, number((before.r0 + after.r0) / 2), None, state.infected)
-                    )
+                    r0 = number((before.r0 + after.r0) / 2)
+                    found.append(Bifurcation(parameter, kind, value, r0, None, state.infected))
     return found
 
 
@@ -197,9 +196,8 @@ def eradication_threshold(
     """
 
     def with_endemic_state(points: Floats) -> NDArray[np.intp]:
-        return np.flatnonzero(
-            kernel.evaluate({**values, parameter: points}, len(points), ["n_endemic"])["n_endemic"] > 0
-        )
+        table = kernel.evaluate({**values, parameter: points}, len(points), ["n_endemic"])
+        return np.flatnonzero(table["n_endemic"] > 0)
 
     resolution, size = Resolution.of(kernel), abs(threshold) or 1
     reach = min(abs(end - threshold), 1e9 * size)

@@ -142,9 +142,7 @@ def _narrowed(
         verdicts, states = _EndemicStates(kernel, given, name, inner.ravel()).verdicts(rank)
         parts = zip(brackets, inner, np.split(verdicts, len(brackets)), np.split(states, len(brackets)), strict=True)
         # Very near a critical delay, rounding error leaves the stability undecided, and the bracket stops shrinking.
-        found = [
-            (new, new.width > bracket.width / 2) for bracket, at, codes, x in parts for new in _brackets(at, codes, x)
-        ]
+        found = [(new, new.width > old.width / 2) for old, at, codes, x in parts for new in _brackets(at, codes, x)]
         closed = [new for new, stalled in found if stalled or new.width <= _PRECISION * abs(new.high)]
         brackets = [new for new, _ in found if new not in closed]
         yield from (bracket for bracket in closed if bracket.is_one_state)
@@ -168,10 +166,8 @@ class _EndemicStates:
         batch, own = self._batch, self._batch.endemic[0].ranked(rank)
         dynamic, points = batch.kernel.equations.dynamic, self._valid[own.rows]
         verdicts, states = np.full(self._points, NULL, np.int8), np.full((self._points, len(dynamic)), np.nan)
-        verdicts[points], states[points] = (
-            batch.kernel.solvers.endemic_stability(batch.at(own), len(points))[0],
-            own.x[dynamic].T,
-        )
+        verdicts[points] = batch.kernel.solvers.endemic_stability(batch.at(own), len(points))[0]
+        states[points] = own.x[dynamic].T
         return verdicts, states
 
 
@@ -181,6 +177,5 @@ def _critical(kernel: Kernel, given: Mapping[str, float], name: str, rank: int, 
     batch = kernel.batch({**given, name: value}, 1)
     state = batch.endemic[0].ranked(rank)
     roots = kernel.solvers.endemic_stability.eigenvalues(batch.at(state), len(state.rows)).ravel()
-    return CriticalDelay(
-        name, value, float(abs(roots[0].imag)) if roots.size else None, STABILITY[bracket.becomes], rank
-    )
+    frequency = float(abs(roots[0].imag)) if roots.size else None
+    return CriticalDelay(name, value, frequency, STABILITY[bracket.becomes], rank)

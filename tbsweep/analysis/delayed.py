@@ -95,12 +95,8 @@ def delay_curves(point: Point) -> DelayCurves:
 def _on_axis(stability: DelayedStability, values: Values, roots: np.ndarray) -> AxisCurve:
     """Sample the argument of the characteristic function at one equilibrium, whose rightmost `roots` are given."""
     sizes = np.abs(roots[np.abs(roots) > 0]) if roots.any() else np.ones(1)
-    max_delay = float(stability.lag(values, 1)[0])
-    top = (
-        max(2 * np.pi * _TURNS / max_delay, 1.3 * roots.imag[roots.real > 0].max(initial=0))
-        if max_delay
-        else 30 * sizes.max()
-    )
+    tau = float(stability.lag(values, 1)[0])  # the longest delay in the characteristic function
+    top = max(2 * np.pi * _TURNS / tau, 1.3 * roots.imag[roots.real > 0].max(initial=0)) if tau else 30 * sizes.max()
     low = min(sizes.min(), top / 30) / 30
     # A root near the axis turns the argument by π within a narrow band.
     close = [z.imag + abs(z.real) * np.tan(np.linspace(-1.5, 1.5, 61)) for z in roots if z.imag > 0]
@@ -160,10 +156,8 @@ def _sides(point: Point, scan: DelayScan) -> Sides | None:
     if not np.isfinite(found).all() or (verdicts == NULL).any():
         return None
     sides = zip(delays.tolist(), verdicts, found.T, top.x[shown].tolist(), strict=True)
-    courses = [
-        SideTrajectory(delay, STABILITY[verdict], times, values, level) for delay, verdict, values, level in sides
-    ]
-    return Sides(critical, eq.compartments[shown], courses)
+    trajectories = [SideTrajectory(tau, STABILITY[verdict], times, x, level) for tau, verdict, x, level in sides]
+    return Sides(critical, eq.compartments[shown], trajectories)
 
 
 def _perturbation(eq: Equations, values: Values, frequency: float) -> Floats:

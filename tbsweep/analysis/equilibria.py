@@ -77,11 +77,8 @@ def equilibria(batch: Batch) -> list[Equilibria]:
         x, values = batch.disease_free_state[:, rows], select(batch.values, rows)
         found.append(Equilibria("disease_free", rows, x, verdicts[rows], values, kernel.solvers.disease_free_stability))
     if states.rows.size:
-        found.append(
-            Equilibria(
-                "endemic", states.rows, states.x, batch.verdicts, batch.at(states), kernel.solvers.endemic_stability
-            )
-        )
+        stability = kernel.solvers.endemic_stability
+        found.append(Equilibria("endemic", states.rows, states.x, batch.verdicts, batch.at(states), stability))
     return found
 
 

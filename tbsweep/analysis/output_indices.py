@@ -27,13 +27,11 @@ def output_indices(batch: Batch) -> dict[str, Floats]:
     parameters = zip(kernel.equations.parameters, batch.parameters.values(), strict=True)
     # If b = μ keeps a total constant, a change of b breaks that conservation law. Its index then comes from the model
     # without the law, provided that the output is the same in both.
-    if breaks_conservation := [
-        k for k, (name, value) in enumerate(parameters) if value and kernel.along(name) is not kernel
-    ]:
+    if breaking := [k for k, (name, value) in enumerate(parameters) if value and kernel.along(name) is not kernel]:
         general = Batch(kernel.general, batch.parameters, 1, batch.refused)
         for name, indices in _indices(general).items():
             continuous = np.isclose(general.outputs[name], batch.outputs[name], _SAME, 0)
-            found[name][breaks_conservation] = np.where(continuous, indices[breaks_conservation], np.nan)
+            found[name][breaking] = np.where(continuous, indices[breaking], np.nan)
     return found
 
 

@@ -41,9 +41,8 @@ def season_curves(point: Point) -> SeasonCurves:
     kernel, seasons = point.kernel, cast(Periodic, point.kernel.equations.kind)
     curves = [_along(point, name) for name in _amplitudes(kernel.equations, seasons)[:_MAX_CURVES]]
     shown = [curve for curve in curves or [_scaled(point, seasons)] if np.isfinite(curve.r0).any()]
-    return SeasonCurves(
-        float(Program([seasons.period]).at(kernel.values(point.model.values))[0]), seasons.cycles, shown
-    )
+    period = float(Program([seasons.period]).at(kernel.values(point.model.values))[0])
+    return SeasonCurves(period, seasons.cycles, shown)
 
 
 def _amplitudes(eq: Equations, seasons: Periodic) -> list[str]:

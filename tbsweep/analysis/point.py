@@ -186,10 +186,8 @@ class Point:
     def _follow(self, name: str) -> None:
         """Follow the equilibria along a control, and record the path and its bifurcations."""
         self._find_eradication_threshold(name)
-        axis = self._axis(name)
-        path = self.paths[name] = continuation.follow(
-            self.kernel.along(name), self._values, name, axis, self._thresholds[name]
-        )
+        axis, kernel = self._axis(name), self.kernel.along(name)
+        path = self.paths[name] = continuation.follow(kernel, self._values, name, axis, self._thresholds[name])
         crossings = [t for t in self._thresholds[name] if axis[0] <= t <= axis[-1]]
         found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
         for point in continuation.bifurcations(name, path):

@@ -65,11 +65,8 @@ def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
         return None
     trajectories = Trajectories(kernel, {}, 1)
     names = leading_series(simulation.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
-    times, found, notes = (
-        drawn_times(trajectories, list(simulation.scenarios)),
-        {},
-        [trajectories.note] * bool(trajectories.note),
-    )
+    times = drawn_times(trajectories, list(simulation.scenarios))
+    found, notes = {}, [trajectories.note] if trajectories.note else []
     for name, scenario in simulation.scenarios.items():
         series, (status,) = trajectories(name, [scenario.series[label] for label in names], times)
         if status:

@@ -83,11 +83,8 @@ def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicS
 
     kernel, eq, system = point.kernel, point.kernel.equations, System(point.model)
     with np.errstate(all="ignore"):
-        form = (
-            None
-            if point.analysis.R0 is None
-            else kernel.solvers.disease_free.form_at(kernel.values(point.model.values))
-        )
+        own = kernel.values(point.model.values)
+        form = None if point.analysis.R0 is None else kernel.solvers.disease_free.form_at(own)
     by_empty = defaultdict(list)
     for state in states:
         by_empty[tuple(i for i in eq.dynamic if state.values[eq.compartments[i]] == 0)].append(state.values)
@@ -121,14 +118,8 @@ def _linearizations(point: Point, states: list[_State]) -> dict[str, Linearizati
         if not any(eq.graph.sum(law[1][i] * a[i][j] for i in eq.dynamic) for a in jacobians[1:] for j in eq.dynamic)
     ]
     members = [i for i in eq.dynamic if all(i != pivot for pivot, _, _ in laws)]
-    linearized = partial(
-        linearization,
-        system,
-        eq,
-        members,
-        [reduced(a, eq.dynamic, laws) for a in jacobians],
-        len(eq.conservation_laws) - len(laws),
-    )
+    matrices = [reduced(a, eq.dynamic, laws) for a in jacobians]
+    linearized = partial(linearization, system, eq, members, matrices, len(eq.conservation_laws) - len(laws))
     linearizations = {}
     for kind in dict.fromkeys(state.kind for state in states):
         own = [state for state in states if state.kind == kind]
@@ -221,11 +212,8 @@ def linearization_agrees(formulas: Linearization, state: _State) -> bool:
             return False
     if not found:
         return bool(state.roots.size)
-    return _near(
-        evaluate(found.f, values) * evaluate(found.g_slope, values),
-        state.j,
-        _TOLERANCE * np.prod(rates) ** 2 / rates.min(),
-    )
+    j = evaluate(found.f, values) * evaluate(found.g_slope, values)
+    return _near(j, state.j, _TOLERANCE * np.prod(rates) ** 2 / rates.min())
 
 
 @np.errstate(all="ignore")
@@ -238,8 +226,7 @@ def _numbers(point: Point, equilibrium: Equilibrium, formulas: Linearization | N
         return Numbers(h.tolist() if len(h) <= MAX_COMPARTMENTS + 1 else [], f, slope)
     if formulas and (found := formulas.characteristic):
         state = {name: np.nan if value is None else value for name, value in equilibrium.state.items()}
-        values = _extended(
-            _with_definitions(model, model.values | state), formulas.rates, formulas.entries, found.coefficients
-        )
+        values = _with_definitions(model, model.values | state)
+        values = _extended(values, formulas.rates, formulas.entries, found.coefficients)
         return Numbers([], number(evaluate(found.f, values)), number(evaluate(found.g_slope, values)))
     return Numbers([], None, None)

@@ -52,11 +52,8 @@ def _sweeps(results: Results, model: str | None) -> list[tuple[str, str]]:
 def _contents(results: Results, model: str | None) -> None:
     sweeps = _sweeps(results, model)
     print("Tables (tbsweep show NAME)")
-    print_table(
-        ["table", "rows"],
-        [[name, read_table(results, name, model, None).num_rows] for name in results.tables],
-        indent="  ",
-    )
+    counts = [[name, read_table(results, name, model, None).num_rows] for name in results.tables]
+    print_table(["table", "rows"], counts, indent="  ")
     rows, plan = [], last_plan(results.folder)
     for owner, sweep in sweeps:
         about, paths = results.metadata(owner, sweep), chunks_of(results, owner, sweep)
@@ -121,10 +118,8 @@ def _samples(results: Results, name: str, request: Request) -> None:
             parts.append(part.take(pa.array(range(min(limit, part.num_rows)), pa.int64())))
             if sum(map(len, parts)) >= min(limit, count):
                 break
-        print(
-            f"{chr(10) * bool(number)}{model}/{sweep}: {count:,} of {total:,} rows"
-            + f", the first {limit}" * (count > limit > 0)
-        )
+        shown = f", the first {limit}" if count > limit > 0 else ""
+        print("\n" * (number > 0) + f"{model}/{sweep}: {count:,} of {total:,} rows{shown}")
         if count and limit:
             _print(pa.concat_tables(parts).slice(0, limit))
 
@@ -137,6 +132,5 @@ def _warn_if_outdated(path: Path) -> None:
 def _print(table: pa.Table) -> None:
     """Print an Arrow table. Its leading key columns are repeated if it is wider than the terminal."""
     keys = next((k for k, name in enumerate(table.column_names) if name not in _KEYS), 1)
-    print_table(
-        table.column_names, [list(row) for row in zip(*(c.to_pylist() for c in table.columns), strict=True)], keys=keys
-    )
+    rows = list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+    print_table(table.column_names, rows, keys=keys)

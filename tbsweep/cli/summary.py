@@ -96,9 +96,8 @@ def _reproduction(analysis: Analysis) -> None:
         print(f"With the rates averaged over the seasons, R0 would be {analysis.R0_time_averaged:.6g}.")
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
-        paragraph(
-            f"With the final parameter values of {scenario}, {'there is no R0' if r0 is None else f'R0 is {r0:.6g}'}."
-        )
+        result = "there is no R0" if r0 is None else f"R0 is {r0:.6g}"
+        paragraph(f"With the final parameter values of {scenario}, {result}.")
 
 
 def _strains(analysis: Analysis) -> None:
@@ -159,11 +158,7 @@ def _disease_free_cycle(analysis: Analysis) -> None:
 
 def _equilibria(analysis: Analysis, **more_labels: str) -> None:
     equilibria = analysis.equilibria
-    method = (
-        "the list of endemic states is complete"
-        if analysis.exhaustive
-        else "from a numerical search, which is not exhaustive"
-    )
+    method = "the list is complete" if analysis.exhaustive else "from a numerical search, which is not exhaustive"
     print(f"\nEquilibria ({method})")
     if not equilibria:
         print("  none")

@@ -20,11 +20,8 @@ def plain(text: str) -> str:
 def paragraph(text: str, indent: str = "") -> None:
     """Print text with a hanging indent. It is wrapped only on a terminal, so that other programs get whole lines."""
     width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10**6
-    print(
-        textwrap.fill(
-            plain(text), width, initial_indent=indent, subsequent_indent=f"{indent}    ", break_long_words=False
-        )
-    )
+    hanging = f"{indent}    "
+    print(textwrap.fill(plain(text), width, initial_indent=indent, subsequent_indent=hanging, break_long_words=False))
 
 
 def print_table(head: Sequence[str], rows: Sequence[Sequence[Any]], *, keys: int = 1, indent: str = "") -> None:
@@ -44,8 +41,5 @@ def print_table(head: Sequence[str], rows: Sequence[Sequence[Any]], *, keys: int
         if len(pieces[-1]) > keys and len(indent) + sum(len(c[0]) + 2 for c in [*pieces[-1], column]) - 2 > width:
             pieces.append(columns[:keys])
         pieces[-1].append(column)
-    print(
-        "\n\n".join(
-            "\n".join(indent + "  ".join(line).rstrip() for line in zip(*piece, strict=True)) for piece in pieces
-        )
-    )
+    blocks = ("\n".join(indent + "  ".join(line).rstrip() for line in zip(*piece, strict=True)) for piece in pieces)
+    print("\n\n".join(blocks))

@@ -96,9 +96,8 @@ def _effect_sentence(model: Model, row: Effect | SweptEffect) -> str:
     size, interval = _rounded(abs(change)), _interval(*sorted(-end if falls else end for end in ends)) if ends else ""
     percent = ""
     if relative and math.prod(ends) >= 0:
-        percent = (
-            f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), 2 if abs(relative) < 0.95 else 3)}%"
-        )
+        digits = 2 if abs(relative) < 0.95 else 3
+        percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), digits)}%"
     if _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
     return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
@@ -111,9 +110,6 @@ def _basis(model: Model, sweep: Aggregate | None, rows: Sequence[Effect | SweptE
     least = min((row for row in rows if isinstance(row, SweptEffect)), key=lambda row: row.samples)
     text = f"These are medians of {least.samples:,} samples of the sweep {sweep.sweep}"
     text += f"; {least.missing:,} more samples have no value." if least.missing else "."
-    without_range = [
-        name
-        for name in sweep.varied
-        if sweep.varied[name] == str(model.parameters[name].range) and not model.parameters[name].given_range
-    ]
-    return text + " Parameters without a stated range vary by 25% of their value." * bool(without_range)
+    defaults = {name: str(p.range) for name, p in model.parameters.items() if not p.given_range}
+    without_range = any(defaults.get(name) == used for name, used in sweep.varied.items())
+    return text + " Parameters without a stated range vary by 25% of their value." * without_range

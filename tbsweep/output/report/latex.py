@@ -135,9 +135,8 @@ def _index_cell(index: float | None) -> str:
 def fragment(baseline: Baseline) -> str:
     """Return the whole derivation as a subsection, which needs only the booktabs package."""
     body = "\n".join(map(_block, worked_derivation.blocks(baseline)))
-    return (
-        f"% Needs \\usepackage{{booktabs}}.\n{{\\raggedright\n\\subsection*{{{escaped(baseline.title)}}}\n{body}\n}}\n"
-    )
+    heading = f"\\subsection*{{{escaped(baseline.title)}}}"
+    return f"% Needs \\usepackage{{booktabs}}.\n{{\\raggedright\n{heading}\n{body}\n}}\n"
 
 
 def _block(block: worked_derivation.Block) -> str:
@@ -155,9 +154,8 @@ def _block(block: worked_derivation.Block) -> str:
             size = r"\scriptsize\arraycolsep=2pt" if len(rows) >= _WIDE_MATRIX else r"\small"
             cells = " \\\\\n".join(" & ".join(map(math, row)) for row in rows)
             array = f"\\left(\\begin{{array}}{{{'c' * len(rows)}}}\n{cells}\n\\end{{array}}\\right)"
-            return (
-                f"In the order {', '.join(map(LATEX.symbol, compartments))}:\n{{{size}\\[{math(label)} = {array}\\]}}"
-            )
+            order = ", ".join(map(LATEX.symbol, compartments))
+            return f"In the order {order}:\n{{{size}\\[{math(label)} = {array}\\]}}"
     table_rows = [
         [f"${math(name)}$", *("--" if v is None else number(v, ".6g") for v in row)] for name, row in block.rows
     ]

@@ -96,9 +96,8 @@ def _number(value: float | None, digits: int = 4) -> str:
 
 def _sentence(text: str, name: str | None = None) -> Markup:
     """Escape a sentence, and typeset R0 in it. The symbol of the parameter `name` replaces each {}."""
-    return (
-        escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>")).replace("{}", mathml.symbol(name) if name else "{}")
-    )
+    typeset = escape(text).replace("R0", Markup("<i>R</i><sub>0</sub>"))
+    return typeset.replace("{}", mathml.symbol(name)) if name else typeset
 
 
 def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:

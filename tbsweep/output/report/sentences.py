@@ -27,11 +27,8 @@ def figure(value: float | None, digits: int = 4) -> str:
 def _with_zeros(value: float, digits: int) -> str:
     """Format a number with its trailing zeros, as in 0.510, unless the shorter form is exact."""
     text = figure(value, digits)
-    return (
-        f"{value:#.{digits}g}".rstrip(".")
-        if not {"e", ","} & set(text) and abs(float(text) - value) > 1e-12 * abs(value)
-        else text
-    )
+    is_rounded = not {"e", ","} & set(text) and abs(float(text) - value) > 1e-12 * abs(value)
+    return f"{value:#.{digits}g}".rstrip(".") if is_rounded else text
 
 
 def threshold_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
@@ -72,11 +69,8 @@ def outlook(analysis: Analysis) -> str:
     r0, regime = analysis.R0, analysis.regime
     endemic = [e.stability for e in analysis.equilibria if e.kind == "endemic"]
     stable = endemic.count("stable")
-    endemic_note = (
-        "A stable endemic state exists."
-        if stable == 1
-        else f"{stable} endemic states are stable, and the initial state decides which one is reached."
-    )
+    several = f"{stable} endemic states are stable, and the initial state decides which one is reached."
+    endemic_note = "A stable endemic state exists." if stable == 1 else several
     if r0 is None:
         return "The model has no R0 at these values." + f" {endemic_note}" * (stable > 0)
     if abs(r0 - 1) < _AT_THRESHOLD:
@@ -88,11 +82,7 @@ def outlook(analysis: Analysis) -> str:
     if r0 < 1 and stable:
         return "A small outbreak dies out, but established disease persists, because an endemic state is stable."
     if stable:
-        return (
-            "The disease spreads, and has a stable endemic state."
-            if stable == 1
-            else f"The disease spreads. {endemic_note}"
-        )
+        return f"The disease spreads. {endemic_note}"
     opening = "A small outbreak dies out." if r0 < 1 else "The disease spreads."
     if regime is None or (r0 > 1 and not endemic and analysis.status not in ("ok", "no_long_run_state")):
         return f"{opening} {capital(Status[analysis.status].reason)}." if analysis.status != "ok" else opening

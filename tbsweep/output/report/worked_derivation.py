@@ -130,16 +130,12 @@ def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
 def _linearization(found: Linearization, baseline: Baseline) -> Iterator[Block]:
     """Yield the Jacobians, the characteristic function H, and F(0) and G′(0) of the Bellman–Cooke criterion."""
     left_out = [name for name in baseline.model.equations if name not in found.compartments]
-    yield _say(
-        "Each compartment's symbol stands for its value at this state.",
-        *[" These compartments are left out, because they only accumulate or follow from a constant total:"]
-        * bool(left_out),
-        *(
-            part
-            for k, name in enumerate(left_out, 1)
-            for part in (" ", _name(name), "." if k == len(left_out) else ",")
-        ),
-    )
+    yield _say("Each compartment's symbol stands for its value at this state.")
+    if left_out:
+        names = [part for name in left_out for part in (", ", _name(name))][1:]
+        yield _say(
+            "Compartments that only accumulate, or that follow from a constant total, are left out: ", *names, "."
+        )
     if found.entries:
         yield _lines(found.entries)
     s = _name(found.variable)
