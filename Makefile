@@ -1,6 +1,7 @@
 # Needs only make and Python 3.11, 3.12 or 3.13. Every target installs what it needs into .venv.
 # To choose the interpreter, name it the first time: make PYTHON=/path/to/python
-PYTHON ?= $(shell command -v python3.11 || command -v python3.12 || command -v python3.13 || command -v python3)
+# Otherwise the first of these that starts is used. Being on the PATH is not enough: pyenv lists inactive versions too.
+PYTHON ?= $(shell for name in python3.11 python3.12 python3.13 python3; do $$name -c "" 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
