@@ -1,4 +1,4 @@
-"""Time courses against a SciPy loop, heyoka's batch mode and libRoadRunner, on one core.
+"""Time the integrator against a SciPy loop, heyoka's batch mode and libRoadRunner, on one core.
 
 Every parameter is drawn within 25% of its value. Each other engine gets the loosest tolerance at which it is within
 1e-6 of the truth on every checked row.
@@ -68,7 +68,7 @@ class Case:
         return np.array(list(table.values())[1:])
 
     def lines(self, nodes: list[Node]) -> tuple[list[str], list[str]]:
-        """As Python that computes each shared part once, as one would type it."""
+        """Return Python statements that compute each shared subexpression once, and the nodes' expressions."""
         names: dict[Node, str] = {}
         order, lines = ancestors(nodes), []
         uses = [arg for node in order for arg in node.args] + nodes
@@ -84,7 +84,7 @@ class Case:
         return lines, [names[node] for node in nodes]
 
     def function(self, nodes: list[Node], width: int = 0) -> Callable[..., object]:
-        """Of the state and the parameters, as lists. With a width, the results are the rows of a matrix."""
+        """Return a Python function of the state and the parameters. With a width, it gives the rows of a matrix."""
         lines, results = self.lines(nodes)
         if width:
             results = [f"[{', '.join(results[k : k + width])}]" for k in range(0, len(results), width)]
@@ -106,8 +106,8 @@ def scipy_loop(case: Case) -> Callable[[float], Solver]:
             "atol": 100 * tolerance,
             "mxstep": 10**5,
         }
-        course = partial(odeint, lambda x, _, p: rates(x.tolist(), p), case.start, [0, case.years], **options)
-        return np.array([course((point,))[-1] for point in points.tolist()])
+        integrate = partial(odeint, lambda x, _, p: rates(x.tolist(), p), case.start, [0, case.years], **options)
+        return np.array([integrate((point,))[-1] for point in points.tolist()])
 
     return lambda tolerance: partial(solve, tolerance)
 
@@ -185,11 +185,13 @@ def compare(case: Case) -> None:
             if (error := np.abs(case.outputs(solver, checked) / truth - 1).max()) <= ACCURACY:
                 break
         engines[f"{label} at {tolerance:.0e}, error {error:.0e}"] = partial(solver, points[:OTHER_ROWS]), OTHER_ROWS
-    # In turns, so that a slow spell of the machine meets all alike.
+    # The engines take turns, so that a slow spell of the machine affects them all equally.
     turns = np.array([[best_seconds(work, 1) / rows for work, rows in engines.values()] for _ in range(TURNS)])
     print(f"{name}, {case.years} years, medians of {TURNS} turns")
     for label, seconds in zip(engines, turns.T, strict=True):
-        print(f"  {label}: {np.median(seconds) * 1e6:.1f} µs a course, ratio {np.median(seconds / turns[:, 0]):.0f}")
+        print(
+            f"  {label}: {np.median(seconds) * 1e6:.1f} µs a trajectory, ratio {np.median(seconds / turns[:, 0]):.0f}"
+        )
 
 
 def cases() -> list[Case]:

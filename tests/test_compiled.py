@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 
-from tbsweep.algebra.graph import Graph, ancestors
-from tbsweep.algebra.like_terms import collected
+from tbsweep.algebra.graph import Graph
 from tbsweep.algebra.matrices import flat
 from tbsweep.algebra.sparse import sparse_jacobian, strong_components
-from tbsweep.compiled.elementary import rough_power, rough_reciprocal
-from tbsweep.compiled.like_rows import by_effort
 from tbsweep.compiled.program import Program, named
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
@@ -109,53 +106,6 @@ def test_a_solver_in_place_matches_lapack():
     right = Program(functions)(values, rows).T[..., None]
     expected = np.linalg.solve(stack, right + np.linalg.solve(stack, right + 1))
     np.testing.assert_allclose(found.T, expected[..., 0], rtol=1e-12)
-
-
-def test_rough_powers_are_within_their_bounds():
-    routine, x = Routine(), 10 ** GENERATOR.uniform(-300, 300, 5000)
-    run = routine.compile(rough_reciprocal(routine.input("x")), rough_power(routine.input("x"), -0.1))
-    np.testing.assert_allclose(run({"x": x}, len(x)), [1 / x, x**-0.1], rtol=0.051)
-    of_zero, *of_no_number = run({"x": np.array([0, np.inf, np.nan, -np.nan])}, 4)[1]
-    assert of_zero > 1e30
-    assert all(0 < power < 1e-30 for power in of_no_number)
-
-
-def test_like_rows_run_together_and_keep_their_digits():
-    roots, a = newton_for_roots(), GENERATOR.uniform(0, 30, 3003)
-    a[2000], efforts = np.nan, []
-
-    def watched(values, rows):
-        efforts.append((found := roots(values, rows))[-1])
-        return found
-
-    watched.inputs = roots.inputs
-    plain = roots({"a": a}, len(a))
-    np.testing.assert_array_equal(by_effort(watched, {"a": a}, len(a)), plain[:-1])
-    waits = [turns[:2400].reshape(-1, 8).max(axis=1).mean() / turns[:2400].mean() for turns in (plain[-1], efforts[-1])]
-    assert waits[0] > 1.5 > 1.05 > waits[1]
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_collecting_like_terms_keeps_the_function(seed):
-    graph, generator = Graph(), np.random.default_rng(seed)
-    x, p = graph.inputs("x", 3), graph.inputs("p", 3)
-    nodes = [*x, *p, graph.lift(3)]
-    for op in generator.choice(["add", "add", "sub", "sub", "mul", "mul", "div", "neg", "tanh"], 40):
-        args = [nodes[k] for k in generator.integers(len(nodes), size=1 if op in ("neg", "tanh") else 2)]
-        nodes += [node] if (node := graph.apply(str(op), *args)) else []
-    values = {node.value: generator.uniform(0.5, 2, 5) for node in (*x, *p)}
-    formulas = nodes[-8:]
-    np.testing.assert_allclose(Program(collected(formulas, x))(values, 5), Program(formulas)(values, 5), rtol=1e-9)
-
-
-def test_like_terms_share_their_parts_and_a_difference_stays_whole():
-    graph = Graph()
-    (s, i, r), (a, b, c) = graph.inputs("x", 3), graph.inputs("p", 3)
-    n = s + i + r
-    first, second, gap = collected([a * i / n - b * s - c * s, b * i / n, c * (s - i)], [s, i, r])
-    assert sum(node.op == "div" for node in ancestors([first, second])) == 1
-    assert sum(s in node.args and node.op == "mul" for node in ancestors([first])) == 1
-    assert {arg.op for arg in gap.args} == {"input", "sub"}
 
 
 def test_strong_components():

@@ -1,4 +1,4 @@
-"""Trajectories of the published structures against SciPy. For more rows: python tests/test_published_courses.py ROWS"""
+"""Trajectories of the published models against SciPy. Run this file with a number of rows to check all the models."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""Time courses against closed forms and SciPy."""
+"""Trajectories against closed forms and SciPy."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from tbsweep.algebra.graph import Graph
 from tbsweep.compiled.routine import Routine
 from tbsweep.errors import InputError
 from tbsweep.language.expressions import evaluate
-from tbsweep.solvers.ode.rodas5p import Stepper, between
+from tbsweep.solvers.ode.rodas5p import Stepper, dense_output
 
 OUTBREAK = {
     "equations": {"S": "-beta*S*I", "I": "beta*S*I - gamma*I", "R": "gamma*I"},
@@ -50,10 +50,10 @@ def test_the_method_has_order_5_and_its_dense_output_order_4():
     """On x' = t x², which 2/(3 - t²) solves. One step's error is of one order more."""
     graph, routine = Graph(), Routine()
     t, x = graph.input("t"), graph.input("x0")
-    stepper = Stepper(routine, [t * x * x], [x * x], [x], t)
     start = routine.array(1, fill=1.0)
-    stepper.step(routine.variable(1.0), start, routine.input("h"), start)
-    inside = between(start[0], stepper.end[0], stepper.bends(0), 0.4)
+    stepper = Stepper(routine, [t * x * x], [x * x], [x], t, floor=start)
+    stepper.step(routine.variable(1.0), start, routine.input("h"))
+    inside = dense_output(start[0], stepper.end[0], stepper.dense_coefficients(0), 0.4)
     h = np.array([0.02, 0.01])
     end, middle, estimate = routine.compile(stepper.end, inside, stepper.error)({"h": h}, 2)
     errors = np.array([end - 2 / (3 - (1 + h) ** 2), middle - 2 / (3 - (1 + 0.4 * h) ** 2), estimate])
@@ -322,8 +322,8 @@ def test_sampled_times_may_meet_and_not_cross():
     assert outputs(content, {"width": [32]}, part="integral(I, width, when)")["status"][0] == "times_out_of_order"
 
 
-def test_another_course_cannot_hide_in_a_step():
-    with pytest.raises(InputError, match="mixes two courses"):
+def test_another_trajectory_cannot_hide_in_a_step():
+    with pytest.raises(InputError, match="mixes two trajectories"):
         outputs(OUTBREAK | {"scenarios": {"s": {"beta": 1}}}, low="integral(step(0.1 - under(s, I)), 0, 20)")
 
 

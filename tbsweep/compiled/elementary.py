@@ -1,7 +1,7 @@
-"""The operations of expression graphs on lanes.
+"""Elementary functions on SIMD lanes, and the table that maps the operations of expression graphs to them.
 
-LLVM turns a vector exp, log or sine into eight calls of the C library, so these are written out: an argument reduction
-(Cody and Waite 1980) and a series, good to about two units in the last place.
+LLVM turns a vector exp, log or sine into eight calls of the C library, so these are written out here. Each uses an
+argument reduction (Cody and Waite 1980) and a Taylor series, and is accurate to about two units in the last place.
 """
 
 import math
@@ -16,7 +16,7 @@ _INTEGERS = 2.0**52  # from here on a double's last bit is worth 1
 
 
 def _pieces(constant: Fraction, count: int) -> list[float]:
-    """All but the last have 32 bits, so that their products with a whole number are exact."""
+    """Split a constant into a sum. All terms but the last have 32 bits, so their integer multiples are exact."""
     pieces: list[float] = []
     for k in range(1, count):
         pieces.append(math.floor(constant * 2 ** (32 * k)) / 2 ** (32 * k))
@@ -25,7 +25,7 @@ def _pieces(constant: Fraction, count: int) -> list[float]:
 
 
 def _reduced(x: Real, unit: Fraction, count: int) -> tuple[Real, Real]:
-    """The nearest whole k to x/unit, and x − k·unit."""
+    """Return the integer k nearest to x/unit, and the remainder x − k·unit."""
     k = intrinsic("rint", x * float(1 / unit))
     for piece in _pieces(unit, count):
         x = fma(k, -piece, x)
@@ -40,6 +40,7 @@ def _series(x: Real, coefficients: Sequence[float]) -> Real:
 
 
 def _on_bits(x: Real, *steps: tuple[str, int]) -> Real:
+    """Apply integer instructions, each with a constant operand, to the bits of a double."""
     code = x.code
     bits = code.value(f"bitcast {REAL} {x.name} to {BITS}")
     for instruction, operand in steps:
@@ -58,7 +59,7 @@ def exp(x: Real) -> Real:
 
 
 def log(x: Real) -> Real:
-    """x = 2^k·m with m between √½ and √2, and log m = 2 artanh((m − 1)/(m + 1))."""
+    """Write x = 2^k·m with m between √½ and √2, and sum the series of log m = 2 artanh((m − 1)/(m + 1))."""
     subnormal = x < 1e-300
     scaled = where(subnormal, x * 2.0**60, x)
     k = _on_bits(scaled, ("lshr", 52), ("or", 0x433 << 52)) - (_INTEGERS + 1023)
@@ -87,7 +88,7 @@ def sqrt(x: Real) -> Real:
 
 
 def library(name: str, first: Real, *others: Number) -> Real:
-    """A function of the C library, such as pow or atan2, lane by lane."""
+    """Call a function of the C library, such as pow or atan2, lane by lane."""
     code, result = first.code, "poison"
     vectors = [code.real(value).name for value in (first, *others)]
     for lane in range(LANES):
@@ -97,18 +98,7 @@ def library(name: str, first: Real, *others: Number) -> Real:
     return Real(code, result)
 
 
-def rough_reciprocal(x: Real) -> Real:
-    """Of a positive number, within 5.1%, for weights. A double's bits, as a whole number, are nearly its logarithm."""
-    return _on_bits(x, ("xor", -1), ("add", 0x7FDE623822FC16E7))
-
-
-def rough_power(x: Real, exponent: float) -> Real:
-    """Likewise, for an exponent between −1/4 and 0. Here 0 counts as the least number, and NaN as the greatest."""
-    logarithm = _on_bits(x, ("lshr", 12), ("or", 0x433 << 52)) - _INTEGERS
-    return _on_bits(fma(exponent, logarithm, _INTEGERS + (1 - exponent) * 1022.955 * 2**40), ("shl", 12))
-
-
-# All but the sums and products. A function of one argument ignores the second.
+# The tapes handle sums and products themselves. A function of one argument ignores the second.
 OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
     "div": lambda a, b: a / b,
     "abs": lambda a, _: abs(a),

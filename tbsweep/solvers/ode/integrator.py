@@ -1,97 +1,126 @@
-"""The adaptive integrator. A row is run again at a finer tolerance until the error carried to its stops is small."""
+"""Solve an initial-value problem for many rows, with control of the global error.
 
-from collections.abc import Callable
+Each row is integrated with Rodas5P (see `stepping`), which also estimates the global error at the stops. A row in which
+that estimate is too large is integrated again at the next tighter tolerance.
+"""
+
 from enum import IntEnum
 from functools import cache
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node
-from tbsweep.compiled.program import Floats, Rows, Values, named, select
-from tbsweep.model.equations import Equations
-from tbsweep.solvers.ode.history import Lags
-from tbsweep.solvers.ode.solution import Outcome, Path
-from tbsweep.solvers.ode.stepping import Stepping, Wanted
-from tbsweep.solvers.ode.switches import Switches, pace, switches_on_state
+from tbsweep.compiled.driver import Driver
+from tbsweep.compiled.program import Floats, Program, Values, named, select
+from tbsweep.solvers.ode.history import propagated_discontinuities
+from tbsweep.solvers.ode.problem import Problem
+from tbsweep.solvers.ode.solution import Outcome, Solution
+from tbsweep.solvers.ode.stepping import Stepping
+from tbsweep.solvers.ode.switches import Switches, distinct, pace, stacked, switches_on_state
 
 
-class Care(IntEnum):
-    """Where a row begins among the tolerances."""
+class Accuracy(IntEnum):
+    """The settings of error control, from the loosest to the tightest. Only the first is goal-oriented."""
 
-    HASTY = 0
-    USUAL = 1
+    GOAL_ORIENTED = 0
+    STANDARD = 1
     FINE = 2
     FINEST = 3
 
 
-_TOLERANCES = (1e-5, 3e-7, 3e-9, 3e-11)  # of each step, by Care
-# The carried error is that of the method of order 4. The result is of order 5, and mostly 5 to 100 times nearer.
-_CARRIED, _LOST = 1.5e-5, 1e-2
-# Steps beside those that stops and waves ask for. Rows that need many run apart, where they hold up no others.
-_FEW_STEPS, _MOST_STEPS, _MORE_STEPS = 400, 20_000, 2.5  # the last for each finer tolerance
-_UNSEEDED = 1e-10  # of the smallest compartment: the floor of one that starts empty
-_COARSE = 1e-12  # of the total: the error allowed in a last try, as rounding or a jump can defeat relative accuracy
+_TOLERANCES = (1e-5, 3e-7, 3e-9, 3e-11)  # of the local error, for each Accuracy
+_MAX_STEPS = (20_000, 125_000, 125_000, 300_000)  # likewise
+_FIRST_RUN = 0.02  # of those steps: rows that need more run again by themselves, where they hold up no other lanes
+# The estimate of the global error belongs to the embedded method of order 4, so it is mostly 5 to 100 times too large.
+_GLOBAL_TOLERANCE = 1.5e-5
+_TOO_SENSITIVE = 1e-2  # a row fails if its estimate is above this even at the tightest tolerance
+_ZERO_FLOOR = 1e-10  # of the smallest positive component: the floor of one that starts at 0
+_ABSOLUTE_TOLERANCE = 1e-12  # of the sum of the components, in the last attempt at a row that has failed
+# How far below 0 a component may fall. With delays it can be an integral over the past, which keeps all earlier errors.
+_UNDERSHOOT, _UNDERSHOOT_WITH_DELAYS = 1e-6, 1e-4
 
 
 class Integrator:
-    def __init__(self, equations: Equations, wanted: Wanted) -> None:
-        self._dynamic, self.lags = equations.dynamic, Lags(equations)
-        self.integrands, self.peaked = wanted.integrated, wanted.peaked
-        t = equations.graph.input("t")
-        self.switches = Switches([*wanted.rates, *self.integrands], t)
-        self.recorded: list[str] = [x.value for x in (*equations.x, *self.lags.inputs)]
-        self.width = len(self.recorded) + len(self.integrands) + 2 * len(self.peaked)
-        self._least_care = _least_care(wanted, t, delayed=bool(self.lags.members))
-        self._compiled = cache(lambda stops: Stepping(equations, wanted, self.lags, stops).compile(self.width))
+    """Compiles a problem on first use, and solves it for any rows."""
 
-    def __call__(self, values: Values, start: Floats, stops: Floats, care: Care, *, aimed: bool) -> Path:
-        """`start` is (compartments, rows), and `stops` is (stops, rows or 1), rising from the time of the start.
+    def __init__(self, problem: Problem) -> None:
+        self.problem, delays = problem, problem.delays
+        self.switches = Switches([*problem.rates, *problem.quadratures], problem.t)
+        self.recorded: list[str] = [x.value for x in (*problem.x, *delays.inputs)]  # the names in `Solution.states`
+        self.width = len(self.recorded) + len(problem.quadratures) + 2 * len(problem.maximized)  # values at each stop
+        self._offsets = Program(propagated_discontinuities(delays))
+        self._undershoot = _UNDERSHOOT_WITH_DELAYS if delays.components else _UNDERSHOOT
+        self._min_accuracy = _min_accuracy(problem)
+        self._compiled = cache(lambda stops: Stepping(problem, stops).compile(self.width))
 
-        If `aimed`, only the wanted quantities need be accurate.
+    def breakpoints(self, values: Values, rows: int, start: float, end: Floats) -> Floats:
+        """Return the times that no step may cross, in the form that `Switches` gives: (breakpoints, rows or 1).
+
+        They are the switches, and the later times to which delays propagate the discontinuity of each and of the start.
         """
-        count, rows, dynamic = len(stops), start.shape[1], start[self._dynamic]
-        unit = 2 ** max(count.bit_length() - 4, 0)  # so that few lengths are ever compiled
-        room = -(-count // unit) * unit
+        switches = self.switches(values, rows, start, end)
+        sources = stacked([np.full((1, 1), start), switches])
+        offsets = self._offsets(values, distinct(self._offsets, values, rows))
+        return stacked([switches, *(sources + offset for offset in offsets)])
+
+    def __call__(self, values: Values, start: Floats, stops: Floats, accuracy: Accuracy) -> Solution:
+        """Integrate from the state `start`, of the shape (components, rows), with at least this accuracy.
+
+        `stops` has the shape (stops, rows or 1). It rises from the initial time, and includes the breakpoints.
+        """
+        problem, count, rows = self.problem, len(stops), start.shape[1]
+        unit = 2 ** max(count.bit_length() - 4, 0)  # the stops are padded, so that few lengths are ever compiled
+        padded = -(-count // unit) * unit
         times = [*(stops if stops.shape[1] > 1 else stops[:, 0].tolist())]
-        given = values | named("start", start) | named("stop", times + times[-1:] * (room - count))
-        smallest = np.where(dynamic > 0, dynamic, np.inf).min(axis=0)
-        given["empty_floor"] = _UNSEEDED * np.where(smallest < np.inf, smallest, 1)
-        given |= {"aimed": aimed and not self.lags.members, "first_try": 1.0}
-        found = _refined(self._compiled(room), given, dynamic, max(care, self._least_care))
-        records = found[2:].reshape(room, self.width, rows)[:count]
-        ends = np.cumsum([len(self.recorded), len(self.integrands), len(self.peaked)])
-        states, areas, peaks, peak_times = np.split(records, ends, axis=1)
-        return Path(stops, states, areas, peaks, peak_times, found[0].astype(np.int8))
+        inputs = values | named("start", start) | named("stop", times + times[-1:] * (padded - count))
+        sizes = start[list(problem.non_negative)]
+        smallest = np.where(sizes > 0, sizes, np.inf).min(axis=0)
+        inputs |= {"zero_floor": _ZERO_FLOOR * np.where(smallest < np.inf, smallest, 1), "undershoot": self._undershoot}
+        total = sizes.cumsum(axis=0)[-1]  # unlike `sum`, this adds in the same order for any number of rows
+        results = _solve(self._compiled(padded), inputs, total, max(accuracy, self._min_accuracy))
+        records = results[2:].reshape(padded, self.width, rows)[:count]
+        ends = np.cumsum([len(problem.x), len(problem.quadratures), len(problem.maximized), len(problem.maximized)])
+        x, integrals, peaks, peak_times, delayed = np.split(records, ends, axis=1)
+        return Solution(stops, np.hstack([x, delayed]), integrals, peaks, peak_times, results[0].astype(np.int8))
 
 
-def _least_care(wanted: Wanted, t: Node, *, delayed: bool) -> Care:
-    """The carried error tells too little of delays, of peak times, of waves, and of bends and jumps."""
-    nodes = [*wanted.rates, *wanted.integrands]
-    sharp = switches_on_state(nodes)
-    if "step" in sharp and not delayed:
-        return Care.FINE
-    return Care.USUAL if delayed or sharp or wanted.peaked or pace(nodes, t) else Care.HASTY
+def _min_accuracy(problem: Problem) -> Accuracy:
+    """Choose a tighter tolerance where the estimate of the global error cannot be relied on.
+
+    It misses the errors that come from delays, from switches on the state, from forcing, and in the time of a peak.
+    """
+    nodes, has_delays = [*problem.rates, *problem.integrands], bool(problem.delays.components)
+    switches = switches_on_state(nodes)
+    if "step" in switches and not has_delays:
+        return Accuracy.FINE
+    unreliable = has_delays or switches or problem.maximized or pace(nodes, problem.t)
+    return Accuracy.STANDARD if unreliable else Accuracy.GOAL_ORIENTED
 
 
-def _refined(run: Callable[[Values, int], Floats], given: Values, start: Floats, care: int) -> Floats:
-    """The routine's results at the first tolerance that suffices for each row."""
-    scale = _MORE_STEPS**care
-    given = given | {"tolerance": _TOLERANCES[care], "haste": float(care == Care.HASTY), "least_floor": 0.0}
-    given["aimed"] = float(given["aimed"] and care <= Care.USUAL)
-    given["first_try"] *= given["aimed"]
-    found = run(given | {"budget": _FEW_STEPS * scale}, start.shape[1])
-    outcome, carried = found[:2]
+def _solve(run: Driver, inputs: Values, total: Floats, accuracy: int) -> Floats:
+    """Return the routine's results, of the shape (results, rows), at the first accuracy that suffices for each row.
 
-    def among(*outcomes: Outcome) -> Rows:
-        return np.flatnonzero(np.isin(outcome, outcomes) if not given["aimed"] and outcome.any() else [])
-
-    if (rows := among(Outcome.too_many_steps)).size:
-        found[:, rows] = run(select(given, rows) | {"budget": _MOST_STEPS * scale}, len(rows))
-    if (rows := among(Outcome.too_many_steps, Outcome.course_blows_up)).size:
-        floor = _COARSE / _TOLERANCES[care] * start[:, rows].cumsum(axis=0)[-1]
-        found[:, rows] = run(select(given, rows) | {"budget": _MOST_STEPS * scale, "least_floor": floor}, len(rows))
-    if care == Care.FINEST:
-        outcome[(outcome == 0) & (carried > _LOST)] = Outcome.course_too_sensitive
-    elif (rows := np.flatnonzero(np.where(outcome == 0, carried > _CARRIED, given["aimed"]))).size:
-        found[:, rows] = _refined(run, select(given, rows) | {"first_try": 0.0}, start[:, rows], care + 1)
-    return found
+    `total` has the shape (rows,), and is the scale of the absolute tolerance.
+    """
+    tolerance, max_steps, goal_oriented = (
+        _TOLERANCES[accuracy],
+        _MAX_STEPS[accuracy],
+        accuracy == Accuracy.GOAL_ORIENTED,
+    )
+    inputs = inputs | {"tolerance": tolerance, "goal_oriented": float(goal_oriented)}
+    inputs |= {"max_steps": max_steps, "min_floor": 0.0}
+    results = run(inputs | {"max_steps": _FIRST_RUN * max_steps}, len(total))
+    outcome, global_error = results[:2]
+    if not goal_oriented:
+        if (rows := np.flatnonzero(outcome == Outcome.too_many_steps)).size:
+            results[:, rows] = run(select(inputs, rows), len(rows))
+        # Rounding or a jump can put relative accuracy out of reach.
+        if (rows := np.flatnonzero(np.isin(outcome, [Outcome.too_many_steps, Outcome.course_blows_up]))).size:
+            floor = _ABSOLUTE_TOLERANCE / tolerance * total[rows]
+            results[:, rows] = run(select(inputs, rows) | {"min_floor": floor}, len(rows))
+    if accuracy == Accuracy.FINEST:
+        outcome[(outcome == Outcome.ok) & (global_error > _TOO_SENSITIVE)] = Outcome.course_too_sensitive
+    elif (
+        rows := np.flatnonzero(np.where(outcome == Outcome.ok, global_error > _GLOBAL_TOLERANCE, goal_oriented))
+    ).size:
+        results[:, rows] = _solve(run, select(inputs, rows), total[rows], accuracy + 1)
+    return results

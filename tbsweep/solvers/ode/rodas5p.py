@@ -1,16 +1,17 @@
 """Rodas5P (Steinebach 2023): a Rosenbrock method of order 5, L-stable, with an error estimate and a dense output.
 
-Stage i solves (I/(γh) − J) kᵢ = f(t + cᵢh, x + Σ aᵢⱼkⱼ) + Σ Cᵢⱼkⱼ/h + dᵢh ∂f/∂t. Each of the last two stages starts
-where the one before it ends. The last one ends the step, and its k is the estimate of the error.
+Stage i solves (I/(γh) − J) kᵢ = f(t + cᵢh, x + Σ aᵢⱼkⱼ) + Σ Cᵢⱼkⱼ/h + dᵢh ∂f/∂t, which is the form of Hairer and Wanner
+(1996, IV.7). The method is stiffly accurate: each of the last two stages starts where the one before it ends. The last
+stage ends the step, and its k is the estimate of the local error.
 
 The LU factorization does not pivot by value. A pivot that is small by chance spoils the stages, so the step is
 rejected, and a shorter step brings the matrix nearer to a multiple of I, which needs no pivoting.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from tbsweep.algebra.graph import Node, ancestors
-from tbsweep.algebra.like_terms import collected
 from tbsweep.algebra.sparse import sparse_jacobian
 from tbsweep.compiled.lanes import Lanes, Number, Real, fma, where
 from tbsweep.compiled.memory import Array, Index
@@ -18,8 +19,8 @@ from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
 
 _GAMMA = 0.21193756319429014
-_TIMES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
-_DRIFTS = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
+_NODES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
+_D = (_GAMMA, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734, 2.325825639765069, 0.0, 0.0, 0.0)
 # fmt: off
 _A = (
     (),
@@ -50,110 +51,148 @@ _DENSE = (
      -59.78993625266729, -0.15582684282751913, 4.883087185713722),
 )
 # fmt: on
-_KEPT = len(_TIMES) - 1  # stages, beside the last
+_KEPT = len(_NODES) - 1  # the number of stages that are stored; the last one is the error estimate
 # The weights of (I − γhJ)⁻¹, its square and its cube that agree with exp(hJ) up to the term in h².
 _CUBE = 1 / (2 * _GAMMA**2) - 2 / _GAMMA + 1
 _EXPONENTIAL = (2 - 1 / _GAMMA + _CUBE, 1 / _GAMMA - 1 - 2 * _CUBE, _CUBE)
 
 
 class Stepper:
-    """One step inside a routine. Formulas that are made after it read the time and the state that it was moved to."""
+    """Takes steps inside a routine. Formulas that are made after it read the time and the state that `move` sets.
+
+    Every array has one entry for each unknown.
+    """
 
     def __init__(
         self,
         routine: Routine,
         rates: list[Node],
-        drifts: list[Node],
+        df_dt: list[Node],
         unknowns: list[Node],
         t: Node,
-        follow: Callable[[Real], None] | None = None,
+        floor: Array,
+        on_move: Callable[[Real], None] = lambda _: None,
     ) -> None:
-        """`drifts` are the derivatives of the rates in time. `follow` brings other inputs to each new time."""
-        self._follow = follow
-        self._routine, self._size, graph = routine, len(rates), t.graph
-        size, shift, weight = len(rates), graph.input("shift"), graph.input("weight")
-        self.point = routine.array(size, nodes=unknowns, fill=None)
-        self.earlier_errors = graph.inputs("error", size)
-        self.earlier = routine.array(size, nodes=self.earlier_errors)
-        self._clock = routine.array(3, nodes=[t, shift, weight], fill=None)
-        given = graph.inputs("given", size)  # what `right` holds before a solve
-        sums = collected([rate + more for rate, more in zip(rates, given, strict=True)], {*routine.bound, *given})
-        jacobian = sparse_jacobian(sums, unknowns)
-        own = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
-        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=own, in_place=given)
+        """`floor` holds a negligible positive value of each unknown. `on_move` updates other inputs for a new time."""
+        self._routine, self._size, self.floor, self._on_move = routine, len(rates), floor, on_move
+        size, graph, shift, self._weight = len(rates), t.graph, t.graph.input("shift"), t.graph.input("weight")
+        self._point = routine.array(size, nodes=unknowns, fill=None)
+        self._scalars = routine.array(3, nodes=[t, shift, self._weight], fill=None)  # the shift is 1/(γh)
+        self._right = graph.inputs("right", size)  # what the LU's right-hand side holds before a solve
+        jacobian = sparse_jacobian(rates, unknowns)
+        diagonal = [jacobian.rows[i].get(i, graph.zero) for i in range(size)]
+        self._lu = lu = SparseLU(routine, jacobian.shifted([shift] * size), beside=diagonal, in_place=self._right)
         self.diagonal = lu.beside  # of the Jacobian at the start of the last step
-        self._stage = lu.solver(sums)
-        self._horner = lu.solver([e + weight * more for e, more in zip(self.earlier_errors, given, strict=True)])
-        self._drifts = routine.formulas(drifts) if any(drifts) else None
-        self._steep = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
-        self._stages = routine.array(size * _KEPT, fill=None)  # by component
+        self._solve_stage = lu.solver([rate + right for rate, right in zip(rates, self._right, strict=True)])
+        self._df_dt = routine.formulas(df_dt) if any(df_dt) else None
+        self._singular_at_zero = any(node.op in ("sqrt", "pow", "log") for node in ancestors(rates))
+        self._stages = routine.array(size * _KEPT, fill=None)  # in the order (unknowns, stages)
         self.end, self.error = routine.array(size, fill=None), routine.array(size, fill=None)
 
-    def move(self, t: Real) -> None:
-        self._clock[0] = t
-        if self._follow:
-            self._follow(t)
+    def move(self, t: Real, x: Array | Callable[[Index], Real] | None = None) -> None:
+        """Set the time, and the state if one is given, at which formulas are evaluated."""
+        self._scalars[0] = t
+        self._on_move(t)
+        if x is not None:
+            self._point.fill(x)
 
-    def step(self, t: Real, x: Array, h: Real, floor: Array) -> None:
-        """Fills `end` and `error`. The Jacobian of a root is infinite at 0, so there it is taken at `floor`."""
-        per_h, right = 1 / h, self._lu.right
-        self.move(t)
-        self._clock[1] = per_h * (1 / _GAMMA)
-        self.point.fill((lambda i: where(x[i].equals(0), floor[i], x[i])) if self._steep else x)
+    def step(self, t: Real, x: Array, h: Real) -> None:
+        """Take a step of size h from x at the time t. Its result goes to `end`, and its error estimate to `error`."""
+        per_h, right, point = 1 / h, self._lu.right, self._point
+        # The derivative of a root is infinite at 0, so there the Jacobian is taken at the floor.
+        self.move(t, (lambda i: where(x[i].equals(0), self.floor[i], x[i])) if self._singular_at_zero else x)
+        self._scalars[1] = per_h * (1 / _GAMMA)
         self._lu.factor()
-        if self._steep:
-            self.point.fill(x)
-        if drifts := self._drifts and self._drifts():
-            drifts.fill(lambda i: where(drifts[i].is_finite(), h * drifts[i], 0))  # as of sqrt(t) at 0
-        right.fill((lambda i: _GAMMA * drifts[i]) if drifts else 0)
-        for s in range(1, len(_TIMES)):
-            solution = self._stage()
-            # As values that are read before the loop, the weights stay in registers.
-            ahead, pulls = [*self._routine.constants(_A[s] if s < len(_A) else ())], [c * per_h for c in _C[s]]
+        if self._singular_at_zero:
+            point.fill(x)
+        if h_df_dt := self._df_dt and self._df_dt():
+            h_df_dt.fill(lambda i: where(h_df_dt[i].is_finite(), h * h_df_dt[i], 0))  # infinite for sqrt(t) at 0
+        right.fill((lambda i: _GAMMA * h_df_dt[i]) if h_df_dt else 0)
+        for s in range(1, len(_NODES)):
+            solution = self._solve_stage()
+            # The coefficients are read before the loop, so that they stay in registers.
+            a, c_per_h = [*self._routine.constants(_A[s] if s < len(_A) else ())], [c * per_h for c in _C[s]]
             for i in self._routine.range(self._size):
-                known = [*self._known(i, s - 1), solution[i]]
-                self._stages[i * _KEPT + (s - 1)] = known[-1]
-                self.point[i] = _dot(ahead, known, x[i]) if ahead else self.point[i] + known[-1]
-                right[i] = _dot(pulls, known, _DRIFTS[s] * drifts[i] if drifts and _DRIFTS[s] else None)
-            if _TIMES[s] != _TIMES[s - 1]:
-                self.move(fma(_TIMES[s], h, t))
-        solution = self._stage()
+                k = [*self._stored(i, s - 1), solution[i]]
+                self._stages[i * _KEPT + (s - 1)] = k[-1]
+                point[i] = _dot(a, k, x[i]) if a else point[i] + k[-1]
+                right[i] = _dot(c_per_h, k, _D[s] * h_df_dt[i] if h_df_dt and _D[s] else None)
+            if _NODES[s] != _NODES[s - 1]:
+                self.move(fma(_NODES[s], h, t))
+        solution = self._solve_stage()
         for i in self._routine.range(self._size):
-            self.error[i], self.end[i] = solution[i], self.point[i] + solution[i]
+            self.error[i], self.end[i] = solution[i], point[i] + solution[i]
 
-    def outruns_growth(self) -> Lanes:
-        """Whether the last step had a negative pivot, as it has when some mode grows faster than 1/(γh)."""
+    def has_negative_pivot(self) -> Lanes:
+        """Return whether the last step's LU had a negative pivot, as it has when a mode grows faster than 1/(γh)."""
         least, reciprocals = self._routine.variable(), self._lu.reciprocals
         for i in self._routine.range(len(reciprocals)):
             least.set(where(reciprocals[i] < least, reciprocals[i], least))
         return least < 0
 
-    def filtered(self) -> Array:
-        """(I − γhJ)⁻¹ times the last step's error, which damps that of fast modes (Hairer and Wanner 1996, IV.8)."""
-        shift = self._clock[1]
+    def filtered_error(self) -> Array:
+        """Return (I − γhJ)⁻¹ times the last error, which damps its stiff modes (Hairer and Wanner 1996, IV.8)."""
+        shift = self._scalars[1]
         self._lu.right.fill(lambda i: shift * self.error[i])
         return self._lu.solve()
 
-    def propagated(self) -> tuple[Array, Real]:
-        """exp(hJ) times the `earlier` error, to order 2, from the last step's LU: an array, and a factor for it."""
-        shift, (first, second, third) = self._clock[1], _EXPONENTIAL
-        for ratio in (0, third / second, second / first):
-            self._clock[2] = ratio * shift
-            solution = self._horner()
-        return solution, first * shift
+    def exponential(self, vector: list[Node]) -> Callable[[], tuple[Array, Real]]:
+        """Return a function that approximates exp(hJ)·vector for the last step, as an array and a factor for it.
 
-    def bends(self, i: Index | Real) -> list[Real]:
-        """The three coefficients of one component's dense output, for the last step."""
-        known = [*self._known(i, _KEPT), self.error[i]]
-        return [_dot(row, known) for row in _DENSE]
+        The approximation is a cubic in (I − γhJ)⁻¹, evaluated by Horner's rule, so it reuses the step's LU.
+        """
+        solve = self._lu.solver([v + self._weight * right for v, right in zip(vector, self._right, strict=True)])
 
-    def _known(self, i: Index | Real, stages: int) -> list[Real]:
+        def apply() -> tuple[Array, Real]:
+            shift, (first, second, third) = self._scalars[1], _EXPONENTIAL
+            for ratio in (0, third / second, second / first):
+                self._scalars[2] = ratio * shift
+                solution = solve()
+            return solution, first * shift
+
+        return apply
+
+    def dense_coefficients(self, i: Index | Real) -> list[Real]:
+        """Return the three coefficients of component i's dense output over the last step."""
+        k = [*self._stored(i, _KEPT), self.error[i]]
+        return [_dot(row, k) for row in _DENSE]
+
+    def _stored(self, i: Index | Real, stages: int) -> list[Real]:
         return [self._stages[i * _KEPT + s] for s in range(stages)]
 
 
-def between(first: Real, last: Real, bends: Sequence[Real], share: Number) -> Real:
-    """One component at this share of a step, to order 4."""
-    return first + share * (last - first + (1 - share) * (bends[0] + share * (bends[1] + share * bends[2])))
+class Step(NamedTuple):
+    """A step of size h from the state x, which starts `elapsed` after the last stop. `stepper` holds its results."""
+
+    since: Real  # the time of the last stop
+    elapsed: Real
+    h: Real
+    x: Array
+    stepper: Stepper
+
+    @property
+    def t(self) -> Real:
+        return self.since + self.elapsed
+
+
+class Observer:
+    """Follows the accepted steps inside the routine. Each method does nothing unless it is overridden."""
+
+    def begin(self, t: Real, x: Array) -> None:
+        """Start an interval between two stops."""
+
+    def accept(self, step: Step) -> None:
+        """Take note of an accepted step."""
+
+    def at_stop(self, since: Real, stop: Real, x: Array) -> list[Array]:
+        """End an interval, which may be empty, and return the values to record for it."""
+        return []
+
+
+def dense_output(start: Real, end: Real, coefficients: Sequence[Real], theta: Number) -> Real:
+    """Interpolate one component at the fraction θ of a step, to order 4."""
+    a, b, c = coefficients
+    return start + theta * (end - start + (1 - theta) * (a + theta * (b + theta * c)))
 
 
 def _dot(weights: Sequence[Number], values: Sequence[Real], start: Real | None = None) -> Real:

@@ -1,4 +1,4 @@
-"""What the integrator records of some rows at their stops, and the measures that are read from it."""
+"""What the integrator returns: each row's outcome, and its states, integrals and maxima at the stops."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tbsweep.compiled.lanes import Lanes
 from tbsweep.compiled.program import Floats, Rows
 
-_ROUNDING = 1e-11  # what a constant may drift by
-_SAME_HEIGHT = 5e-7  # two peaks that the integrator cannot tell apart
+_ROUNDING = 1e-11  # the relative amount by which rounding may change a constant quantity
+_SAME_HEIGHT = 5e-7  # the relative difference below which the integrator cannot tell two peaks apart
 
 
 class Outcome(IntEnum):
-    """Named as the statuses that they become."""
+    """How the integration of a row ended. Each outcome has the name of the status that it becomes."""
 
     ok = 0
     course_blows_up = 1
@@ -28,12 +29,14 @@ class Outcome(IntEnum):
 
 
 Outcomes = NDArray[np.int8]
+Fail = Callable[[Lanes, Outcome], None]  # inside a routine, ends the rows in these lanes with an outcome
 
 
 def higher(best: tuple[Any, Any], other: tuple[Any, Any], since: Any, where: Callable[..., Any]) -> tuple[Any, Any]:
-    """Of two pairs (value, time), the later only if it is truly higher. It was sought from the time `since` on.
+    """Return the higher of two pairs (value, time), or the earlier pair `best` if they are equal within the error.
 
-    A rise that goes on from the best point counts however slight it is. `where` is NumPy's or the compiled one.
+    `other` was sought from the time `since` on. If `best` lies at that time, the same rise continues, and any increase
+    beyond rounding counts. `where` is NumPy's function or the traced one.
     """
     margin = where(best[1] >= since, _ROUNDING, _SAME_HEIGHT) * abs(best[0])
     keep = (other[0] <= best[0] + margin) | ~(margin < np.inf)  # NaN wins
@@ -41,31 +44,38 @@ def higher(best: tuple[Any, Any], other: tuple[Any, Any], since: Any, where: Cal
 
 
 @dataclass(frozen=True)
-class Path:
-    """The arrays are (stops, quantities, rows). Areas and peaks are those of the stretch that ends at a stop."""
+class Solution:
+    """The results at the stops, as arrays of the shape (stops, quantities, rows).
+
+    Integrals and peaks are those of the interval that ends at the stop. `outcome` has the shape (rows,).
+    """
 
     stops: Floats  # (stops, rows or 1), rising from the start
     states: Floats
-    areas: Floats
+    integrals: Floats
     peaks: Floats
     peak_times: Floats
     outcome: Outcomes
 
     def state(self, places: Rows) -> Floats:
-        """(quantities, times, rows) from the numbers of some stops, (times, rows or 1)."""
+        """Return the states, (quantities, times, rows), at the stops with the indices `places`, (times, rows or 1)."""
         if places.shape[1] == 1:
             return self.states[places[:, 0]].transpose(1, 0, 2)
         return np.take_along_axis(self.states, places[:, None], axis=0).transpose(1, 0, 2)
 
     def integral(self, which: int, first: Floats, last: Floats) -> Floats:
+        """Return one quadrature's integral, (rows,), between the times of two stops, each (rows or 1,)."""
         total = np.zeros(len(self.outcome))
-        for stop, area in zip(self.stops[1:], self.areas[1:, which], strict=True):
+        for stop, part in zip(self.stops[1:], self.integrals[1:, which], strict=True):
             if (sign := (stop <= last).astype(float) - (stop <= first)).any():
-                total += np.where(sign, sign * area, 0)
+                total += np.where(sign, sign * part, 0)
         return total
 
     def peak(self, which: int, times: Floats, ends: Floats) -> tuple[Floats, Floats]:
-        """The value and the time. `ends` are the values at the two `times`, where a step may have just switched."""
+        """Return one quantity's maximum between two stops and its time, each of the shape (rows,).
+
+        `times` is (2, rows or 1). `ends` is (2, rows): the values at those times, after any switch that happens there.
+        """
         first, last = times
         best = np.where(first <= last, ends[0], np.nan), first
         for k in range(1, len(self.stops)):

@@ -1,0 +1,37 @@
+"""The description of an initial-value problem, which is all that the integrator knows of a model."""
+
+from typing import NamedTuple
+
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.rounding import Rounding
+
+
+class Delays(NamedTuple):
+    """The constant delays τₖ of a delay differential equation. The default, with none, describes an ODE."""
+
+    lengths: tuple[Node, ...] = ()
+    components: tuple[int, ...] = ()  # the indices i of the components that are read at earlier times
+    inputs: tuple[Node, ...] = ()  # the graph inputs for xᵢ(t − τₖ), in the order (lengths, components)
+
+
+class Problem(NamedTuple):
+    """The system dx/dt = rates(t, x, delayed x), and the functions of its solution that are wanted.
+
+    The names of the graph inputs for the state and the delayed state start with "x", and no other names do. Every input
+    but those and `t` is a parameter, which each row supplies. Equal problems can share their compiled code.
+    """
+
+    t: Node
+    x: tuple[Node, ...]
+    rates: tuple[Node, ...]
+    non_negative: tuple[int, ...]  # the components that must not fall below 0; the others may change sign
+    rounding: Rounding  # tells which expressions can lose digits by cancellation
+    delays: Delays = Delays()
+    outputs: tuple[Node, ...] = ()  # are read at the stops, so their global error is checked there
+    integrands: tuple[Node, ...] = ()  # are integrated over each interval between two stops
+    maximized: tuple[Node, ...] = ()  # have their maximum located in each interval
+
+    @property
+    def quadratures(self) -> list[Node]:
+        """Everything that is integrated. That includes the maximized functions, so that the steps resolve them."""
+        return list(dict.fromkeys([*self.integrands, *self.maximized]))
