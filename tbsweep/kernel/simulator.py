@@ -33,7 +33,9 @@ class Simulator:
     def __init__(self, equations: Equations, *, finest: bool) -> None:
         accuracy = Accuracy.FINEST if finest else Accuracy.GOAL_ORIENTED
         self._equations, self._simulation = equations, equations.simulation
-        self._accuracy = max(accuracy, Accuracy.STANDARD) if _loses_digits(equations.simulation) else accuracy
+        self._accuracy = (
+            max(accuracy, Accuracy.GOAL_ORIENTED_STANDARD) if _loses_digits(equations.simulation) else accuracy
+        )
         self._delays = _delays(equations)
         self._program = cache(lambda *nodes: Program(nodes))
         self._at_stops = cache(lambda *nodes: Program(right_continuous(nodes, equations.graph.input("t"))))

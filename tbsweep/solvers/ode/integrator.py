@@ -19,16 +19,23 @@ from tbsweep.solvers.ode.switches import Switches, distinct, pace, stacked, swit
 
 
 class Accuracy(IntEnum):
-    """The settings of error control, from the loosest to the tightest. Only the first is goal-oriented."""
+    """The settings of error control, from the loosest to the tightest. `error_control` explains the first two."""
 
     GOAL_ORIENTED = 0
-    STANDARD = 1
-    FINE = 2
-    FINEST = 3
+    GOAL_ORIENTED_STANDARD = 1  # at the standard tolerance, and with no discount for damping
+    STANDARD = 2
+    FINE = 3
+    FINEST = 4
 
 
-_TOLERANCES = (1e-5, 3e-7, 3e-9, 3e-11)  # of the local error, for each Accuracy
-_MAX_STEPS = (20_000, 125_000, 125_000, 300_000)  # likewise
+# For each accuracy: the tolerance of the local error, the most steps, and the accuracy at which a row is repeated.
+_SETTINGS = {
+    Accuracy.GOAL_ORIENTED: (1e-5, 20_000, Accuracy.STANDARD),
+    Accuracy.GOAL_ORIENTED_STANDARD: (3e-7, 50_000, Accuracy.FINE),
+    Accuracy.STANDARD: (3e-7, 50_000, Accuracy.FINE),
+    Accuracy.FINE: (3e-9, 125_000, Accuracy.FINEST),
+    Accuracy.FINEST: (3e-11, 312_500, None),
+}
 _FIRST_RUN = 0.02  # of those steps: rows that need more run again by themselves, where they hold up no other lanes
 # The estimate of the global error belongs to the embedded method of order 4, so it is mostly 5 to 100 times too large.
 _GLOBAL_TOLERANCE = 1.5e-5
@@ -86,28 +93,25 @@ class Integrator:
 def _min_accuracy(problem: Problem) -> Accuracy:
     """Choose a tighter tolerance where the estimate of the global error cannot be relied on.
 
-    It misses the errors that come from delays, from switches on the state, from forcing, and in the time of a peak.
+    There is none with delays. It misses the errors from switches on the state, from forcing, and in a peak's time.
     """
-    nodes, has_delays = [*problem.rates, *problem.integrands], bool(problem.delays.components)
-    switches = switches_on_state(nodes)
-    if "step" in switches and not has_delays:
+    if problem.delays.components:
+        return Accuracy.STANDARD
+    nodes = [*problem.rates, *problem.integrands]
+    if "step" in (switches := switches_on_state(nodes)):
         return Accuracy.FINE
-    unreliable = has_delays or switches or problem.maximized or pace(nodes, problem.t)
-    return Accuracy.STANDARD if unreliable else Accuracy.GOAL_ORIENTED
+    unreliable = switches or problem.maximized or pace(nodes, problem.t)
+    return Accuracy.GOAL_ORIENTED_STANDARD if unreliable else Accuracy.GOAL_ORIENTED
 
 
-def _solve(run: Driver, inputs: Values, total: Floats, accuracy: int) -> Floats:
+def _solve(run: Driver, inputs: Values, total: Floats, accuracy: Accuracy) -> Floats:
     """Return the routine's results, of the shape (results, rows), at the first accuracy that suffices for each row.
 
     `total` has the shape (rows,), and is the scale of the absolute tolerance.
     """
-    tolerance, max_steps, goal_oriented = (
-        _TOLERANCES[accuracy],
-        _MAX_STEPS[accuracy],
-        accuracy == Accuracy.GOAL_ORIENTED,
-    )
-    inputs = inputs | {"tolerance": tolerance, "goal_oriented": float(goal_oriented)}
-    inputs |= {"max_steps": max_steps, "min_floor": 0.0}
+    (tolerance, max_steps, tighter), goal_oriented = _SETTINGS[accuracy], accuracy < Accuracy.STANDARD
+    inputs = inputs | {"tolerance": tolerance, "max_steps": max_steps, "min_floor": 0.0}
+    inputs |= {"goal_oriented": float(goal_oriented), "damping": float(accuracy == Accuracy.GOAL_ORIENTED)}
     results = run(inputs | {"max_steps": _FIRST_RUN * max_steps}, len(total))
     outcome, global_error = results[:2]
     if not goal_oriented:
@@ -117,10 +121,9 @@ def _solve(run: Driver, inputs: Values, total: Floats, accuracy: int) -> Floats:
         if (rows := np.flatnonzero(np.isin(outcome, [Outcome.too_many_steps, Outcome.course_blows_up]))).size:
             floor = _ABSOLUTE_TOLERANCE / tolerance * total[rows]
             results[:, rows] = run(select(inputs, rows) | {"min_floor": floor}, len(rows))
-    if accuracy == Accuracy.FINEST:
-        outcome[(outcome == Outcome.ok) & (global_error > _TOO_SENSITIVE)] = Outcome.course_too_sensitive
-    elif (
-        rows := np.flatnonzero(np.where(outcome == Outcome.ok, global_error > _GLOBAL_TOLERANCE, goal_oriented))
-    ).size:
-        results[:, rows] = _solve(run, select(inputs, rows), total[rows], accuracy + 1)
+    succeeded = outcome == Outcome.ok
+    if tighter is None:
+        outcome[succeeded & (global_error > _TOO_SENSITIVE)] = Outcome.course_too_sensitive
+    elif (rows := np.flatnonzero(np.where(succeeded, global_error > _GLOBAL_TOLERANCE, goal_oriented))).size:
+        results[:, rows] = _solve(run, select(inputs, rows), total[rows], tighter)
     return results

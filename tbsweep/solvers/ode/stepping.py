@@ -39,13 +39,13 @@ class Stepping:
         self._stops = routine.inputs([f"stop{k}" for k in range(stops)])
         self._span = self._stops[stops - 1] - self._stops[0]
         self._x = x = routine.array(size + len(integrands))
-        self._state, self._quadratures = x.part(0, size), x.part(size, len(integrands))
-        self._state.fill(routine.inputs([f"start{i}" for i in range(size)]))
+        self._quadratures = x.part(size, len(integrands))
+        x.part(0, size).fill(routine.inputs([f"start{i}" for i in range(size)]))
         floor, zero_floor = routine.array(len(x)), routine.input("zero_floor")
         floor.part(0, size).fill(
             lambda i: larger(where(x[i] > 0, _FLOOR * x[i], zero_floor), routine.input("min_floor"))
         )
-        positivity = Positivity(routine, problem, self._state, floor, self._fail)
+        positivity = Positivity(routine, problem, x, floor, self._fail)
 
         history = DelayHistory(routine, problem, x, self._fail) if problem.delays.components else History()
         midpoint = graph.input("midpoint")
@@ -55,7 +55,7 @@ class Stepping:
         df_dt = history.total_derivatives(rates, frozen(graph.tangents(rates, {t: graph.one}), t, midpoint))
         unknowns = [*problem.x, *graph.inputs("quadrature", len(integrands))]
         self._stepper = stepper = Stepper(routine, rates, df_dt, unknowns, t, floor, history.move)
-        self._norm = ErrorNorm(routine, problem, stepper, rates[size:])
+        self._norm = ErrorNorm(routine, problem, stepper, rates[size:], positivity.highest)
         self._forced_rate = routine.variable()  # the steps per unit of time that periodic forcing requires
         self._forcing = routine.formulas([rate]) if (rate := pace(rates, t)) else None
         self._controller = StepSizeController(routine, self._span, [self._resolve_forcing, history.limit])
@@ -64,7 +64,7 @@ class Stepping:
         peaks, self._global_error = Peaks(routine, stepper, maximized), routine.array(1)
         self._observers: list[Observer] = [*([peaks] if maximized else []), history, positivity]
         if history.is_empty:  # with delays, errors also travel through the past, which the Jacobian does not show
-            self._observers.append(GlobalError(routine, problem, stepper, peaks.values, self._global_error))
+            self._observers.append(GlobalError(routine, problem, self._norm, peaks.values, self._global_error))
 
     def compile(self, width: int) -> Driver:
         """Return the routine. Its results are the outcome, the global error, and `width` values for each stop.
@@ -135,15 +135,15 @@ class Positivity(Observer):
 
     def __init__(self, routine: Routine, problem: Problem, x: Array, floor: Array, fail: Fail) -> None:
         self._routine, self._floor, self._fail = routine, floor, fail
-        self._is_checked = routine.constants(i in problem.non_negative for i in range(len(x)))
-        self._highest = routine.array(len(x), fill=x)
-        for i in routine.range(len(x)):
+        self._is_checked = routine.constants(i in problem.non_negative for i in range(len(problem.x)))
+        self.highest = routine.array(len(x), fill=x)  # stays 0 for the quadratures
+        for i in routine.range(len(self._is_checked)):
             fail(x[i] * self._is_checked[i] < 0, Outcome.course_goes_negative)
 
     def accept(self, step: Step) -> None:
-        routine, end, highest = self._routine, step.stepper.end, self._highest
+        routine, end, highest = self._routine, step.stepper.end, self.highest
         undershoot, lowest = routine.input("undershoot"), routine.variable()
-        for i in routine.range(len(highest)):
+        for i in routine.range(len(self._is_checked)):
             highest[i] = top = larger(end[i], highest[i])
             margin = fma(undershoot, top + self._floor[i], end[i]) * self._is_checked[i]
             with routine.all_lanes():
