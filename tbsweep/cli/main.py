@@ -46,7 +46,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
         with target.open("xb") as file:
             file.write(path.read_bytes())
         print(f"Wrote {target}", file=sys.stderr)
-    print(f"Next: cd {shlex.quote(str(folder))} && tbsweep run", file=sys.stderr)
+    print(
+        f"Next: cd {shlex.quote(str(folder))} && tbsweep analyze models/my_model.yaml && tbsweep run", file=sys.stderr
+    )
 
 
 @app.command()

@@ -22,6 +22,11 @@ _MAX_ROWS = 40  # Of a longer list, only the first _SHOWN entries are printed.
 _SHOWN = 20
 _MAX_FORMULA_LENGTH = 600  # characters
 _QUIET_SECONDS = 2.0  # before progress is shown
+_MEANING = {
+    "transcritical": "two equilibria cross",
+    "fold": "two endemic equilibria meet and disappear",
+    "hopf": "oscillations begin or end",
+}
 T = TypeVar("T")
 
 
@@ -97,7 +102,7 @@ def _reproduction(analysis: Analysis) -> None:
     paragraph(sentences.outlook(analysis))
     for scenario, r0 in analysis.R0_under.items():
         result = "there is no R0" if r0 is None else f"R0 is {r0:.6g}"
-        paragraph(f"With the final parameter values of {scenario}, {result}.")
+        paragraph(f"In the scenario {scenario}, after all its changes, {result}.")
 
 
 def _strains(analysis: Analysis) -> None:
@@ -139,7 +144,7 @@ def _parameters(analysis: Analysis) -> None:
         names.sort(key=lambda name: (name not in analysis.controls, -round(abs(analysis.sensitivity[name] or 0), 9)))
 
     def row(name: str) -> list[Any]:
-        threshold = None if analysis.R0 is None else "none"
+        threshold = None if analysis.R0 is None else "no value gives R0 = 1"
         if analysis.thresholds[name]:
             threshold = sentences.threshold_sentence(analysis, name).replace("{}", name)
         found = (indices[output][name] for output in outputs)
@@ -158,13 +163,17 @@ def _disease_free_cycle(analysis: Analysis) -> None:
 
 def _equilibria(analysis: Analysis, **more_labels: str) -> None:
     equilibria = analysis.equilibria
-    method = "the list is complete" if analysis.exhaustive else "from a numerical search, which is not exhaustive"
+    method = "no others exist" if analysis.exhaustive else "from a numerical search, which is not exhaustive"
     print(f"\nEquilibria ({method})")
     if not equilibria:
         print("  none")
         return
     rows: list[list[Any]] = [[name, *(e.state[name] for e in equilibria)] for name in _first(equilibria[0].state)]
-    labels = {"stability": "stability", "bc_J": "Bellman–Cooke J", "max_real_eigenvalue": "largest real part"}
+    labels = {
+        "stability": "stability",
+        "bc_J": "Bellman–Cooke J",
+        "max_real_eigenvalue": "eigenvalues' largest real part",
+    }
     rows += [[label, *(getattr(e, key) for e in equilibria)] for key, label in (labels | more_labels).items()]
     print_table(["", *(e.kind.replace("_", "-") for e in equilibria)], rows, indent="  ")
     _left_out(equilibria[0].state, "more compartments")
@@ -205,9 +214,9 @@ def _controls(analysis: Analysis) -> None:
         for point in analysis.bifurcations:
             if point.parameter == name:
                 kind = " ".join(filter(None, (point.direction, point.kind.replace("hopf", "Hopf"))))
-                print(f"    {kind} bifurcation at {name} = {point.value:.7g}")
+                print(f"    {kind} bifurcation at {name} = {point.value:.6g} ({_MEANING[point.kind]})")
     if analysis.bifurcation:
-        print(f"  The bifurcation at R0 = 1 along {analysis.controls[0]} is {analysis.bifurcation}.")
+        print(f"  When {analysis.controls[0]} varies, the bifurcation at R0 = 1 is {analysis.bifurcation}.")
 
 
 def _delays(analysis: Analysis) -> None:

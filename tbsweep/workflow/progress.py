@@ -158,7 +158,7 @@ class Progress(logging.Handler):
         running = [self.jobs[key] for key in list(self._running)[:_MAX_JOBS_LISTED]]
         return [
             f"{self._done} of {len(self.jobs)} jobs done after {minutes}:{seconds:02}" if self.jobs else "Planning",
-            *(": ".join(filter(None, (_label(job), self._last_log_line(job)[:100]))) for job in running),
+            *(": ".join(filter(None, (f"running {_label(job)}", self._last_log_line(job)[:100]))) for job in running),
         ]
 
     def _last_log_line(self, job: Job) -> str:

@@ -15,16 +15,16 @@ definitions:                # names for parts of the equations
 
 infected: [L, I]            # every compartment that carries the infection, latent ones too
 
-parameters:                 # `range` is where it is sampled; `bounds` is where it has meaning
+parameters:                 # `range`: the values to sample. `bounds`: the values that are possible.
   Lambda: {value: 1500, description: births, unit: people per year}
   beta: {value: 10, range: [2, 20], description: effective contact rate, unit: per year}
-  p: {value: 0.1, range: [0.05, 0.15], bounds: [0, 1], description: share with fast progression}
+  p: {value: 0.1, range: [0.05, 0.15], bounds: [0, 1], description: fraction with fast progression}
   k: {value: 0.002, range: [0.001, 0.004], description: reactivation rate, unit: per year}
   r: {value: 1, range: [0.2, 4], description: treatment rate, unit: per year}
   d: {value: 0.15, description: death rate from TB, unit: per year}
   mu: {value: 1/70, description: natural death rate, unit: per year}
 
-initial: {S: 100000, I: 10} # the start of the time course
-controls: [beta, r]         # what you can change: these get thresholds, maps and bifurcation diagrams
+initial: {S: 100000, I: 10} # the start of the trajectory
+controls: [beta, r]         # what you can change: these get thresholds, heat maps and bifurcation diagrams
 outputs:                    # computed at equilibrium for every sample
   prevalence: I/N

@@ -61,7 +61,7 @@ def eradication_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
         return "R0 < 1 is not enough, and no value of {} alone removes the endemic state"
     nearest = min(analysis.thresholds[name], key=lambda t: abs(t - analysis.parameters[name]))
     condition = f"{{}} {'<' if fold < nearest else '>'} {_with_zeros(fold, digits)}"
-    return f"R0 < 1 is not enough: an endemic state persists until {condition}, the eradication threshold"
+    return f"R0 < 1 is not enough: removing the endemic state needs {condition} (the eradication threshold)"
 
 
 def outlook(analysis: Analysis) -> str:
@@ -80,7 +80,7 @@ def outlook(analysis: Analysis) -> str:
     if r0 < 1 and regime in ("endemic", "no_stable_state"):
         return "The disease-free state is unstable although R0 < 1." + f" {endemic_note}" * (stable > 0)
     if r0 < 1 and stable:
-        return "A small outbreak dies out, but established disease persists, because an endemic state is stable."
+        return "A small outbreak dies out. But if the disease is already common it stays: an endemic state is stable."
     if stable:
         return f"The disease spreads. {endemic_note}"
     opening = "A small outbreak dies out." if r0 < 1 else "The disease spreads."

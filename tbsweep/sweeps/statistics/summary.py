@@ -25,8 +25,8 @@ _MAX_CACHED_ROWS = 2**24  # A column of up to this many rows (128 MB) is read on
 _MAX_RECOMPUTED = 2**22
 # For each regime in which a long-run output is doubtful, the words of its warning.
 _DOUBTFUL_REGIMES = {
-    "multistable": "have several stable states, and use the one with the most infection",
-    "no_stable_state": "have no stable state, and use an unstable one",
+    "multistable": "have several stable states. They use the state with the most infection",
+    "no_stable_state": "have no stable state. They use an unstable state",
 }
 
 
