@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from support import build, slope
 
 from tbsweep.algebra import quasi_polynomial
+from tbsweep.solvers.stability.matrix_winding import count_roots
 
 KADDAR = {  # Kaddar (2009)
     "equations": {"S": "A - mu*S - f(t - tau)", "I": "f - (mu + alpha + gamma)*I"},
@@ -277,3 +278,11 @@ def test_the_critical_delay_of_a_state_that_is_not_the_most_infected():
     found = build(content | {"parameters": KADDAR["parameters"] | {"c": 0.001, "nu": 0.015}}).analyze()
     assert [state.stability for state in found.equilibria] == ["unstable", "stable", "unstable"]
     assert found.critical_delays["tau"][0] == pytest.approx(2.846533, abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [2, 25, 40])
+@pytest.mark.parametrize(("gain", "delay"), [(0.05, 100), (0.02, 300)])
+def test_many_copies_of_a_stable_delay_equation_have_no_unstable_root(size, gain, delay):
+    """z′ = −z + g·z(t − τ) is stable at every delay if |g| < 1. A trace grows faster with the size than a norm does."""
+    matrices = np.array([[-np.eye(size), gain * np.eye(size)]])
+    assert count_roots(matrices, np.array([[0.0, delay]]), np.zeros(1))[0] == 0

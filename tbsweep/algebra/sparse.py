@@ -115,9 +115,9 @@ def elimination_order(rows: Sequence[Mapping[int, Node]], priority: Sequence[int
 
     `priority` may give a number for each of the first rows, and is 0 for the rest. Rows with a lower number come first.
 
-    The elimination is carried out on the fingerprints, so no pivot is chosen that is zero for all inputs. An
-    off-diagonal entry is chosen only if the whole remaining diagonal is zero. A matrix that is singular for all inputs
-    gets zero pivots.
+    The elimination is carried out on fingerprints, which are the entries' values at a random point modulo a prime. So
+    a pivot is identically zero only if the matrix is singular for all inputs. An off-diagonal entry is chosen only if
+    the whole remaining diagonal is zero. The numerical size of an entry is not considered.
     """
     remaining = {i: {j: a.fingerprint for j, a in row.items()} for i, row in enumerate(rows)}
     columns: dict[int, set[int]] = {j: set() for j in remaining}

@@ -25,7 +25,8 @@ def real_roots(coefficients: Floats, *, negative: bool = False) -> Floats:
     """Return the real roots in the shape (roots, rows). An entry that is NaN or infinite stands for no root.
 
     `coefficients` has the shape (degree + 1, rows), with the lowest power first. Negative roots may be left out unless
-    `negative` is true.
+    `negative` is true. Above degree 2, a root of even multiplicity may be missed, and non-zero roots are sought only
+    between the magnitudes 1e-150 and 1e150.
     """
     degree, rows = len(coefficients) - 1, coefficients.shape[1]
     if degree < 2:
@@ -63,7 +64,7 @@ def _positive_roots(degree: int) -> Callable[[Values, int], Floats]:
         return value, derivative
 
     for level in routine.range(degree):
-        # An index beyond the last coefficient is harmless, because its factor is 0.
+        # An index beyond the last coefficient is clamped to the array, and its factor is 0.
         for k in range(degree + 1):
             c[k] = factors[level * (degree + 1) + k] * given[degree - 1 + k - level.real()]
         sign = routine.variable()  # Just right of 0, the sign is that of the lowest non-zero coefficient.

@@ -1,7 +1,7 @@
 """Evaluate a range of a sweep's rows with the kernel, and return the parameters and the results as Arrow tables.
 
-Most designs generate their rows from the seed. A table or a fit has its rows in a parquet file instead. Throughout this
-file, `stored` is the path of that file, or None.
+Most designs generate their rows from the seed. A fit, or a sweep of the user's table, reads them from a parquet file.
+Throughout this file, `stored` is the path of that file, or None.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from tbsweep.store import rows
 from tbsweep.store.samples import GROUP_ROWS, floats, rows_between
 from tbsweep.sweeps.space import Rows
 
-_MAX_GROUP_VALUES = 2**22  # the values in one parquet row group, 32 MB, which bounds a job's memory
+_MAX_GROUP_VALUES = 2**22  # the computed values in one parquet row group, 32 MB, which limits a job's memory
 
 
 def columns_of(kernel: Kernel, stored: Path | None) -> Columns:
@@ -47,7 +47,8 @@ def sample_tables(
 ) -> Iterator[pa.Table]:
     """Evaluate the rows with these `numbers`, and yield them in tables of bounded size.
 
-    The parameter values come from `design`, or from the stored table if `design` is None. A table has the row number,
+    The parameter values come from `design`, which maps a range of rows to one array (rows,) for each varied parameter.
+    If `design` is None, they come from the stored table. A yielded table has the row number,
     the varied parameters, the status, the results, and any other columns of the stored table.
     """
     columns = columns_of(kernel, stored)

@@ -1,6 +1,7 @@
 """The base classes for the rows of the tables that a sweep produces.
 
-Each table is a dataclass. Its fields are the table's columns, in order, after `model` and `sweep`.
+Each table is a dataclass. Its fields, except those with repr=False, are the table's
+columns, in order, after `model` and `sweep`.
 """
 
 from collections.abc import Callable, Iterable
@@ -50,7 +51,7 @@ class SweepWarning(Record):
 
 @dataclass(frozen=True)
 class Index(Record):
-    """A sensitivity index of one output to one factor. If it cannot be computed, a note gives the reason."""
+    """The base of the rows that give one output's sensitivity to one factor. Subclasses add the index and a note."""
 
     output: str
     parameter: str

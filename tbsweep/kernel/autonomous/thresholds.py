@@ -75,7 +75,7 @@ class AutonomousThreshold(ThresholdParameter):
         """Return R0 with the parameter at one of `points` in each row. It is NaN without a disease-free state."""
         values = self._at(values, points)
         r0 = self._reproduction(values, len(points))[0]
-        for i in self._equations.uninfected[:1]:
+        for i in self._equations.uninfected[:1]:  # A missing state is NaN in every compartment, so one test suffices.
             r0[np.isnan(values[f"y{i}"])] = np.nan
         return r0
 
@@ -93,7 +93,7 @@ class AutonomousThreshold(ThresholdParameter):
                 which = covering(inside)
                 inside[which] &= np.abs(self.r0(select(values, which), points[which]) - 1) < _R0_TOL
                 points[~inside] = np.nan
-        return candidates[~np.isnan(candidates).all(axis=1)] + 0.0
+        return candidates[~np.isnan(candidates).all(axis=1)] + 0.0  # Adding 0.0 turns −0.0 into 0.0.
 
     def _candidates(self, strain: Strain) -> list[Candidates]:
         """Return the functions that give this strain's candidates. Raise TooLarge if there is no closed form.
@@ -107,6 +107,7 @@ class AutonomousThreshold(ThresholdParameter):
                 raise TooLarge
             return []
         if block and block.trace is not None and block.product is not None:
+            # K has rank 1 or 2, so det(I − K) is 1 − trace + the product of its two leading eigenvalues.
             function = 1 - block.trace + block.product
         elif not through_state and (power := self._power(strain)) is not None:
             return [self._power_law(strain, power)] if power else []
@@ -124,7 +125,7 @@ class AutonomousThreshold(ThresholdParameter):
         return real_roots(polynomial(values, rows), negative=self._bounds[0] < 0)
 
     def _power(self, strain: Strain) -> int | None:
-        """Return the k for which F is proportional to pᵏ while V does not depend on the parameter p, or None.
+        """Return the k in (0, 1, −1, 2) for which F is proportional to pᵏ while V does not depend on p, or None.
 
         The test doubles p in the expressions' fingerprints, which are their values at a random point modulo a prime.
         """

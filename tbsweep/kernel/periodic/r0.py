@@ -24,7 +24,7 @@ from tbsweep.model.status import Codes, Status, flag
 from tbsweep.solvers import linear_algebra
 from tbsweep.solvers.ode.period_map import Compiled, refine_mesh
 
-# At this relative step of a central difference, the errors of truncation and of rounding are both near 1e-8.
+# At this relative step of a central difference, the truncation error is near 1e-8, and noise grows about 1e4 times.
 _DIFFERENCE_STEP = 1e-4
 # A sensitivity index is rounded to the decimals that this error leaves.
 _DECIMALS = 8
@@ -59,7 +59,8 @@ class PeriodicR0:
         links = [[a or b for a, b in zip(*rows, strict=True)] for rows in zip(f, v, strict=True)]
         self._blocks = [block for block in irreducible_blocks(links) if any(flat(submatrix(f, block)))]
         self.members = [[eq.infected[k] for k in block] for block in self._blocks]
-        self._growths = [self._period_map.pencil_root(submatrix(f, b), submatrix(v, b)) for b in self._blocks]
+        # Each solver returns g at the input R, and the zero of g that it finds from there.
+        self._block_solvers = [self._period_map.pencil_root(submatrix(f, b), submatrix(v, b)) for b in self._blocks]
         imports, feeds = self._without_disease(rates), self._without_disease(flat(graph.jacobian(rates, uninfected)))
         flows = [*flat(f), *(-a for i, row in enumerate(v) for j, a in enumerate(row) if i != j)]
         self._non_zero = [k for k, entry in enumerate(flat(f) + flat(v)) if entry]
@@ -101,18 +102,20 @@ class PeriodicR0:
         """Return (p/R0)·∂R0/∂p in the shape (parameters, rows), and its status.
 
         By implicit differentiation of g(R0, p) = 0, the index is −(p·∂g/∂p)/(R·∂g/∂R). Both derivatives are central
-        differences on the mesh that gave R0. `r0` and `leading` are results of calling this object.
+        differences on the mesh that gave R0. `r0` and `leading` are results of calling this object, and `leading`
+        holds the two leading eigenvalues of each block in the shape (blocks, 2, rows).
         """
         eq, status = self._equations, np.zeros(len(r0), np.int8)
         flag(status, r0 == 0, Status.R0_is_zero)
         flag(status, (leading[:, 0] >= (1 - MESH_RTOL) * r0).sum(axis=0) > 1, Status.equal_eigenvalues)
+        # The solvers' further inputs are the number of mesh steps, the trial value R, and the floor of their search.
         here = values | {"steps": self._cached_solution(values, len(r0)).meshes, "R": r0, "min_R": np.nan}
         result, defined = np.full((len(eq.p), len(r0)), np.nan), (status == 0) & np.isfinite(r0)
-        for number, growth in enumerate(self._growths):
+        for number, growth in enumerate(self._block_solvers):
             if (own := np.flatnonzero((leading[number, 0] == r0) & defined)).size:
                 subset = self._period_map.with_mesh(select(here, own), own.size)
                 in_r, *in_p = (self._difference(growth, subset, own.size, p) for p in (eq.graph.input("R"), *eq.p))
-                result[:, own] = np.round(-np.reshape(in_p, (-1, own.size)) / in_r, _DECIMALS) + 0.0
+                result[:, own] = np.round(-np.reshape(in_p, (-1, own.size)) / in_r, _DECIMALS) + 0.0  # not −0.0
         # A parameter has no index if changing it breaks the periodicity, as a frequency does while the period is fixed.
         for k, p in enumerate(eq.p):
             if p in self._in_waves:
@@ -155,7 +158,7 @@ class PeriodicR0:
             return np.asarray((np.abs(coarse - fine) <= MESH_RTOL * np.abs(fine)).all(axis=0))
 
         status = self._period_map.status(values, rows)
-        for i in self._equations.uninfected[:1]:
+        for i in self._equations.uninfected[:1]:  # A missing state is NaN in every compartment, so one test suffices.
             flag(status, np.broadcast_to(np.isnan(values[f"y{i}"]), rows), Status.no_disease_free_state)
         flag(status, np.full(rows, not any(self._kind.new_infections)), Status.no_new_infections)
         found, meshes = np.full((len(self.members) + 2, rows), np.nan), np.full(rows, np.nan)
@@ -184,7 +187,7 @@ class PeriodicR0:
         flag(status, ~(linear_algebra.solve(v, np.ones((size, rows))).min(axis=0) > 0), Status.infected_never_leave)
         found, valid = np.zeros_like(previous), np.flatnonzero(status == 0)
         found[0], subset = status, select(values, valid)
-        for k, (block, growth) in enumerate(zip(self._blocks, self._growths, strict=True), 2):
+        for k, (block, growth) in enumerate(zip(self._blocks, self._block_solvers, strict=True), 2):
             gains, losses = (matrix[valid][:, block][:, :, block] for matrix in (f, v))
             averaged = np.abs(linear_algebra.eigenvalues(np.asarray(np.linalg.solve(losses, gains), float))).max(axis=1)
             start = np.where(previous[k, valid] > 0, previous[k, valid], averaged)

@@ -1,7 +1,10 @@
 """The two results that follow from the R0 of a periodic model: disease-free stability, and parameter thresholds.
 
-The disease-free solution is stable if R0 < 1 and unstable if R0 > 1 (Wang and Zhao 2008). A threshold is a value of one
-parameter p at which R0 = 1. If the matrix F of new infections is proportional to p and nothing else depends on p, then
+The disease-free solution is stable if R0 < 1 and unstable if R0 > 1 (Wang and Zhao 2008). If it is one of a family of
+such solutions, as in a model without births, R0 < 1 makes it only marginal.
+
+A threshold is a value of one parameter p at which R0 = 1.
+If the matrix F of new infections is proportional to p and nothing else depends on p, then
 R0 is proportional to p and the threshold is p/R0. Otherwise R0 − 1 is scanned for zeros between the bounds of p.
 
 `values` holds the parameters p0, p1, … and the disease-free state y0, y1, … of `rows` independent rows.
@@ -32,6 +35,7 @@ class PeriodicStability:
         self._below_one = MARGINAL if len(equations.disease_free_laws) > len(equations.conservation_laws) else STABLE
 
     def __call__(self, values: Values, rows: int, *, with_j: bool = False) -> tuple[Codes, Floats]:
+        """Return the verdicts, (rows,). The second result is all NaN, since a cycle has no Bellman–Cooke number."""
         gap = self._reproduction(values, rows)[0] - 1
         conditions = [gap > _MARGINAL_TOL, gap >= -_MARGINAL_TOL, gap < 0]
         return np.select(conditions, [UNSTABLE, MARGINAL, self._below_one], NULL).astype(np.int8), np.full(rows, np.nan)
@@ -50,8 +54,10 @@ class PeriodicStability:
 class PeriodicThreshold(ThresholdParameter):
     """The `Threshold` of the parameter `name` in a periodic model."""
 
-    def __init__(self, eq: Equations, kind: Periodic, free: DiseaseFreeSolver, r0: PeriodicR0, name: str) -> None:
-        super().__init__(eq, free, name)
+    def __init__(
+        self, eq: Equations, kind: Periodic, disease_free: DiseaseFreeSolver, r0: PeriodicR0, name: str
+    ) -> None:
+        super().__init__(eq, disease_free, name)
         p, f = self._parameter, flat(r0.f)
         self._r0, self.moves_state = r0, p in r0.in_state
         through_state = self.moves_state and not r0.in_matrices.isdisjoint(eq.x + eq.y)

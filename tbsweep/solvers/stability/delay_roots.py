@@ -13,7 +13,7 @@ from tbsweep.compiled.program import Floats
 from tbsweep.solvers.linear_algebra import Complex
 
 # This is the degree of the collocation polynomial. It resolves a few oscillations within the longest delay.
-_NODES = 24
+_DEGREE = 24
 # This limits the starts along the imaginary axis, and with them the time that a very long delay takes.
 _MAX_STARTS = 4000
 # Only this many of the rightmost results are checked for duplicates. About ten starts lead to each root.
@@ -41,7 +41,10 @@ class DelayMatrix:
         return np.asarray(value), np.asarray(identity + np.tensordot(factors * self.lags, self.matrices, 1))
 
     def rightmost(self) -> Complex:
-        """Return the roots by decreasing real part, with multiplicity. Far to the left, some roots are missing."""
+        """Return the roots by decreasing real part.
+
+        A multiple root is repeated only if collocation resolves it. Far to the left, some roots are missing.
+        """
         if not self.matrices[self.lags > 0].any():
             return np.sort(np.linalg.eigvals(self.matrices.sum(axis=0)) + 0j)[::-1]
         longest = self.lags[self.matrices.any(axis=(1, 2))].max()
@@ -49,7 +52,8 @@ class DelayMatrix:
         guesses = guesses[guesses.imag >= 0]
         found = self._newton(guesses)
         roots = list(found[np.abs(found - guesses) <= 1e-4 * np.abs(guesses) + self._atol])
-        # Collocation misses the roots of high frequency, which are about 2π/τ apart. Starts 1/τ apart find them.
+        # Collocation misses the roots of high frequency, which are about 2π/τ apart. Starts about 1/τ apart find them,
+        # unless _MAX_STARTS forces a wider spacing. `top` bounds |s| for the roots right of those found so far.
         top = min(self._radius(min(found.real[np.isfinite(found)].max(initial=-3 / longest), 0)), 1e300)
         on_axis = 1j * np.linspace(0, top, int(min(top * longest, _MAX_STARTS)) + 2)
         # A short delay barely moves the roots of the undelayed equation.
@@ -65,7 +69,7 @@ class DelayMatrix:
 
     @property
     def _atol(self) -> float:
-        """The absolute tolerance of a root, which is the rounding error of the largest entry."""
+        """The absolute tolerance of a root, which is about 50 rounding errors of the largest entry."""
         return 1e-14 * float(np.abs(self.matrices).max())
 
     def _collocation_roots(self, longest: float) -> Complex:
@@ -73,17 +77,18 @@ class DelayMatrix:
 
         Both the differentiation matrix and the delayed values come from barycentric Lagrange interpolation.
         """
-        size, k = self.matrices.shape[1], np.arange(_NODES + 1)
-        times = longest * (np.cos(np.pi * k / _NODES) - 1) / 2
-        weights = (-1.0) ** k / np.where(k % _NODES, 1, 2)
+        size, k = self.matrices.shape[1], np.arange(_DEGREE + 1)
+        times = longest * (np.cos(np.pi * k / _DEGREE) - 1) / 2
+        weights = (-1.0) ** k / np.where(k % _DEGREE, 1, 2)
         derivative = weights / weights[:, None] / (times[:, None] - times + np.eye(len(k)))
         derivative -= np.diag(derivative.sum(axis=1))
         # Only the delayed components need a history.
         lagged = np.flatnonzero(self.matrices[1:].any(axis=(0, 1)))
         # `spread` maps the unknowns of the eigenvalue problem to the state at each Chebyshev point.
-        spread = np.zeros((len(k), size, size + _NODES * len(lagged)))
+        spread = np.zeros((len(k), size, size + _DEGREE * len(lagged)))
         spread[0, :, :size] = np.eye(size)
-        spread[1:, lagged, size:] = np.eye(_NODES * len(lagged)).reshape(_NODES, len(lagged), -1)
+        spread[1:, lagged, size:] = np.eye(_DEGREE * len(lagged)).reshape(_DEGREE, len(lagged), -1)
+        # The tiny offset avoids a division by 0 where a delay falls on a node.
         basis = weights / (-np.minimum(self.lags, longest)[:, None] - times + 1e-200 * longest)
         states = np.tensordot(basis / basis.sum(axis=1, keepdims=True), spread, 1)
         history = np.tensordot(derivative[1:], spread[:, lagged], 1).reshape(-1, spread.shape[2])

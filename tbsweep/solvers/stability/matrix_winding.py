@@ -4,9 +4,9 @@ The equation z′(t) = Σ Aₖ z(t − τₖ), with τ₀ = 0, has the character
 sweep follows the argument of det Δ(s) up the line s = shift + iy. It works on the numerical matrices, so it also serves
 systems whose determinant is too large to expand.
 
-Each step keeps ‖Δ⁻¹·δΔ‖ below 0.8 in the Frobenius norm. The argument then differs from its linear prediction by at
-most 1.6, which is less than π, so no turn is missed. The sweep ends where s outweighs all the Aₖ. Each row is an
-independent problem with its own matrices and delays.
+Each step keeps ‖Δ⁻¹·δΔ‖ below 0.8 in the Frobenius norm, so that log det(I + Δ⁻¹·δΔ) is within 0.81 of trace(Δ⁻¹·δΔ).
+It also keeps that trace within 2 of its linear prediction. The two errors add up to less than π, so no turn is missed.
+The sweep ends where s outweighs all the Aₖ. Each row is an independent problem with its own matrices and delays.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbsweep.compiled.elementary import exp, library, sincos, sqrt
-from tbsweep.compiled.lanes import Real, intrinsic
+from tbsweep.compiled.lanes import Real, intrinsic, minimum
 from tbsweep.compiled.memory import Array, Index
 from tbsweep.compiled.program import Floats, Values, named
 from tbsweep.compiled.routine import Routine
@@ -25,6 +25,8 @@ from tbsweep.compiled.routine import Routine
 _MAX_STEPS = 20_000
 # This is the bound on ‖Δ⁻¹·δΔ‖ in one step. It must be below 1 for the series of log det(I + Δ⁻¹·δΔ) to converge.
 _MAX_CHANGE = 0.8
+# This is the bound on the difference between trace(Δ⁻¹·δΔ) and its linear prediction in one step.
+_MAX_TRACE_ERROR = 2.0
 # The sweep ends when y is this multiple of the norm of the Aₖ. From there on, the argument of det Δ is within 0.25 of
 # its first-order expansion in 1/s.
 _END_RATIO = 2.0
@@ -52,19 +54,19 @@ def _compile_sweep(terms: int, size: int) -> Callable[[Values, int], Floats]:
     routine = Routine()
     delta, shift = _CharacteristicMatrix(routine, terms, size), routine.input("shift")
     y, predicted = routine.variable(), routine.variable()
-    first, found = routine.variable(np.nan), routine.variable(np.nan)
+    angle_at_zero, found = routine.variable(np.nan), routine.variable(np.nan)
     with routine.loop(_MAX_STEPS) as loop:
         correction = delta.fill(shift, y.now())
         gap = delta.invert() - predicted
         # The argument is unwrapped to the branch that is nearest to the prediction.
         angle = predicted + gap - 2 * np.pi * intrinsic("floor", gap / (2 * np.pi) + 0.5)
         with routine.when(y.equals(0)):
-            first.set(angle)
+            angle_at_zero.set(angle)
         with routine.when(y > _END_RATIO * delta.norm):
-            found.set((delta.order * library("atan2", y, shift) - correction + first - angle) / np.pi)
+            found.set((delta.size_as_real * library("atan2", y, shift) - correction + angle_at_zero - angle) / np.pi)
             loop.leave(y > 0)
-        bound, angle_rate = delta.derivatives()
-        step = _MAX_CHANGE / bound
+        bound, angle_rate, curvature = delta.derivatives()
+        step = minimum(_MAX_CHANGE / bound, sqrt(2 * _MAX_TRACE_ERROR / curvature))
         loop.leave(~(step > _MIN_STEP * y))
         predicted.set(angle + step * angle_rate)
         y.set(y + step)
@@ -79,7 +81,7 @@ class _CharacteristicMatrix:
 
     def __init__(self, routine: Routine, terms: int, size: int) -> None:
         self._routine, self._terms, self._size = routine, terms, size
-        self.order = routine.constants([size])[0]
+        self.size_as_real = routine.constants([size])[0]
         self._a = routine.inputs([f"a{k}" for k in range(terms * size * size)])
         self._lags = routine.inputs([f"lag{k}" for k in range(terms)])
         self._re, self._im = routine.array(2 * size * size), routine.array(2 * size * size)
@@ -95,8 +97,8 @@ class _CharacteristicMatrix:
     def fill(self, x: Real, y: Real) -> Real:
         """Set the matrix to [Δ(s) | I] at s = x + iy.
 
-        Return the imaginary part of −trace(Σ Aₖ exp(−s τₖ))/s. For large s, this is the first-order difference between
-        the arguments of det Δ(s) and of sⁿ.
+        Return the imaginary part of trace(Σ Aₖ exp(−s τₖ))/s. For large s, this is arg sⁿ − arg det Δ(s), to first
+        order.
         """
         routine, re, im = self._routine, self._re, self._im
         re.fill(0.0)
@@ -145,10 +147,10 @@ class _CharacteristicMatrix:
                         re[target + j], im[target + j] = re[target + j] - product[0], im[target + j] - product[1]
         return library("atan2", phase_im, phase_re)
 
-    def derivatives(self) -> tuple[Real, Real]:
-        """Return a bound on ‖Δ⁻¹·Δ′‖, and the derivative of the argument of det Δ with respect to y.
+    def derivatives(self) -> tuple[Real, Real, Real]:
+        """Return a bound on ‖Δ⁻¹·Δ′‖, the derivative of arg det Δ with respect to y, and a bound on |trace(Δ⁻¹·Δ″)|.
 
-        Δ⁻¹ is the inverse at the current point. The bound holds for Δ′ anywhere on the line.
+        Δ⁻¹ is the inverse at the current point. The bounds hold for Δ′ and Δ″ anywhere on the line.
         """
         routine, n, (re, im) = self._routine, self._size, self._column
         angle_rate, squares = routine.variable(), routine.variable()
@@ -156,17 +158,20 @@ class _CharacteristicMatrix:
             angle_rate.set(angle_rate + self._re[self._index(i, i) + n])
             for j in routine.range(self._size):
                 squares.set(squares + self._square(self._index(i, j) + n))
-        bound = routine.variable(sqrt(squares))
+        bound, curvature = routine.variable(sqrt(squares)), routine.variable()
         for before in routine.range(self._terms - 1):
             k = before + 1
             squares.set(0.0)
+            trace = routine.variable()
             for j in routine.range(self._size):
                 self._inverse_times_column(k, j, re, im)
+                trace.set(trace + abs(re[j]) + abs(im[j]))
                 angle_rate.set(angle_rate + self._lags[k] * (re[j] * self._cos[k] + im[j] * self._sin[k]))
                 for i in routine.range(self._size):
                     squares.set(squares + re[i] * re[i] + im[i] * im[i])
             bound.set(bound + self._lags[k] * self._weights[k] * sqrt(squares))
-        return bound.now(), angle_rate.now()
+            curvature.set(curvature + self._lags[k] * self._lags[k] * self._weights[k] * trace)
+        return bound.now(), angle_rate.now(), curvature.now()
 
     def _inverse_times_column(self, k: Index, j: Index, re: Array, im: Array) -> None:
         """Set `re` and `im` to the two parts of Δ⁻¹ times column j of Aₖ."""

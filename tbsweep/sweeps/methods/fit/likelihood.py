@@ -20,13 +20,12 @@ from tbsweep.model.columns import Kind
 from tbsweep.model.status import Status
 from tbsweep.sweeps.space import Space, Values
 
-# A distance below this fraction of the largest counts as 0, since the best point lies just at the edge of the targets
-# that it meets.
+# In the message of a failed fit, a target counts as met if its scaled distance is below this fraction of the largest.
 _DISTANCE_RTOL = 0.01
 
 
 class Likelihood:
-    """The score function of one sweep's priors and targets."""
+    """The log likelihood of one sweep's targets, and the distance of a point from their supports."""
 
     def __init__(self, kernel: Kernel, sweep: Sweep) -> None:
         self._kernel, self._fixed, self._space = kernel, sweep.fixed, Space(sweep)
@@ -41,7 +40,7 @@ class Likelihood:
         """
         results = self.results(self.parameters(points))
         distances = [target.beyond(results[name]) for name, target in self._targets.items()]
-        # Each distance is scaled by its median in the first call, whose points are a sample of the prior.
+        # Each distance is scaled by the median of its positive values in the first call, which samples the prior.
         self._scales = self._scales or [
             float(np.median(distance[distance > 0])) if (distance > 0).any() else 1.0 for distance in distances
         ]
@@ -62,6 +61,7 @@ class Likelihood:
         table = self._kernel.evaluate(given, int(allowed.sum()), list(self._targets))
         results = {name: np.full(len(allowed), np.nan) for name in self._targets}
         for name, column in results.items():
+            # A column of codes or counts marks a missing value by a negative number.
             known = np.isfinite(table[name]) if self._kernel.columns[name].kind is Kind.NUMBER else table[name] >= 0
             column[allowed] = np.where(known, table[name], np.nan)
         return results
