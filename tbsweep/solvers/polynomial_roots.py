@@ -64,7 +64,7 @@ def _positive_roots(degree: int) -> Callable[[Values, int], Floats]:
         return value, derivative
 
     for level in routine.range(degree):
-        # An index beyond the last coefficient is clamped to the array, and its factor is 0.
+        # An index beyond the last coefficient reads the first one, and its factor of 0 cancels it.
         for k in range(degree + 1):
             c[k] = factors[level * (degree + 1) + k] * given[degree - 1 + k - level.real()]
         sign = routine.variable()  # Just right of 0, the sign is that of the lowest non-zero coefficient.
