@@ -7,6 +7,8 @@ The grammar is as follows, with braces for repetition and square brackets for wh
 - unary = ("+" | "-") unary | atom [("**" | "^") unary]
 - atom = number | a sum in brackets of any shape | name ["[" subscripts "]"] ["(" arguments ")"]
 
+A name may have one dot, as a table's column has in who.population.
+
 The text is never evaluated as Python. Names are not resolved here, and `t` is still an ordinary name.
 """
 
@@ -21,7 +23,8 @@ from tbsweep.language.names import NAME
 from tbsweep.language.pasted import NUMBER, check_value, normalized
 
 DISTRIBUTED = "a distributed delay is not supported. Use a chain of compartments, or a fixed delay such as I(t - tau)"
-_TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME.pattern})|(?P<sign>\*\*|\S))")
+_DOTTED_NAME = rf"{NAME.pattern}(?:\.{NAME.pattern})?"
+_TOKEN = re.compile(rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{_DOTTED_NAME})|(?P<sign>\*\*|\S))")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _T = Expr("name", text="t")
 _RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max")  # A declared name hides any other function.
