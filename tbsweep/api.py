@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,6 +40,10 @@ class Model:
         self._model = model
         self.name: str = model.name
         self.title: str = model.title
+
+    def __reduce__(self) -> tuple[type[Model], tuple[described.Model]]:
+        """Pickle the model without its machine code, which the other process compiles again on first use."""
+        return Model, (replace(self._model),)
 
     def __repr__(self) -> str:
         return f"<tbsweep.Model {self.name}: {len(self.compartments)} compartments, {len(self.parameters)} parameters>"

@@ -1,5 +1,7 @@
 """The Python API: the forms of its arguments, its errors, and the reuse of a derivation."""
 
+import pickle
+
 import pandas as pd
 import pytest
 from support import SIR, build, load, scattered
@@ -50,3 +52,13 @@ def test_the_digits_do_not_depend_on_the_cores(name, monkeypatch):
         monkeypatch.setattr(api, "_cores", lambda cores=cores: cores)
         found.append(load(name).evaluate(rows))
     pd.testing.assert_frame_equal(*found, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["svir", "programme"])
+def test_a_model_and_its_analysis_can_be_pickled_after_use(name):
+    model = api.load_model(name)
+    samples = pd.DataFrame({key: [value] for key, value in model.parameters.items()})
+    rows = model.evaluate(samples)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).evaluate(samples), rows)
+    analysis = model.analyze()
+    assert pickle.loads(pickle.dumps(analysis)).to_dict() == analysis.to_dict()

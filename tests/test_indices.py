@@ -279,3 +279,23 @@ def test_the_summary_does_not_depend_on_the_columns(tmp_path):
     assert "no value controls" in narrow.summary[1].note
     assert narrow.summary[0].regimes == rows["regime"].value_counts().to_dict()
     assert f"{(rows['regime'] == 'multistable').sum()} of 300 rows that have several stable" in narrow.warnings[0]
+
+
+def test_morris_gives_one_distribution_one_index_however_it_is_written(tmp_path):
+    ranges = [
+        [0, 1],
+        {"distribution": "beta", "alpha": 1, "beta": 1},
+        {"distribution": "normal", "mean": 0.5, "sd": 1e4},
+    ]
+    model = model_of(
+        {name: {"value": 0.5, "bounds": [0, 1], "range": r} for name, r in zip("abc", ranges, strict=True)}
+    )
+    found = tables(tmp_path, "morris", 30, lambda a, b, c: a + b + c, model)["morris"]
+    np.testing.assert_allclose(found["mu_star"], 1, rtol=1e-6)
+
+
+def test_a_morris_effect_is_per_unit_of_quantile_with_tails_too(tmp_path):
+    normal = {"value": 5, "range": {"distribution": "normal", "mean": 5, "sd": 0.1}}
+    model = model_of({"a": UNIT, "b": normal, "c": UNIT})
+    found = tables(tmp_path, "morris", 30, lambda a, b, c: a + stats.norm.cdf(b, 5, 0.1), model)["morris"]
+    np.testing.assert_allclose(found["mu_star"], [1, 1, 0], atol=1e-9)

@@ -19,6 +19,7 @@ from tbsweep.output.figures.plot import LIST, listed, needs_sweeps
 from tbsweep.store import layout
 from tbsweep.workflow import tables
 from tbsweep.workflow.configuration import study_from_config
+from tbsweep.workflow.interrupts import Interrupts
 from tbsweep.workflow.jobs.links import FIGURE_SUFFIXES, linked_figures
 from tbsweep.workflow.plan import ModelPlan, Plan, SweepPlan, last_plan
 from tbsweep.workflow.progress import Progress
@@ -32,7 +33,7 @@ class StudyFiles:
     """A study as the rules see it. `workflow` and `config` are the objects that Snakemake gives to a Snakefile."""
 
     # `tbsweep run` reads the study before it starts Snakemake in the same process, and hands it over here.
-    prepared: ClassVar[tuple[ResultsFolder, Progress] | None] = None
+    prepared: ClassVar[tuple[ResultsFolder, Progress, Interrupts] | None] = None
 
     model_tables, sweep_tables = tables.MODEL_TABLES, tables.SWEEP_TABLES
 
@@ -133,6 +134,11 @@ class StudyFiles:
         return lambda wildcards, attempt: getattr(self._sweep(wildcards), field) * attempt
 
     # Handlers. `tbsweep run` prints its own last lines, because Snakemake calls no handler if there is nothing to do.
+
+    def on_start(self) -> None:
+        """Take the signals back from Snakemake in `tbsweep run`. A plain `snakemake` run keeps its own handling."""
+        if self.prepared:
+            self.prepared[2].install()
 
     def on_success(self) -> None:
         """Print the main results at the end of a plain `snakemake` run."""

@@ -17,13 +17,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
-from snakemake.cli import args_to_api, get_profile_dir, parse_args, parse_config
+from snakemake.cli import args_to_api, get_profile_dir, parse_args, parse_config, parse_cores
 from snakemake.settings.types import ConfigSettings
 
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
 from tbsweep.study.config import Study
 from tbsweep.workflow.configuration import study_from_config, study_from_file
+from tbsweep.workflow.interrupts import Interrupts
 from tbsweep.workflow.progress import Progress
 from tbsweep.workflow.results_folder import ResultsFolder
 from tbsweep.workflow.rules import StudyFiles
@@ -50,13 +51,18 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
     settings.targets = [_resolve_target(word, root, results) for word in settings.targets]
     settings.target_files_omit_workdir_adjustment = True
     with open(os.dup(2), "w", errors="replace") as terminal, tempfile.TemporaryFile() as log:
-        progress = Progress(terminal, out)
-        StudyFiles.prepared = folder, progress
+        progress, interrupts = Progress(terminal, out), Interrupts()
+        StudyFiles.prepared = folder, progress, interrupts
         if any(map(_PRINTING_OPTIONS.match, arguments)):
             return 0 if args_to_api(settings, parser) else progress.report_failures() or 1
         folder.check()  # Check now, because Snakemake creates the folder when it starts.
-        with _redirect_output(log), progress.live_display():
+        succeeded = False
+        with suppress(KeyboardInterrupt), _redirect_output(log), progress.live_display():
+            interrupts.install()
             succeeded = args_to_api(settings, parser)
+        if interrupts.received:
+            progress.say("The run was interrupted. The finished results are kept. Run the same command to continue.")
+            return 128 + interrupts.received
         if succeeded:
             if not progress.jobs:
                 progress.say("Nothing to do: the results are up to date.")
@@ -98,6 +104,8 @@ def _parse_arguments(root: Path, arguments: Sequence[str]) -> tuple[ArgumentPars
             if not exit.code:
                 raise
             raise InputError(errors.getvalue().strip().splitlines()[-1].replace(": error:", ":")) from None
+    if settings.cores is None and settings.jobs is None:  # The user's profile sets neither.
+        settings.cores = parse_cores("all")
     settings.report = settings.report and Path(settings.report).absolute()
     return parser, settings
 

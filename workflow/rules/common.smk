@@ -17,6 +17,10 @@ wildcard_constraints:
     sweep="[^/]+",
 
 
+onstart:
+    study.on_start()
+
+
 onsuccess:
     study.on_success()
 

@@ -7,6 +7,7 @@ value 1 that scales all of its levels, so that a sweep can vary them together. l
 
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from itertools import product
@@ -26,6 +27,9 @@ from tbsweep.language.parser import parse
 
 _COMPARISON = re.compile("([<>≤≥⩽⩾≠!=]+)")
 Broadcast = Callable[[Any], Iterable[tuple[Levels, Any]]]  # `broadcast`, applied to the subscripts of one key
+
+
+_EXPRESSION_SECTIONS = ("equations", "definitions", "series", "outputs")
 
 
 class Entry(NamedTuple):
@@ -55,6 +59,9 @@ class Expansion:
         self.parse = cache(partial(parse, declared=families.plain | families.by_name.keys()))
         self.origins: dict[Key, tuple[Key, str]] = {}
         self.written: dict[str, dict[str, tuple[Expr, Expr]]] = {}
+        for section in _EXPRESSION_SECTIONS:  # These are counted first, so that a file that is too large fails at once.
+            if isinstance(given := self.document.data.get(section), dict):
+                self._reserve((section,), given, section)
         data = {key: self._section(key, given) for key, given in self.document.data.items() if key != "strata"}
         self.plain = self.document.with_data(data, self.origins)
 
@@ -73,7 +80,7 @@ class Expansion:
         match section, given:
             case "parameters", dict():
                 return self._parameters(given)
-            case "equations" | "definitions" | "series" | "outputs", dict():
+            case _, dict() if section in _EXPRESSION_SECTIONS:
                 return self._expressions((section,), given, section)
             case "new_infections" | "disease_free" | "initial", dict():
                 self._check_bare_states(section, given)
@@ -94,9 +101,10 @@ class Expansion:
                     return self._text(given, {})
         return given
 
-    def _text(self, text: str, indices: Indices, alias: tuple[str, str] = ("", "")) -> str:
-        """Expand the text of one expression. The arguments are those of `Indexing.at`."""
-        return str(self.indexing.at(self.parse(text), indices, alias))
+    def _text(self, text: str, indices: Indices) -> str:
+        """Expand the text of one expression, with each index at the level that `indices` gives it."""
+        self.indexing.reserve(self.parse(text), 1)
+        return str(self.indexing.at(self.parse(text), indices))
 
     def _entries(self, place: Key, given: dict[str, Any], *sections: str) -> dict[str, Entry]:
         """Return the entry of each plain name in the mapping `given`, which is at the key `place` of the file.
@@ -131,8 +139,18 @@ class Expansion:
                     self.origins[*place, name] = (*place, owner.key), owner.described(levels, self.dimensions)
         return entries
 
+    def _reserve(self, place: Key, given: dict[str, Any], declared_in: str) -> None:
+        """Count the operations of a mapping of expressions towards the file's limit, without expanding them."""
+        entries = self._entries(place, given, declared_in).values()
+        copies = Counter((entry.pattern.key, entry.given) for entry in entries if isinstance(entry.given, str))
+        for (key, text), count in copies.items():
+            with self.document.at(*place, key):
+                self.indexing.reserve(self.parse(text), count)
+
     def _expressions(self, place: Key, given: dict[str, Any], declared_in: str) -> dict[str, Any]:
         """Expand a mapping of expressions, whose names belong to the section `declared_in`."""
+        if place[0] not in _EXPRESSION_SECTIONS:
+            self._reserve(place, given, declared_in)
         texts = {}
         for name, (pattern, levels, text) in self._entries(place, given, declared_in).items():
             texts[name] = text
@@ -140,7 +158,8 @@ class Expansion:
                 continue
             alias = (pattern.name, name) if declared_in == "parameters" and levels else ("", "")
             try:
-                texts[name] = self._text(text, pattern.indices(levels, self.dimensions) if levels else {}, alias)
+                indices = pattern.indices(levels, self.dimensions) if levels else {}
+                texts[name] = str(self.indexing.at(self.parse(text), indices, alias))
             except InputError as error:
                 raise self.document.with_data({}, self.origins).error((*place, name), str(error)) from None
             shown = pattern.subscripts if text == given[pattern.key] else levels  # A list is shown level by level.

@@ -24,16 +24,25 @@ class Indexing:
         self.dimensions, self.families, self.plain = dimensions, families, plain
         self.multipliers = {member: f.multiplier for f in families.values() for member in f.members.values()}
         self.bare = cache(self._bare)
-        self.steps = 0
+        self._operations = 0
+
+    def reserve(self, expr: Expr, copies: int) -> None:
+        """Count the operations of this many expansions of `expr`, and refuse them before any is made if too many."""
+        self._operations += copies * self._expanded_size(expr)
+        if self._operations > limits.EXPANSION:
+            raise InputError(f"with its strata expanded the file passes the limit of {limits.EXPANSION:,} operations.")
+
+    def _expanded_size(self, expr: Expr) -> int:
+        if expr.op == "sum":
+            dimension = names.resolve(expr.args[1].text, self.dimensions, "dimension")
+            return 1 + len(self.dimensions[dimension]) * self._expanded_size(expr.args[0])
+        return 1 if expr.op == "index" else 1 + sum(map(self._expanded_size, expr.args))
 
     def at(self, expr: Expr, indices: Indices, alias: tuple[str, str] = ("", "")) -> Expr:
         """Return `expr` in plain names, with each index at the level that `indices` gives it.
 
         `alias` is a stratified name that may appear without subscripts, and the member that it then means.
         """
-        self.steps += 1
-        if self.steps > limits.EXPANSION:
-            raise InputError(f"with its strata expanded the file passes the limit of {limits.EXPANSION:,} operations.")
         match expr.op:
             case "name" if expr.text == alias[0]:
                 return self.scaled(alias[1])

@@ -16,10 +16,13 @@ from tbsweep.compiled.program import Floats
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
+from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.sweeps.methods import Design, Option, check_fits_in_memory
 from tbsweep.sweeps.records import Index, Record
 from tbsweep.sweeps.source import Source
 from tbsweep.sweeps.space import Rows, Space, unit_problem
+
+_THIN_TAIL = 5.0  # The ratio of widths is 1 for a uniform distribution, 2.4 for a triangular one and about 3 for PERT.
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,7 @@ class Morris(Design):
 
     def rows(self, sweep: Sweep) -> Rows:
         unit, space, levels = _paths(sweep), Space(sweep), sweep.options["levels"]
-        dependent = {name for names in sweep.uncertainty.ties for name in names}
-        # The quantiles 0 and 1 are infinite for an unbounded distribution and in a copula, so those use bin centres.
-        centred = [distribution.has_tails or name in dependent for name, distribution in sweep.ranges.items()]
+        centred = list(_centred(sweep).values())
         unit[:, centred] = (unit[:, centred] * (levels - 1) + 0.5) / levels
         return lambda start, stop: space(unit[start:stop].T)
 
@@ -61,20 +62,42 @@ class Morris(Design):
         from SALib.analyze import morris
 
         sweep, problem, unit = source.sweep, unit_problem(source.sweep), _paths(source.sweep)
+        levels, centred = sweep.options["levels"], _centred(sweep)
         yield from source.exclusion_warnings()
         for output, note in source.exclusions.items():
             yield from (MorrisIndex(output, name, note=note) for name in sweep.factors)
         for output in source.usable:
             values, generator = source.first([output], sweep.rows)[0], np.random.default_rng(sweep.seed)
-            found = morris.analyze(problem, unit, values, num_levels=sweep.options["levels"], seed=generator)
+            found = morris.analyze(problem, unit, values, num_levels=levels, seed=generator)
             for k, (name, members) in enumerate(sweep.factors.items()):
+                # SALib divides by the step on its own grid. A step between the centres of bins is shorter.
+                scale = levels / (levels - 1) if all(centred[member] for member in members) else 1.0
                 mu, mu_star, sigma, half_width = (
-                    float(found[key][k]) for key in ("mu", "mu_star", "sigma", "mu_star_conf")
+                    scale * float(found[key][k]) for key in ("mu", "mu_star", "sigma", "mu_star_conf")
                 )
                 if len(members) == 1:
                     yield MorrisIndex(output, name, mu, mu_star, sigma, half_width)
                 else:
                     yield MorrisIndex(output, name, None, mu_star, None, half_width, "a group's effect has no sign")
+
+
+def _centred(sweep: Sweep) -> dict[str, bool]:
+    """Say for each parameter whether its levels are the centres of equally likely bins, or run from end to end.
+
+    The quantiles 0 and 1 are infinite in a copula, and infinite or far out for a distribution with a thin tail. The
+    test uses only the quantile function, so it does not depend on how a distribution is written.
+    """
+    dependent = {name for names in sweep.uncertainty.ties for name in names}
+    return {name: name in dependent or _has_thin_tail(found) for name, found in sweep.ranges.items()}
+
+
+def _has_thin_tail(distribution: Distribution) -> bool:
+    """Return whether the outermost eighth of the probability, on either side, is far wider than the next eighth."""
+    if distribution.values:
+        return False
+    inner = distribution.quantile(np.array([1, 2, 6, 7]) / 8)
+    widths = np.diff([distribution.low, *inner, distribution.high])
+    return bool(widths[0] > _THIN_TAIL * widths[1] or widths[4] > _THIN_TAIL * widths[3])
 
 
 def _paths(sweep: Sweep) -> Floats:
