@@ -83,6 +83,7 @@ class Model:
         `samples` has one row for each sample and one column for each parameter that varies. The other parameters keep
         the model file's values. `columns` names the results to compute, which by default are those of a sweep.
         """
+        self._repeat_caveats()
         given, matched = self._read_samples(samples)
         headers = [str(header) for header in samples.columns]
         names = self._kernel.columns.beside(headers)
@@ -120,6 +121,7 @@ class Model:
 
         from tbsweep.analysis.simulate import simulate
 
+        self._repeat_caveats()
         given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._read_samples(samples)[0], samples.index)
         return simulate(self._kernel, given, labels, times, scenario)
 
@@ -141,6 +143,10 @@ class Model:
         for remark in remarks:
             warnings.warn(remark, stacklevel=2)
         return self.evaluate(pd.DataFrame(found))
+
+    def _repeat_caveats(self) -> None:
+        for caveat in self._model.caveats:
+            warnings.warn(f"{self.name}: {caveat}", stacklevel=3)
 
     def _read_samples(self, samples: pd.DataFrame) -> tuple[dict[str, Floats], dict[str, str]]:
         """Match the columns to parameters. Return each parameter's values, and the header of its column."""

@@ -1,5 +1,6 @@
 import libsbml
 import numpy as np
+import pandas as pd
 import pytest
 from support import command
 
@@ -68,6 +69,15 @@ def test_import(tmp_path):
         "overwrites nothing"
         in command("import", tmp_path / "model.xml", "--infected", "I", "--to", tmp_path / "m.yaml", status=2).stderr
     )
+
+
+def test_an_event_that_is_left_out_is_a_warning_of_every_result(tmp_path):
+    model = tbsweep.load_model(imported(tmp_path, None)[0])
+    assert "lockdown" in " ".join(model.analyze().warnings)
+    with pytest.warns(UserWarning, match="lockdown"):
+        model.simulate(times=[1])
+    with pytest.warns(UserWarning, match="lockdown"):
+        model.evaluate(pd.DataFrame({"beta": [2]}))
 
 
 def with_beta(formula):
@@ -159,7 +169,23 @@ def events(model):
     with_beta("piecewise(0.3, closed > 0, 2)")(model)
 
 
+def level_3_event(trigger, delay=None, *, persistent=True, initial=True):
+    def change(model):
+        model.getSBMLDocument().setLevelAndVersion(3, 1, False)
+        made = event(model, trigger, delay, k="3*k").getTrigger()
+        made.setPersistent(persistent), made.setInitialValue(initial)
+
+    return change
+
+
 TIMED = {
+    "fires twice": level_3_event("(time > 0.7 && time < 1.2) || time >= 2.2"),
+    "negated": level_3_event("!(time < 1.2)", "0.2"),
+    "at the start": level_3_event("time < 1.2 || time > 2.2", initial=False),
+    "no delay to be cancelled in": level_3_event("time > 1.2 && time < 2.2", "0", persistent=False),
+    "cancelled once": level_3_event("(time > 0.2 && time < 0.6) || (time > 1.2 && time < 3)", "1", persistent=False),
+    "undefined before its time": with_beta("piecewise(2, time <= 1.2, 2/(1 + (time - 1.2)^1.5))"),
+    "undefined after its time": with_beta("piecewise(1 + sqrt(2.2 - time), time < 2.2, 1)"),
     "smooth": with_beta("2*exp(-time/3) + sin(2*pi*time)^2 + abs(cos(time))/4"),
     "window": with_beta("piecewise(2, time < 1 || time > 3, 0.1*time, time <= 2, 0.7)"),
     "product": with_beta("2 - (time > 1 && !(time >= 2.5))"),

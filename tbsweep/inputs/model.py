@@ -104,6 +104,7 @@ class Model:
     strata: Strata | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     files: tuple[str, ...] = ()  # the matrix files that were read; `text` includes their numbers
+    caveats: tuple[str, ...] = ()  # the file's own warnings, which `warnings` includes
     warnings: list[str] = field(default_factory=list)  # about how the file was read
 
     def holds(self, op: str, *exprs: Expr) -> bool:

@@ -99,7 +99,8 @@ class _Reader:
             controls=self._name_list("controls", file.controls, file.parameters, "parameter"),
             outputs={},
             claims=[],
-            warnings=self.document.warnings,
+            caveats=tuple(file.caveats),
+            warnings=[*file.caveats, *self.document.warnings],
         )
         model = with_outputs(_with_time(model, file, self.scope), file, self.scope)
         model = with_uncertainty(model, file, self.scope)

@@ -60,6 +60,7 @@ class ModelFile(UncertaintyKeys):
     source: Text = ""
     description: Text = ""
     time_unit: Text = ""
+    caveats: list[Text] = Field([], description="Sentences that every result of this model repeats as warnings.")
     strata: dict[str, list[Text]] = Field({}, description="Dimension: its levels. Keys may then have indices: S[age].")
     equations: dict[str, Text] = Field(description="Compartment: right-hand side.")
     definitions: dict[str, Text] = Field({}, description="Named sub-expressions, in any order.")

@@ -23,12 +23,13 @@ class Conversion:
     """The converted sections of one model, with SBML's identifiers as names.
 
     `renamed` gives new names for the identifiers that a model file cannot use, and `notes` tells the user what was
-    changed or left out.
+    changed or left out. `caveats` are the differences from the SBML model that every result must mention.
     """
 
     def __init__(self, model: Any) -> None:
         self._model = model
         self.notes: list[str] = []
+        self.caveats: list[str] = []
         self._refuse_structure()
         self._symbols, self._schedules = self._with_events()
         for compartment in model.getListOfCompartments():
@@ -71,9 +72,9 @@ class Conversion:
             except UnsupportedEvent as event:
                 del kept[event.position]
         if left_out := [e.getName() or e.getId() or "unnamed" for k, e in enumerate(events) if k not in kept]:
-            self.notes.append(
-                "Events are left out unless they only change parameters at set times, so the model keeps the values "
-                f"that hold before these: {', '.join(left_out)}."
+            self.caveats.append(
+                "Events are left out unless they only change parameters at set times. A trajectory differs from that "
+                f"of the SBML file as soon as one of these would fire: {', '.join(left_out)}."
             )
         return symbols, {symbols.schedule_names[name]: schedule for name, schedule in by_parameter.items()}
 

@@ -5,23 +5,22 @@ times stay expressions of the parameters, but their order is fixed at the file's
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import libsbml as sbml
 
 from tbsweep.errors import InputError
 from tbsweep.language.expressions import ONE, TIME, ZERO, Expr
-from tbsweep.sbml.formulas import children_of, minus, number, plus, step, times
+from tbsweep.sbml.formulas import RELATIONS, children_of, minus, plus, step, times
 from tbsweep.sbml.symbols import Symbols
 
-# Swapping the sides of a relation turns it into this one.
-_MIRRORED = {
-    sbml.AST_RELATIONAL_GT: sbml.AST_RELATIONAL_LT,
-    sbml.AST_RELATIONAL_GEQ: sbml.AST_RELATIONAL_LEQ,
-    sbml.AST_RELATIONAL_LT: sbml.AST_RELATIONAL_GT,
-    sbml.AST_RELATIONAL_LEQ: sbml.AST_RELATIONAL_GEQ,
-    sbml.AST_RELATIONAL_EQ: sbml.AST_RELATIONAL_EQ,
+_CONNECTIVES: dict[int, Callable[[list[bool]], bool]] = {
+    sbml.AST_LOGICAL_AND: all,
+    sbml.AST_LOGICAL_OR: any,
+    sbml.AST_LOGICAL_NOT: lambda parts: not any(parts),
+    sbml.AST_LOGICAL_XOR: lambda parts: sum(parts) % 2 == 1,
 }
 
 
@@ -30,14 +29,6 @@ class UnsupportedEvent(Exception):
 
     def __init__(self, position: int) -> None:
         self.position = position
-
-
-class Limit(NamedTuple):
-    """One end of the interval of time in which a trigger is true."""
-
-    moment: float  # the value of `time` at the file's parameter values
-    is_open: bool
-    time: Expr
 
 
 class Change(NamedTuple):
@@ -53,8 +44,8 @@ def schedules(events: Sequence[Any], symbols: Symbols) -> dict[str, Expr]:
     firings = []
     for position, event in enumerate(events):
         try:
-            if (triggered := _trigger_time(event, symbols)) is not None:
-                delay = _constant_of(event.getDelay(), symbols)
+            delay = _constant_of(event.getDelay(), symbols)
+            for triggered in _trigger_times(event, symbols.evaluated(delay), symbols):
                 time = triggered if symbols.evaluated(delay) == 0 else plus(triggered, delay)
                 rank = -symbols.evaluated(_constant_of(event.getPriority(), symbols))
                 firings.append((symbols.evaluated(time), rank, position, time, triggered))
@@ -97,37 +88,38 @@ def _require_constant(expr: Expr, symbols: Symbols) -> Expr:
     return expr
 
 
-def _trigger_time(event: Any, symbols: Symbols) -> Expr | None:
-    """Return the time at which an event's trigger turns from false to true, or None if it never does."""
-    trigger = event.getTrigger()
+def _trigger_times(event: Any, delay: float, symbols: Symbols) -> list[Expr]:
+    """Return the times at which an event's trigger turns from false to true, unless it is then cancelled.
+
+    The trigger can change only at the times with which it compares t. So it is tested at each of them, and once between
+    each two. An event that is not persistent is cancelled if its trigger turns false again during the `delay`.
+    """
+    trigger, times_by_moment = event.getTrigger(), {0.0: ZERO}
     if trigger is None or not trigger.isSetMath():
-        return None
-    begins, ends = [Limit(-math.inf, False, ZERO)], [Limit(math.inf, False, ZERO)]
-    if not _add_limits(trigger.getMath(), symbols, begins, ends):
-        return None
-    begin, end = max(begins), min(ends, key=lambda limit: (limit.moment, not limit.is_open))
-    first = max(begin, Limit(0.0, False, number(0)))
-    if first.moment > end.moment or (first.moment == end.moment and (first.is_open or end.is_open)):
-        return None
-    if len(ends) > 1 and event.isSetDelay() and not trigger.getPersistent():
-        raise InputError("the event may be cancelled during its delay.")
-    true_at_the_start = first.moment == 0 and not first.is_open
-    return None if true_at_the_start and trigger.getInitialValue() else first.time
+        return []
+    holds = _condition(trigger.getMath(), symbols, times_by_moment)
+    moments = sorted(moment for moment in times_by_moment if moment >= 0)
+    tests = [(a, t) for a, b in pairwise([*moments, 2 * moments[-1] + 1]) for t in (a, (a + b) / 2)]
+    was_true, fired = trigger.getInitialValue(), []
+    for moment, t in tests:
+        if holds(t) and not was_true:
+            fired.append(moment)
+        elif was_true and not holds(t) and not trigger.getPersistent():
+            fired = [begin for begin in fired if begin + delay < t and begin + delay <= moment]
+        was_true = holds(t)
+    return [times_by_moment[moment] for moment in fired]
 
 
-def _add_limits(node: Any, symbols: Symbols, begins: list[Limit], ends: list[Limit]) -> bool:
-    """Append the lower and upper limits that a condition sets on time. Return False if it can never hold."""
+def _condition(node: Any, symbols: Symbols, times_by_moment: dict[float, Expr]) -> Callable[[float], bool]:
+    """Return a condition as a function of time, and add the times with which it compares t to `times_by_moment`."""
     kind, children = node.getType(), children_of(node)
-    if kind == sbml.AST_LOGICAL_AND:
-        return all([_add_limits(child, symbols, begins, ends) for child in children])  # noqa: C419
-    sides = [symbols.with_time_rules(symbols.translate(child, {})) for child in children] if kind in _MIRRORED else []
-    if len(sides) != 2 or TIME not in sides:
-        return _require_constant(symbols.translate(node, {}), symbols) != ZERO
-    kind, time = (kind, sides[1]) if sides[0] == TIME else (_MIRRORED[kind], sides[0])
-    is_open = kind in (sbml.AST_RELATIONAL_GT, sbml.AST_RELATIONAL_LT)
-    limit = Limit(symbols.evaluated(_require_constant(time, symbols)), is_open, time)
-    if kind not in (sbml.AST_RELATIONAL_LT, sbml.AST_RELATIONAL_LEQ):
-        begins.append(limit)
-    if kind not in (sbml.AST_RELATIONAL_GT, sbml.AST_RELATIONAL_GEQ):
-        ends.append(limit)
-    return True
+    if kind in _CONNECTIVES:
+        parts = [_condition(child, symbols, times_by_moment) for child in children]
+        return lambda t: _CONNECTIVES[kind]([part(t) for part in parts])
+    sides = [symbols.with_time_rules(symbols.translate(child, {})) for child in children] if kind in RELATIONS else []
+    if TIME not in sides:
+        is_true = symbols.evaluated(_require_constant(symbols.translate(node, {}), symbols)) != 0
+        return lambda _: is_true
+    moments = {side: symbols.evaluated(_require_constant(side, symbols)) for side in sides if side != TIME}
+    times_by_moment |= {moment: side for side, moment in moments.items()}
+    return lambda t: all(RELATIONS[kind](moments.get(a, t), moments.get(b, t)) for a, b in pairwise(sides))

@@ -28,7 +28,7 @@ _FUNCTIONS = {
     sbml.AST_FUNCTION_COS: "cos",
     sbml.AST_FUNCTION_TANH: "tanh",
 }
-_RELATIONS = {
+RELATIONS = {
     sbml.AST_RELATIONAL_EQ: operator.eq,
     sbml.AST_RELATIONAL_NEQ: operator.ne,
     sbml.AST_RELATIONAL_LT: operator.lt,
@@ -168,7 +168,7 @@ class Translator:
             case sbml.AST_FUNCTION_SINH | sbml.AST_FUNCTION_COSH, [value]:
                 halves = Expr("exp", (value,)), Expr("exp", (Expr("neg", (value,)),))
                 return divide(plus(*halves) if kind == sbml.AST_FUNCTION_COSH else minus(*halves), number(2))
-            case _ if kind in _RELATIONS:
+            case _ if kind in RELATIONS:
                 return times(*(self._compared(kind, *sides) for sides in pairwise(args)))
             case _ if node.isLogical():
                 return _logic(kind, list(map(self._indicator, children_of(node), args)))
@@ -205,7 +205,7 @@ class Translator:
             if math.isnan(symbols.evaluated(difference)):
                 raise InputError(f"a condition compares {left} with {right}, and one of them has no value.")
             symbols.selectors.update(difference.names())
-            return number(_RELATIONS[kind](symbols.evaluated(left), symbols.evaluated(right)))
+            return number(RELATIONS[kind](symbols.evaluated(left), symbols.evaluated(right)))
         above, below = step(difference), step(minus(right, left))
         # A single instant does not change a trajectory, so t < c and t <= c are treated alike.
         if symbols.with_time_rules(left) == TIME and not symbols.depends_on_time(right):

@@ -32,7 +32,7 @@ _HARMLESS_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
 def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
     """Write the model file `target` from the SBML file `source`. `infected` are names or identifiers of species.
 
-    Return notes on what the model file leaves out, changes or still needs. They also head the file as comments.
+    Return notes on what the model file leaves out, changes or still needs. They are also written into the file.
     """
     if find_spec("libsbml") is None:
         raise InputError("importing SBML needs python-libsbml. Install it with: pip install python-libsbml")
@@ -53,14 +53,14 @@ def import_sbml(source: Path, infected: list[str], target: Path) -> list[str]:
         raise InputError(f"{source}: {cause}") from None
     notes = [*warnings, *converted.notes, *["The file's constraints are left out."] * bool(model.getNumConstraints())]
     content = {"title": model.getName() or model.getId(), "source": f"Imported from {source.name}"}
-    content |= _sections(converted, names)
+    content |= {"caveats": converted.caveats} | _sections(converted, names)
     try:
         notes += _missing_parts(content, target)
     except InputError as error:
         raise InputError(f"{source}: it gives no valid model file, and none was written. {error}") from None
     text = "".join(f"# {' '.join(note.split())}\n" for note in notes) + _as_yaml(content)
     write_text(target, text)
-    return notes
+    return [*converted.caveats, *notes]
 
 
 def _sections(converted: "Conversion", infected: list[str]) -> dict[str, Any]:
