@@ -74,6 +74,7 @@ class Baseline:
             "equilibria": _equilibrium_rows(analysis),
             "bifurcations": [vars(found) for found in analysis.bifurcations],
             "critical_delays": [c.cells() for scan in self.delay_scans for c in scan.critical],
+            "cost_effectiveness": analysis.cost_effectiveness,
             "claims": [vars(finding) for finding in self.claims],
             "time_course": _trajectory_rows(self.model, self.trajectory),
             "warnings": [{"warning": warning} for warning in analysis.warnings],

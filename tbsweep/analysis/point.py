@@ -6,7 +6,7 @@ This file only puts the results together. The kernel and the other files of this
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from tbsweep.analysis import continuation
 from tbsweep.analysis.centre_manifold import BifurcationDirection
 from tbsweep.analysis.continuation import THRESHOLD_GAP, Bifurcation, Resolution, Section
+from tbsweep.analysis.cost_effectiveness import incremental_analysis, missing_warnings
 from tbsweep.analysis.critical_delays import delay_scans
 from tbsweep.analysis.equilibria import Equilibrium, Strain, listed, number, strains
 from tbsweep.analysis.output_indices import output_indices, trajectory_indices
@@ -70,6 +71,7 @@ class Analysis:
     outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     critical_delays: dict[str, list[float]]  # at which an endemic state changes its stability
     critical_frequencies: dict[str, list[float | None]]
+    cost_effectiveness: list[dict[str, Any]] = field(default_factory=list)  # the scenarios, by rising cost
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain dictionaries and lists, as `tbsweep analyze --json` prints them."""
@@ -130,6 +132,7 @@ class Point:
         equilibria, indices = listed(batch), output_indices(batch) | trajectory_indices(self.kernel, self._values)
         outputs = [column.name for column in columns if column.role is Role.OUTPUT]
         spans = {name: model.parameters[name].span() for name in self.controls}
+        ranked = self._cost_effectiveness()
         return Analysis(
             model=model.name,
             parameters=self._values,
@@ -159,12 +162,20 @@ class Point:
             eradication_thresholds=self._eradication,
             critical_delays={scan.parameter: [point.value for point in scan.critical] for scan in scans},
             critical_frequencies={scan.parameter: [point.frequency for point in scan.critical] for scan in scans},
+            cost_effectiveness=ranked,
             warnings=[
                 *self._derivation.warnings(self._values),
                 *self._warnings,
+                *missing_warnings(ranked),
                 *(w for scan in scans for w in scan.warnings),
             ],
         )
+
+    def _cost_effectiveness(self) -> list[dict[str, Any]]:
+        if not (question := self.model.cost_effectiveness):
+            return []
+        columns = question.columns(self.kernel.columns).items()
+        return incremental_analysis(question, {name: (self.row[c][0], self.row[e][0]) for name, (c, e) in columns})
 
     def _by_parameter(self, numbers: Floats) -> dict[str, float | None]:
         return dict(zip(self._values, map(number, numbers), strict=True))

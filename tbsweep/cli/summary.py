@@ -16,6 +16,7 @@ from tbsweep.api import load_model
 from tbsweep.cli.terminal import paragraph, print_table
 from tbsweep.errors import InputError
 from tbsweep.language.parser import parse_number
+from tbsweep.model.cost_effectiveness import CostEffectiveness
 from tbsweep.output.report import sentences
 
 _MAX_ROWS = 40  # Of a longer list, only the first _SHOWN entries are printed.
@@ -45,6 +46,8 @@ def print_analysis(source: str, given: list[str], as_json: bool) -> None:
         paragraph(time_note)
     for part in (_strains, _warnings, _flows, _parameters, stability, _outputs, _controls, _delays):
         part(analysis)
+    if model.cost_effectiveness:
+        _cost_effectiveness(model.cost_effectiveness, analysis.cost_effectiveness)
 
 
 def settings(given: list[str]) -> dict[str, float]:
@@ -217,6 +220,15 @@ def _controls(analysis: Analysis) -> None:
                 print(f"    {kind} bifurcation at {name} = {point.value:.6g} ({_MEANING[point.kind]})")
     if analysis.bifurcation:
         print(f"  When {analysis.controls[0]} varies, the bifurcation at R0 = 1 is {analysis.bifurcation}.")
+
+
+def _cost_effectiveness(question: CostEffectiveness, rows: list[dict[str, Any]]) -> None:
+    from tbsweep.output.report import decisions
+
+    print(f"\nCost-effectiveness (the ICER is the extra cost for each {decisions.unit_of_health(question)})")
+    head = ["scenario", question.cost, question.effect, "standing", "ICER"]
+    print_table(head, [list(row.values()) for row in rows], indent="  ")
+    paragraph(decisions.choice(question, rows), "  ")
 
 
 def _delays(analysis: Analysis) -> None:

@@ -192,6 +192,7 @@ class Derivation:
             disease_free_forms=forms,
             disease_free_is_linear=linear,
             simulation=self._simulation,
+            cost_effectiveness=model.cost_effectiveness,
             flow_rates=[rate for _, rate in self._flows.rates],
             in_transit=case.in_transit,
             kind=self._kind,

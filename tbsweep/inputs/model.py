@@ -21,6 +21,7 @@ from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
 from tbsweep.language.names import matches, resolve
 from tbsweep.language.parser import parse_number
 from tbsweep.model.columns import Columns
+from tbsweep.model.cost_effectiveness import CostEffectiveness
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,7 @@ class Model:
     period: Expr | None = None
     strata: Strata | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    cost_effectiveness: CostEffectiveness | None = None
     files: tuple[str, ...] = ()  # the matrix files that were read; `text` includes their numbers
     caveats: tuple[str, ...] = ()  # the file's own warnings, which `warnings` includes
     warnings: list[str] = field(default_factory=list)  # about how the file was read
@@ -227,6 +229,7 @@ class Model:
         return {
             **{key: _texts(getattr(self, key)) for key in sections},
             **{key: value for key, value in time_keys.items() if value not in (None, {})},
+            **({"cost_effectiveness": self.cost_effectiveness.as_written()} if self.cost_effectiveness else {}),
             "infected": self.infected,
             "parameters": {
                 name: {"value": p.value, "bounds": [str(bound) for bound in p.bounds]}

@@ -15,6 +15,7 @@ from pathlib import Path
 from tbsweep import limits
 from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
+from tbsweep.inputs.cost_effectiveness import with_cost_effectiveness
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
 from tbsweep.inputs.model import Claim, Model, Parameter, Start
@@ -104,6 +105,7 @@ class _Reader:
         )
         model = with_outputs(_with_time(model, file, self.scope), file, self.scope)
         model = with_uncertainty(model, file, self.scope)
+        model = with_cost_effectiveness(model, file.cost_effectiveness, self.document)
         self._check_states(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
 

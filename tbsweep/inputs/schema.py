@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, Tag, WithJsonSchema
 
+from tbsweep.inputs.cost_effectiveness import CostEffectivenessEntry
 from tbsweep.inputs.fields import Bound, Names, Number, Section, Text, either, list_as_mapping, pair
 from tbsweep.inputs.uncertainty.joint_file import UncertaintyKeys
 from tbsweep.inputs.uncertainty.ranges import RangeEntry
@@ -92,4 +93,5 @@ class ModelFile(UncertaintyKeys):
     ]
     controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
     outputs: dict[str, Text] = {}
+    cost_effectiveness: CostEffectivenessEntry | None = None
     claims: list[ClaimEntry] = []

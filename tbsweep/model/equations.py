@@ -19,6 +19,7 @@ from tbsweep.algebra.graph import Graph, Node, Serializable, ancestors
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.polynomials import Polynomial
 from tbsweep.algebra.rounding import Rounding
+from tbsweep.model.cost_effectiveness import CostEffectiveness
 from tbsweep.model.kinds import ModelKind
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import Simulation
@@ -70,6 +71,7 @@ class Equations:
     disease_free_forms: list[list[Node]]  # every candidate for y in closed form, in p; empty if there is no closed form
     disease_free_is_linear: bool  # whether y solves a linear system, so that there is exactly one closed form
     simulation: Simulation  # the scenarios, and the outputs that need a trajectory
+    cost_effectiveness: CostEffectiveness | None
     kind: ModelKind  # autonomous, delayed or periodic, with the data of that kind
     # The endemic equilibria reduced to one unknown z. Each is `endemic_form` at a positive root of the first
     # polynomial, provided that the other polynomials have no such root. The list is empty if the model cannot be

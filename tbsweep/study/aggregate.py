@@ -17,6 +17,7 @@ from tbsweep.sweeps.evaluation import columns_of, fixed_values, result_names
 from tbsweep.sweeps.methods import design_of, record_types
 from tbsweep.sweeps.records import Index, Record, SweepWarning
 from tbsweep.sweeps.source import Source
+from tbsweep.sweeps.statistics.decisions import decisions
 from tbsweep.sweeps.statistics.over_time import over_time
 from tbsweep.sweeps.statistics.summary import Summary, regime_warnings, summary
 
@@ -84,6 +85,8 @@ def aggregate(reader: SampleReader, sweep: Sweep, kernel: Kernel, stored: Path |
     source = Source(reader, sweep, columns, kept, fixed_values(kernel, sweep), kernel, stored)
     records = [*summary(source, independent=design.independent), *design.indices(source)]
     records += over_time(source, design.series_estimator) if design.independent else []
+    if design.independent and (question := kernel.equations.cost_effectiveness):
+        records += decisions(source, question)
     indexed = {record.output for record in records if isinstance(record, Index)}
     if indexed:
         counts = next(record for record in records if isinstance(record, Summary))  # Every summary has the same counts.

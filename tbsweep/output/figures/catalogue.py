@@ -10,6 +10,7 @@ from tbsweep.analysis.baseline import Baseline
 from tbsweep.output.figures import (
     autonomous,
     by_level,
+    cost_effectiveness,
     delayed,
     equilibria,
     flow_diagram,
@@ -27,7 +28,7 @@ _KINDS = {"autonomous": autonomous, "delayed": delayed, "periodic": periodic}
 def model_plots(baseline: Baseline) -> Iterator[Plot]:
     """Yield the figures of a model at its baseline parameter values. They need no sweep."""
     kind = _KINDS[baseline.kind]
-    for module in (flow_diagram, thresholds, kind, equilibria, by_level):
+    for module in (flow_diagram, thresholds, kind, equilibria, by_level, cost_effectiveness):
         yield from module.plots(baseline)
     yield from trajectories.plots(baseline, allow_log_time=kind.ALLOWS_LOG_TIME)
 

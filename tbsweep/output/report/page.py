@@ -25,7 +25,7 @@ from tbsweep.language import mathml
 from tbsweep.language.expressions import Expr
 from tbsweep.language.parser import parse
 from tbsweep.output.figures.plot import Saved
-from tbsweep.output.report import effects, sentences, worked_derivation
+from tbsweep.output.report import decisions, effects, sentences, worked_derivation
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
 
@@ -119,6 +119,7 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "figure": _number,
     }
     environment.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
+    environment.globals["decisions"] = decisions
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }

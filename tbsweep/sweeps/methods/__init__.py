@@ -99,10 +99,10 @@ def rows_of(sweep: Sweep) -> Rows | None:
 
 def record_types() -> dict[str, type[Record]]:
     """Return the record class of each table that a sweep can fill, by the table's name."""
-    from tbsweep.sweeps.statistics import over_time  # A chunk job does not need this module, so it is imported late.
+    from tbsweep.sweeps.statistics import decisions, over_time  # A chunk job needs neither of these.
 
     of_designs = (kind for name in NAMES for kind in named(name).records)
-    kinds: list[type[Record]] = [Summary, Histogram, *of_designs, *over_time.RECORDS]
+    kinds: list[type[Record]] = [Summary, Histogram, *of_designs, *over_time.RECORDS, *decisions.RECORDS]
     return {kind.table: kind for kind in kinds}
 
 
