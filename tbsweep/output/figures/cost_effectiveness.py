@@ -89,8 +89,8 @@ def _frontier(rows: list[Row], question: CostEffectiveness, colours: dict[str, s
 def _plane(clouds: list[PlanePoints], question: CostEffectiveness, colours: dict[str, str]) -> Figure:
     figure, axes = _plane_axes(question, clouds[0].against)
     for cloud in clouds:
-        look = {"color": colours[cloud.scenario], "s": 6, "alpha": 0.6, "linewidths": 0}
-        axes.scatter(cloud.health, cloud.cost, label=text(cloud.scenario), **look)
+        name = cloud.scenario
+        axes.scatter(cloud.health, cloud.cost, s=6, color=colours[name], alpha=0.6, linewidths=0, label=text(name))
     if question.willingness_to_pay:
         axes.axline((0, 0), slope=question.willingness_to_pay, color=style.BLACK, linestyle="--", linewidth=0.8)
     figure.legend(loc="outside right upper", markerscale=2.5)
@@ -108,12 +108,14 @@ def _acceptability(rows: list[Acceptability], question: CostEffectiveness, colou
         curves.plot(prices, best, color=colours[name], linewidth=3)
     value.plot(prices, [row.evpi for row in own], color=style.BLACK)
     curves.set(ylabel="Probability of being best", ylim=(-0.02, 1.02))
-    value.set(xlabel=f"Willingness to pay for one of {_health(question)}", ylabel="EVPI", xlim=(0, prices[-1]))
+    value.set(xlabel=f"Willingness to pay for a unit of {_health(question)}", ylabel="EVPI", xlim=(0, prices[-1]))
     if stated := question.willingness_to_pay:
         for axes in (curves, value):
             axes.axvline(stated, color=style.GREY, linestyle="--", linewidth=0.8)
         if prices[-1] > 5 * stated:  # A linear axis would squeeze the part that matters most.
             value.set_xscale("symlog", linthresh=stated)
+            value.set_xticks([tick for k in (0, 0.5, 1, 3, 10, 30, 100, 1000) if (tick := k * stated) <= prices[-1]])
+            value.set_xlabel(f"{value.get_xlabel()} (log scale above {style.plain_number(stated)})")
     style.plain_ticks(value.xaxis)
     style.plain_ticks(value.yaxis)
     figure.legend(loc="outside right upper")
