@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from tbsweep.analysis.point import Analysis, Point
+from tbsweep.analysis import point
+from tbsweep.analysis.point import Point
 from tbsweep.compiled.program import Floats
 from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
@@ -23,14 +24,33 @@ from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.inputs.tables.headers import match_headers
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.model.status import STATUS
+from tbsweep.store import results as stored
 from tbsweep.store import rows
-from tbsweep.store.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
 __all__ = ["Analysis", "Model", "Results", "load_model", "open_results"]
+
+
+class Analysis(point.Analysis):
+    """The results of one model at one set of parameter values. Its attributes are the keys of `analyze --json`."""
+
+    def _repr_html_(self) -> str:
+        from tbsweep.output.notebook import analysis_html
+
+        return analysis_html(self)
+
+
+class Results(stored.Results):
+    """The tables and the samples that a run has written to a folder."""
+
+    def _repr_html_(self) -> str:
+        from tbsweep.output.notebook import results_html
+
+        return results_html(self)
 
 
 class Model:
@@ -48,6 +68,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<tbsweep.Model {self.name}: {len(self.compartments)} compartments, {len(self.parameters)} parameters>"
 
+    def _repr_html_(self) -> str:
+        from tbsweep.output.notebook import model_html
+
+        return model_html(self._model)
+
     @property
     def compartments(self) -> list[str]:
         """The names of the compartments, in the order of the equations."""
@@ -63,7 +88,18 @@ class Model:
 
         Parameter values can be given as a mapping or as keywords. The other parameters keep the model file's values.
         """
-        return self._point(values, **more).analysis
+        return Analysis(**vars(self._point(values, **more).analysis))
+
+    def figures(self, values: Mapping[str, float] | None = None, /, **more: float) -> Mapping[str, Figure]:
+        """Return the figures that need no sweep, by name. Each is drawn when it is looked up, as a matplotlib Figure.
+
+        Parameter values can be given as in `analyze`.
+        """
+        from tbsweep.analysis.baseline import baseline
+        from tbsweep.output.figures.catalogue import model_plots
+        from tbsweep.output.figures.saving import Figures
+
+        return Figures(model_plots(baseline(self._point(values, **more))))
 
     def _point(self, values: Mapping[str, float] | None, /, **more: float) -> Point:
         try:

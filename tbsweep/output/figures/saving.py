@@ -2,14 +2,37 @@
 
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from tbsweep.errors import suggestion
 from tbsweep.output.figures import style
 from tbsweep.output.figures.plot import LIST, Plot
+
+
+class Figures(Mapping[str, Figure]):
+    """Figures by name, each of which is drawn when it is looked up."""
+
+    def __init__(self, plots: Iterable[Plot]) -> None:
+        self._plots = {plot.name: plot for plot in plots}
+
+    def __getitem__(self, name: str) -> Figure:
+        if name not in self._plots:
+            raise KeyError(f"this model has no figure '{name}'.{suggestion(name, self._plots)}")
+        with style.applied():
+            return self._plots[name].draw()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._plots)
+
+    def __len__(self) -> int:
+        return len(self._plots)
+
+    def __repr__(self) -> str:
+        return f"<figures: {', '.join(self._plots)}>"
 
 
 def save_all(plots: Iterable[Plot], folder: Path) -> None:

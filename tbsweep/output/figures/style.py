@@ -1,5 +1,6 @@
 """The colours, fonts, figure sizes and axis formats that all figures share. Sizes are in inches, fonts in points."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -59,9 +60,18 @@ def applied() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    """A figure that a notebook can show although pyplot does not know it."""
+
+    def _repr_png_(self) -> bytes:
+        with applied():
+            self.savefig(buffer := io.BytesIO(), format="png", dpi=DPI / 2)
+        return buffer.getvalue()
+
+
 def canvas(width: float = 5.0, height: float = 3.4) -> Figure:
     """Return an empty figure with automatic layout. It is not registered with pyplot."""
-    return Figure((width, height), dpi=DPI, layout="constrained")
+    return _Figure((width, height), dpi=DPI, layout="constrained")
 
 
 def bar_canvas(count: int, width: float = 5.0) -> Figure:

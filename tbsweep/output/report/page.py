@@ -100,16 +100,16 @@ def _sentence(text: str, name: str | None = None) -> Markup:
     return typeset.replace("{}", mathml.symbol(name)) if name else typeset
 
 
-def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
-    """Return the HTML of the whole report. `warnings` are those that belong to no single model."""
-    environment = Environment(
+def environment() -> Environment:
+    """Return the templates, with the filters and modules that they use."""
+    found = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
+    found.filters |= {
         "symbol": mathml.symbol,
         "derivative": mathml.derivative,
         "formula": _formula,
@@ -118,11 +118,18 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
         "embedded": _embedded,
         "figure": _number,
     }
-    environment.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
-    environment.globals["decisions"] = decisions
+    found.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
+    found.globals["decisions"] = decisions
+    return found
+
+
+def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
+    """Return the HTML of the whole report. `warnings` are those that belong to no single model."""
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }
-    return environment.get_template("page.html").render(
-        chapters=chapters, seed=seed, warnings=warnings, versions=versions, format_version=FORMAT_VERSION
+    return (
+        environment()
+        .get_template("page.html")
+        .render(chapters=chapters, seed=seed, warnings=warnings, versions=versions, format_version=FORMAT_VERSION)
     )

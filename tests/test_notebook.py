@@ -1,0 +1,29 @@
+"""What a notebook shows of the API's objects."""
+
+import pytest
+from support import ROOT, SIR, build
+
+import tbsweep
+
+
+def test_a_model_and_its_analysis_show_formulas_and_keep_text_as_text():
+    model = build(SIR | {"title": "<script>", "caveats": ["<b>"]})
+    analysis = model.analyze()
+    shown = model._repr_html_() + analysis._repr_html_()
+    assert "<script>" not in shown and "&lt;script&gt;" in shown and "&lt;b&gt;" in shown
+    assert "<mfrac>" in analysis._repr_html_() and f"= {analysis.R0:.6g}" in shown
+    assert isinstance(analysis, tbsweep.Analysis)
+
+
+@pytest.mark.filterwarnings("ignore:.*corrected since")
+def test_results_show_what_they_hold():
+    assert "sis/ranks" in tbsweep.open_results(ROOT / "tests/release_4ebca79/results")._repr_html_()
+
+
+def test_a_figure_is_drawn_at_the_given_values():
+    figures = build(SIR | {"controls": ["beta"]}).figures(beta=7.25)
+    (axes,) = figures["r0_vs_beta"].axes
+    assert any(7.25 in line.get_xdata() for line in axes.lines)
+    assert figures["r0_vs_beta"]._repr_png_().startswith(b"\x89PNG")
+    with pytest.raises(KeyError, match="r0_vs_beta"):
+        figures["r0_vs_bet"]
