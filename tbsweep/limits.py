@@ -5,6 +5,8 @@ docs/model-file.md lists them for users.
 
 YAML_BYTES = 2**22
 CSV_BYTES = 2**27
+DATA_CELLS = 10_000_000  # cells of a data table, in the lines that may pass its filter
+DATA_ROWS = 5000  # rows of a data table that pass its filter
 SBML_BYTES = 2**24
 NESTING = 40  # the depth of YAML collections, of brackets, and of definitions within definitions
 YAML_VALUES = 250_000  # values in a file, with every alias expanded

@@ -71,6 +71,7 @@ class Analysis:
     outputs_at: int | None  # the place in `equilibria` of the state at which the outputs are taken
     critical_delays: dict[str, list[float]]  # at which an endemic state changes its stability
     critical_frequencies: dict[str, list[float | None]]
+    log_likelihood: float | None  # of the observations and the targets
     cost_effectiveness: list[dict[str, Any]] = field(default_factory=list)  # the scenarios, by rising cost
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,6 +164,7 @@ class Point:
             critical_delays={scan.parameter: [point.value for point in scan.critical] for scan in scans},
             critical_frequencies={scan.parameter: [point.frequency for point in scan.critical] for scan in scans},
             cost_effectiveness=ranked,
+            log_likelihood=number(batch.likelihood.total[0]) if eq.likelihood else None,
             warnings=[
                 *self._derivation.warnings(self._values),
                 *self._warnings,

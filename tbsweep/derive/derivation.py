@@ -24,6 +24,7 @@ from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_s
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.likelihood import likelihood_of
 from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
 from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
@@ -80,6 +81,7 @@ class Derivation:
             self._kind = _kind_of(system, flows)
             self._case = self._case_at(residues_of(system))
             self._simulation = simulation_of(system, flows.new_infections)
+            self._likelihood = likelihood_of(system, flows.new_infections)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
         self._formulas: dict[tuple[int, ...], Formulas] = {}
@@ -192,6 +194,7 @@ class Derivation:
             disease_free_forms=forms,
             disease_free_is_linear=linear,
             simulation=self._simulation,
+            likelihood=self._likelihood,
             cost_effectiveness=model.cost_effectiveness,
             flow_rates=[rate for _, rate in self._flows.rates],
             in_transit=case.in_transit,

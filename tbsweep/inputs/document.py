@@ -44,6 +44,7 @@ class Document:
         self.tight_commas: dict[Key, str] = {}  # [0,5] may be one number or two; the key's reader must decide.
         self.warnings = list(warnings)
         self.files: dict[Key, tuple[int, int]] = {}  # the offsets at which each entry `file: …` starts and ends
+        self._sections: dict[str, tuple[int, int]] = {}  # likewise for each top-level entry
         self._origins: Mapping[Key, tuple[Key, str]] = {}
         self._preprocessed = _preprocessed(text)
         self._lines: dict[Key, int] = {}
@@ -66,6 +67,13 @@ class Document:
         for (start, end), entry in sorted({self.files[key]: entry for key, entry in entries.items()}.items())[::-1]:
             text = text[:start] + entry + "\n" * text.count("\n", start, end) + text[end:]
         return Document(text.translate(_UNMASKED), self.path, self.warnings) if entries else self
+
+    def text_with(self, section: str, value: str) -> str:
+        """Return the text with one line of YAML as the `value` of a top-level key. Line numbers are kept."""
+        text, (start, end) = self._preprocessed, self._sections[section]
+        old = text[start:end].rstrip()  # A block ends only where the next key begins.
+        new = f"{section}: {value}" + "\n" * old.count("\n")
+        return (text[:start] + new + text[start + len(old) :]).translate(_UNMASKED)
 
     def with_data(self, data: dict[str, Any], origins: Mapping[Key, tuple[Key, str]]) -> "Document":
         """Return a document with expanded `data`, whose errors still point to the lines of this file.
@@ -151,6 +159,8 @@ class Document:
             first, self._lines[*key, name] = self._lines.get((*key, name)), name_node.start_mark.line + 1
             if name in explicit:
                 raise self.error((*key, name), f"duplicate key, first given on line {first}. Remove or rename one.")
+            if key in ((), ("<<",)):
+                self._sections[name] = name_node.start_mark.index, value.end_mark.index
             if name == "file":
                 self.files[*key, name] = name_node.start_mark.index, value.end_mark.index
             content = self._convert(value, (*key, name))

@@ -14,6 +14,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from tbsweep.errors import InputError
+from tbsweep.inputs.data.records import Data, Observation
 from tbsweep.inputs.strata.levels import Pattern, Strata, multiplier_bounds
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.inputs.uncertainty.joint import Uncertainty
@@ -105,7 +106,8 @@ class Model:
     strata: Strata | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     cost_effectiveness: CostEffectiveness | None = None
-    files: tuple[str, ...] = ()  # the matrix files that were read; `text` includes their numbers
+    data: Data = field(default_factory=Data)  # each column that is used is also one of the `definitions`
+    files: tuple[str, ...] = ()  # the tables and matrix files that were read; `text` includes their numbers
     caveats: tuple[str, ...] = ()  # the file's own warnings, which `warnings` includes
     warnings: list[str] = field(default_factory=list)  # about how the file was read
 
@@ -123,6 +125,17 @@ class Model:
             if has(expr):
                 containing.add(name)
         return any(map(has, exprs or self.equations.values()))
+
+    @property
+    def observations(self) -> dict[str, Observation]:
+        """The observations by name, each with one term for every row of its table that is used."""
+        return self.data.observations
+
+    @property
+    def written_definitions(self) -> dict[str, Expr]:
+        """The definitions that the file states, without the columns of its tables."""
+        columns = self.data.columns
+        return {name: expr for name, expr in self.definitions.items() if name not in columns}
 
     @property
     def time_outputs(self) -> list[str]:
@@ -156,6 +169,8 @@ class Model:
             scenarios=dict.fromkeys(self.scenarios, plain),
             starts_endemic=self.start.state == "endemic",
             has_equilibria=self.period is None,
+            has_observations=bool(self.observations),
+            has_targets=bool(self.uncertainty.targets),
         )
 
     @property
@@ -228,6 +243,8 @@ class Model:
         }
         return {
             **{key: _texts(getattr(self, key)) for key in sections},
+            "definitions": _texts(self.written_definitions),
+            **self.data.mathematics(),
             **{key: value for key, value in time_keys.items() if value not in (None, {})},
             **({"cost_effectiveness": self.cost_effectiveness.as_written()} if self.cost_effectiveness else {}),
             "infected": self.infected,

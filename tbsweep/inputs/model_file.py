@@ -8,7 +8,7 @@ expressions (scope.py), and then read the keys about time, the outputs (outputs.
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from tbsweep import limits
 from tbsweep.bundle import shipped_models
 from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.cost_effectiveness import with_cost_effectiveness
+from tbsweep.inputs.data.observations import with_data
+from tbsweep.inputs.data.tables import Tables
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
 from tbsweep.inputs.model import Claim, Model, Parameter, Start
@@ -45,14 +47,18 @@ def find_model(name: str | Path, folder: Path = Path()) -> Path:
     return shipped[str(name)]
 
 
-def read_model(document: Document) -> Model:
-    """Return the checked model that a document describes, or raise an InputError."""
+def read_model(document: Document, where: Mapping[str, str] | None = None) -> Model:
+    """Return the checked model that a document describes, or raise an InputError.
+
+    `where` gives other values to keys of the tables' filters, such as another country.
+    """
     if "models" in document.data and "equations" not in document.data:
         raise InputError(f"{document.path}: this is a configuration, and a model file is needed.")
     if not document.data.get("strata"):
-        return _Reader(document).model()
+        return _Reader(document, where or {}).model()
     expansion = Expansion(document)
-    return replace(_Reader(expansion.plain).model(), strata=expansion.strata, files=expansion.files)
+    model = _Reader(expansion.plain, where or {}).model()
+    return replace(model, strata=expansion.strata, files=(*expansion.files, *model.files))
 
 
 def check_file_name(name: str, what: str) -> None:
@@ -64,12 +70,13 @@ def check_file_name(name: str, what: str) -> None:
 class _Reader:
     """The reader of a model file that has no strata, or whose strata are already expanded."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, where: Mapping[str, str]) -> None:
         self.document = document
         self.file = validate(document, ModelFile)
         self.keys = {key: compartment_of(key) for key in self.file.equations}
         self.compartments = list(self.keys.values())
         self.declared = self._declare()
+        self.tables = Tables(document, self.file, where)
         self.scope = Scope(document, self.declared, self.file.outputs)
 
     def model(self) -> Model:
@@ -77,7 +84,7 @@ class _Reader:
         file, at = self.file, self.document.at
         with at():
             check_file_name(self.document.path.stem, "model")
-        definitions = self.scope.definitions(file.definitions)
+        definitions = self.scope.columns(self.tables.functions()) | self.scope.definitions(file.definitions)
         infected = self._name_list("infected", file.infected, self.compartments, "compartment")
         if not infected:
             raise self.document.error(("infected",), "name at least one compartment.")
@@ -105,6 +112,7 @@ class _Reader:
         )
         model = with_outputs(_with_time(model, file, self.scope), file, self.scope)
         model = with_uncertainty(model, file, self.scope)
+        model = with_data(model, file, self.scope, self.tables)
         model = with_cost_effectiveness(model, file.cost_effectiveness, self.document)
         self._check_states(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])

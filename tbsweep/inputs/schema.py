@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, Tag, WithJsonSchema
 
 from tbsweep.inputs.cost_effectiveness import CostEffectivenessEntry
+from tbsweep.inputs.data.keys import ObservationEntry, TableEntry
 from tbsweep.inputs.fields import Bound, Names, Number, Section, Text, either, list_as_mapping, pair
 from tbsweep.inputs.uncertainty.joint_file import UncertaintyKeys
 from tbsweep.inputs.uncertainty.ranges import RangeEntry
@@ -63,6 +64,7 @@ class ModelFile(UncertaintyKeys):
     time_unit: Text = ""
     caveats: list[Text] = Field([], description="Sentences that every result of this model repeats as warnings.")
     strata: dict[str, list[Text]] = Field({}, description="Dimension: its levels. Keys may then have indices: S[age].")
+    data: dict[str, TableEntry] = Field({}, description="Tables over time. TABLE.COLUMN is then a function of t.")
     equations: dict[str, Text] = Field(description="Compartment: right-hand side.")
     definitions: dict[str, Text] = Field({}, description="Named sub-expressions, in any order.")
     infected: Names
@@ -93,5 +95,6 @@ class ModelFile(UncertaintyKeys):
     ]
     controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
     outputs: dict[str, Text] = {}
+    observations: dict[str, ObservationEntry] = Field({}, description="For a fit: columns that measure the model.")
     cost_effectiveness: CostEffectivenessEntry | None = None
     claims: list[ClaimEntry] = []

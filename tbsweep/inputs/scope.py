@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tbsweep import limits
-from tbsweep.errors import InputError
+from tbsweep.errors import InputError, suggestion
 from tbsweep.inputs.document import Document
 from tbsweep.language import names
 from tbsweep.language.expressions import TIME, TRAJECTORY_OPS, Expr, evaluate
@@ -33,7 +33,8 @@ class Scope:
     """The names of one model file, and which of them depend on the state or on time.
 
     `declared` maps each compartment, parameter and definition to the section that declares it. `outputs` are the names
-    of the outputs, which are used only to explain an error. Call `definitions` before reading any other expression.
+    of the outputs, which are used only to explain an error. Call `columns` and `definitions` before reading any other
+    expression.
     """
 
     def __init__(self, document: Document, declared: dict[str, str], outputs: Collection[str]) -> None:
@@ -57,6 +58,12 @@ class Scope:
         self.check_complexity(expr)
         self._check_lags(expr)
         return expr
+
+    def columns(self, functions: dict[str, Expr]) -> dict[str, Expr]:
+        """Declare the columns of the tables, which are `functions` of t, and return them. Each is one operation."""
+        self.declared.update(dict.fromkeys(functions, "data"))
+        self.time_dependent.update(functions)
+        return functions
 
     def definitions(self, given: Mapping[str, str]) -> dict[str, Expr]:
         """Parse the definitions, record what each depends on, and return them in dependency order."""
@@ -160,6 +167,11 @@ class Scope:
                 raise InputError(f"unknown name '{name}'. Declare it. For the number, define it as {math.pi}.")
             if name == "time":
                 raise InputError("unknown name 'time'. Time is written t, where nothing else has that name.")
+            if "." in name:
+                table, tables = name.partition(".")[0], self.document.data.get("data") or ()
+                raise InputError(
+                    f"'{name}' names a column, and `data` has no table {table}.{suggestion(table, tables)}"
+                )
             if name in self.outputs:
                 raise InputError(f"'{name}' is an output. To use it here, put it under `definitions` too.")
             if factors := names.run_together(name, known):

@@ -36,6 +36,8 @@ def _columns(equations: Equations) -> Columns:
         },
         starts_endemic=simulation.from_endemic,
         has_equilibria=eq.kind.has_equilibria,
+        has_observations=bool(eq.likelihood and eq.likelihood.observations),
+        has_targets=bool(eq.likelihood and eq.likelihood.targets),
         in_proportions=bool(eq.proportions or eq.general.proportions),
     )
 

@@ -12,6 +12,7 @@ import weakref
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +21,7 @@ import numpy as np
 from tbsweep.compiled.program import Values, select
 from tbsweep.kernel.batch import EquilibriumBatch
 from tbsweep.kernel.compiled_model import CompiledModel
+from tbsweep.kernel.likelihood import LikelihoodResults
 from tbsweep.kernel.over_time import OverTime, TimeResults
 from tbsweep.kernel.stages import Cause, Table, stage
 from tbsweep.model.columns import Column, Kind
@@ -40,6 +42,18 @@ class Batch(EquilibriumBatch):
         self.causes[Cause.OVER_TIME] = found.status
         return found
 
+    @stage
+    def likelihood(self) -> LikelihoodResults:
+        """The log likelihood, and the distribution of each observation. Only a model with data has them."""
+        found = LikelihoodResults(weakref.proxy(self), self._observed())
+        self.causes[Cause.LIKELIHOOD] = found.status
+        return found
+
+    def _observed(self) -> Batch | None:
+        """Return the same rows in the kernel that follows the observations."""
+        kernel, values, rows = self.kernel.of_observations, self.parameters, self.rows
+        return kernel and Batch(kernel, values, rows, kernel.validation(values, rows))
+
 
 class Kernel(CompiledModel):
     """Evaluates a compiled model on rows of parameter values."""
@@ -49,10 +63,19 @@ class Kernel(CompiledModel):
         """The trajectory solver and the programs that the time outputs need."""
         return OverTime(self, self.evaluate, finest=False)
 
+    @cached_property
+    def of_observations(self) -> Kernel | None:
+        """The same model with the terms of its observations as its only time outputs, if it has observations."""
+        likelihood = self.equations.likelihood
+        if not (likelihood and likelihood.simulation):
+            return None
+        return Kernel(replace(self.equations, simulation=likelihood.simulation, likelihood=None))
+
     def at_finest_tolerance(self) -> Kernel:
         """Return a kernel that integrates every row at the tightest tolerance, as finite differences need."""
         other = copy(self)
         other.over_time = OverTime(other, other.evaluate, finest=True)
+        other.of_observations = self.of_observations and self.of_observations.at_finest_tolerance()
         return other
 
     def controls(self, given: Mapping[str, float] | None = None) -> list[str]:

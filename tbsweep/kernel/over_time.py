@@ -58,16 +58,20 @@ class TimeResults:
 
     def __getitem__(self, key: tuple[str, str]) -> Floats:
         """Return the output of the key (output name, scenario), in the shape (rows,)."""
-        node = self._simulation.outputs[key[1]][key[0]]
-        (result,) = self._shared.program(node)(self._with_functionals(node), self._rows)
-        for k in self._shared.measures_in(node):  # a min or a step in the formula could hide a NaN
-            result[np.isnan(self._functionals[k][0])] = np.nan
-        if (null := ~np.isfinite(result)).any():
-            result[null] = np.nan
-            for k in self._shared.measures_in(node):
-                flag(self.status, np.isnan(self._functionals[k][0]), self._functionals[k][1])
-            flag(self.status, null, Status.output_undefined)
+        (result,) = self.evaluated([self._simulation.outputs[key[1]][key[0]]])
         return result
+
+    def evaluated(self, nodes: list[Node]) -> Floats:
+        """Return functions of p and m, in the shape (nodes, rows). A row that lacks a functional has none of them."""
+        results = self._shared.program(*nodes)(self._with_functionals(*nodes), self._rows)
+        for k in self._shared.measures_in(*nodes):  # a min or a step in a formula could hide a NaN
+            if (lacking := np.isnan(self._functionals[k][0])).any():
+                results[:, lacking] = np.nan
+                flag(self.status, lacking, self._functionals[k][1])
+        if (null := ~np.isfinite(results)).any():
+            results[null] = np.nan
+            flag(self.status, null.any(axis=0), Status.output_undefined)
+        return results
 
     @cached_property
     def start(self) -> WithStatus:

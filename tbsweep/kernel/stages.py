@@ -36,6 +36,7 @@ class Cause(IntEnum):
     OVER_TIME = auto()
     OUTPUTS = auto()
     DISEASE_FREE = auto()
+    LIKELIHOOD = auto()
 
 
 class OnDemand(dict[str, Floats]):

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, partial
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from tbsweep.language.names import resolve
@@ -38,6 +38,7 @@ class Role(Enum):
     INDEX = auto()
     THRESHOLD = auto()
     REGIME = auto()
+    LIKELIHOOD = auto()
     OUTPUT = auto()
 
 
@@ -89,6 +90,8 @@ class Columns:
     scenarios: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the outputs of each scenario
     starts_endemic: bool = False  # whether trajectories start at the endemic state
     has_equilibria: bool = True
+    has_observations: bool = False
+    has_targets: bool = False
     in_proportions: bool = False  # whether the model is rescaled to proportions, which only the derivation knows
     carried: Sequence[str] = ()  # the headers of the user's sample table, whose columns are copied into the results
 
@@ -119,6 +122,9 @@ class Columns:
         for scenario, outputs in self.scenarios.items():
             yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)
             yield from (self._output(name, scenario) for name in outputs)
+        if self.has_observations or self.has_targets:
+            likelihood = partial(Column, role=Role.LIKELIHOOD, default=self.has_observations)
+            yield likelihood("log_likelihood", ("likelihood",), attrgetter("total"))
         for k, name in enumerate(self.compartments):
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
         for name in self.infected:
@@ -164,6 +170,11 @@ class Columns:
     def regime(self) -> Column:
         """The column of the regime, whose name may have been given an underscore."""
         return next(column for column in self if column.role is Role.REGIME)
+
+    @cached_property
+    def log_likelihood(self) -> Column | None:
+        """The column of the log likelihood, if there are data. Its name may have been given an underscore."""
+        return next((column for column in self if column.role is Role.LIKELIHOOD), None)
 
     @cached_property
     def reserved(self) -> frozenset[str]:

@@ -21,6 +21,7 @@ from tbsweep.algebra.polynomials import Polynomial
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.model.cost_effectiveness import CostEffectiveness
 from tbsweep.model.kinds import ModelKind
+from tbsweep.model.likelihood import Likelihood
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import Simulation
 
@@ -91,6 +92,7 @@ class Equations:
     # The rate of change of each total that is constant without disease. In a row where it is identically 0, nothing
     # determines that total, so the endemic equilibria form a continuum.
     losses: list[Node] = field(default_factory=list)
+    likelihood: Likelihood | None = None  # set if the model has observations or targets
     general_case: GeneralCase | None = None  # set if a conservation law holds only at special parameter values
 
     @cached_property

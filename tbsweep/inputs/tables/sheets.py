@@ -23,7 +23,7 @@ from tbsweep.language.names import SUPERSCRIPTS
 from tbsweep.language.pasted import DOTS, FROM_FULL_WIDTH, FROM_SUPERSCRIPT, NUMBER, PASTED_SIGNS
 
 SEPARATORS = ",;\t| "
-_TOO_LARGE = " Save a table this large as parquet."
+_TOO_LARGE = "Save a table this large as parquet."
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t])|//)")  # Excel's errors also start with #.
 EMPTY = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "-", "–", "—", "."})
 PLAIN = re.compile(rf"[-+]?{NUMBER}")
@@ -33,9 +33,12 @@ _POWER_OF_TEN = re.compile(r"(?:(.+?) ?[*xX] ?)?10(?:(?:\^|\*\*)(?:([-+]?[0-9]{1
 _NOT_A_NUMBER = "it is not a number or a plain fraction. Correct it, or leave the cell empty."
 
 
-def read_sheets(path: Path) -> tuple[dict[str, str], list[str]]:
-    """Return the text of each visible sheet by its name, and warnings. A text file is one sheet with an empty name."""
-    data = read_bytes(path, limits.CSV_BYTES, _TOO_LARGE)
+def read_sheets(path: Path, advice: str = _TOO_LARGE) -> tuple[dict[str, str], list[str]]:
+    """Return the text of each visible sheet by its name, and warnings. A text file is one sheet with an empty name.
+
+    `advice` ends the error for a file that is too large.
+    """
+    data = read_bytes(path, limits.CSV_BYTES, f" {advice}")
     if data.startswith(b"\x1f\x8b"):
         data = _unpacked(path, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -79,7 +82,7 @@ def _unpacked(path: Path, data: bytes) -> bytes:
 
 def _check_size(path: Path, size: int) -> None:
     if size > limits.CSV_BYTES:
-        raise InputError(f"{path}: unpacked, this passes the limit of {limits.CSV_BYTES // 2**20} MB.{_TOO_LARGE}")
+        raise InputError(f"{path}: unpacked, this passes the limit of {limits.CSV_BYTES // 2**20} MB. {_TOO_LARGE}")
 
 
 def _workbook(path: Path, data: bytes) -> dict[str, str]:

@@ -32,7 +32,7 @@ _STATISTICS: dict[str, tuple[Callable[[list[float]], float], ...]] = {
     _DEVIATION: (statistics.stdev, statistics.pstdev),
     "n|count": (len,),
 }
-_LABEL = re.compile(rf"(?:{'|'.join(_STATISTICS)})[.:]?", re.IGNORECASE)
+SUMMARY_LABEL = re.compile(rf"(?:{'|'.join(_STATISTICS)})[.:]?", re.IGNORECASE)
 _SCALE = re.compile(r"%|‰|percent|per ?[0-9]{2}|/ ?[0-9]{3}|thousand|million|10\^|log", re.IGNORECASE)
 _SUMMARY_RTOL = 5e-3  # A spreadsheet may show a total to only three significant digits.
 
@@ -196,7 +196,7 @@ def sample_rows(rows: list[Row], given: Sequence[int], *, decimal_comma: bool) -
     for row in rows:
         if row.line in left_out:
             continue
-        label = next((cell for cell in row.cells if cell[:1].isalpha() and _LABEL.fullmatch(cell)), "")
+        label = next((cell for cell in row.cells if cell[:1].isalpha() and SUMMARY_LABEL.fullmatch(cell)), "")
         word = label.rstrip(".:")
         if label and _is_summary(row, label, (samples, samples[subtotal_start:]), given, decimal_comma):
             left_out[row.line], subtotal_start = f"'{label}' of the rows above", len(samples)

@@ -119,6 +119,17 @@ class Distribution:
             return np.zeros(len(x))
         return np.log(self.weights)[self._nearest(x)] if self.values else self._scipy.logpdf(x)
 
+    def full_log_density(self, x: Floats) -> Floats:
+        """Return the log density with its constant, which is −∞ outside the support.
+
+        An interval that is open at one end, or is a single value, only says what is possible, and gives 0 there.
+        """
+        width, log_density = self.high - self.low, self.log_density(x)
+        if self.values:
+            return np.where(self.beyond(x) == 0, log_density, -np.inf)
+        mass = self.kept_mass if self.kind != "uniform" else width if 0 < width < math.inf else 1.0
+        return np.where((self.low <= x) & (x <= self.high), log_density - math.log(mass), -np.inf)
+
     def beyond(self, x: Floats) -> Floats:
         """Return the distance from each value to the nearest one that can be drawn. A normal one ends at ±8 sd."""
         if self.values:

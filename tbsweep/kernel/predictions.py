@@ -1,0 +1,217 @@
+"""The distributions of observed values around what a model expects: densities, residuals and random draws.
+
+A *term* is one row of a data table, and a *row* is one set of parameter values. Arrays have the shape (terms, rows),
+unless a docstring gives another. A log density is NaN where the distribution's parameters are invalid, and −∞ where the
+observed value is impossible.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from tbsweep.compiled.program import Floats
+from tbsweep.model.likelihood import Observed
+
+_ROUNDING = 1e-9  # A mean count or a probability may pass its limit by this much, through the integrator's error.
+_SMALLEST_TAIL = 1e-300  # A smaller probability would underflow, so the residual of a count ends at ±37.
+
+
+class Prediction(ABC):
+    """The distribution of one observation's values, for some rows.
+
+    `spread` is the sd, sigma, size or trials, and has no terms for a Poisson distribution. `correlation` is (rows,).
+    """
+
+    def __init__(self, data: Observed, expected: Floats, spread: Floats, correlation: Floats) -> None:
+        self.data, self.expected, self.spread, self.correlation = data, expected, spread, correlation
+        self._observed = np.array(data.observed)[:, None]
+
+    @property
+    def fitted(self) -> Floats:
+        """The expected values on the scale of the data."""
+        return self.expected
+
+    @property
+    def log_likelihood(self) -> Floats:
+        """The weighted sum of the log densities, in the shape (rows,).
+
+        The terms are added in their order, which `sum` does not promise, so a row has the same digits in any batch.
+        """
+        with np.errstate(all="ignore"):
+            return self.data.weight * np.cumsum(self.log_densities(), axis=0)[-1]
+
+    @abstractmethod
+    def log_densities(self) -> Floats:
+        """Return each term's log density, given the terms before it. Constants are included."""
+
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """Return the residuals, which are about standard normal if the model is right. Positive means data above it."""
+
+    def innovations(self) -> Floats:
+        """Return the residuals without their correlation, so that they are independent if the model is right."""
+        return self.residuals()
+
+    @abstractmethod
+    def draws(self, generator: np.random.Generator) -> Floats:
+        """Return one random set of data for each row. It is NaN where the distribution's parameters are invalid."""
+
+
+class Normal(Prediction):
+    """Normal errors, whose standardized values correlate as ρ^|t₁ − t₂|.
+
+    That is a stationary autoregression of order one at uneven times. It is a Markov process: given the previous error
+    z, the next is normal with the mean r·z and the variance 1 − r², where r = ρ^Δt. So no matrix has to be factorized.
+    """
+
+    def _transformed(self, values: Floats) -> Floats:
+        """Map values to the scale on which the errors are normal."""
+        return values
+
+    def _restored(self, values: Floats) -> Floats:
+        return values
+
+    def _memory(self) -> Floats:
+        """Return r, the correlation of each term with the one before it, which is 0 for the first."""
+        valid = np.where((self.correlation >= 0) & (self.correlation < 1), self.correlation, np.nan)
+        gaps, positions = np.unique(np.diff(self.data.times, prepend=-np.inf), return_inverse=True)
+        return (valid ** gaps[:, None])[positions]
+
+    @np.errstate(all="ignore")
+    def residuals(self) -> Floats:
+        errors = self._transformed(self._observed) - self._transformed(self.expected)
+        return np.where(self.spread > 0, errors / self.spread, np.nan)
+
+    @np.errstate(all="ignore")
+    def innovations(self) -> Floats:
+        errors, memory = self.residuals(), self._memory()
+        errors[1:] -= memory[1:] * errors[:-1]
+        return errors / np.sqrt(1 - memory**2)
+
+    def log_densities(self) -> Floats:
+        variance = self.spread**2 * (1 - self._memory() ** 2)
+        return -(self.innovations() ** 2 + np.log(2 * math.pi * variance)) / 2
+
+    @np.errstate(all="ignore")
+    def draws(self, generator: np.random.Generator) -> Floats:
+        memory = self._memory()
+        errors = generator.standard_normal(memory.shape) * np.sqrt(1 - memory**2)
+        for k in range(1, len(errors)):
+            errors[k] += memory[k] * errors[k - 1]
+        drawn = self._restored(self._transformed(self.expected) + self.spread * errors)
+        return np.where(self.spread > 0, drawn, np.nan)
+
+
+class Lognormal(Normal):
+    """Normal errors in the logarithm, so that `expected` is the median."""
+
+    def _transformed(self, values: Floats) -> Floats:
+        return np.log(values)
+
+    def _restored(self, values: Floats) -> Floats:
+        return np.exp(values)
+
+    def log_densities(self) -> Floats:
+        return super().log_densities() - np.log(self._observed)  # This is the density of the value, not of its log.
+
+
+class _Counts(Prediction):
+    """A distribution of independent counts."""
+
+    @abstractmethod
+    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+        """Return the distribution's name and parameters in scipy.stats, which is too slow to load for a density."""
+
+    @np.errstate(all="ignore")
+    def residuals(self) -> Floats:
+        """Return quantile residuals (Dunn and Smyth 1996), at the middle of the count's step of the CDF.
+
+        Pearson's residuals would be far from normal for small or overdispersed counts.
+        """
+        from scipy import stats
+
+        name, parameters = self._scipy()
+        distribution: Any = getattr(stats, name)(*parameters)
+        half_step = distribution.pmf(self._observed) / 2
+        below, above = distribution.cdf(self._observed - 1) + half_step, distribution.sf(self._observed) + half_step
+        return np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), _SMALLEST_TAIL))
+
+    @np.errstate(all="ignore")
+    def draws(self, generator: np.random.Generator) -> Floats:
+        from scipy import stats
+
+        name, parameters = self._scipy()
+        valid, drawn = np.isfinite(sum(parameters)), np.full(self.expected.shape, np.nan)
+        drawn[valid] = getattr(stats, name).rvs(*(values[valid] for values in parameters), random_state=generator)
+        return drawn
+
+
+class Poisson(_Counts):
+    """Counts whose variance is their mean."""
+
+    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+        return "poisson", (_within(self.expected, math.inf),)
+
+    def log_densities(self) -> Floats:
+        count, mean = self._observed, _within(self.expected, math.inf)
+        return special.xlogy(count, mean) - mean - special.gammaln(count + 1)
+
+
+class NegativeBinomial(_Counts):
+    """Counts with the mean m and the variance m + m²/size."""
+
+    def _mean_and_size(self) -> tuple[Floats, Floats]:
+        return _within(self.expected, math.inf), np.where(self.spread > 0, self.spread, np.nan)
+
+    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+        mean, size = self._mean_and_size()
+        return "nbinom", (size, size / (size + mean))
+
+    def log_densities(self) -> Floats:
+        """The beta function and log1p keep their digits as the size grows towards the Poisson limit."""
+        count, (mean, size) = self._observed, self._mean_and_size()
+        coefficient = -np.log(count + size) - special.betaln(size, count + 1)
+        return coefficient - size * np.log1p(mean / size) + special.xlogy(count, mean / (size + mean))
+
+
+class Binomial(_Counts):
+    """The successes among `spread` trials, each with the probability `expected`."""
+
+    @property
+    def fitted(self) -> Floats:
+        return self.spread * self.expected
+
+    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+        return "binom", (np.round(_within(self.spread, math.inf)), _within(self.expected, 1))
+
+    @np.errstate(all="ignore")
+    def draws(self, generator: np.random.Generator) -> Floats:
+        trials, probability = self._scipy()[1]
+        valid, drawn = np.isfinite(trials + probability), np.full(self.expected.shape, np.nan)
+        drawn[valid] = generator.binomial(trials[valid].astype(np.int64), probability[valid])
+        return drawn
+
+    def log_densities(self) -> Floats:
+        """The beta function extends the binomial coefficient to trials that the model gives, which are not whole."""
+        count, probability = self._observed, _within(self.expected, 1)
+        failures = np.maximum(self.spread - count, 0)
+        coefficient = -np.log1p(self.spread) - special.betaln(failures + 1, count + 1)
+        density = coefficient + special.xlogy(count, probability) + special.xlog1py(failures, -probability)
+        return np.where(self.spread < count * (1 - _ROUNDING), -np.inf, density)
+
+
+def _within(values: Floats, highest: float) -> Floats:
+    """Return the values that lie between 0 and `highest`, and NaN for the others."""
+    return np.where((values >= -_ROUNDING) & (values <= highest + _ROUNDING), np.clip(values, 0, highest), np.nan)
+
+
+PREDICTIONS: dict[str, type[Prediction]] = {
+    "normal": Normal,
+    "lognormal": Lognormal,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+    "binomial": Binomial,
+}
