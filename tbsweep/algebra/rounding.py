@@ -3,6 +3,9 @@
 The *magnitude* of an expression is its value with every term made positive: that of a − b is |a| + |b|. To first order,
 the rounding error is at most a small multiple of the machine epsilon times the magnitude. So a value that is tiny
 beside its magnitude cannot be told from zero. An expression that equals its magnitude is non-negative.
+
+In a product or quotient of two differences, the relative errors add up. To multiply the magnitudes instead would square
+the bound at each step of a Gaussian elimination, until a sound pivot looks like rounding error.
 """
 
 from collections.abc import Collection, Iterable
@@ -40,14 +43,18 @@ class Rounding:
 
     def cleaned(self, node: Node) -> Node:
         """Return a node that is exactly 0 where the value is within rounding error of 0, and unchanged elsewhere."""
-        size = self.magnitude(node)
-        if same(size, node) or same(size, -node):
+        if not self._may_cancel(node):
             return node
-        return node * node.graph.apply("step", abs(node) - _ROUNDING_RTOL * size)
+        return node * node.graph.apply("step", abs(node) - _ROUNDING_RTOL * self.magnitude(node))
 
     def excess(self, nodes: Iterable[Node], tolerance: float) -> list[Node]:
         """Return |node| − tolerance·magnitude for each non-zero node. It is positive where the node differs from 0."""
         return [self.absolute(node) - tolerance * self.magnitude(node) for node in nodes if node]
+
+    def _may_cancel(self, node: Node) -> bool:
+        """Return whether the node has terms of both signs, so that it can be much smaller than its magnitude."""
+        size = self.magnitude(node)
+        return not (same(size, node) or same(size, -node))
 
     def _magnitude(self, node: Node) -> Node:
         """Return the magnitude of one node from those of its arguments."""
@@ -62,9 +69,13 @@ class Rounding:
             case "add" | "sub":
                 return a + b
             case "mul":
+                if all(map(self._may_cancel, node.args)):
+                    return a * abs(node.args[1]) + abs(node.args[0]) * b
                 return a * b
             case "div":
                 divisor = self.absolute(node.args[1])
+                if all(map(self._may_cancel, node.args)):
+                    return (a + abs(node) * b) / divisor
                 return a / divisor * (b / divisor)
             case "exp" | "sqrt" | "step" | "abs":
                 return node

@@ -34,7 +34,7 @@ def check_equations(system: System, flows: Flows) -> list[str]:
     if len(errors) > _MAX_FLOW_WARNINGS + 1:
         errors[_MAX_FLOW_WARNINGS:] = [f"{len(errors) - _MAX_FLOW_WARNINGS} more terms are likely errors."]
     warnings = [*errors, *_fed_by_uninfected(system, flows), *_no_exit(system, flows), *_unused(system)]
-    warnings += [*_unknown_infections(system, flows), *scenario_warnings(system, flows)]
+    warnings += [*_unknown_infections(system, flows), *_assumed_transitions(flows), *scenario_warnings(system, flows)]
     if not flows.new_infections:
         warnings.append("No term looks like a new infection. Check `infected`, or give `new_infections`.")
     return list(dict.fromkeys(warnings))
@@ -56,15 +56,18 @@ def _at_random_states(system: System, entries: list[Entry], empty: list[int]) ->
 def _can_go_negative(system: System, flows: Flows) -> Iterator[str]:
     """Warn about a loss that continues when its compartment is empty, as in S′ = Λ − μ·N.
 
-    Two kinds of term are exempt. A factor such as (N − I) is negative only in states that the model never reaches. The
-    delayed outflow of a stage of fixed length removes only people who have entered it.
+    Two kinds of term are exempt. A factor such as (N − I), even if it is multiplied out, is negative only in states
+    that the model never reaches. The delayed outflow of a stage of fixed length removes only those who have entered it.
     """
-    implicit = {flow.entry.compartment for flow in flows.of(Kind.INFECTION) if flow.entry.reactants <= flows.infected}
+    implicit = {flow.entry.compartment for flow in flows.of(Kind.INFECTION) if not flows.names_susceptibles(flow.entry)}
     for name, entries in by_compartment(flows.entries).items():
         losses = (e for e in entries if not (e.is_gain or e.is_per_capita or e.has_implicit or e.delays))
         suspects = [e for e in losses if not (name in implicit and e.is_contact) and name not in flows.total_variables]
         parts = summands(system.model.equations[name])
         suspects = [e for e in suspects if not any(map(flows.expand.is_implicit, factors_of(parts[e.summand])))]
+        from_totals = {e.rate_factors for e in entries if e.is_gain and e.reactants & flows.total_variables.keys()}
+        own_losses = {e.rate_factors for e in entries if not e.is_gain and e.is_per_capita}
+        suspects = [e for e in suspects if e.rate_factors not in from_totals & own_losses]
         if not suspects:
             continue
         entries = suspects + [entry for entry in entries if entry.is_gain and not entry.has_implicit]
@@ -141,6 +144,17 @@ def _no_exit(system: System, flows: Flows) -> Iterator[str]:
             yield f"The infected compartment {name} has no exit. It only accumulates, and is left out of R0."
         elif name in trapped:
             yield f"The infected compartment {name} has no exit: nobody in it ever recovers or dies."
+
+
+def _assumed_transitions(flows: Flows) -> Iterator[str]:
+    """Warn if the equations do not show which gains are new infections, because the value of R0 depends on that."""
+    if flows.assumed_transitions:
+        counted = ", ".join(f"{expr} in {name}" for name, expr in flows.new_infections.items())
+        others = ", ".join(f"{gain.term.expr} in {gain.compartment}" for gain in flows.assumed_transitions[:3])
+        yield (
+            f"The equations do not show which terms are new infections. R0 counts {counted}, but not {others}. "
+            "To confirm or change this, give `new_infections`."
+        )
 
 
 def _unknown_infections(system: System, flows: Flows) -> Iterator[str]:

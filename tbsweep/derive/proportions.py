@@ -99,21 +99,46 @@ def _uses_total(system: System, dynamics: Dynamics, members: list[int]) -> bool:
 def _homogeneous_set(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> list[int]:
     """Return the compartments to rescale with a population, or [] if its equations are not homogeneous.
 
-    They are its `members` and, if that makes the equations homogeneous, what the members produce, such as W in W′ = a·I
-    − c·W.
+    They are its `members` and, if that makes the equations homogeneous, what follows the members in size.
     """
+    rates = [dynamics.rates[i] for i in system.dynamic]
+    # A product may depend on proportions only, as awareness does. It then keeps its own scale.
+    for chosen in (_with_products(system, flows, members), members, _with_followers(system, flows, dynamics, members)):
+        degrees = zip(system.dynamic, homogeneity(system, rates, chosen), rates, strict=True)
+        if all(degree == (i in chosen) or not rate for i, degree, rate in degrees):
+            return chosen
+    return []
+
+
+def _with_products(system: System, flows: Flows, members: list[int]) -> list[int]:
+    """Return the members of a population and what they produce, such as W in W′ = a·I − c·W."""
     scaled = dict.fromkeys(members)
     non_infections = [flow for flow in flows.all if flow.source and flow.target and flow.kind != Kind.INFECTION]
     dynamic = set(system.dynamic)
     links = [(system.index[flow.source or ""], system.index[flow.target or ""]) for flow in non_infections]
     while more := [b for a, b in links if a in scaled and b in dynamic and b not in scaled]:
         scaled |= dict.fromkeys(more)
-    rates = [dynamics.rates[i] for i in system.dynamic]
-    for chosen in (list(scaled), members):  # A product may depend on proportions only, as awareness does.
-        degrees = zip(system.dynamic, homogeneity(system, rates, chosen), rates, strict=True)
-        if all(degree == (i in chosen) or not rate for i, degree, rate in degrees):
-            return chosen
-    return []
+    return list(scaled)
+
+
+def _with_followers(system: System, flows: Flows, dynamics: Dynamics, members: list[int]) -> list[int]:
+    """Return the members of a population and every compartment whose rate changes with that population's size.
+
+    An example is vectors that emerge in proportion to their hosts. Susceptibles follow only if they do so without
+    disease too. A second group of hosts that merely mixes with the first has a growth rate of its own.
+    """
+    rates = list(dynamics.rates)
+    hosts = {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
+    susceptible = [i for i in system.uninfected if system.names[i] in hosts]
+    for i, rate in zip(susceptible, system.zeroed([rates[i] for i in susceptible], system.infected), strict=True):
+        rates[i] = rate
+    scaled = list(members)
+    while others := sorted(set(system.dynamic).difference(scaled)):
+        degrees = homogeneity(system, [rates[i] for i in others], scaled)
+        if not (more := [i for i, degree in zip(others, degrees, strict=True) if rates[i] and degree != 0]):
+            break
+        scaled += more
+    return scaled
 
 
 def _to_proportions(system: System, dynamics: Dynamics, members: list[int], scaled: list[int]) -> Dynamics:

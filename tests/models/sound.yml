@@ -235,3 +235,73 @@ delayed_onset:
     R: r*I - mu*R
   definitions: {f: beta*S*I}
   infected: [L, I]
+total_and_infected:
+  equations: {N: A - mu*N - d*I, I: beta*(N - I)*I - (g + mu + d)*I}
+  infected: [I]
+total_and_infected_multiplied_out:
+  equations: {N: A - mu*N - d*I, I: beta*N*I - beta*I^2 - (g + mu + d)*I}
+  infected: [I]
+logistic_total:
+  equations: {N: r*N*(1 - N/K) - d*I, E: beta*S*I - (k + mu)*E, I: k*E - (g + mu + d)*I}
+  definitions: {S: N - E - I}
+  infected: [E, I]
+total_without_disease_deaths:
+  equations: {N: A - mu*N, I: beta*I*(N - I - R) - (g + mu)*I, R: g*I - (w + mu)*R}
+  infected: [I]
+total_for_the_recovered:
+  equations: {X: A - beta*X*Y - mu*X, Y: beta*X*Y - (mu + m + g)*Y, N: A - mu*N - m*Y}
+  infected: [Y]
+total_with_births:
+  equations: {X: a*N - beta*X*Y - mu*X, Y: beta*X*Y - (mu + m + g)*Y, N: (a - mu)*N - m*Y}
+  infected: [Y]
+  parameters: {a: 0.4}
+total_with_two_fatal_stages:
+  equations: {S: A - beta*S*(I + J) - mu*S, I: beta*S*(I + J) - (mu + d1 + k)*I, J: k*I - (mu + d2)*J, N: A - mu*N - d1*I - d2*J}
+  infected: [I, J]
+total_with_case_fatality:
+  equations: {S: A - beta*S*I - mu*S, I: beta*S*I - (mu + g)*I, R: (1 - f)*g*I - mu*R, N: A - mu*N - f*g*I}
+  infected: [I]
+waning_from_a_total:
+  equations: {N: A - mu*N - d*I, S: A - beta*S*I/N - mu*S + w*(N - S - I), I: beta*S*I/N - (g + d + mu)*I}
+  infected: [I]
+waning_from_a_total_multiplied_out:
+  equations: {N: A - mu*N - d*I, S: A - beta*S*I - (mu + w)*S + w*N - w*I, I: beta*S*I - (g + d + mu)*I}
+  infected: [I]
+burst_with_killers:
+  equations: {T: s - m*T - d*V*T, I: d*V*T - delta*I - p*I*M, V: delta*b*I - c*V - p*V*M, M: 1 - M}
+  infected: [I, V]
+  parameters: {b: 2500}
+burst_with_shared_clearance:
+  equations: {T: s - m*T - d*V*T, I: d*V*T - (delta + m)*I, V: delta*b*I - (c + m)*V}
+  infected: [I, V]
+  parameters: {b: 2500}
+literal_rate:
+  equations: {S: mu - beta*S*I - mu*S, I: beta*S*I - (r + mu)*I, T: r*I - (2 + mu)*T, R: 2*(1 - f)*T - mu*R}
+  infected: [I, T]
+literal_duration:
+  equations: {S: mu - beta*S*I - mu*S, I: beta*S*I - (r + mu)*I, T: r*I - T/0.5 - mu*T, R: f*T/0.5 - mu*R}
+  infected: [I, T]
+literal_rate_of_one:
+  equations: {S: mu - beta*S*I - mu*S, I: beta*S*I + (1 - f)*T - (r + mu)*I, T: r*I - (1 + mu)*T, R: f*T - mu*R}
+  infected: [I, T]
+literal_rate_of_one_with_deaths:
+  equations: {S: mu - beta*S*I - mu*S, I: beta*S*I - (r + mu)*I, T: r*I - (1 + mu)*T, R: f*T - mu*R}
+  infected: [I, T]
+  parameters: {f: {value: 0.9, bounds: [0, 1]}}
+proportions_beside_totals:
+  equations:
+    i: a*M/N*j*(1 - i - r) - (g + d + b + A/N)*i + d*i^2
+    r: g*i - (w + b + A/N)*r + d*i*r
+    N: A + b*N - (m1 + m2*N)*N - d*i*N
+    j: c*i*(1 - j) - v*j
+    M: v*M - (n1 + n2*M)*M
+  infected: [i, j]
+  parameters: {v: 1}
+proportions_with_susceptibles_beside_a_total:
+  equations:
+    s: b - beta*N*s*i - b*s + d*i*s
+    i: beta*N*s*i - (g + d + b)*i + d*i^2
+    r: g*i - b*r + d*i*r
+    N: b*N - (mu + c*N)*N - d*i*N
+  infected: [i]
+  parameters: {b: 1}

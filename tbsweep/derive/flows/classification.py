@@ -3,7 +3,7 @@
 The new infections, the populations, the warnings and the flow diagram all use this one classification. It depends on
 the structure of the equations, and never on a name or a description. The steps are:
 
-- Set aside the terms that move nobody: births, density-dependent growth, and the equation of a total such as N.
+- Set aside the terms that move nobody: births, density-dependent growth, and the equation of a total (totals.py).
 - Match each remaining gain with the loss that it comes from (matching.py), and find the new infections (infections.py).
 - Group the compartments into populations, such as hosts and vectors, between which no individuals move.
 - Turn each match into flows. A loss without a gain is a death. A gain without a loss is a birth, a production or a
@@ -24,6 +24,7 @@ from tbsweep.derive.flows.entries import Entry, by_compartment, divides, entries
 from tbsweep.derive.flows.infections import find_infections, split_equations
 from tbsweep.derive.flows.matching import Match, losses_among, matches
 from tbsweep.derive.flows.terms import Expansion, Term, grouped
+from tbsweep.derive.flows.totals import total_variables
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.language.expressions import Expr, total
@@ -65,6 +66,7 @@ class Flows:
     - `populations` lists the groups of compartments between which individuals move.
     - `sinks` holds the compartments that have no losses, and `total_variables` the totals with their own equation.
     - `births` holds the entries that are certainly births, and `unmatched_gains` the other gains that match no loss.
+    - `assumed_transitions` holds the gains that were not counted as new infections, although they could be.
     """
 
     def __init__(self, system: System) -> None:
@@ -72,19 +74,20 @@ class Flows:
         self.entries = entries_of(self.expand)
         self.infected = set(system.model.infected)
         self.sinks = set(system.names) - {loss.compartment for loss in losses_among(self.entries)}
-        self.total_variables = _total_variables(self.entries, self.infected)
+        self.total_variables = total_variables(self.expand, self.entries)
         of_individuals = [entry for entry in self.entries if entry.compartment not in self.total_variables]
         self.births = _births(of_individuals)
         growing = _density_growth(of_individuals, system)
         free = self.births | growing  # These gains are taken from no compartment.
         found = matches([entry for entry in of_individuals if entry not in free], self.infected, self.sinks)
         found += [Match([], [entry]) for entry in of_individuals if entry in free]
-        self._infections = find_infections(self.expand, found, growing)
+        self._infections, self.assumed_transitions = find_infections(self.expand, found, growing)
         self.new_infections, self.other_terms = split_equations(system, self.entries, self._infections)
         self._deaths: dict[str, set[int]] = defaultdict(set)
         for loss in (match.losses[0] for match in found if not match.gains and match.losses[0].parameters):
             self._deaths[loss.compartment].add(self.per_capita_key(loss))
         self._free_pathogen = self._find_free_pathogen(found)
+        self._forget_killing(found)
         self._population: dict[str, int] = {}
         self._with_uninfected: set[int] = set()
         # A gain within one population is a transfer, and a transfer can join two populations. Hence two passes.
@@ -105,6 +108,15 @@ class Flows:
     def same_species(self, a: str, b: str) -> bool:
         """Return whether two compartments hold the same species: they are in one population, or share a death rate."""
         return self._population.get(a, a) == self._population.get(b, b) or bool(self._deaths[a] & self._deaths[b])
+
+    def names_susceptibles(self, infection: Entry) -> bool:
+        """Return whether an infection is proportional to an uninfected compartment that should lose it.
+
+        A total is no such compartment. Nor is any other, if a factor such as 1 − e − i stands for the susceptibles.
+        """
+        if any(n > 0 and self.expand.is_rest_beside(f, infection.compartment) for f, n in infection.term.basis):
+            return False
+        return bool(infection.reactants - self.infected - self.total_variables.keys())
 
     def per_capita_key(self, entry: Entry) -> int:
         """Return a fingerprint of an entry divided by its own compartment, ignoring its sign and number.
@@ -145,6 +157,13 @@ class Flows:
         consumed = {loss.compartment for loss in losses if loss.is_contact and spread[self.per_capita_key(loss)] < 2}
         return consumed & self.infected - {gain.compartment for gain in gains}
 
+    def _forget_killing(self, found: list[Match]) -> None:
+        """Drop the death rates that are due to another species, because a killer may remove cells and virions alike."""
+        for loss in (match.losses[0] for match in found if not match.gains and match.losses[0].is_contact):
+            key = self.per_capita_key(loss)
+            if any(key not in self._deaths[name] for name in loss.reactants - self.total_variables.keys()):
+                self._deaths[loss.compartment].discard(key)
+
     def _is_transfer(self, match: Match, gain: Entry) -> bool:
         """Return whether a gain consists of individuals from the match's source, at all parameter values.
 
@@ -161,17 +180,11 @@ class Flows:
         shared = dict(loss.rate_factors)
         extra = (f for f in gain.term.rate if self.system.undelayed(f[0]).fingerprint not in shared)
         at_most = sum(-entry.term.number for entry in match.losses)
-        return gain.term.number <= at_most and all(power > 0 and self._is_proportion(f) for f, power in extra)
+        return gain.term.number <= at_most and all(power > 0 and self.expand.is_proportion(f) for f, power in extra)
 
     def _produces_pathogen(self, match: Match, gain: Entry) -> bool:
         """Return whether a gain is free pathogen that comes from a host compartment."""
         return gain.compartment in self._free_pathogen and match.source not in self._free_pathogen
-
-    def _is_proportion(self, factor: Expr) -> bool:
-        """Return whether a factor is at most 1: a parameter with that bound, a complement 1 − p, or exp(−x)."""
-        if parameter := self.system.model.parameters.get(factor.text if factor.op == "name" else ""):
-            return parameter.bounds[1] <= 1
-        return self.expand.is_complement(factor) or (factor.op == "exp" and factor.args[0].op == "neg")
 
     def _flows_of_match(self, match: Match) -> Iterator[Flow]:
         """Yield the flows of a match: one to each target, and one for any part of the loss that arrives nowhere.
@@ -223,18 +236,6 @@ class Flows:
         else:
             kind = Kind.COUNTER if target in self.sinks else Kind.PRODUCTION
         return Flow(kind, parent, target, terms, gain)
-
-
-def _total_variables(entries: list[Entry], infected: set[str]) -> dict[str, str]:
-    """Find the totals that have their own equation, such as N′ = Λ − μ·N − d·I.
-
-    Such a total divides the incidence, and has a loss that is proportional to an infected compartment. Each one is
-    mapped to an infected compartment that it includes.
-    """
-    terms = (entry for entry in entries if entry.compartment in infected)
-    divisors = {f.text: e.compartment for e in terms for f, n in e.term.basis if n < 0 and f.text not in e.reactants}
-    losing = (e.compartment for e in entries if not e.is_gain and not e.is_per_capita and e.reactants & infected)
-    return {name: divisors[name] for name in losing if name in divisors and name not in infected}
 
 
 def _density_growth(entries: list[Entry], system: System) -> set[Entry]:

@@ -38,6 +38,7 @@ class Entry:
     involved: frozenset[str]
     parameters: frozenset[str]  # the parameters in the rate: β
     has_implicit: bool
+    is_fraction: bool  # whether the rate has only factors such as 1 − p, so that its number is the actual rate
     is_contact: bool  # whether it multiplies two compartments, or a compartment and a force of infection
 
     @property
@@ -78,6 +79,7 @@ def entries_of(expand: Expansion) -> list[Entry]:
     system, graph = expand.system, expand.system.graph
     read, is_implicit = cache(system.undelayed), cache(expand.is_implicit)
     compartments, parameters = cache(system.compartments_in), cache(system.parameters_in)
+    infected = set(system.model.infected)
     lags_in = cache(lambda factor: [part for part in factor.walk() if part.op == "lag"])
 
     @cache
@@ -95,6 +97,8 @@ def entries_of(expand: Expansion) -> list[Entry]:
     def entry(name: str, summand: int, term: Term) -> Entry:
         numerator = tuple((f, n) for f, n in term.basis if n > 0)
         counted = [(f, n) for f, n in numerator if f.op != "exp" and not is_implicit(f)]
+        # A transmission rate may have the bounds of a proportion too, so bounds are no evidence among the infected.
+        is_fraction = expand.is_complement if name in infected else expand.is_proportion
         return Entry(
             compartment=name,
             summand=summand,
@@ -108,6 +112,7 @@ def entries_of(expand: Expansion) -> list[Entry]:
             involved=union(tuple(compartments(f) for f, _ in numerator)),
             parameters=union(tuple(parameters(f) for f, _ in term.rate)),
             has_implicit=any(is_implicit(f) for f, _ in numerator),
+            is_fraction=all(n > 0 and is_fraction(f) for f, n in term.rate),
             is_contact=sum(n for _, n in counted) > 1,
         )
 

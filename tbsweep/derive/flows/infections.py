@@ -7,7 +7,8 @@ Watmough 2002). Unless the model file gives `new_infections`, these rules choose
   transfer between infected compartments.
 - A loss that takes back part of such a gain belongs to it, as in β·S·I − q·β·S·I. This covers behaviour change, contact
   tracing and delayed outflows.
-- If no gain involves susceptibles, as in I′ = b·I − γ·I, every gain from the infected counts that none of them loses.
+- If no gain involves susceptibles, as in I′ = b·I − γ·I, the gains count that no infected compartment loses. Of a chain
+  of such gains, only the one that starts the course of infection again is counted.
 
 An entry is one term of one equation, and a match pairs losses with the gains that come from them (matching.py).
 """
@@ -15,6 +16,7 @@ An entry is one term of one equation, and a match pairs losses with the gains th
 from collections.abc import Collection
 
 from tbsweep.algebra.graph import same
+from tbsweep.algebra.sparse import strong_components
 from tbsweep.derive.flows.entries import Entry, by_compartment, divides
 from tbsweep.derive.flows.matching import Match
 from tbsweep.derive.flows.terms import Expansion, grouped, product
@@ -22,9 +24,10 @@ from tbsweep.derive.system import System
 from tbsweep.language.expressions import Expr, summands, total
 
 
-def find_infections(expand: Expansion, matches: list[Match], growing: set[Entry]) -> set[Entry]:
+def find_infections(expand: Expansion, matches: list[Match], growing: set[Entry]) -> tuple[set[Entry], list[Entry]]:
     """Return the entries of infected compartments that are new infections, or that reduce them.
 
+    Also return the gains that were taken for transitions, although the equations do not show that they are.
     `growing` holds the gains that are density-dependent population growth, which only look like infections.
     """
     system = expand.system
@@ -33,7 +36,7 @@ def find_infections(expand: Expansion, matches: list[Match], growing: set[Entry]
     if given := system.model.new_infections:
         bases = {n: {system.undelayed(product(t.basis)).fingerprint for t in expand(e)} for n, e in given.items()}
         gains = (gain for match in matches for gain in match.gains if match.source not in infected or gain.delays)
-        return {gain for gain in gains if gain.basis.fingerprint in bases.get(gain.compartment, ())}
+        return {gain for gain in gains if gain.basis.fingerprint in bases.get(gain.compartment, ())}, []
     uninfected = {system.names[i] for i in system.uninfected}
     received = {loss for match in matches if match.gains for loss in match.losses}
     drawn = {gain for match in matches if match.source in uninfected for gain in match.gains}
@@ -66,10 +69,40 @@ def find_infections(expand: Expansion, matches: list[Match], growing: set[Entry]
     into_infected = (gain for gain in from_outside if gain.is_gain and gain.compartment in infected)
     possible = [gain for gain in into_infected if not infected.isdisjoint(gain.involved) and not gain.is_implicit_flow]
     contacts = (gain for gain in possible if has_susceptibles(gain) or has_expanded_susceptibles(gain))
-    chosen = [gain for gain in contacts if not reduces_a_loss(gain) and gain not in growing] or possible
+    chosen = [gain for gain in contacts if not reduces_a_loss(gain) and gain not in growing]
+    assumed = [] if chosen else _later_stages(system.names, matches, possible)
+    chosen = chosen or [gain for gain in possible if gain not in assumed]
     found = {*chosen, *(loss for gain in chosen for loss in own[gain.compartment] if reduces(loss, gain))}
     passed_on = (gain for match in matches if found.intersection(match.losses) for gain in match.gains)
-    return found | {gain for gain in passed_on if gain.compartment in infected}
+    return found | {gain for gain in passed_on if gain.compartment in infected}, assumed
+
+
+def _later_stages(order: list[str], matches: list[Match], gains: list[Entry]) -> list[Entry]:
+    """Return those of the unmatched `gains` that continue an infection, such as k·E in I′ beside β·I − a·E in E′.
+
+    If each step of a cycle of n stages were counted, the result would be the n-th root of R0. So in each set of
+    compartments that feed each other, infection is taken to enter the first in `order` that has such a gain. Those that
+    cause these gains are the infectious. Their gains are infections too where they enter a compartment that infects
+    itself, or an earlier one that is not infectious, such as the latent of a second group.
+    """
+    position = {name: k for k, name in enumerate(order)}
+    feeds: list[set[int]] = [set() for _ in order]
+    for gain in [*gains, *(gain for match in matches if match.losses for gain in match.gains)]:
+        for source in gain.involved:
+            feeds[position[source]].add(position[gain.compartment])
+    later = []
+    for block in strong_components(feeds):
+        members = {order[k] for k in block}
+        inside = [gain for gain in gains if gain.compartment in members and gain.involved & members]
+        first = min((gain.compartment for gain in inside), key=position.__getitem__, default="")
+        infectious = {name for gain in inside if gain.compartment == first for name in gain.involved}
+        entered = {first} | {gain.compartment for gain in inside if gain.compartment in gain.involved}
+        for gain in (gain for gain in inside if gain.compartment not in infectious):
+            if any(position[source] > position[gain.compartment] for source in gain.involved & infectious):
+                entered.add(gain.compartment)
+        infectious |= {gain.compartment for gain in inside if gain.compartment in gain.involved}
+        later += [gain for gain in inside if gain.compartment not in entered or not gain.involved & infectious]
+    return later
 
 
 def split_equations(

@@ -20,6 +20,9 @@ from tbsweep.derive.symbolic.conversion import tidy_sum
 from tbsweep.derive.system import System
 from tbsweep.language.expressions import Expr
 
+# A percentage may be mistaken for a fraction. A larger multiple of a loss is meant, as the virions from one cell are.
+_MAX_MISTAKEN_FRACTION = 99.5
+
 
 class LikelyErrors:
     """An iterable of warnings about a model's flows, at the parameter values that `system` holds."""
@@ -30,7 +33,7 @@ class LikelyErrors:
         self._infectious = flows.infected & set().union(*(f.entry.involved - {f.source} for f in infections))
         self._infection_parameters = set().union(*(flow.entry.parameters for flow in infections))
         # If the susceptibles have no equation, as in I′ = β·I·(N − I), flows to and from them are rightly one-sided.
-        one_sided = (f for f in infections if not f.moves and f.entry.reactants <= flows.infected)
+        one_sided = (f for f in infections if not f.moves and not flows.names_susceptibles(f.entry))
         self._no_susceptibles = any(f.entry.has_implicit or f.terms[0].number < 0 or not f.target for f in one_sided)
         self._no_susceptibles |= any(entry.is_implicit_flow for entry in flows.entries)
         deaths = [flow for flow in flows.of(Kind.DEATH) if not flow.is_residual and flow.entry.is_per_capita]
@@ -91,7 +94,7 @@ class LikelyErrors:
         for flow in self._infections + self._gains:
             entry, target = flow.entry, flow.target or ""
             if flow.kind == Kind.INFECTION:
-                is_one_sided = not flow.source and not entry.reactants <= infected
+                is_one_sided = not flow.source and flows.names_susceptibles(entry)
             else:
                 is_host = target not in flows.sinks and any(flows.same_species(r, target) for r in entry.reactants)
                 is_one_sided = is_host and self._is_by_infection(flow) and diluting[flows.per_capita_key(entry)] < 2
@@ -135,7 +138,8 @@ class LikelyErrors:
             loss = by_rate.get(gain.entry.rate_factors)
             # A reservoir W′ = ξ·(I − W) is correct.
             reservoir = loss and loss.source == gain.target and gain.kind != Kind.BIRTH
-            if loss and not reservoir and (gain.source, gain.entry.rate_factors) not in losing:
+            is_unpaired = (gain.source, gain.entry.rate_factors) not in losing
+            if loss and is_unpaired and not reservoir and not self._is_size_growth(gain):
                 yield from (loss, gain)
 
     def _implausible_births(self) -> Iterator[Flow]:
@@ -159,16 +163,33 @@ class LikelyErrors:
             if flow.target in flows.infected or flow.source in flows.sinks:
                 return False
             if flow.source == flow.target:  # Growth at the others' death rate is a wrong sign.
-                return not self._death_counts[flows.per_capita_key(flow.entry)]
+                return not self._grows_as_others_die(flow)
             only = not any(flows.same_species(name, flow.target or "") for name in supplied)
             return only or parents[flow.target, flow.entry.rate_factors] > 1
 
         fertility = set().union(*(f.entry.parameters for f in [*filter(is_birth, gains), *certain]))
         for flow in (flow for flow in gains if not is_birth(flow) and not flow.entry.delays):
             multiplies = flow.source == flow.target and flow.target not in self._mortal  # as bacteria do
-            dying = flow.source == flow.target and self._death_counts[flows.per_capita_key(flow.entry)]
+            dying = flow.source == flow.target and self._grows_as_others_die(flow)
             if dying or not (multiplies or flow.entry.parameters & fertility):
                 yield flow
+
+    def _grows_as_others_die(self, growth: Flow) -> bool:
+        """Return whether a compartment gains at a per capita rate at which others die."""
+        return bool(self._death_counts[self._flows.per_capita_key(growth.entry)]) and not self._is_size_growth(growth)
+
+    def _is_size_growth(self, gain: Flow) -> bool:
+        """Return whether a gain is the births of a total N beside proportions, which those births rightly dilute.
+
+        Nobody moves into or out of such a total, but the equations of the infected use it.
+        """
+        flows, name = self._flows, gain.target
+        if gain.source != name or name in flows.infected:
+            return False
+        used = (self._system.compartments_in(self._system.model.equations[infected]) for infected in flows.infected)
+        return any(name in names for names in used) and not any(
+            f.moves and name in (f.source, f.target) for f in flows.all
+        )
 
     def _excess_arrivals(self) -> Iterator[Flow]:
         """Yield the losses of which more than the whole arrives, as with −γ·I in I′ and 2·γ·I in R′."""
@@ -176,7 +197,8 @@ class LikelyErrors:
         nodes = [self._system.at_start(flow.coefficient) for flow in residuals]
         whole = self._system.evaluate([self._system.at_start(flow.terms[0].coefficient) for flow in residuals])
         for flow, residual, size in zip(residuals, self._system.evaluate(nodes), whole, strict=True):
-            if residual < -1e-3 * abs(size):  # Rounded fractions may add up to slightly more than 1.
+            # Rounded fractions may add up to slightly more than 1.
+            if -_MAX_MISTAKEN_FRACTION * abs(size) < residual < -1e-3 * abs(size):
                 yield flow
 
     def _unfinished_transfers(self) -> Iterator[Flow]:

@@ -73,12 +73,17 @@ def _match_one_basis(entries: list[Entry], infected: set[str], sinks: set[str]) 
 def _may_feed(loss: Entry, gain: Entry) -> bool:
     """Return whether a gain can come from a loss, judging by their rates.
 
-    A rate that is a plain number divides every other rate. So such a loss feeds a gain with parameters only if it is a
-    contact term of another compartment, as −S·I may feed p·S·I.
+    A rate that is a plain number divides every other rate. So such a loss feeds a gain with parameters only in another
+    compartment, and only with more evidence: it is a contact term, as −S·I may feed p·S·I; the gain repeats its number,
+    as 2·p·T does of −2·T; or the gain is plainly a fraction of it, as (1 − p)·T is.
     """
     if loss.rate_factors:
         return divides(loss.rate_factors, gain.rate_factors)
-    return not gain.rate_factors or (loss.compartment != gain.compartment and loss.is_contact)
+    if not gain.rate_factors:
+        return True
+    whole, part = -loss.term.number, abs(gain.term.number)
+    is_fraction = part == whole != 1 or (gain.is_fraction and part <= whole)
+    return loss.compartment != gain.compartment and (loss.is_contact or is_fraction)
 
 
 def _match_score(match: Match, gain: Entry, infected: set[str]) -> tuple[int, ...]:

@@ -96,8 +96,8 @@ class Expansion:
     - A sum of parameters that is a complement (1 − p), contains a sinusoid (1 + a·sin t), or is a difference or a
       function of time that several equations share.
     - An implicit compartment: a constant minus a function of the state. It stands for people who have no equation, as
-      in (N − I), or for a probability, as in (1 − exp(−a·I)). It stays whole above all in a contact term, which is a
-      product of two functions of the state.
+      in (N − I), or for a probability, as in (1 − exp(−a·I)). N may be a total that has an equation. The sum stays
+      whole above all in a contact term, which is a product of two functions of the state.
     - A force of infection with many terms, so that the number of terms stays proportional to the number of flows.
       `forces` holds these.
     """
@@ -125,7 +125,30 @@ class Expansion:
         expr = self.defined(undelayed_factor(expr))
         if expr.op != "add" or all(a.op != "neg" and self.system.compartments_in(a) for a in expr.args):
             return False
-        return {(term.number > 0, bool(term.basis)) for term in self(expr)} == {(True, False), (False, True)}
+        signs = {(term.number > 0, bool(term.basis)) for term in self(expr)}
+        is_rest_of_constant = signs == {(True, False), (False, True)}
+        return is_rest_of_constant or self.total_in(expr) is not None or self._is_rest_of_multiple(expr)
+
+    def _is_rest_of_multiple(self, expr: Expr) -> bool:
+        """Return whether an expression is m·N − I, where N is another population, as with m vectors for each host."""
+        terms, infected = self(expr), set(self.system.model.infected)
+        added, taken = [term for term in terms if term.number > 0 and term.rate], _compartments_with(terms, -1)
+        others = set().union(*(self.system.compartments_in(term.expr) for term in added))
+        is_difference = len(added) + len(taken) == len(terms) and others.isdisjoint(taken)
+        return is_difference and bool(others - infected) and not infected.isdisjoint(taken)
+
+    def total_in(self, expr: Expr) -> str | None:
+        """Return N if an expression is N − S − I: an uninfected compartment minus others, of which one is infected."""
+        expr, model = self.defined(undelayed_factor(expr)), self.system.model
+        terms = self(expr) if expr.op == "add" else []
+        added, taken = _compartments_with(terms, 1), _compartments_with(terms, -1)
+        if len(added) != 1 or len(taken) != len(terms) - 1 or added[0] in [*taken, *model.infected]:
+            return None
+        return added[0] if set(taken).intersection(model.infected) else None
+
+    def is_rest_beside(self, expr: Expr, name: str) -> bool:
+        """Return whether an expression is what remains of a population beside this compartment, as 1 − e − i is."""
+        return self.is_implicit(expr) and name in _compartments_with(self(undelayed_factor(expr)), -1)
 
     def fully_expanded(self, term: Term) -> list[Term]:
         """Return the term with its complements multiplied out too: (1 − p)·k·E gives k·E and −p·k·E."""
@@ -181,6 +204,12 @@ class Expansion:
         parts = summands(self.defined(expr))
         return any(part.op == "number" for part in parts) and any(part.op == "neg" for part in parts)
 
+    def is_proportion(self, factor: Expr) -> bool:
+        """Return whether a factor is at most 1: a parameter with that bound, a complement 1 − p, or exp(−x)."""
+        if parameter := self.system.model.parameters.get(factor.text if factor.op == "name" else ""):
+            return parameter.bounds[1] <= 1
+        return self.is_complement(factor) or (factor.op == "exp" and factor.args[0].op == "neg")
+
     def is_difference(self, expr: Expr) -> bool:
         """Return whether an expression is a difference that may have either sign, such as b − d."""
         return any(part.op == "neg" for part in summands(self.defined(expr))) and not self.is_complement(expr)
@@ -220,7 +249,7 @@ class Expansion:
         recovered, but μ·(1 − S) is births and deaths.
         """
         shared = len(self.system.compartments_in(factor)) > 1 or self.defined(factor) in self._recurring
-        return shared and self.is_implicit(factor)
+        return shared and self.is_implicit(factor) and not self._is_rest_of_multiple(factor)
 
     def _sum(self, written: Expr, args: tuple[Expr, ...], in_contact: bool) -> list[Term]:
         """Expand a sum, unless it is a force of infection with many terms."""
@@ -272,6 +301,12 @@ class Expansion:
 
         rate, basis = (tuple((earlier(f), n) for f, n in part) for part in (term.rate, term.basis))
         return Term(term.number, rate, basis)
+
+
+def _compartments_with(terms: list[Term], sign: int) -> list[str]:
+    """Return the names that are terms by themselves, with this sign and with no other factor."""
+    plain = (term.basis[0] for term in terms if term.number == sign and not term.rate and len(term.basis) == 1)
+    return [factor.text for factor, power in plain if factor.op == "name" and power == 1]
 
 
 def _recurring_sums(model: Model) -> set[Expr]:
