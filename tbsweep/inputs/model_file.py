@@ -20,6 +20,7 @@ from tbsweep.inputs.data.observations import with_data
 from tbsweep.inputs.data.tables import Tables
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
+from tbsweep.inputs.implied_classes import with_implied_classes
 from tbsweep.inputs.model import Claim, Model, Parameter, Start
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
@@ -115,6 +116,7 @@ class _Reader:
         model = with_data(model, file, self.scope, self.tables)
         model = with_cost_effectiveness(model, file.cost_effectiveness, self.document)
         self._check_states(model)
+        model = with_implied_classes(model)
         return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
 
     def _declare(self) -> dict[str, str]:
