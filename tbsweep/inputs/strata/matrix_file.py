@@ -17,6 +17,7 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.document import Document, Key
 from tbsweep.inputs.strata.families import Families
 from tbsweep.inputs.strata.levels import Levels, Pattern
+from tbsweep.inputs.strata.matrix_labels import level_for, names_contact_first, without_commas
 from tbsweep.inputs.tables.sheets import (
     cell_number,
     cells_of,
@@ -26,7 +27,6 @@ from tbsweep.inputs.tables.sheets import (
     records,
     uses_decimal_commas,
 )
-from tbsweep.language import names
 
 Cells = dict[Levels, tuple[int, str]]  # the line and the text of each member's value
 Rows = list[tuple[int, list[str]]]  # the line and the cells of each row
@@ -40,35 +40,78 @@ def with_matrices(document: Document, families: Families) -> tuple[Document, tup
     The text of the new document is then a complete model, which needs no other file.
     """
     values: dict[Key, str] = {}
-    paths = []
+    paths, warnings = [], []
     for key in document.files:
         section, written = map(str, key[:2])
         if len(key) != 3 or section not in ("parameters", "definitions", "initial", "disease_free"):
             continue
         entry, pattern = document.data[section][written], Pattern.of(written)
         with document.at(*key):
-            axes = [(name, families.dimensions[name]) for _, name in pattern.free(families.dimensions).values()]
+            free = list(pattern.free(families.dimensions).values())
+            axes = [(name, families.dimensions[name]) for _, name in free]
             if not axes or "value" in entry or not isinstance(entry["file"], str):
                 raise InputError(
                     "a file stands in the place of `value`, as in contact[age, age]: {file: contacts.csv}."
                 )
             paths.append(document.path.parent / entry["file"].replace("\\", "/"))
-            values[key] = f"value: {json.dumps(_read_matrix(paths[-1], pattern.name, axes))}"
-    return document.with_entries(values), tuple(dict.fromkeys(map(str, paths)))
+            matrix, remarks = _read_matrix(paths[-1], pattern.name, axes, [index for index, _ in free])
+            values[key] = f"value: {json.dumps(matrix)}"
+            warnings += remarks
+    complete = document.with_entries(values)
+    complete.warnings += warnings
+    return complete, tuple(dict.fromkeys(map(str, paths)))
 
 
-def _read_matrix(path: Path, name: str, axes: list[Axis]) -> list[Any]:
-    """Return the values as nested lists in the order of the levels. Of several sheets or columns, `name` is used."""
+def _read_matrix(path: Path, name: str, axes: list[Axis], indices: list[str]) -> tuple[list[Any], list[str]]:
+    """Return the values as nested lists in the order of the levels, and warnings.
+
+    Of several sheets or columns, `name` is used. `indices` are the names that the key gives to the axes.
+    """
     sheets = {title: text for title, text in read_sheets(path)[0].items() if text.strip(", \n")}
     try:
         if len(sheets) != 1 and name not in sheets:
             raise InputError(f"there are several sheets. Call one of them {name}." if sheets else "the file is empty.")
         rows, separator = _find_table(sheets.get(name) or next(iter(sheets.values())), axes)
-        cells = _long_format(rows, name, axes) or _wide_format(rows, name, axes)
+        cells, titles = _long_format(rows, name, axes)
+        if not cells:
+            cells, titles = _wide_format(rows, name, axes), _corner_titles(rows[0][1][0])
+        cells, warnings = _oriented(cells, titles, name, axes, indices)
         commas = separator != "," and uses_decimal_commas(cell for _, cell in cells.values())
-        return _nested({levels: _value(levels, *found, commas) for levels, found in cells.items()}, axes)
+        matrix = _nested({levels: _value(levels, *found, commas) for levels, found in cells.items()}, axes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return matrix, [f"{path.name}: {warning}" for warning in warnings]
+
+
+def _oriented(
+    cells: Cells, titles: list[str], name: str, axes: list[Axis], indices: list[str]
+) -> tuple[Cells, list[str]]:
+    """Transpose a square matrix if its `titles`, which name the axes as they were read, ask for the other order.
+
+    The key's own names for its indices decide. Otherwise the participant of a contact survey is the first index.
+    """
+    if len(axes) != 2 or axes[0] != axes[1]:
+        return cells, []
+    transposed: Cells = {levels[::-1]: cell for levels, cell in cells.items()}
+    written, named = ([re.sub(r"\W+", "_", word.casefold()) for word in words] for words in (titles, indices))
+    if named[0] != named[1] and (written[0] in named or written[1] in named):
+        return (cells if written[0] == named[0] or written[1] == named[1] else transposed), []
+    if not names_contact_first(*titles):
+        return cells, []
+    first, second = (f"{word or 'other'} in {axes[0][0]}" for word in written)
+    return transposed, [
+        f"the header names the contact first. The participant is taken as the first index of {name}. To confirm that, "
+        f"write the key as {name}[{second}, {first}]. For the other order, exchange those two."
+    ]
+
+
+def _corner_titles(corner: str) -> list[str]:
+    """Return the titles of the rows and the columns that a corner cell gives, as `contact_age` or `part/contact` do.
+
+    A single word may be the name of the whole matrix.
+    """
+    rows, *columns = re.split(r" ?[/\\] ?", corner, maxsplit=1)
+    return [rows, *columns] if columns else [rows if re.search("age(?![a-z])|group", rows.casefold()) else "", ""]
 
 
 def _value(levels: Levels, line: int, cell: str, commas: bool) -> float:
@@ -86,22 +129,23 @@ def _nested(values: dict[Levels, float], axes: list[Axis], outer: Levels = ()) -
     return [_nested(values, axes[1:], (*outer, level)) for level in axes[0][1]] if axes else values[outer]
 
 
-def _long_format(rows: Rows, name: str, axes: list[Axis]) -> Cells:
-    """Read a table that has a row for each member. Return no cells if it has another layout."""
+def _long_format(rows: Rows, name: str, axes: list[Axis]) -> tuple[Cells, list[str]]:
+    """Read a table that has a row for each member, and the header of each axis. Another layout gives no cells."""
     wanted = list(product(*(levels for _, levels in axes)))
     header, body = rows[0][1] if len(rows) > len(wanted) else [], rows[-len(wanted) :]
     width = len(body[0][1])
     if len(rows) - bool(header) != len(wanted) or width <= len(axes) or any(len(cells) != width for _, cells in body):
-        return {}
+        return {}, []
     if header and header[-1] != "0" and is_number(header[-1]):  # pandas heads a nameless column with 0.
-        return {}
-    titles = [""] * (width - len(header)) + [title.casefold() for title in header[:width]]
+        return {}, []
+    written = [""] * (width - len(header)) + header[:width]
+    titles = [title.casefold() for title in written]
     columns = list(zip(*(cells for _, cells in body), strict=True))
     chosen: list[int] = []
     for dimension, levels in axes:
         fitting = [k for k in range(width) if k not in chosen and _holds_levels(columns[k], levels)]
         if not fitting:
-            return {}
+            return {}, []
         chosen.append(max(fitting, key=lambda k: titles[k] == dimension.casefold()))
     rest = [k for k in range(width) if k not in chosen]
     named = [k for k in rest if titles[k] == name.casefold()] or [k for k in rest if k > max(chosen)] or rest
@@ -109,11 +153,11 @@ def _long_format(rows: Rows, name: str, axes: list[Axis]) -> Cells:
         raise InputError(f"several columns could hold the values. Give one the header {name}.")
     cells = {}
     for line, row in body:
-        member = tuple(_level_for(row[k], levels) or "" for k, (_, levels) in zip(chosen, axes, strict=True))
+        member = tuple(level_for(row[k], levels) or "" for k, (_, levels) in zip(chosen, axes, strict=True))
         cells[member] = line, row[named[0]]
     if missing := [levels for levels in wanted if levels not in cells]:
         raise InputError(f"no row gives [{', '.join(missing[0])}], and another stands twice.")
-    return cells
+    return cells, [written[k] for k in chosen]
 
 
 def _wide_format(rows: Rows, name: str, axes: list[Axis]) -> Cells:
@@ -152,7 +196,7 @@ def _wide_format(rows: Rows, name: str, axes: list[Axis]) -> Cells:
 def _order(labels: list[str], axis: Axis, kind: str) -> list[str] | None:
     """Return the level of each label, or None if the labels only count the rows or columns, as R's and pandas's do."""
     dimension, levels = axis
-    found = [_level_for(label, levels) for label in labels]
+    found = [level_for(label, levels) for label in labels]
     if len(labels) == len(levels) and set(found) == set(levels):
         return [level for level in found if level]
     if not dimension and is_number(labels[0]):
@@ -170,7 +214,7 @@ def _order(labels: list[str], axis: Axis, kind: str) -> list[str] | None:
 
 def _find_table(text: str, axes: list[Axis]) -> tuple[Rows, str]:
     """Return the rows of numbers with their header and labels, and the separator of their cells."""
-    lines = [_uncommented(line, axes[-1][1]) for line in text.split("\n")]
+    lines = [_uncommented(line, axes[-1][1]) for line in without_commas(text).split("\n")]
     filled = [line for line in lines if line.strip()]
     used = (s for s in "\t;|," if 2 * sum(len(cells_of(line, s)) > 1 for line in filled) >= len(filled))
     separator = next(used, " ")
@@ -187,22 +231,9 @@ def _find_table(text: str, axes: list[Axis]) -> tuple[Rows, str]:
     return _without_margins(rows, axes), separator
 
 
-def _level_for(label: str, levels: list[str]) -> str | None:
-    """Return the level that a label means, or None. Case and punctuation may differ, and R writes 0-4 as X0.4."""
-    if label in levels:
-        return label
-    spellings = _folded(label), _folded(re.sub("^X(?=[0-9])", "", label))
-    found = [level for level in levels if _folded(level) in spellings]
-    return found[0] if len(found) == 1 else None
-
-
 def _holds_levels(cells: Iterable[str], levels: list[str]) -> bool:
     """Tell whether the cells name all of these levels and nothing else."""
-    return {_level_for(cell, levels) for cell in set(cells)} == set(levels)
-
-
-def _folded(label: str) -> str:
-    return names.level_suffix(label).casefold()
+    return {level_for(cell, levels) for cell in set(cells)} == set(levels)
 
 
 def _uncommented(line: str, levels: list[str]) -> str:
@@ -219,7 +250,7 @@ def _holds_values(cells: list[str], separator: str) -> bool:
 
 
 def _is_total(label: str, axes: list[Axis]) -> bool:
-    return bool(_TOTAL.fullmatch(label)) and not any(_level_for(label, levels) for _, levels in axes)
+    return bool(_TOTAL.fullmatch(label)) and not any(level_for(label, levels) for _, levels in axes)
 
 
 def _without_margins(rows: Rows, axes: list[Axis]) -> Rows:

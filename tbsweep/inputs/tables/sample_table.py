@@ -18,6 +18,7 @@ from tbsweep.inputs.model import Model
 from tbsweep.inputs.tables.headers import Spellings, listing, match_headers
 from tbsweep.inputs.tables.sheets import PLAIN, cell_number, read_sheets, uses_decimal_commas
 from tbsweep.inputs.tables.table_layout import Header, Row, find_header, no_header, read_rows, sample_rows
+from tbsweep.inputs.tables.weights import check_weights, may_hold_weights
 from tbsweep.inputs.text import require_file
 
 
@@ -40,9 +41,16 @@ class SampleTable:
                 kind = self.schema.field(header).type
                 if not any(is_a(kind) for is_a in (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)):
                     raise InputError(f"the column '{header}' holds {kind}, and numbers are needed.")
+            for header in self.schema.names:
+                if header not in matched.values() and may_hold_weights(header):
+                    warnings += check_weights(header, self._column(header))
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         return matched, [*self.warnings, *(f"{self.path.name}: {warning}" for warning in warnings)]
+
+    def _column(self, header: str) -> pa.ChunkedArray:
+        table = pq.read_table(self.content, columns=[header]) if isinstance(self.content, Path) else self.content
+        return table[header]
 
     def account(self, matched: dict[str, str]) -> str:
         """Say in words which parameters the table supplies (`matched`), and which columns are only copied."""

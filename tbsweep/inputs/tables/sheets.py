@@ -13,6 +13,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from itertools import chain, repeat, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,8 @@ PLAIN = re.compile(rf"[-+]?{NUMBER}")
 # Digits in groups of three. The template takes the separators, and the quantifier for the number of groups.
 _GROUPED = r"[-+]?[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}}){1}"
 _POWER_OF_TEN = re.compile(r"(?:(.+?) ?[*xX] ?)?10(?:(?:\^|\*\*)(?:([-+]?[0-9]{1,3})|[({]([-+]?[0-9]{1,3})[)}]))")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([^"']+)""")
+_MAX_MERGED_CELLS = 1_000_000
 _NOT_A_NUMBER = "it is not a number or a plain fraction. Correct it, or leave the cell empty."
 
 
@@ -90,10 +93,12 @@ def _workbook(path: Path, data: bytes) -> dict[str, str]:
     import openpyxl
 
     try:
-        _check_size(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_size(path, sum(member.file_size for member in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles and extensions, which do not matter.
             values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            # Only the slower way of loading, which is not read-only, shows which cells are merged.
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=not _has_merged_cells(path, archive))
             shown = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
             return {sheet.title: _as_csv(path, sheet, formulas[sheet.title]) for sheet in shown}
     except InputError:
@@ -103,18 +108,43 @@ def _workbook(path: Path, data: bytes) -> dict[str, str]:
         raise InputError(f"{path}: {cause}") from None
 
 
+def _has_merged_cells(path: Path, archive: zipfile.ZipFile) -> bool:
+    """Tell whether any sheet has merged cells. Huge ranges are refused, since openpyxl makes an object of each cell."""
+    from openpyxl.worksheet.cell_range import CellRange
+
+    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    sizes = [CellRange(found.decode()).size for sheet in sheets for found in _MERGED.findall(sheet)]
+    if sum(size["rows"] * size["columns"] for size in sizes) > _MAX_MERGED_CELLS:
+        raise InputError(f"{path}: more than {_MAX_MERGED_CELLS:,} cells are merged. Unmerge them, or save it as CSV.")
+    return bool(sizes)
+
+
 def _as_csv(path: Path, values: Any, formulas: Any) -> str:
     """Convert one sheet, which was loaded once with its cached `values` and once with its `formulas`.
 
-    A formula that was never computed is kept as text, so that it is not mistaken for an empty cell.
+    A formula that was never computed is kept as text, so that it is not mistaken for an empty cell. Merged cells
+    all get the value that they show.
     """
     values.reset_dimensions()  # Some programs state the size of a sheet wrongly.
-    formulas.reset_dimensions()
-    text = io.StringIO()
+    merged: dict[int, list[Any]] = {}  # the ranges that cover each row
+    if hasattr(formulas, "merged_cells"):
+        for block in formulas.merged_cells.ranges:
+            for number in range(block.min_row, block.max_row + 1):
+                merged.setdefault(number, []).append(block)
+    else:
+        formulas.reset_dimensions()
+    text, corners = io.StringIO(), {}
     writer = csv.writer(text, lineterminator="\n")
-    for row, written in zip(values.rows, formulas.values, strict=True):
-        cells = zip(row, written, strict=True)
-        writer.writerow(formula if c.value is None and c.data_type == "n" else c.value for c, formula in cells)
+    for number, (row, written) in enumerate(zip_longest(values.rows, formulas.values, fillvalue=()), 1):
+        pairs = zip(row, chain(written, repeat(None)), strict=False)
+        cells = [formula if c.value is None and c.data_type == "n" else c.value for c, formula in pairs]
+        for block in merged.get(number, ()):
+            cells += [None] * (block.max_col - len(cells))
+            value = corners.setdefault(block.coord, cells[block.min_col - 1])
+            # Text is repeated only downwards, because a title that is repeated across would pass for a header.
+            last = block.min_col if isinstance(value, str) else block.max_col
+            cells[block.min_col - 1 : last] = [value] * (last - block.min_col + 1)
+        writer.writerow(cells)
         _check_size(path, text.tell())
     return text.getvalue()
 

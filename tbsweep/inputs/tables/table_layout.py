@@ -96,13 +96,26 @@ def _as_header(line: str, number: int, below: list[str], separator: str, spellin
     rows = [cells_of(text, separator) for text in below]
     # Cells are counted from the right, because a row may start with a name that has no header.
     fits = [len(row) - len(names) in (0, 1) and any(is_number(row[k - len(names)]) for k in given) for row in rows]
-    if separator == " " and not (any(fits) and len(names) > 1):
+    has_columns = len(names) > 1 or _are_named_rows(below, rows, separator)
+    if separator == " " and not (any(fits) and has_columns):
         return None
     if comment and len(given) < len(names) and not any(fits[:1]):
         return None
     sure = any(fits) or (len(given) > 1 and not comment)  # Several names make a header even above faulty rows.
-    rank = (sure, len(given), not comment, any(fits[:1]), separator != " ", len(names), number * comment)
-    return Header(rank, number, separator if len(names) > 1 else ";", names)  # In one column, commas are decimal.
+    rank = (sure, len(given), not comment, any(fits[:1]), has_columns, separator != " ", len(names), number * comment)
+    return Header(rank, number, separator if has_columns else ";", names)  # In one column, commas are decimal.
+
+
+def _are_named_rows(lines: list[str], rows: list[list[str]], separator: str) -> bool:
+    """Tell whether rows are a name and one value, as R's write.table writes a single column.
+
+    Without quotes, 1 500 and 1,5 could each be one number, so the names must count the rows, and not with a comma.
+    """
+    if not rows or any(len(row) != 2 for row in rows):
+        return False
+    counted = separator != "," and [row[0] for row in rows] == [str(k) for k in range(1, len(rows) + 1)]
+    grouped = separator == " " and all(re.fullmatch(r"[0-9]{3}([.,][0-9]*)?", row[1]) for row in rows)
+    return (counted and not grouped) or all(line.startswith('"') for line in lines)
 
 
 def _rejoined(names: list[str], separator: str) -> list[str]:
@@ -213,7 +226,34 @@ def sample_rows(rows: list[Row], given: Sequence[int], *, decimal_comma: bool) -
         else:
             samples.append(row)
         has_mean = has_mean or bool(re.fullmatch(_MEAN, word, re.IGNORECASE))
-    return samples, [f"line {line} holds {what}, and is no sample." for line, what in sorted(left_out.items())]
+    doubts = []
+    if len(samples) > 2 and _is_unlabelled_total(samples, given, decimal_comma):
+        if _lacks_a_label(samples, given):
+            left_out[samples.pop().line] = "the total of the rows above"
+        else:
+            doubts.append(
+                f"line {samples[-1].line} is the sum of the rows above, and is read as a sample. "
+                "If it is a total, remove it."
+            )
+    return samples, [
+        *(f"line {line} holds {what}, and is no sample." for line, what in sorted(left_out.items())),
+        *doubts,
+    ]
+
+
+def _is_unlabelled_total(samples: list[Row], given: Sequence[int], comma: bool) -> bool:
+    """Tell whether the last row is the sum of the others. In a single column, 1, 2, 3 is too likely a coincidence."""
+    *above, last = samples
+    filled = [k for k in given if is_number(last.cells[k]) and last.cells[k].strip("0.,")]
+    is_evidence = len(above) * len(filled) > 2 or (bool(filled) and _lacks_a_label(samples, given))
+    return is_evidence and _is_summary(last, "total", [above], given, comma)
+
+
+def _lacks_a_label(samples: list[Row], given: Sequence[int]) -> bool:
+    """Tell whether the last row alone is empty in a column that holds no parameter."""
+    *above, last = samples
+    others = (k for k, cell in enumerate(last.cells) if k not in given and not cell)
+    return any(all(row.cells[k] for row in above) for k in others)
 
 
 def _are_units(row: Row, given: Sequence[int]) -> bool:
