@@ -49,22 +49,27 @@ class Simulator:
         measures, rows = self.measures(scenario, level), start.shape[1]
         wanted = self._evaluated([time for measure in measures.values() for time in measure.times], values, rows)
         times = np.where(np.isfinite(wanted), np.maximum(wanted, self._simulation.start), self._simulation.start)
-        ends = np.cumsum([len(measure.times) for measure in measures.values()])
-        spans = [slice(end - len(measure.times), end) for end, measure in zip(ends, measures.values(), strict=True)]
+        firsts = np.cumsum([0, *(len(measure.times) for measure in measures.values())])[:-1]  # positions in `times`
+        at_times: dict[Node, list[int]] = {}  # Data read one quantity at many times, which one call can evaluate.
+        for k, measure in enumerate(measures.values()):
+            if measure.kind == "at":
+                at_times.setdefault(measure.quantity, []).append(k)
         found, outcome = np.empty((len(measures), rows)), np.empty(rows, np.int8)
         integrator = self.integrator(scenario, level)
         for part, inputs, solution, places in self._solutions(
             scenario, integrator, values, start, times, self._accuracy
         ):
             outcome[part] = solution.outcome
-            for result, measure, span in zip(found, measures.values(), spans, strict=True):
-                result[part] = self._read(measure, integrator, inputs, solution, places[span])
-        results = {}
-        for k, result, span in zip(measures, found, spans, strict=True):
-            early = (wanted[span] < self._simulation.start).any(axis=0)
-            result[(outcome != 0) | (wanted[span] != times[span]).any(axis=0)] = np.nan
-            results[k] = result, np.where(early, np.int8(Outcome.time_before_start), outcome)
-        return results
+            for quantity, group in at_times.items():
+                (found[group, part],) = self._at([quantity], integrator, inputs, solution, places[firsts[group]])
+            for k, measure in enumerate(measures.values()):
+                if measure.kind != "at":
+                    window = places[firsts[k] : firsts[k] + 2]
+                    found[k, part] = self._over_window(measure, integrator, inputs, solution, window)
+        early = np.logical_or.reduceat(wanted < self._simulation.start, firsts)
+        found[(outcome != 0) | np.logical_or.reduceat(wanted != times, firsts)] = np.nan
+        outcomes = np.where(early, np.int8(Outcome.time_before_start), outcome)
+        return dict(zip(measures, zip(found, outcomes, strict=True), strict=True))
 
     def sampled(
         self, scenario: str, nodes: Sequence[Node], times: Floats, values: Values, start: Floats
@@ -172,15 +177,13 @@ class Simulator:
         times = np.take_along_axis(solution.stops, places, axis=0)
         return _over_times(self._at_stops(*nodes), values | state, times, len(solution.outcome))
 
-    def _read(
+    def _over_window(
         self, measure: Measure, integrator: Integrator, values: Values, solution: Solution, places: Rows
     ) -> Floats:
         times = np.take_along_axis(solution.stops, places, axis=0)
         if measure.kind == "integral":
             return solution.integral(integrator.problem.quadratures.index(measure.quantity), *times)
         (ends,) = self._at([measure.quantity], integrator, values, solution, places)
-        if measure.kind == "at":
-            return ends[0]
         return solution.peak(integrator.problem.maximized.index(measure.quantity), times, ends)[
             measure.kind == "peak_time"
         ]

@@ -66,9 +66,9 @@ class Solution:
     def integral(self, which: int, first: Floats, last: Floats) -> Floats:
         """Return one quadrature's integral, (rows,), between the times of two stops, each (rows or 1,)."""
         total = np.zeros(len(self.outcome))
-        for stop, part in zip(self.stops[1:], self.integrals[1:, which], strict=True):
-            if (sign := (stop <= last).astype(float) - (stop <= first)).any():
-                total += np.where(sign, sign * part, 0)
+        signs = (self.stops[1:] <= last).astype(float) - (self.stops[1:] <= first)
+        for k in np.flatnonzero(signs.any(axis=1)):
+            total += np.where(signs[k], signs[k] * self.integrals[k + 1, which], 0)
         return total
 
     def peak(self, which: int, times: Floats, ends: Floats) -> tuple[Floats, Floats]:
