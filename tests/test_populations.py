@@ -231,10 +231,12 @@ def test_proportions_with_cancelled_births_or_awareness_agree_with_integration(c
     assert (row["status"], row["prevalence"]) == ("ok", pytest.approx(end[1] / end[:3].sum(), rel=1e-5))
 
 
-def test_a_row_that_alone_keeps_its_total_claims_no_states():
+def test_a_row_that_alone_keeps_its_total_has_the_state_of_that_total():
     equations = {name: text.replace("/N", "/1000") for name, text in SHRINKING["equations"].items()}
-    found = evaluated(SHRINKING | {"equations": equations}, ["n_endemic"], d=[0.2, 0])
-    assert found["status"].tolist() == ["ok", "endemic_not_isolated"]
+    found = evaluated(SHRINKING | {"equations": equations}, ["endemic_S"], d=[0.2, 0])
+    values = model_of(SHRINKING).values
+    assert found["status"].tolist() == ["ok", "ok"]
+    assert found["endemic_S"][1] == pytest.approx(1000 * (values["r"] + values["mu"]) / values["beta"])
 
 
 def test_a_size_beside_fractions_does_not_count_and_has_no_long_run_value():

@@ -24,11 +24,10 @@ _DECIMALS = 6  # The integrator's finest tolerance leaves this many correct deci
 def output_indices(batch: Batch) -> dict[str, Floats]:
     """Return the indices of each long-run output, in the shape (parameters,), for a batch of one row."""
     kernel, found = batch.kernel, _indices(batch)
-    parameters = zip(kernel.equations.parameters, batch.parameters.values(), strict=True)
     # If b = μ keeps a total constant, a change of b breaks that conservation law. Its index then comes from the model
     # without the law, provided that the output is the same in both.
-    if breaking := [k for k, (name, value) in enumerate(parameters) if value and kernel.along(name) is not kernel]:
-        general = Batch(kernel.general, batch.parameters, 1, batch.refused)
+    for other, breaking in kernel.neighbours(batch.parameters).items():
+        general = Batch(other, batch.parameters, 1, batch.refused)
         for name, indices in _indices(general).items():
             continuous = np.isclose(general.outputs[name], batch.outputs[name], _SAME, 0)
             found[name][breaking] = np.where(continuous, indices[breaking], np.nan)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tbsweep.compiled.program import Floats, Rows
+from tbsweep.compiled.program import Floats, Rows, select
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.solvers.scalar_roots import crossings
@@ -84,7 +84,7 @@ def _r0(kernel: Kernel, values: dict[str, float], names: list[str], varied: Rows
 
     `varied`, `points` and the result have the shape (rows,).
     """
-    r0 = np.empty(len(points))
+    r0 = np.full(len(points), np.nan)
     for start in range(0, len(points), kernel.solvers.block_rows):
         part = slice(start, start + kernel.solvers.block_rows)
         rows = len(points[part])
@@ -92,7 +92,6 @@ def _r0(kernel: Kernel, values: dict[str, float], names: list[str], varied: Rows
         table[varied[part], np.arange(rows)] = points[part]
         here = kernel.values(values | dict(zip(names, table, strict=True)))
         outside = kernel.validation.bounded(here, rows)  # Only bounds count: a flow may be negative at a threshold.
-        r0[part] = Batch(kernel, here, rows, outside).r0
-        if (not_conserved := kernel.validation.breaks_conservation(here, rows)).any():
-            r0[part][not_conserved] = Batch(kernel.general, here, rows, outside).r0[not_conserved]
+        for case, chosen in kernel.cases(here, outside == 0):
+            r0[part][chosen] = Batch(case, select(here, chosen), int(chosen.sum())).r0
     return r0

@@ -38,10 +38,11 @@ class Trajectories:
     def __init__(self, kernel: Kernel, given: Mapping[str, Any], rows: int) -> None:
         self.kernel, self.batch, self.note = kernel, kernel.batch(given, rows), ""
         self._results = kernel.over_time(self.batch)
-        self._start = state, status = self._initial_state(self.batch)
-        if (not_conserved := kernel.validation.breaks_conservation(self.batch.parameters, rows)).any():
-            other, cause = self._initial_state(kernel.general.batch(given, rows))
-            self._start = np.where(not_conserved, other, state), np.where(not_conserved, cause, status)
+        self._start = self._initial_state(self.batch)
+        for case, chosen in kernel.cases(self.batch.parameters, self.batch.refused == 0):
+            if case is not kernel:
+                (state, status), (other, cause) = self._start, self._initial_state(case.batch(given, rows))
+                self._start = np.where(chosen, other, state), np.where(chosen, cause, status)
 
     @np.errstate(all="ignore")
     def __call__(self, scenario: str, nodes: list[Node], times: Floats) -> tuple[Floats, Codes]:

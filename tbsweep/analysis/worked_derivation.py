@@ -144,7 +144,7 @@ def _states(point: Point) -> list[_State]:
         for name, column in draws.items():
             column[row] = value if name == control else column[0]
     usable = kernel.evaluate(draws, _POINTS, ["n_endemic", *["R0"] * (point.analysis.R0 is not None)])["status"] == 0
-    usable &= ~kernel.validation.breaks_conservation(kernel.values(draws), _POINTS)  # those rows have other equations
+    usable &= kernel.holds(kernel.values(draws), _POINTS)  # the other rows have other equations
     usable[0] = True
     draws = {name: values[usable] for name, values in draws.items()}
     batch, states = kernel.batch(draws, int(usable.sum())), []

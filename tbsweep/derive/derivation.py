@@ -4,8 +4,10 @@
 - flows/ classifies each term as an infection, a transfer, a birth or a death.
 - delayed.py and periodic.py recognize delay equations and periodic equations.
 - proportions.py rescales a population that grows or shrinks without limit to proportions.
+- unfilled.py keeps at 0 the proportions that nothing fills.
 - conservation.py finds the conservation laws, and populations.py the population sizes that they leave undetermined.
 - disease_free.py and elimination.py find the disease-free and the endemic equilibria in closed form, where possible.
+- special_values.py builds the tests for the parameter values at which the steps so far give another result.
 - simulation.py builds the scenarios and the outputs that need a trajectory.
 - checks.py and symbolic/ produce the warnings and the printed formulas.
 
@@ -21,6 +23,7 @@ from tbsweep.algebra.graph import Node, ancestors
 from tbsweep.compiled.program import Program
 from tbsweep.derive.conservation import Invariants, Residues, conserved_totals, residues_of, weighted
 from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_stages, initial_value_warnings
+from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.classification import Flows
@@ -30,11 +33,14 @@ from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.proportions import fix_totals
 from tbsweep.derive.simulation import simulation_of
+from tbsweep.derive.special_values import special_values
 from tbsweep.derive.system import System
+from tbsweep.derive.unfilled import filling_of, held_empty, inflows
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.model.equations import Equations, GeneralCase
 from tbsweep.model.kinds import Autonomous, ModelKind
+from tbsweep.model.special_values import SpecialValues
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class _Case:
     """
 
     dynamics: Dynamics
+    inflows: list[Node]  # into the compartments that are held empty; they are 0 at the values of this case
     totals: Invariants
     sizes: Sizes
     in_transit: list[Node]
@@ -99,16 +106,26 @@ class Derivation:
                 pairs = ((f.name, getattr(general, f.name)) for f in fields(general))
                 changed = {name: value for name, value in pairs if value is not getattr(equations, name)}
                 equations.general_case = GeneralCase(self._imbalance, changed)
+        equations.special_values = self._special_values
         # A job reads the equations from JSON. The same round trip here puts the operations in the same order, so that
         # the Python API and the workflow give the same digits.
         return Equations.from_json(equations.to_json())
 
+    def special_equations(self) -> Equations:
+        """Return the equations at the model's own values alone, for rows of a sweep. This does not import SymPy."""
+        equations = self._equations(self._case, with_sympy=False)
+        equations.general_case = GeneralCase(self._imbalance, {}) if self._imbalance else None
+        return equations
+
     def serves(self, values: Mapping[str, float]) -> bool:
-        """Return whether these parameter values have the same conservation laws, and so can share this derivation."""
-        system, case = self._system, self._case
+        """Return whether these parameter values give the same structure, and so can share this derivation."""
+        system, case, structure = self._system, self._case, self._special_values.structure
         if values == system.model.values:
             return True
-        return conserved_totals(system, case.dynamics, residues_of(system.with_values(values))) == case.totals
+        own, other = residues_of(system), residues_of(system.with_values(values))
+        if structure(own, system.x) != structure(other, system.x):
+            return False
+        return conserved_totals(system, case.dynamics, other) == case.totals
 
     def warnings(self, values: Mapping[str, float] | None = None) -> list[str]:
         """Return the warnings about the model, with `values` in place of its own parameter values."""
@@ -146,12 +163,24 @@ class Derivation:
 
     def _case_at(self, values: Residues) -> _Case:
         """Find the conservation laws that hold at `values`, or at all values if it is empty, and what follows."""
-        system, flows, dynamics = self._system, self._flows, self._as_written
-        if self._kind.allows_proportions:
-            dynamics = fix_totals(system, flows, dynamics, values)
+        system, flows, dynamics = self._system, self._flows, self._rescaled(values)
+        filling = filling_of(system, flows, dynamics)
+        empty = filling.unfilled(values, system.x)
+        dynamics = held_empty(system, dynamics, empty)
         totals = conserved_totals(system, dynamics, values)
         sizes = population_sizes(system, flows, dynamics, totals)
-        return _Case(dynamics, totals, *add_in_transit(system, self._kind, sizes))
+        return _Case(dynamics, inflows(system, filling, empty), totals, *add_in_transit(system, self._kind, sizes))
+
+    def _rescaled(self, values: Residues) -> Dynamics:
+        """Return the dynamics with the populations that have no constant total at `values` in proportions."""
+        if not self._kind.allows_proportions:
+            return self._as_written
+        return fix_totals(self._system, self._flows, self._as_written, values)
+
+    @cached_property
+    def _special_values(self) -> SpecialValues:
+        general = self._rescaled({}) if self._imbalance else self._case.dynamics
+        return special_values(self._system, self._flows, self._kind, self._as_written, general)
 
     @cached_property
     def _unbalanced(self) -> list[tuple[list[int], Node]]:
@@ -163,17 +192,17 @@ class Derivation:
 
     @cached_property
     def _imbalance(self) -> Node:
-        """A function of p that is 0 where those conservation laws hold, and positive elsewhere."""
+        """A function of p that is 0 where those laws hold and empty compartments stay so, and positive elsewhere."""
         system, graph = self._system, self._system.graph
-        changes = graph.substitute([change for _, change in self._unbalanced], system.generic_state)
+        changes = graph.substitute(
+            [change for _, change in self._unbalanced] + self._case.inflows, system.generic_state
+        )
         return graph.sum(abs(system.cleaned(change)) for change in changes)
 
-    def _equations(self, case: _Case) -> Equations:
+    def _equations(self, case: _Case, *, with_sympy: bool = True) -> Equations:
         """Assemble the `Equations` of one case, with the closed forms of its equilibria."""
-        from tbsweep.derive.disease_free import disease_free_forms
-
         system, model, dynamics, sizes = self._system, self._system.model, case.dynamics, case.sizes
-        forms, linear = disease_free_forms(system, dynamics.rates, sizes)
+        forms, linear = disease_free_forms(system, dynamics.rates, sizes, with_sympy=with_sympy)
         equations = Equations(
             graph=system.graph,
             parameters=list(model.parameters),

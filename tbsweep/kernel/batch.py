@@ -22,6 +22,8 @@ from tbsweep.kernel.stages import Cause, OnDemand, Stages, stage
 from tbsweep.model.status import MARGINAL, NULL, Codes, Status, flag
 from tbsweep.solvers.states import States
 
+_SAME_R0_RTOL = 1e-8
+
 
 def representable(verdicts: Codes, j: Floats) -> Floats:
     """Return J with NaN where it has overflowed or underflowed, as a product of a hundred eigenvalues can."""
@@ -125,7 +127,22 @@ class EquilibriumBatch(Stages):
 
     @stage
     def indices(self) -> Floats:
-        """The normalized sensitivity indices of R0, in the shape (parameters, rows)."""
+        """The normalized sensitivity indices of R0, in the shape (parameters, rows).
+
+        At b = μ the total is constant, and b may drop out of R0. So its index comes from the equations that hold once b
+        has moved, if they have an R0. If R0 jumps on that move, there is no index.
+        """
+        indices = self._indices_within_case
+        for kernel, parameters in self.kernel.neighbours(self.parameters).items():
+            beside = EquilibriumBatch(kernel, self.parameters, self.rows, self.refused)
+            is_continuous = np.isclose(beside.r0, self.r0, _SAME_R0_RTOL, 0)
+            for k in parameters:
+                moves = np.isfinite(beside.r0) & (self.parameters[f"p{k}"] != 0)
+                np.copyto(indices[k], np.where(is_continuous, beside._indices_within_case[k], np.nan), where=moves)
+        return indices
+
+    @stage
+    def _indices_within_case(self) -> Floats:
         r0, _, leading = self.reproduction
         indices, self.causes[Cause.INDICES] = self.kernel.solvers.reproduction.indices(self.values, r0, leading)
         return indices

@@ -4,7 +4,7 @@ A row is one set of parameter values. In `values`, these are the graph inputs p0
 the shape (rows,).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from tbsweep.algebra.graph import inputs_of
 from tbsweep.compiled.program import Mask, Program, Values
+from tbsweep.kernel.cases import Case, Cases
 from tbsweep.kernel.equilibria import conservation_residual
 from tbsweep.kernel.protocols import solvers_for
 from tbsweep.model.columns import Column, Columns
@@ -51,7 +52,6 @@ class RowValidation:
         checked = {Status.negative_delay: eq.kind.frozen.delays, Status.negative_rate: eq.flow_rates}
         checked[Status.times_out_of_order] = eq.simulation.spans
         self._lowest = {cause: Program([eq.graph.fold("min", nodes, 0)]) for cause, nodes in checked.items() if nodes}
-        self._imbalance = Program([eq.general_case.imbalance]) if eq.general_case else None
 
     def __call__(self, values: Values, rows: int) -> Codes:
         """Return each row's status, after checking the bounds and the signs of delays, flows and time intervals."""
@@ -71,17 +71,17 @@ class RowValidation:
                 flag(status, (value < low) | (value > high) | np.isinf(value), Status.out_of_bounds)
         return status
 
-    def breaks_conservation(self, values: Values, rows: int) -> Mask:
-        """Return the rows that need the general equations, because one of the model's conservation laws fails there."""
-        return self._imbalance(values, rows)[0] > 0 if self._imbalance else np.zeros(rows, bool)
-
 
 class CompiledModel:
     """The parts that serve every batch of rows. A solver or a program is built when a column first needs it."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, of: tuple[Self, Case] | None = None) -> None:
+        """If the equations are a further case of a model, `of` holds that model and the case."""
         self.equations = equations
-        self.columns = _columns(equations)
+        self._cases: Cases = of[0]._cases if of else Cases(equations)
+        self._case = of[1] if of else self._cases.own
+        self._compiled: dict[Case, Self] = of[0]._compiled if of else {self._case: self}
+        self.columns: Columns = of[0].columns if of else _columns(equations)
         self.validation = RowValidation(equations)
         self.solvers = solvers_for(equations)
         self.threshold = cache(self.solvers.threshold)
@@ -109,16 +109,41 @@ class CompiledModel:
         eq = self.equations
         return Program([eq.rounding.cleaned(eq.proportions.growth) if eq.proportions else eq.graph.zero])
 
-    @cached_property
-    def general(self) -> Self:
-        """The model without the conservation laws that hold only at special values, such as a waning rate of 0."""
-        return type(self)(self.equations.general) if self.equations.general_case else self
+    def holds(self, values: Values, rows: int) -> Mask:
+        """Flag the rows for which these are the right equations."""
+        found = dict(self._cases.split(values, self.validation.bounded(values, rows) == 0))
+        return found.get(self._case, np.zeros(rows, bool))
+
+    def cases(self, values: Values, valid: Mask) -> Iterator[tuple[Self, Mask]]:
+        """Split the `valid` rows by the equations that hold at their values. Yield each compiled model and its rows."""
+        return ((self._for(case), chosen) for case, chosen in self._cases.split(values, valid))
 
     def along(self, parameter: str) -> Self:
-        """Return the model to use when this parameter is varied: the general one, if that breaks a conservation law."""
+        """Return the model to use when this parameter is varied, which is another if that breaks a conservation law."""
+        if parameter not in self._special_parameters:
+            return self
+        case = self._cases.beside(self._case, self.equations.parameters.index(parameter))
+        return self if case is self._case else self._for(case)
+
+    def neighbours(self, values: Values) -> dict[Self, list[int]]:
+        """Return the other models to which a small relative change leads, each with the numbers of those parameters."""
+        eq, found = self.equations, dict[Self, list[int]]()
+        for name in self._special_parameters:
+            if np.any(values[eq.key(name)]) and (other := self.along(name)) is not self:
+                found.setdefault(other, []).append(eq.parameters.index(name))
+        return found
+
+    @cached_property
+    def _special_parameters(self) -> list[str]:
+        """The parameters whose values may be what makes these equations hold."""
         eq = self.equations
-        breaks_law = eq.general_case and eq.graph.input(eq.key(parameter)) in inputs_of([eq.general_case.imbalance])
-        return self.general if breaks_law else self
+        used = inputs_of([eq.general_case.imbalance] if eq.general_case else [])
+        return [name for name, p in zip(eq.parameters, eq.p, strict=True) if p in used]
+
+    def _for(self, case: Case) -> Self:
+        if case not in self._compiled:
+            self._compiled[case] = type(self)(case.equations, (self, case))
+        return self._compiled[case]
 
     def values(self, given: Mapping[str, Any]) -> Values:
         """Convert parameter values by name to graph inputs. The other parameters keep the model file's values."""

@@ -58,6 +58,8 @@ class Batch(EquilibriumBatch):
 class Kernel(CompiledModel):
     """Evaluates a compiled model on rows of parameter values."""
 
+    _is_finest = False
+
     @cached_property
     def over_time(self) -> OverTime:
         """The trajectory solver and the programs that the time outputs need."""
@@ -74,6 +76,7 @@ class Kernel(CompiledModel):
     def at_finest_tolerance(self) -> Kernel:
         """Return a kernel that integrates every row at the tightest tolerance, as finite differences need."""
         other = copy(self)
+        other._is_finest = True
         other.over_time = OverTime(other, other.evaluate, finest=True)
         other.of_observations = self.of_observations and self.of_observations.at_finest_tolerance()
         return other
@@ -121,16 +124,16 @@ class Kernel(CompiledModel):
         return [slice(start, start + size) for start in range(0, rows, size)]
 
     def _fill(self, table: Table, values: Values, columns: list[Column]) -> None:
-        """Compute one block into `table`. The rows that need the general equations form a batch of their own."""
+        """Compute one block into `table`. The rows that need the same equations form one batch."""
         status = table["status"]
         status[:] = self.validation(values, len(status))
         if status.any():
             for column in columns:
                 table[column.name][:] = column.null
-        needs_general = self.validation.breaks_conservation(values, len(status))
-        for chosen, general in (((status == 0) & ~needs_general, False), ((status == 0) & needs_general, True)):
-            if count := np.count_nonzero(chosen):
-                which = slice(None) if count == len(status) else np.flatnonzero(chosen)
-                batch = Batch(self.general if general else self, select(values, which), int(count))
-                for name, found in batch.columns(columns):
-                    table[name][which] = found
+        for kernel, chosen in self.cases(values, status == 0):
+            if self._is_finest:
+                kernel = self if kernel.equations is self.equations else kernel.at_finest_tolerance()
+            count = int(np.count_nonzero(chosen))
+            which = slice(None) if count == len(status) else np.flatnonzero(chosen)
+            for name, found in Batch(kernel, select(values, which), count).columns(columns):
+                table[name][which] = found

@@ -24,6 +24,7 @@ from tbsweep.model.kinds import ModelKind
 from tbsweep.model.likelihood import Likelihood
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import Simulation
+from tbsweep.model.special_values import SpecialValues
 
 # A conserved total Σ weight·x has three parts: the compartment that it eliminates, whose weight is 1; the weight of
 # every compartment; and a node whose meaning the field of `Equations` gives.
@@ -94,11 +95,14 @@ class Equations:
     losses: list[Node] = field(default_factory=list)
     likelihood: Likelihood | None = None  # set if the model has observations or targets
     general_case: GeneralCase | None = None  # set if a conservation law holds only at special parameter values
+    special_values: SpecialValues | None = None  # recognizes the rows that need other equations than these two
 
     @cached_property
     def general(self) -> "Equations":
         """The equations for the rows in which `general_case.imbalance` is positive."""
-        return replace(self, general_case=None, **self.general_case.fields) if self.general_case else self
+        if not self.general_case:
+            return self
+        return replace(self, general_case=None, special_values=None, **self.general_case.fields)
 
     @cached_property
     def p(self) -> list[Node]:
@@ -232,10 +236,10 @@ class Equations:
         return f"{json.dumps(nodes)}\n{content}\n"
 
     @classmethod
-    def from_json(cls, text: str) -> "Equations":
-        """Read the text of `to_json` into a new graph."""
+    def from_json(cls, text: str, graph: Graph | None = None) -> "Equations":
+        """Read the text of `to_json` into a graph, by default a new one."""
         listing, content = text.splitlines()
-        graph = Graph()
+        graph = graph or Graph()
         nodes: dict[int, Node] = {}
         for number, op, args in json.loads(listing):
             if op in ("input", "const"):

@@ -29,6 +29,10 @@ class ModelKind(Serializable):
         """The kind that the model has when its rates are held at the start time."""
         return self
 
+    def unforced_rates(self) -> list[Node]:
+        """Return the right-hand sides with the seasons switched off, or none if the model has no seasons."""
+        return []
+
     def jacobians(self, rates: list[Node], x: list[Node]) -> list[Matrix]:
         """Return A₀, A₁, … of the linearization z′(t) = A₀ z(t) + Σ Aₖ z(t − τₖ) at an equilibrium, in p and x."""
         return [x[0].graph.jacobian(rates, x)]
@@ -88,6 +92,9 @@ class Periodic(ModelKind):
     @property
     def frozen(self) -> ModelKind:
         return self.at_start
+
+    def unforced_rates(self) -> list[Node]:
+        return self.period.graph.substitute(self.rates, dict.fromkeys(waves(self.rates, self.t), 0))
 
     @property
     def t(self) -> Node:

@@ -33,6 +33,20 @@ _SAME_STATE_RTOL = 1e-7
 _RETRIED = (Status.no_disease_free_state, Status.unbounded_growth, Status.empty_population)
 
 
+def _totals_with_imports(eq: Equations) -> list[Node]:
+    """Return the residuals of the conserved totals whose infected have an inflow without disease, in p and y.
+
+    If some of those who replace the leavers arrive infected, the only steady state without infection is empty, and a
+    population of constant size cannot reach it.
+    """
+    if not eq.conservation_laws:
+        return []
+    steady, graph = eq.steady_state_equations(), eq.graph
+    rates = graph.substitute(eq.rates, {eq.x[i]: 0 for i in eq.infected})
+    fed = (pivot for pivot, weights, _ in eq.conservation_laws if graph.sum(weights[i] * rates[i] for i in eq.infected))
+    return eq.without_disease([steady[pivot] for pivot in fed])
+
+
 class DiseaseFree:
     """The `DiseaseFreeSolver` of a model whose disease-free solution is constant."""
 
@@ -47,6 +61,7 @@ class DiseaseFree:
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
         balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent)]
+        balances += _totals_with_imports(eq)
         self._accumulators = Accumulators(eq, disease_free=True)
         divisors = {node.args[1] for node in ancestors(eq.rates) if node.op == "div"}
         sizes = eq.without_disease(

@@ -28,6 +28,9 @@ Signs = tuple[int, ...]
 _UNDEFINED = 2  # This stands for the sign of NaN.
 # If the solution of the invasion test exceeds this, the matrix is so nearly singular that rounding decides the result.
 _AT_THRESHOLD = 1e9
+# Below this fraction of the size of its terms, a source such as 1 + tanh(u) has too few digits for Newton's method.
+_VANISHED_RTOL = 1e-9
+_NEGLIGIBLE_FRACTION = 1e-14  # of the population
 
 # These are the sets of starting points. Each fraction is about the proportion of the population that starts infected.
 GIVEN = Multistart((1e-25,), (), 0)
@@ -71,9 +74,13 @@ class Faces:
         self.endemic = cache(lambda signs, free_support: self.supports(signs).endemic(free_support))
         self.is_persistent = cache(lambda signs, free_support: self.supports(signs).is_persistent(free_support))
         self.invasion_test = cache(lambda absent: InvasionTest(eq, sorted(absent)))
+        self.without_sources = cache(lambda signs, support: self.supports(signs).without_sources(support))
+        self.excess_rate = cache(self._make_excess_rate)
         self._flows, self._newton = cache(self._make_flows), cache(self._make_newton)
         # Extra conservation laws give a continuum of disease-free states, to which the index theorem does not apply.
-        self.is_bounded = len(eq.disease_free_laws) == len(eq.conservation_laws)
+        self.is_bounded = len(eq.disease_free_laws) == sum(
+            pivot not in eq.infected for pivot, _, _ in eq.conservation_laws
+        )
 
     def groups(self, values: Values, rows: int) -> Iterator[tuple[Rows, Signs, Support | None]]:
         """Group the rows by the signs of their factors and by the support of their disease-free state.
@@ -98,6 +105,17 @@ class Faces:
         """
         # A term whose factor is 0 may count as either flow, so it shares the solver of a positive factor.
         return self._newton(tuple(sign < 0 for sign in signs), support)
+
+    def _make_excess_rate(self, absent: Support) -> Program:
+        """Return the program that is positive unless the rates of these empty compartments are negligible.
+
+        A rate is negligible if its terms nearly cancel, or if a negligible part of the population would balance it.
+        """
+        eq, graph, members = self.equations, self.equations.graph, sorted(absent)
+        few = _NEGLIGIBLE_FRACTION * graph.sum(eq.x[i] for i in eq.dynamic)
+        sources = (abs(eq.rates[i]) - _VANISHED_RTOL * eq.rounding.magnitude(eq.rates[i]) for i in members)
+        losses = (few * abs(graph.gradient(eq.rates[i], [eq.x[i]])[0]) for i in members)
+        return Program([graph.fold("max", (a - b for a, b in zip(sources, losses, strict=True)), 0)])
 
     def _make_flows(self, negative: tuple[bool, ...]) -> list[Pair]:
         zero, factors = self.equations.graph.zero, zip(self._sides.factors, negative, strict=True)

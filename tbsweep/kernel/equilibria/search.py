@@ -127,6 +127,9 @@ class _Group:
                 if has_index_sum and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
                     self._from_starts(newton, doubtful, LAST_RESORT)
                     counted.append((support, doubtful))
+                    self._where_sources_vanish(support, np.flatnonzero(self._violates_index_theorem(support)), MANY)
+                elif not has_index_sum:
+                    self._where_sources_vanish(support, self._rows_without(support), starts)
         if faces.is_bounded:
             self._check(*outbreak(self._values, self._free))
         # If the hosts can die out, extinction may be the equilibrium that the sum of the indices lacks.
@@ -136,14 +139,42 @@ class _Group:
                 flag(self.status, still, Status.endemic_not_found)
         return self._found[free_support is not None :]
 
+    def _rows_without(self, support: Support) -> Rows:
+        """Return the rows in which no equilibrium with this support has been found."""
+        lacking = np.ones(self._rows, bool)
+        for found in self._found:
+            lacking[found.states.rows] &= found.support != support
+        return np.flatnonzero(lacking)
+
+    def _where_sources_vanish(self, support: Support, rows: Rows, starts: Multistart) -> None:
+        """Search these rows for equilibria of a support at which some compartments are 0, because their sources are.
+
+        Newton's method works on logarithms, and cannot reach such a state from inside the face.
+        """
+        for face in self._faces.without_sources(self._signs, support) if rows.size else []:
+            if newton := self._faces.newton(self._signs, face):
+                for subset, base, seed in self._scaled_starts(newton, rows):
+                    roots = newton(select(self._values, subset), base, seed, starts)
+                    states = States(subset[roots.states.rows], roots.states.x)
+                    at_roots = select(self._values, states.rows) | named("x", states.x)
+                    is_steady = self._faces.excess_rate(support - face)(at_roots, len(states.rows))[0] <= 0
+                    known = self._is_known(support, states, _SAME_STATE_RTOL, _MIN_INTERIOR * states.x.sum(axis=0))
+                    if (new := is_steady & ~known & (roots.condition < _MAX_CONDITION)).any():
+                        self._found.append(_Found(support, states.where(new), roots.sign[new]))
+
     def _from_starts(self, newton: FaceNewton, rows: Rows, starts: Multistart) -> None:
-        """Search one face in these rows, from starts that are scaled to each row's disease-free state."""
+        """Search one face in these rows."""
+        for subset, base, seed in self._scaled_starts(newton, rows):
+            self._run(newton, subset, base, seed, starts)
+
+    def _scaled_starts(self, newton: FaceNewton, rows: Rows) -> Iterator[tuple[Rows, Floats, Floats]]:
+        """Yield subsets of the rows with the base and the seed of their starts, scaled to the disease-free state."""
         empty, count = self._population[rows] == 0, len(newton.members)
         uninfected = ~np.isin(newton.members, self._faces.equations.infected)[:, None]
         for subset, size in [(rows[~empty], 0.0), *((rows[empty], size) for size in _SIZES)]:
             if subset.size:
                 base = self._free[newton.members][:, subset] + size / count * uninfected
-                self._run(newton, subset, base, (self._population[subset] + size) / count, starts)
+                yield subset, base, (self._population[subset] + size) / count
 
     def _run(self, newton: FaceNewton, rows: Rows, base: Floats, seed: Floats, starts: Multistart) -> Roots:
         """Run Newton's method and keep the new isolated roots. A singular interior root sets its row's status."""

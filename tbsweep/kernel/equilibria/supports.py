@@ -11,10 +11,11 @@ supports).
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
+from itertools import combinations, compress, islice
 
 import numpy as np
 
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.algebra.inflow_outflow import InflowOutflow
 from tbsweep.algebra.matrices import flat
 from tbsweep.compiled.program import Floats, Mask, Program, named
@@ -27,6 +28,11 @@ _MAX_SUPPORTS = 64
 _SIZES = np.array([1e-4, 1.0, 1e7])
 # The absent compartments get the first value instead of 0, which avoids 0/0. A flow above the second counts as present.
 _ABSENT_SIZE, _MIN_FLOW = 1e-290, 1e-60
+
+
+def _can_vanish(node: Node, state: set[Node]) -> bool:
+    """Return whether a node applies a function other than arithmetic to the state, so it may saturate or be cut off."""
+    return node.op not in ("input", "add", "sub", "neg", "mul", "div") and not state.isdisjoint(inputs_of([node]))
 
 
 class Supports:
@@ -66,6 +72,20 @@ class Supports:
         """Return whether a constant inflow or a conserved total keeps each of these compartments from dying out."""
         conserved = free_support.intersection(compress(self._equations.dynamic, self._conserved))
         return free_support <= self.closures([conserved])[0]
+
+    def without_sources(self, support: Support) -> list[Support]:
+        """Return the faces that are left if the sources of some compartments of a support vanish.
+
+        A source such as max(0, I − K) or 1 + tanh(I − K) is 0, exactly or after rounding, in part of the state space.
+        The compartments that only this source fills are then empty too.
+        """
+        eq, state = self._equations, set(self._equations.x)
+        switched = [i for i in sorted(support) if any(_can_vanish(node, state) for node in ancestors([eq.rates[i]]))]
+        subsets = (subset for size in range(len(switched)) for subset in combinations(switched, size + 1))
+        faces = (
+            self._pruned([support.difference(subset) for subset in islice(subsets, _MAX_SUPPORTS)]) if switched else []
+        )
+        return [face for face in dict.fromkeys(faces) if not face.isdisjoint(eq.infected)]
 
     def _unions(self, base: Support, seeds: list[Support]) -> list[Support]:
         """Return the closures of `base` with each combination of `seeds`, up to the limit on their number."""

@@ -1,0 +1,77 @@
+"""Build the tests by which the kernel recognizes the rows whose values give the model another structure.
+
+model/special_values.py defines the terms. p stands for the parameters and x for the compartments. A term of an equation
+is a coefficient in p times a basis function of x.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+
+from tbsweep.algebra.graph import Node, inputs_of
+from tbsweep.algebra.null_space import Conditions
+from tbsweep.algebra.rounding import Rounding
+from tbsweep.derive.conservation import law_conditions
+from tbsweep.derive.dynamics import Dynamics
+from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.system import System
+from tbsweep.derive.unfilled import filling_of
+from tbsweep.model.kinds import ModelKind
+from tbsweep.model.special_values import SpecialValues
+
+
+def special_values(
+    system: System, flows: Flows, kind: ModelKind, written: Dynamics, rescaled: Dynamics
+) -> SpecialValues:
+    """Return the tests for the equations as they are `written`, which are `rescaled` at almost all values."""
+    laws = law_conditions(system, written) + (law_conditions(system, rescaled) if rescaled.held else [])
+    tested = [*_coefficients(system, flows, written), *(rescaled.initial.values() if rescaled.proportions else [])]
+    if averaged := kind.unforced_rates():
+        without_disease = system.zeroed(averaged, system.infected)
+        laws.append(Conditions(system.uninfected + system.infected, [list(enumerate(averaged))]))
+        laws.append(Conditions(system.uninfected, [list(enumerate(without_disease))]))
+        tested += [*_changes(system, flows, averaged), *system.p]
+    text = json.dumps(system.model.mathematics(), ensure_ascii=False)
+    return SpecialValues(_simplest(system, tested), laws, filling_of(system, flows, rescaled), text)
+
+
+def _coefficients(system: System, flows: Flows, dynamics: Dynamics) -> Iterator[Node]:
+    """Yield the functions of p at whose zeros a term vanishes, or terms of one population cancel."""
+    population = {system.index[name]: k for k, members in enumerate(flows.populations) for name in members}
+    net: dict[tuple[int | None, int], Node] = defaultdict(lambda: system.graph.zero)
+    for i, coefficient, basis in dynamics.terms:
+        yield coefficient
+        net[population.get(i), basis.fingerprint] += coefficient
+    yield from net.values()
+    # A parameter can also switch a term off from inside its basis function, as a does in 1 − exp(−a·I).
+    yield from sorted(inputs_of(basis for _, _, basis in dynamics.terms) & set(system.p), key=lambda p: p.number)
+    yield from _changes(system, flows, dynamics.rates)
+
+
+def _changes(system: System, flows: Flows, rates: list[Node]) -> list[Node]:
+    """Return each population's rate of change at a generic state, with disease and without."""
+    dynamic = set(system.dynamic)
+    groups = [[system.index[name] for name in members] for members in flows.populations] + [system.dynamic]
+    changes = [system.graph.sum(rates[i] for i in group if i in dynamic) for group in groups]
+    return system.graph.substitute(changes + system.zeroed(changes, system.infected), system.generic_state)
+
+
+def _simplest(system: System, nodes: list[Node]) -> list[Node]:
+    """Return few and cheap functions of p whose zeros determine those of `nodes`.
+
+    A product is replaced by its factors, and a sum of non-negative terms by its terms. Most of what is left are single
+    parameters.
+    """
+    rounding, waiting, seen, found = Rounding(system.signed), list(nodes), set(), []
+    while waiting:
+        node = waiting.pop()
+        if not node or node.fingerprint in seen:
+            continue
+        seen.add(node.fingerprint)
+        if node.op in ("mul", "neg") or (node.op == "add" and rounding.is_non_negative(node)):
+            waiting += node.args
+        elif node.op == "div":
+            waiting.append(node.args[0])
+        elif inputs_of([node]):
+            found.append(node)
+    return found

@@ -1,0 +1,55 @@
+"""Keep at 0 the proportions of the compartments that start empty and that nothing fills.
+
+With a treatment rate of 0, the treated follow T′ = −μ·T and stay at 0. But in a population that shrinks faster than μ,
+the proportion T/N would grow from any positive start, and the equilibrium that the model does reach would count as
+unstable. So such a compartment gets the rate 0, which makes T = 0 a conservation law. In numbers this is not needed,
+because T dies out from any start.
+"""
+
+from dataclasses import replace
+
+from tbsweep.algebra.graph import Node
+from tbsweep.derive.dynamics import Dynamics, collected
+from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.printed import Kind
+from tbsweep.derive.system import System
+from tbsweep.model.special_values import Filling
+
+
+def filling_of(system: System, flows: Flows, dynamics: Dynamics) -> Filling:
+    """Return what fills each compartment of the populations in proportions: `initial`, infections and its rate.
+
+    If `initial` does not list a population's uninfected, any compartment into which people are born may have some.
+    """
+    graph, members, sources = system.graph, [], []
+    new = dict(zip(system.infected, dynamics.new_infections, strict=True))
+    for group in dynamics.held if dynamics.proportions else []:
+        is_listed = any(system.names[i] in system.model.initial for i in group if i not in new)
+        births = [] if is_listed else flows.of(Kind.BIRTH)
+        for i in group:
+            born = graph.sum(system.at_start(flow.coefficient) for flow in births if flow.target == system.names[i])
+            members.append(i)
+            sources.append(dynamics.initial.get(i, graph.zero) + new.get(i, 0) + born)
+    return Filling(members, [dynamics.rates[i] for i in members], sources, [i in new for i in members])
+
+
+def inflows(system: System, filling: Filling, empty: list[int]) -> list[Node]:
+    """Return the functions of p and x that must be 0 for the compartments `empty` to stay empty."""
+    places = [filling.members.index(i) for i in empty]
+    rates = system.zeroed([filling.rates[k] for k in places], empty)
+    return rates + system.zeroed([filling.sources[k] for k in places], set(empty) - set(system.infected))
+
+
+def held_empty(system: System, dynamics: Dynamics, empty: list[int]) -> Dynamics:
+    """Return the dynamics in which the compartments `empty` are constant, and are 0 in every other equation."""
+    if not empty:
+        return dynamics
+    graph = system.graph
+    rates = [graph.zero if i in empty else rate for i, rate in enumerate(system.zeroed(dynamics.rates, empty))]
+    held = [kept for group in dynamics.held if (kept := [i for i in group if i not in empty])]
+    for first, *others in held:
+        rates[first] = -graph.sum(rates[i] for i in others)
+    terms = [term for term in dynamics.terms if term[0] not in empty]
+    bases = system.zeroed([basis for _, _, basis in terms], empty)
+    terms = collected([(i, rate, basis) for (i, rate, _), basis in zip(terms, bases, strict=True)])
+    return replace(dynamics, rates=rates, terms=terms, held=held)
