@@ -20,6 +20,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
+from tbsweep.algebra.staircase import staircase_of
+
 PRIME = 2**89 - 1  # a Mersenne prime, large enough that no two fingerprints agree by chance
 
 
@@ -154,6 +156,14 @@ class Graph:
         first, last = args[0], args[-1]
         if op == "neg" and first.op == "const":
             return self.lift(-first.value)
+        if op == "floor" and first.op == "const":
+            return self.lift(first.value // 1)
+        if op == "mod" and first.op == last.op == "const" and last:
+            return self.lift(first.value % last.value)
+        if first.op == "const" and (table := staircase_of(op)):
+            return self.lift(table.at(first.value))
+        if op == "sub" and last.op == "floor" and last.args[0] is first:  # in this form it is known to repeat
+            return self.apply("mod", first, 1)
         # 1 − exp(−x) cancels for a small x, as when few are infected.
         if op == "sub" and first is self.one and last.op == "exp":
             return -self.apply("expm1", *last.args)
@@ -275,8 +285,10 @@ class Graph:
                 return adjoint * (1 - first if position else first)
             case "xlogy", _:
                 return adjoint * a / b if position else self.apply("xlogy", adjoint, b)
-            case "step", _:
-                return self.zero
+            case "mod", _:
+                return -(adjoint * self.apply("floor", a / b)) if position else adjoint
+        if node.op in ("step", "floor") or staircase_of(node.op):
+            return self.zero
         raise NotImplementedError(f"no derivative of {node.op}")
 
 
@@ -301,7 +313,7 @@ def _fingerprint(op: str, a: int, b: int) -> int:
             return -a % PRIME
         case "div" if b:
             return a * pow(b, -1, PRIME) % PRIME
-        case "sqrt" | "abs" if a in (0, 1):
+        case "sqrt" | "abs" | "floor" if a in (0, 1):
             return a
         case "exp" | "cos" | "step" if a == 0:
             return 1
@@ -309,6 +321,9 @@ def _fingerprint(op: str, a: int, b: int) -> int:
             return 0
         case "expm1":
             return (_fingerprint("exp", a, a) - 1) % PRIME
+        case "mod":
+            quotient = _fingerprint("div", a, b)
+            return (a - b * _fingerprint("floor", quotient, quotient)) % PRIME
         case "log" if a == 1:
             return 0
         case "min" | "max" if a == b:

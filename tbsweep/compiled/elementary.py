@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from tbsweep.compiled.lanes import BITS, LANES, REAL, Number, Real, clip, fma, intrinsic, maximum, minimum, where
+from tbsweep.compiled.lanes import BITS, LANES, MASK, REAL, Number, Real, clip, fma, intrinsic, maximum, minimum, where
 
 _LN2 = Fraction("0.693147180559945309417232121458176568075500134")
 _HALF_PI = Fraction("1.570796326794896619231321691639751442098584700")
@@ -98,6 +98,33 @@ def library(name: str, first: Real, *others: Number) -> Real:
     return Real(code, result)
 
 
+def staircase(x: Real, table: Real) -> Real:
+    """Look x up by binary search, in a table that starts at the slot of the workspace whose number is `table`.
+
+    That slot holds a power of two, n. The next 2n − 1 hold the rising knots, padded with NaN, and the heights follow.
+    """
+    code, search, done = x.code, x.code.fresh(), x.code.fresh()
+    place, stride = (code.value(f"alloca {REAL}, align 64", at_entry=True) for _ in range(2))
+    half = _gathered(table)
+    code.store(place, table)
+    code.store(stride, half)
+    code.do(f"br label %{search}\n{search}:")
+    here, ahead = code.load(place), code.load(stride)
+    code.store(place, where(_gathered(here + ahead) <= x, here + ahead, here))
+    code.store(stride, ahead * 0.5)
+    code.do(f"br i1 {(ahead > 1).any()}, label %{search}, label %{done}\n{done}:")
+    return where(x.is_nan(), x, _gathered(code.load(place) + 2 * half))
+
+
+def _gathered(slots: Real) -> Real:
+    """Load, for each lane, the constant in the slot of the workspace whose number it holds."""
+    code, pointers = slots.code, f"<{LANES} x ptr>"
+    numbers = code.value(f"fptosi {REAL} {slots.name} to <{LANES} x i32>")
+    addresses = code.value(f"getelementptr {REAL}, ptr %work, <{LANES} x i32> {numbers}")
+    arguments = (pointers, addresses), ("i32", "8"), (MASK, "splat (i1 true)"), (REAL, "poison")
+    return Real(code, code.value(code.call(REAL, f"llvm.masked.gather.v{LANES}f64.v{LANES}p0", *arguments)))
+
+
 # The tapes handle sums and products themselves. A function of one argument ignores the second.
 OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
     "div": lambda a, b: a / b,
@@ -105,6 +132,9 @@ OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
     "min": minimum,
     "max": maximum,
     "step": lambda a, _: where(a >= 0, 1.0, 0.0),
+    "floor": lambda a, _: intrinsic("floor", a),
+    "mod": lambda a, b: a - b * intrinsic("floor", a / b),
+    "staircase": staircase,
     "sqrt": lambda a, _: sqrt(a),
     "exp": lambda a, _: exp(a),
     "log": lambda a, _: log(a),

@@ -5,11 +5,13 @@ The translation has the usual steps of a code generator: depth-first scheduling,
 multiply-adds, and a linear-scan allocation of the temporary slots.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tbsweep.algebra.graph import Node
+from tbsweep.algebra.staircase import Staircase, staircase_of
 from tbsweep.compiled.elementary import OPERATIONS
 
 # The first four opcodes compute ±a·b ± c. With b = 1 or c = −0, they give exactly a sum, a product or a copy.
@@ -37,6 +39,7 @@ class Slots:
         self.inputs: dict[str, int] = {}  # by name; the driver refills them for every eight rows
         self.scratch: list[int] = []  # temporary slots, which all tapes share and none reads before writing
         self._of_constant: dict[Node, int] = {}
+        self._of_table: dict[str, int] = {}
 
     def new(self, count: int = 1) -> int:
         """Allocate `count` consecutive slots, and return the first."""
@@ -57,6 +60,16 @@ class Slots:
             self._of_constant[node] = self.new()
             self.constants[self._of_constant[node]] = float(node.value)
         return self._of_constant[node]
+
+    def of_table(self, op: str, table: Staircase) -> int:
+        """Store a table in the layout that `elementary.staircase` reads, and return a slot that holds its position."""
+        if op not in self._of_table:
+            size = 1 << len(table.knots).bit_length()
+            padding = [math.nan] * (size - 1 - len(table.knots))
+            numbers = [self.count + 1, size // 2, *table.knots, *padding, *table.heights]
+            self._of_table[op] = self.new(len(numbers))
+            self.constants |= dict(enumerate(map(float, numbers), self._of_table[op]))
+        return self._of_table[op]
 
 
 def record_tape(
@@ -81,6 +94,9 @@ def record_tape(
     for node in order:
         if node.op == "div" and node in factors and (inverse := factors[node][1]) not in known:
             selected.setdefault(inverse, (OPCODES["div"], (ONE, node.args[1])))
+        if table := staircase_of(node.op):
+            selected[node] = OPCODES["staircase"], (*node.args, slots.of_table(node.op, table))
+            continue
         selected.setdefault(node, (MUL_ADD, factors[node]) if node in factors else _select_instruction(node, products))
     needed = {*outputs, *(arg for _, args in selected.values() for arg in args)}
     selected = {node: choice for node, choice in selected.items() if node in needed}
@@ -88,10 +104,12 @@ def record_tape(
     # Allocate the slots. A temporary slot is free again after the last use of its value.
     temporaries = selected.keys() - outputs.keys()
     last_use = {arg: node for node, (_, args) in selected.items() for arg in args if arg in temporaries}
-    location: dict[Node | int, int] = {ONE: ONE, ZERO: ZERO}
+    location: dict[Node | int, int] = {}
 
     def slot_of(node: Node | int) -> int:
-        if node not in location and isinstance(node, Node):
+        if isinstance(node, int):
+            return node
+        if node not in location:
             location[node] = known[node] if node in known else slots.of_leaf(node)
         return location[node]
 

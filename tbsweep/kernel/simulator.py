@@ -10,11 +10,12 @@ from functools import cache
 import numpy as np
 
 from tbsweep.algebra.graph import Node, inputs_of
-from tbsweep.compiled.program import Floats, Program, Rows, Values, select
+from tbsweep.compiled.program import Floats, Program, Rows, Values, named, select
 from tbsweep.model.equations import Equations
 from tbsweep.model.simulation import ALONG, Measure, Simulation, measures_in
 from tbsweep.solvers.ode.integrator import Accuracy, Integrator
 from tbsweep.solvers.ode.problem import Delays, Problem
+from tbsweep.solvers.ode.pulses import PulseMesh
 from tbsweep.solvers.ode.solution import Outcome, Outcomes, Solution
 from tbsweep.solvers.ode.switches import distinct, right_continuous, stacked
 
@@ -87,11 +88,14 @@ class Simulator:
         return found, outcome
 
     def switch_times(self, scenario: str, values: Values, end: float) -> Floats:
-        """Return the sorted times of one row's switches, after the start and up to the end."""
-        found = self.integrator(scenario, 0).switches(
-            self._scenario_inputs(scenario, values, 1), 1, self._simulation.start, np.array([end])
-        )
-        return np.unique(found[(found > self._simulation.start) & (found <= end)])
+        """Return the sorted times of one row's switches and of points across its pulses, from the start to the end."""
+        eq, start, integrator = self._equations, self._simulation.start, self.integrator(scenario, 0)
+        initial = self._evaluated(eq.initial or [eq.graph.zero] * len(eq.x), values, 1)
+        inputs, ends = self._scenario_inputs(scenario, values, 1) | self._clock_inputs(initial), np.array([end])
+        switches = integrator.switches(inputs, 1, start, ends)
+        pulses = PulseMesh(integrator.problem.rates, integrator.problem.t)(inputs, 1, start, ends, switches)
+        found = np.append(switches, pulses)
+        return np.unique(found[(found > start) & (found <= end)])
 
     def integrator(self, scenario: str, level: int) -> Integrator:
         """Return the integrator that computes the measures of one level under a scenario."""
@@ -121,12 +125,16 @@ class Simulator:
             inputs[key] = constant if len(constant) > 1 else float(constant[0])
         return inputs
 
+    def _clock_inputs(self, start: Floats) -> Values:
+        """Return the initial time and state, from which the integrator reads a compartment that keeps the time."""
+        return named("start", start) | {"stop0": self._simulation.start}
+
     def _solutions(
         self, scenario: str, integrator: Integrator, values: Values, start: Floats, times: Floats, accuracy: Accuracy
     ) -> Iterator[tuple[slice, Values, Solution, Rows]]:
         """Yield for each block its rows, their inputs in the scenario, their solution, and each time's stop index."""
         rows = start.shape[1]
-        inputs, first = self._scenario_inputs(scenario, values, rows), 0
+        inputs, first = self._scenario_inputs(scenario, values, rows) | self._clock_inputs(start), 0
         size = most = _SCANNED_ROWS if integrator.switches.are_scanned else _BLOCK_ROWS
         while first < rows:
             part = slice(first, min(first + size, rows))
@@ -182,9 +190,9 @@ class Simulator:
     ) -> Floats:
         times = np.take_along_axis(solution.stops, places, axis=0)
         if measure.kind == "integral":
-            return solution.integral(integrator.problem.quadratures.index(measure.quantity), *times)
+            return solution.integral(integrator.stated.quadratures.index(measure.quantity), *times)
         (ends,) = self._at([measure.quantity], integrator, values, solution, places)
-        return solution.peak(integrator.problem.maximized.index(measure.quantity), times, ends)[
+        return solution.peak(integrator.stated.maximized.index(measure.quantity), times, ends)[
             measure.kind == "peak_time"
         ]
 

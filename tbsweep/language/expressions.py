@@ -34,6 +34,8 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "sin": math.sin,
     "cos": math.cos,
     "step": lambda x: float(x >= 0),
+    "floor": lambda x: float(math.floor(x)),
+    "mod": lambda x, y: x - y * math.floor(x / y),
     "interpolate": _interpolate,
 }
 TRAJECTORY_OPS = ("at", "integral", "peak", "peak_time")  # Each takes an expression, then one or two times.

@@ -99,6 +99,8 @@ def _element(expr: Expr, context: Precedence = Precedence.SUM) -> str:
             return f"<mrow><munder><mo>∑</mo>{over}</munder>{_element(expr.args[0], Precedence.PRODUCT)}</mrow>"
         case "abs":
             return _bracketed(_element(expr.args[0]), "||")
+        case "floor":
+            return _bracketed(_element(expr.args[0]), "⌊⌋")
         case "add" | "neg":
             return f"<mrow>{''.join(_signed(term, not k) for k, term in enumerate(summands(expr)))}</mrow>"
         case "mul":

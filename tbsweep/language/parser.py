@@ -31,6 +31,7 @@ _RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "min", "max")  # A declared name hi
 _SIGNATURES = {  # These functions take more than one argument.
     "min": "x, y, …",
     "max": "x, y, …",
+    "mod": "x, period",
     "interpolate": "t, time_1, value_1, time_2, value_2, …",
     "at": "x, time",
     **dict.fromkeys(("integral", "peak", "peak_time"), "x, from, to"),
@@ -42,6 +43,9 @@ _FUNCTION_HINTS = {  # For these names, suggesting the nearest spelling would su
     **dict.fromkeys(("tan", "asin", "acos", "atan", "atanh", "sinc"), "Only sin, cos and tanh are available."),
     **dict.fromkeys(("sign", "ifelse", "heaviside", "Heaviside"), "Write it with step(x): 0 below x = 0, else 1."),
     **dict.fromkeys(("int", "integrate"), f"In an equation, {DISTRIBUTED}."),
+    **dict.fromkeys(("ceil", "ceiling"), "Write it as -floor(-x)."),
+    "round": "Write it as floor(x + 0.5).",
+    **dict.fromkeys(("rem", "fmod", "modulo"), "Write mod(x, period)."),
     "pow": "Write x^y.",
     "sum": "Write a sum over strata as sum(I[a] for a in age).",
 }
@@ -261,6 +265,8 @@ class _Parser:
             return self.error("a comma between digits is ambiguous. Write decimals with a point, and no separators")
         if (kind != "sign" or word in _CLOSING) and (before[0] != "sign" or before[1] in _CLOSING.values()):
             return self.error(f"an operator is missing between '{before[1]}' and '{word}'. To multiply, write *")
+        if word == "%":
+            return self.error("unexpected '%'. Write a percentage as a fraction, and a remainder as mod(x, period)")
         return self.error(DISTRIBUTED if word == "∫" else f"unexpected {word!r}")
 
     def error(self, cause: str) -> InputError:

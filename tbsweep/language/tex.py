@@ -119,6 +119,8 @@ class Printer:
                 return f"\\mathrm{{e}}^{{{self.math(expr.args[0])}}}"
             case "sqrt":
                 return f"\\sqrt{{{self.math(expr.args[0])}}}"
+            case "floor":
+                return f"\\lfloor {self.math(expr.args[0])}\\rfloor "
             case "call":
                 function = self._word(expr.text.rstrip("′")) + "'" * expr.text.count("′")
             case _:

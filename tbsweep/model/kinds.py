@@ -103,5 +103,5 @@ class Periodic(ModelKind):
 
 
 def waves(nodes: list[Node], t: Node) -> list[Node]:
-    """Return the sines and cosines in these nodes whose argument depends on the time."""
-    return [node for node in ancestors(nodes) if node.op in ("sin", "cos") and t in inputs_of([node])]
+    """Return the sines, cosines and remainders (`mod`) in these nodes whose argument depends on the time."""
+    return [node for node in ancestors(nodes) if node.op in ("sin", "cos", "mod") and t in inputs_of([node])]

@@ -17,6 +17,7 @@ _PHASES = np.arange(1, 8) * 0.618033988749895 % 1
 _RANGE_RTOL = 2e-4
 # A rate may also differ by this fraction of its size, which covers rounding error in a nearly constant rate.
 _ROUNDING_RTOL = 1e-12
+_SHAPING = ("exp", "expm1", "tanh", "min", "max", "floor")  # the operations that can be flat for most of a period
 
 
 class Repetition:
@@ -27,6 +28,9 @@ class Repetition:
         self._state = named("x", [*generic_point(range(len(kind.rates))).values()])
         # A piecewise constant rate can agree at a few times by chance, so the argument of each step is compared too.
         triggers = [abs(node.args[0]) for node in ancestors(kind.rates) if node.op == "step"]
+        # So can a rate with a narrow pulse. These arguments are added up, since two pulses may take turns.
+        shaping = (node for node in ancestors(kind.rates) if node.op in _SHAPING and kind.t in inputs_of([node]))
+        triggers.append(kind.t.graph.sum(abs(arg) for node in shaping for arg in node.args))
         self._time_dependent = Program([node for node in (*kind.rates, *triggers) if kind.t in inputs_of([node])])
 
     def periods(self, values: Values, rows: int) -> Floats:

@@ -8,18 +8,20 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import sympy
 
 from tbsweep.algebra.graph import Graph, Node, ancestors
+from tbsweep.algebra.staircase import staircase_of
 from tbsweep.derive.flows.terms import Term, product
 from tbsweep.derive.symbolic.factoring import factored, reads_negative
 from tbsweep.derive.system import System
 from tbsweep.language.expressions import Expr, total
 
 # These stay undefined functions, because SymPy's own Min and Max reason about their arguments, which can take minutes.
-_OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step", "abs", "sin", "cos", "tanh")}
+_OPAQUE = {name: sympy.Function(name) for name in ("min", "max", "step", "floor", "mod", "abs", "sin", "cos", "tanh")}
 _OPERATIONS: dict[str, Callable[..., Any]] = _OPAQUE | {
     "add": operator.add,
     "sub": operator.sub,
@@ -42,7 +44,11 @@ def to_sympy(nodes: Sequence[Node]) -> list[Any]:
     """Convert graph nodes to SymPy expressions."""
     known: dict[Node, Any] = {}
     for node in ancestors(nodes):
-        if node.args:
+        if table := staircase_of(node.op):
+            rises = zip(table.knots, pairwise(table.heights), strict=True)
+            steps = ((high - low) * _OPAQUE["step"](known[node.args[0]] - knot) for knot, (low, high) in rises)
+            known[node] = sympy.Add(table.heights[0], *steps)
+        elif node.args:
             known[node] = _OPERATIONS[node.op](*(known[arg] for arg in node.args))
         else:
             known[node] = sympy.Symbol(node.value) if node.op == "input" else sympy.Rational(node.value)

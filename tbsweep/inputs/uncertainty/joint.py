@@ -29,7 +29,9 @@ _UFUNCS: dict[str, Any] = {
     "neg": np.negative,
     "inv": np.reciprocal,
     "step": lambda x: np.heaviside(x, 1.0),
-    **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs")},
+    **{
+        name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs", "floor", "mod")
+    },
 }
 
 

@@ -15,7 +15,7 @@ from tbsweep.solvers.ode.history import propagated_discontinuities
 from tbsweep.solvers.ode.problem import Problem
 from tbsweep.solvers.ode.solution import Outcome, Solution
 from tbsweep.solvers.ode.stepping import Stepping
-from tbsweep.solvers.ode.switches import Switches, distinct, pace, stacked, switches_on_state
+from tbsweep.solvers.ode.switches import Switches, distinct, jumps, pace, stacked, switches_on_state
 
 
 class Accuracy(IntEnum):
@@ -50,7 +50,9 @@ class Integrator:
     """Compiles a problem on first use, and solves it for any rows."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, delays = problem, problem.delays
+        self.stated = problem  # with the quantities by which a caller finds its results
+        self.problem = problem = problem.with_clocks_as_time()
+        delays = problem.delays
         self.switches = Switches([*problem.rates, *problem.quadratures], problem.t)
         self.recorded: list[str] = [x.value for x in (*problem.x, *delays.inputs)]  # the names in `Solution.states`
         self.width = len(self.recorded) + len(problem.quadratures) + 2 * len(problem.maximized)  # values at each stop
@@ -63,6 +65,7 @@ class Integrator:
         """Return the times that no step may cross, in the form that `Switches` gives: (breakpoints, rows or 1).
 
         They are the switches, and the later times to which delays propagate the discontinuity of each and of the start.
+        `values` includes the inputs of `Problem.with_clocks_as_time`.
         """
         switches = self.switches(values, rows, start, end)
         sources = stacked([np.full((1, 1), start), switches])
@@ -98,7 +101,7 @@ def _min_accuracy(problem: Problem) -> Accuracy:
     if problem.delays.components:
         return Accuracy.STANDARD
     nodes = [*problem.rates, *problem.integrands]
-    if "step" in (switches := switches_on_state(nodes)):
+    if any(map(jumps, switches := switches_on_state(nodes))):
         return Accuracy.FINE
     unreliable = switches or problem.maximized or pace(nodes, problem.t)
     return Accuracy.GOAL_ORIENTED_STANDARD if unreliable else Accuracy.GOAL_ORIENTED

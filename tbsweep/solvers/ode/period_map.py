@@ -21,15 +21,14 @@ from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
 from tbsweep.compiled.routine import Routine
-from tbsweep.solvers.ode.radau import MAX_STEPS, Mesh, Stages
-from tbsweep.solvers.ode.switches import Switches
+from tbsweep.solvers.ode.pulses import PulseMesh
+from tbsweep.solvers.ode.radau import FIRST_STEPS, MAX_STEPS, Mesh, Stages
+from tbsweep.solvers.ode.switches import Switches, stacked
 
 Compiled = Callable[[Values, int], Floats]
 Trace = Callable[[Mesh, "_Orbit"], Sequence[Array | Real]]
 Solve = Callable[[Values, int, Floats], Floats]
 Agree = Callable[[Floats, Floats], Mask]
-# The coarsest mesh has this many steps, which at order 7 already resolve a sinusoid.
-_FIRST_STEPS = 8
 # A row with more discontinuities in one period gets NaN. Each of them costs a step.
 _MAX_DISCONTINUITIES = 512
 # The secant method needs about five iterations. The rest are for a start that is far from the root.
@@ -67,10 +66,12 @@ class PeriodMap:
     ) -> None:
         """Prepare the system in which the unknowns with the numbers `members` have the right-hand sides `rates`.
 
-        The period begins at t = `start`. The mesh gets a point at each discontinuity of the expressions `forcing`.
+        The period begins at t = `start`. The mesh gets a point at each discontinuity of the expressions `forcing`,
+        and points across each of their narrow pulses.
         """
         self._t, self._start, self._period, self._members, self._rates = t, start, period, members, rates
         self._periods, self._switches = Program([period]), Switches(forcing, t)
+        self._pulses = PulseMesh(forcing, t)
 
     def with_mesh(self, values: Values, rows: int) -> Values:
         """Add each row's discontinuities to `values`, as fractions of the period.
@@ -80,7 +81,9 @@ class PeriodMap:
         """
         start, period = self._start, self._periods(values, rows)[0]
         shared = period[:1] if (period == period[0]).all() else period
-        phases = (self._switches(values, rows, start, start + np.nan_to_num(shared, posinf=0)) - start) / shared
+        end = start + np.nan_to_num(shared, posinf=0)
+        switches = self._switches(values, rows, start, end)
+        phases = (stacked([switches, self._pulses(values, rows, start, end, switches)]) - start) / shared
         inside = np.sort(np.where((phases > 0) & (phases < 1), phases, np.nan), axis=0)
         counts = np.isfinite(inside).sum(axis=0)
         too_many = (counts > _MAX_DISCONTINUITIES) | np.isneginf(phases).any(axis=0)
@@ -182,10 +185,10 @@ def refine_mesh(solve: Solve, agree: Agree, values: Values, first: Floats) -> tu
     Return the finer results and their numbers of steps, (rows,). Both are NaN in a row that never converges.
     """
     found, meshes = np.full_like(first, np.nan), np.full(first.shape[1], np.nan)
-    active, coarse, steps = np.arange(len(meshes)), first, _FIRST_STEPS
+    active, coarse, steps = np.arange(len(meshes)), first, FIRST_STEPS
     while active.size and steps <= MAX_STEPS:
         fine = solve(values | {"steps": float(steps)}, active.size, coarse)
-        done = agree(coarse, fine) & (steps > _FIRST_STEPS)
+        done = agree(coarse, fine) & (steps > FIRST_STEPS)
         found[:, active[done]], meshes[active[done]] = fine[:, done], steps
         remaining = np.flatnonzero(~done)
         active, values, coarse, steps = active[remaining], select(values, remaining), fine[:, remaining], 2 * steps

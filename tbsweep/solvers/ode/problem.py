@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.rounding import Rounding
 
 
@@ -35,3 +35,22 @@ class Problem(NamedTuple):
     def quadratures(self) -> list[Node]:
         """Everything that is integrated. That includes the maximized functions, so that the steps resolve them."""
         return list(dict.fromkeys([*self.integrands, *self.maximized]))
+
+    def with_clocks_as_time(self) -> "Problem":
+        """Return the problem with each *clock*, a component whose rate is constant, written as a function of t.
+
+        The times of the switches and pulses that a clock drives are then known. The new inputs are `start0`,
+        `start1`, … for the initial state, and `stop0` for the initial time.
+        """
+        graph, varying = self.t.graph, {self.t, *self.x, *self.delays.inputs}
+        clocks = {
+            x: graph.input(f"start{i}") + rate * (self.t - graph.input("stop0"))
+            for i, (x, rate) in enumerate(zip(self.x, self.rates, strict=True))
+            if rate and varying.isdisjoint(inputs_of([rate]))
+        }
+        if not clocks:
+            return self
+        rates, integrands, maximized = (
+            tuple(graph.substitute(nodes, clocks)) for nodes in (self.rates, self.integrands, self.maximized)
+        )
+        return self._replace(rates=rates, integrands=integrands, maximized=maximized)

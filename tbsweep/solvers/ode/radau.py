@@ -4,9 +4,9 @@ See Hairer and Wanner (1996), Solving Ordinary Differential Equations II, sectio
 by Newton's method with a sparse LU factorization. The same factorization advances the variational equation, from which
 the monodromy matrix follows.
 
-The mesh is uniform, with extra points at the discontinuities of f in t. Unlike the result of an adaptive integrator,
-the result is therefore a smooth function of the parameters. There is no error estimate: the caller doubles the number
-of steps and compares. The classes trace their work into a `Routine`, which runs it for many rows of parameter values.
+The mesh is uniform, with extra points at and between the discontinuities of f in t. Unlike the result of an adaptive
+integrator, the result is therefore a smooth function of the parameters. There is no error estimate: the caller doubles
+the number of steps and compares. The classes trace their work into a `Routine`, which runs it for many rows.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,14 @@ from numpy.polynomial import legendre
 
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.sparse import sparse_jacobian
-from tbsweep.compiled.lanes import intrinsic, maximum, minimum, where
+from tbsweep.compiled.lanes import Real, intrinsic, maximum, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.routine import Routine
 from tbsweep.compiled.sparse_lu import SparseLU
 from tbsweep.solvers.ode.switches import frozen
 
+# The coarsest mesh has this many steps, which at order 7 already resolve a sinusoid.
+FIRST_STEPS = 8
 # This is the finest mesh. It bounds the time that is spent on a row that does not converge.
 MAX_STEPS = 1024
 _STAGES = 4
@@ -40,6 +42,8 @@ _MAX_ITERATIONS = 12
 _NEWTON_RTOL = 1e-9
 # For a component below this fraction of the sum of |x|, the Newton step is measured in absolute terms.
 _ERROR_FLOOR = 1e-6
+# A phase within this fraction of a step from a point of the mesh has reached that point.
+_ROUNDING = 1e-3
 
 
 class Mesh:
@@ -64,14 +68,29 @@ class Mesh:
         """Run the body of the `with` statement once for each step of the mesh."""
         routine, step = self.routine, self._step
         count, reached = routine.input("steps"), routine.variable()
-        with routine.loop(MAX_STEPS + len(self._jumps)) as loop:
+        with routine.loop(2 * MAX_STEPS + len(self._jumps) * (MAX_STEPS // FIRST_STEPS + 1)) as loop:
             end = routine.variable((intrinsic("floor", reached * count) + 1) / count)
-            for k in routine.range(len(self._jumps)):
-                end.set(where(self._jumps[k] > reached, minimum(self._jumps[k], end), end))
+            if self._jumps:
+                end.set(minimum(self._next_in_piece(reached.now(), count / FIRST_STEPS), end))
             step[0], step[1] = reached, end - reached
             yield
             reached.set(end)
             loop.leave(reached >= 1)
+
+    def _next_in_piece(self, phase: Real, parts: Real) -> Real:
+        """Divide the piece between two discontinuities into equal parts, and return the first point after `phase`.
+
+        Without these points, a short piece would be the same single step on two meshes, which would wrongly agree.
+        """
+        left, right = self.routine.variable(0.0), self.routine.variable(1.0)
+        for k in self.routine.range(len(self._jumps)):
+            jump = self._jumps[k]
+            left.set(where(jump <= phase, maximum(jump, left), left))
+            right.set(where(jump > phase, minimum(jump, right), right))
+        width = (right - left) / parts
+        passed = intrinsic("floor", (phase - left) / width + _ROUNDING)
+        point = left + (passed + 1) * width
+        return where((passed + 1 < parts) & (point > phase), point, right)
 
     def at_stages(self, nodes: Sequence[Node], *states: "Stages") -> list[list[Node]]:
         """Return the expressions `nodes` at each stage of the current step, as a list (stages, nodes).

@@ -6,18 +6,21 @@ the peaks, the history of a delay equation, the global error and the check of po
 components of the state, which restart from 0 at each stop.
 """
 
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
 from tbsweep.compiled.driver import Driver
 from tbsweep.compiled.lanes import Lanes, Real, fma, minimum, where
 from tbsweep.compiled.memory import Array
 from tbsweep.compiled.routine import Routine
-from tbsweep.solvers.ode.controller import StepSizeController
+from tbsweep.solvers.ode.cells import cell_inputs
+from tbsweep.solvers.ode.controller import StepLimit, StepSizeController
 from tbsweep.solvers.ode.error_control import ErrorNorm, GlobalError, larger
 from tbsweep.solvers.ode.history import DelayHistory, History
 from tbsweep.solvers.ode.peaks import Peaks
 from tbsweep.solvers.ode.problem import Problem
+from tbsweep.solvers.ode.pulses import PulseLimit, roughness
 from tbsweep.solvers.ode.rodas5p import Observer, Step, Stepper
 from tbsweep.solvers.ode.solution import Fail, Outcome
-from tbsweep.solvers.ode.switches import frozen, pace
+from tbsweep.solvers.ode.switches import frozen, jumps, pace
 
 _FLOOR = 1e-50  # of a component's initial value: below this, its error is absolute
 _NEGLIGIBLE = 1e-10  # of the whole time span: so short a step cannot matter to a quadrature
@@ -53,12 +56,20 @@ class Stepping:
         rates = history.substitute(frozen([*problem.rates, *integrands], t, midpoint))
         maximized = history.substitute(frozen(problem.maximized, t, midpoint))
         df_dt = history.total_derivatives(rates, frozen(graph.tangents(rates, {t: graph.one}), t, midpoint))
+        held = _held_branches([*rates, *df_dt], midpoint, t)
+        self._find_branches = routine.formulas(held) if held else None
+        self._branches = routine.array(
+            len(held), nodes=held
+        )  # from here on, formulas read them and do not compute them
         unknowns = [*problem.x, *graph.inputs("quadrature", len(integrands))]
         self._stepper = stepper = Stepper(routine, rates, df_dt, unknowns, t, floor, history.move)
         self._norm = ErrorNorm(routine, problem, stepper, rates[size:], positivity.highest)
         self._forced_rate = routine.variable()  # the steps per unit of time that periodic forcing requires
         self._forcing = routine.formulas([rate]) if (rate := pace(rates, t)) else None
-        self._controller = StepSizeController(routine, self._span, [self._resolve_forcing, history.limit])
+        rough = roughness(rates, t, *cell_inputs(graph)[:2])
+        self._pulses = PulseLimit(routine, rough, self._span) if rough else None
+        limits: list[StepLimit] = [self._resolve_forcing, self._resolve_pulses, history.limit]
+        self._controller = StepSizeController(routine, self._span, limits)
 
         # The peaks come before the history, since they read delayed values as the step itself did.
         peaks, self._global_error = Peaks(routine, stepper, maximized), routine.array(1)
@@ -77,6 +88,8 @@ class Stepping:
             stop, first = stops[k], k * width
             self._quadratures.fill(0)
             self._midpoint[0] = (since + stop) * 0.5
+            if self._find_branches:
+                self._branches.fill(self._find_branches())
             with routine.when((since < stop) & self._outcome.equals(0)):
                 self._integrate(since.now(), stop - since)
             observed = [part for observer in self._observers for part in observer.at_stop(since.now(), stop, self._x)]
@@ -122,9 +135,26 @@ class Stepping:
         self._forced_rate.set(self._forcing()[0])
         return minimum(h, 1 / larger(self._forced_rate, 0))
 
+    def _resolve_pulses(self, t: Real, h: Real) -> Real:
+        """Limit the step so that it cannot skip a smooth pulse."""
+        if self._pulses is None:
+            return h
+        self._stepper.move(t, self._x)
+        return self._pulses(t, h)
+
     def _fail(self, lanes: Lanes, outcome: Outcome) -> None:
         """Give these rows the outcome, unless they have failed before."""
         self._outcome.set(where(lanes & self._outcome.equals(0), float(outcome), self._outcome))
+
+
+def _held_branches(nodes: list[Node], midpoint: Node, t: Node) -> list[Node]:
+    """Return the jumps that `frozen` holds at the midpoint. They need to be computed only once for each interval."""
+    candidates = ((node, inputs_of([node])) for node in ancestors(nodes) if jumps(node))
+    return [
+        node
+        for node, used in candidates
+        if midpoint in used and t not in used and not any(part.value.startswith("x") for part in used)
+    ]
 
 
 class Positivity(Observer):
