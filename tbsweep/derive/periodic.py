@@ -1,6 +1,6 @@
 """Recognize a model with periodic (seasonal) rates, and check that its equations do repeat.
 
-The time may appear only inside sines and cosines, as in β·(1 + a·cos(2πt/T)).
+The time may appear only inside sines, cosines and remainders, as in β·(1 + a·cos(2πt/T)) or step(w − mod(t, T)).
 """
 
 from tbsweep.algebra.graph import Node, inputs_of
@@ -72,7 +72,7 @@ def _check(system: System, kind: Periodic) -> None:
     for name, rate in zip(system.names, system.graph.substitute(kind.rates, placeholders), strict=True):
         if system.t in inputs_of([rate]):
             raise InputError(
-                f"period: the equation of {name} contains t outside sin and cos, so it does not repeat. "
+                f"period: the equation of {name} contains t outside sin, cos and mod, so it does not repeat. "
                 "Put a change that happens once into `scenarios`, or leave `period` out."
             )
     if not (repetition := Repetition(kind)).holds(system.baseline, 1)[0]:

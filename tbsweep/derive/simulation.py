@@ -13,6 +13,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.algebra.intervals import Enclosures, Interval
 from tbsweep.derive.dynamics import NON_STATE_OPS
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
@@ -216,15 +217,15 @@ def _needs_trajectory(expr: Expr) -> bool:
 
 
 def _oscillation(system: System, nodes: list[Node], horizon: Fraction) -> Node:
-    """Return a function of p that is positive if a sine or cosine still moves one of the nodes at the horizon.
+    """Return a function of p that is positive if a sine, cosine or `mod` still moves one of the nodes at the horizon.
 
     A scenario whose values keep oscillating has no final values from which to compute R0 and the equilibria.
     """
     graph, total, just_after = system.graph, system.graph.zero, {system.t: horizon + _HORIZON_OFFSET}
-    for sinusoid in waves(nodes, system.t):
-        (frequency,) = graph.substitute(graph.tangents(sinusoid.args, {system.t: graph.one}), just_after)
-        high, middle, low = (graph.substitute(nodes, {sinusoid: height}) for height in (1, 0, -1))
-        total += abs(frequency) * graph.sum(abs(a - b) + abs(b - c) for a, b, c in zip(high, middle, low, strict=True))
+    for wave in waves(nodes, system.t):
+        (frequency,) = graph.substitute(graph.tangents(wave.args[:1], {system.t: graph.one}), just_after)
+        heights = Interval(graph.zero, wave.args[1]) if wave.op == "mod" else Interval(-graph.one, graph.one)
+        total += abs(frequency) * graph.sum(abs(high - low) for low, high in map(Enclosures({wave: heights}), nodes))
     return graph.substitute([total], {system.t: horizon})[0]
 
 

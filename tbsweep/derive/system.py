@@ -15,8 +15,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from fractions import Fraction
-from itertools import pairwise
 
+from tbsweep.algebra import piecewise
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program, named
@@ -25,8 +25,6 @@ from tbsweep.language.expressions import Expr
 
 # In a larger model, looking for a pure scale factor would take longer than the rest of the derivation.
 _MAX_COMPARTMENTS_FOR_SCALE_TEST = 40
-# The length, relative to its time, that a segment of `interpolate` gets when its two ends coincide. It avoids 0/0.
-_MIN_RAMP_LENGTH = 1e-13
 Replacements = tuple[tuple[str, Node], ...]
 
 
@@ -213,9 +211,10 @@ class ExpressionReader:
             case "lag":
                 return (self._earlier(expr.args[1]) if self._earlier else self)(expr.args[0])
             case "mul":
-                result = graph.one
-                for arg in expr.args:
-                    result = result / self(arg.args[0]) if arg.op == "inv" else result * self(arg)
+                result, divides = graph.one, [arg.op == "inv" for arg in expr.args]
+                factors = [self(arg.args[0] if arg.op == "inv" else arg) for arg in expr.args]
+                for factor, is_divisor in zip(piecewise.switched(factors, divides), divides, strict=True):
+                    result = result / factor if is_divisor else result * factor
                 return result
         args = [self(arg) for arg in expr.args]
         match expr.op:
@@ -226,9 +225,9 @@ class ExpressionReader:
             case "log10":
                 return graph.apply("log", *args) / graph.apply("log", 10)
             case "step":
-                return _step(*args)
+                return piecewise.step(*args)
             case "interpolate":
-                return _interpolated(graph, *args)
+                return piecewise.interpolated(*args)
         return graph.apply(expr.op, *args)
 
     def _define(self, name: str) -> None:
@@ -247,36 +246,3 @@ def _present_names(expr: Expr) -> list[str]:
     if expr.op == "lag":
         return []
     return [expr.text] if expr.op == "name" else [name for arg in expr.args for name in _present_names(arg)]
-
-
-def _difference(a: Node, b: Node) -> Node:
-    """Return a − b, as a constant if both are constants, so that a change that begins later is exactly 0."""
-    return a.graph.lift(a.value - b.value) if a.op == b.op == "const" else a - b
-
-
-def _step(x: Node) -> Node:
-    """Return the Heaviside function of x, with step(0) = 1. It is evaluated at once if x is constant."""
-    x = _difference(*x.args) if x.op == "sub" else x
-    if x.op == "add" and all(arg.op == "const" for arg in x.args):
-        x = x.graph.lift(sum(arg.value for arg in x.args))
-    return x.graph.lift(int(x.value >= 0)) if x.op == "const" else x.graph.apply("step", x)
-
-
-def _interpolated(graph: Graph, x: Node, *points: Node) -> Node:
-    """Return the piecewise linear function of x through `points`, which are x₁, y₁, x₂, y₂, ….
-
-    Each segment is a weighted mean of the value so far and the next y, so the result is exact at the points and
-    constant outside them.
-    """
-    value = points[1]
-    for (start, _), (end, end_value) in pairwise(zip(points[::2], points[1::2], strict=True)):
-        offset, span = _difference(x, start), _difference(end, start)
-        if not span:
-            weight = _step(offset)
-        elif offset.op == span.op == "const":
-            weight = graph.lift(min(max(offset.value / span.value, 0), 1))
-        else:
-            span = span if span.op == "const" else graph.apply("max", span, _MIN_RAMP_LENGTH * (1 + abs(start)))
-            weight = graph.apply("min", graph.apply("max", offset / span, 0), 1)
-        value = value * (1 - weight) + end_value * weight
-    return value
