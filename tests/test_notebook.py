@@ -27,3 +27,14 @@ def test_a_figure_is_drawn_at_the_given_values():
     assert figures["r0_vs_beta"]._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(KeyError, match="r0_vs_beta"):
         figures["r0_vs_bet"]
+
+
+def test_the_critical_value_of_a_backward_bifurcation_is_marked():
+    """With i′ = β·i·(1 + a·i)·(1 − i) − i, R0 is β, and the fold lies at R0 = 4a/(1 + a)²."""
+    equations = {"S": "I - beta*S*I*(1 + a*I)", "I": "beta*S*I*(1 + a*I) - I"}
+    parameters = {"beta": {"value": 1.2, "range": [0.2, 3]}, "a": 3}
+    model = {"equations": equations, "infected": ["I"], "initial": {"S": 0.9, "I": 0.1}, "parameters": parameters}
+    (axes,) = build(model | {"controls": ["beta"]}).figures()["bifurcation_against_R0"].axes
+    (mark,) = (line for line in axes.lines if "critical" in line.get_label())
+    assert mark.get_xydata()[0] == pytest.approx([0.75, 1 / 3], rel=1e-4)
+    assert {line.get_linestyle() for line in axes.lines if line.get_label() == "unstable"} == {"--"}

@@ -41,6 +41,7 @@ class Branch:
     stability: str
     values: list[float]
     infected: list[float]  # the sum of the infected compartments
+    r0: list[float]
 
 
 def r0_curves(point: Point) -> list[Curve]:
@@ -112,9 +113,10 @@ def branches(path: list[Section]) -> list[Branch]:
                 break
             key = (support[k], support.count(support[k]), support[:k].count(support[k]), state.verdict)
             if key not in current:
-                lines.append(Branch(STABILITY[state.verdict], [], []))
+                lines.append(Branch(STABILITY[state.verdict], [], [], []))
             line = continued[key] = current.get(key) or lines[-1]
             line.values.append(section.value)
             line.infected.append(state.infected)
+            line.r0.append(section.r0)
         current = continued
     return [line for line in lines if len(line.values) > 1]

@@ -12,15 +12,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.curves import Branch
 from tbsweep.analysis.equilibria import Equilibrium
 from tbsweep.compiled.program import Floats
 from tbsweep.output.figures import style
-from tbsweep.output.figures.labels import axis_label
+from tbsweep.output.figures.labels import R0, axis_label, symbol
 from tbsweep.output.figures.plot import Plot
 from tbsweep.output.figures.style import BLUE, GREEN, GREY, ORANGE, RED
 
 MAX_EQUILIBRIA = 6  # Only this many equilibria of a model get a figure of their stability.
 _MAX_LISTED_ZEROS = 10  # A longer list would run into the legend.
+_R0_SHOWN = 2.0  # The axis of R0 ends here, unless the baseline or a fold lies further out.
 _BRANCH_STYLES = {"stable": (BLUE, "-"), "unstable": (RED, "--"), "marginal": (GREY, ":")}
 _BIFURCATION_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "^"}
 
@@ -31,6 +33,53 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
     for name, branches in baseline.branches.items():
         if branches:
             yield Plot(f"bifurcation_{name}", "bifurcations", caption, partial(bifurcation_diagram, baseline, name))
+    if control := next((name for name, branches in baseline.branches.items() if _r0_is_an_axis(branches)), None):
+        caption = f"The equilibria against R0, as {control} varies. Solid lines are stable, and dashed lines unstable."
+        yield Plot("bifurcation_against_R0", "bifurcations", caption, partial(equilibria_against_r0, baseline, control))
+
+
+def _r0_is_an_axis(branches: list[Branch]) -> bool:
+    """Return whether R0 is monotone along the control and passes 1, so that it can stand for the control."""
+    by_value = {value: r0 for branch in branches for value, r0 in zip(branch.values, branch.r0, strict=True)}
+    r0 = np.array([by_value[value] for value in sorted(by_value)])
+    steps = np.diff(r0)
+    return bool(len(steps) and ((steps >= 0).all() or (steps <= 0).all()) and r0.min() < 1 < r0.max())
+
+
+def equilibria_against_r0(baseline: Baseline, name: str) -> Figure:
+    """Draw the infected at each equilibrium against R0, as the control `name` varies.
+
+    A fold below R0 = 1 is the critical value of a backward bifurcation. The band above it, in which the disease
+    persists although R0 < 1, is shaded.
+    """
+    branches, own = baseline.branches[name], baseline.analysis.R0
+    folds = [p for p in baseline.branch_points if p.parameter == name and p.kind == "fold" and p.R0 is not None]
+    critical = min((p for p in folds if p.R0 and p.R0 < 1), key=lambda p: p.R0 or 0, default=None)
+    low, high = min(min(branch.r0) for branch in branches), max(max(branch.r0) for branch in branches)
+    high = min(high, max(_R0_SHOWN, 1.1 * (own or 0), *(1.1 * (p.R0 or 0) for p in folds)))
+    figure = style.canvas(5.0, 3.7)
+    axes = figure.subplots()
+    for branch in branches:
+        colour, dashes = _BRANCH_STYLES[branch.stability]
+        axes.plot(branch.r0, branch.infected, dashes, color=colour, linewidth=1.8, label=branch.stability)
+    if critical and critical.R0:
+        axes.axvspan(critical.R0, 1, color=style.YELLOW, alpha=0.25, linewidth=0, zorder=0)
+        label = f"critical value $R_c$ = {critical.R0:.4g}"
+        axes.plot(critical.R0, critical.infected, "s", color="black", zorder=3, label=label)
+    if own is not None and low <= own <= high:
+        axes.axvline(own, color=GREY, linewidth=0.7, label="baseline")
+    top = max(y for branch in branches for x, y in zip(branch.r0, branch.infected, strict=True) if x <= high) or 1
+    axes.set(xlabel=f"{R0}, as {symbol(name)} varies", xlim=(low, high))
+    _finish_diagram(axes, top)
+    return figure
+
+
+def _finish_diagram(axes: Axes, top: float) -> None:
+    """Label the axis of the infected, which reaches `top`, and add a legend without repeated entries."""
+    axes.set(ylabel="Infected at equilibrium", ylim=(-0.04 * top, 1.05 * top))
+    style.plain_ticks(axes.yaxis)
+    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    style.legend_above(axes, entries.values(), entries, fontsize=9)
 
 
 def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:
@@ -51,12 +100,9 @@ def bifurcation_diagram(baseline: Baseline, name: str) -> Figure:
         axes.axvline(parameter.value, color=GREY, linewidth=0.7, label="baseline")
     top = max(max(branch.infected) for branch in branches) or 1
     axes.set(xlabel=axis_label(name, parameter), xlim=(low, high))
-    axes.set(ylabel="Infected at equilibrium", ylim=(-0.04 * top, 1.05 * top))
-    style.plain_ticks(axes.yaxis)
     if parameter.range.kind == "loguniform":
         style.log_scale(axes.xaxis)
-    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    style.legend_above(axes, entries.values(), entries, fontsize=9)
+    _finish_diagram(axes, top)
     return figure
 
 
