@@ -138,6 +138,13 @@ IMPLIED = {
         IN_NUMBERS | {"N": 1000},
         with_relapse(death=0.03, excess=0.1),
     ),
+    "shares with deaths": (
+        {"S": "mu - beta*S*I - mu*S + d*I*S", "L": "beta*S*I - (k + mu)*L + d*I*L"}
+        | {"I": "k*L + w*R - (r + d + mu)*I + d*I^2"},
+        {"R": "1 - S - L - I"},
+        IN_SHARES,
+        with_relapse(excess=0.1),
+    ),
     "reinfection": (
         SHARES | {"L": "beta*(S + s*R)*I - (k + mu)*L", "I": "k*L + w*R - (r + mu)*I"},
         {"R": "1 - S - L - I"},
@@ -184,6 +191,16 @@ def test_the_total_gives_the_size_of_a_closed_population_with_an_implied_class()
     assert r0_of(
         {"equations": IMPLIED["no births"][0], "infected": ["L", "I"], "parameters": RELAPSE}
     ) == pytest.approx(16)
+
+
+def test_each_stratum_has_its_own_implied_class():
+    equations = {"S[g]": "mu - (f + mu)*S[g]", "L[g]": "f*S[g] - (k + mu)*L[g]"}
+    equations |= {"I[g]": "k*L[g] + w*R[g] - (r + mu)*I[g]"}
+    definitions = {"R[g]": "1 - S[g] - L[g] - I[g]", "f": "beta*sum(I[h] for h in g)/2"}
+    content = {"strata": {"g": ["a", "b"]}, "equations": equations, "definitions": definitions}
+    content |= {"infected": ["L", "I"], "parameters": RELAPSE}
+    assert r0_of(content) == pytest.approx(with_relapse())
+    assert list(model_of(content).strata.compartments) == ["S", "L", "I", "R"]
 
 
 def test_a_start_that_overfills_the_total_is_named():

@@ -16,6 +16,7 @@ from itertools import count
 
 from tbsweep import limits
 from tbsweep.inputs.model import Model
+from tbsweep.inputs.strata.levels import Strata
 from tbsweep.language.expressions import ONE, ZERO, Expr, evaluate, summands, total
 
 Polynomial = dict[tuple[Expr, ...], Fraction]
@@ -49,6 +50,13 @@ def with_implied_classes(model: Model) -> Model:
     except (_TooManyTerms, RecursionError):
         pass  # The derivation then says that a group without an equation feeds the infected.
     return model
+
+
+def with_implied_families(model: Model, strata: Strata) -> Strata:
+    """Return the strata with each definition such as R[age] that has become a compartment listed as one."""
+    moved = {name: f for name, f in strata.definitions.items() if set(f.members.values()) <= model.equations.keys()}
+    kept = {name: family for name, family in strata.definitions.items() if name not in moved}
+    return replace(strata, compartments=strata.compartments | moved, definitions=kept)
 
 
 def _differences(model: Model) -> list[Expr]:
@@ -222,6 +230,8 @@ def _expanded(whole: Expr, definitions: Mapping[str, Expr]) -> Polynomial:
                 return {key: -number for key, number in expand(expr.args[0]).items()}
             case "add":
                 return _sum(term for arg in expr.args for term in expand(arg).items())
+            case "pow" if expr.args[1].text in ("2", "3"):
+                return expand(Expr("mul", (expr.args[0],) * int(expr.args[1].text)))
             case "mul":
                 result: Polynomial = {(): Fraction(1)}
                 for factor in map(expand, expr.args):
