@@ -246,3 +246,9 @@ def test_vectors_that_follow_growing_hosts_are_counted_for_each_host(equations, 
     assert [warning for warning in analysis.warnings if "never used" not in warning] == []
     end = integrated(content, {"Sh": 90, "Ih": 10, "Sv": 200, "Nv": 200}, 100)
     assert analysis.outputs["share"] == pytest.approx(end["Ih"] / end["Nh"], 1e-5)
+
+
+def test_a_recovery_with_the_wrong_sign_is_not_taken_for_a_total():
+    equations = {"S": "A - beta*S*I - mu*S", "I": "beta*S*I - (g + mu)*I", "R": "-g*I - mu*R"}
+    warnings = Derivation(model_of({"equations": equations, "infected": ["I"]})).warnings()
+    assert any("R can go negative" in warning for warning in warnings)

@@ -27,8 +27,8 @@ def _in_differences(expand: Expansion, entries: list[Entry], infected: set[str])
 def _by_their_deaths(entries: list[Entry], infected: set[str]) -> Iterator[tuple[str, str]]:
     """Yield the totals that have a loss in proportion to an infected compartment, such as −d·I.
 
-    In any other equation that term would be a mistake, so more evidence is needed. Either the variable stands in the
-    equations of the infected as a divisor, or it has deaths of its own and only repeats or causes other terms.
+    In any other equation that term would be a mistake, so more evidence is needed. Either the variable divides a
+    term of the infected, or it has only births and deaths, and the other equations use it or repeat its births.
     """
     of_infected = [entry for entry in entries if entry.compartment in infected]
     divisors = {
@@ -56,7 +56,8 @@ def _by_their_deaths(entries: list[Entry], infected: set[str]) -> Iterator[tuple
         elif deaths and all(map(is_lost_by_infected, deaths)):
             rest = [entry for entry in own if entry not in deaths]
             is_alone = all(entry.involved <= {name} for entry in rest)
-            has_turnover = {entry.is_gain for entry in rest} != {True}
+            has_turnover = {entry.is_gain for entry in rest} == {True, False}
             is_used = any(name in entry.involved for entry in of_infected)
-            if is_alone and has_turnover and (is_used or all(is_repeated(entry) for entry in rest if entry.is_gain)):
+            repeats_births = all(is_repeated(entry) for entry in rest if entry.is_gain)
+            if (is_alone and has_turnover and (is_used or repeats_births)) or (is_used and not rest):
                 yield name, min(deaths[0].reactants & infected)
