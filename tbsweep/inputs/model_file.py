@@ -20,7 +20,7 @@ from tbsweep.inputs.data.observations import with_data
 from tbsweep.inputs.data.tables import Tables
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
-from tbsweep.inputs.implied_classes import with_implied_classes
+from tbsweep.inputs.implied_classes import with_implied_classes, with_implied_families
 from tbsweep.inputs.model import Claim, Model, Parameter, Start
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
@@ -59,7 +59,7 @@ def read_model(document: Document, where: Mapping[str, str] | None = None) -> Mo
         return _Reader(document, where or {}).model()
     expansion = Expansion(document)
     model = _Reader(expansion.plain, where or {}).model()
-    return replace(model, strata=expansion.strata, files=(*expansion.files, *model.files))
+    return replace(model, strata=with_implied_families(model, expansion.strata), files=(*expansion.files, *model.files))
 
 
 def check_file_name(name: str, what: str) -> None:
