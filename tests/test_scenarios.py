@@ -173,14 +173,24 @@ def test_a_scenario_that_keeps_swinging_has_no_r0(value, r0):
     assert found.status == ("ok" if r0 else "scenario_repeats") and found.outputs["years_under_rounds"] > 0
 
 
-@pytest.mark.parametrize("ramp", ["interpolate(t, 2022, 0, 2024, 1)", "1/(1 + exp(2025 - t))"])
-def test_a_scenario_that_only_sizes_a_later_change_has_no_r0(ramp):
+@pytest.mark.parametrize(
+    ("ramp", "height"), [("interpolate(t, 2022, 0, 2024, 1)", 1), ("1/(1 + exp(2025 - t))", 1 / (1 + np.exp(-5)))]
+)
+def test_a_scenario_that_sizes_a_later_change_has_its_r0_at_the_horizon(ramp, height):
     content = SIS | {"definitions": {"beta": f"b*(1 - cut*{ramp})"}}
     content["equations"] = SIS["equations"] | {"Cost": "100*cut + step(t - 2025)*100*gamma*I"}
     content["parameters"] = {"b": 3, "cut": 0, "gamma": 0.9, "mu": 0.1}
     found = build(content | {"scenarios": {"masks": {"cut": 0.9}, "cure": {"gamma": 1.9}}}).analyze()
-    assert found.R0_under == {"masks": None, "cure": pytest.approx(1.5)}
-    assert found.status == "scenario_begins_later"
+    assert found.R0_under == pytest.approx({"masks": 3 * (1 - 0.9 * height), "cure": 1.5})
+    assert found.outputs["prevalence_under_masks"] == 0
+
+
+def test_without_a_horizon_a_scenario_that_only_sizes_a_later_change_has_no_r0():
+    content = {key: SIS[key] for key in ("equations", "infected")} | {"scenarios": {"masks": {"cut": 0.9}}}
+    content["definitions"] = {"beta": "b*(1 - cut*step(t - 5))"}
+    content["parameters"] = {"b": 3, "cut": 0, "gamma": 0.9, "mu": 0.1}
+    found = build(content).analyze()
+    assert (found.R0_under, found.status) == ({"masks": None}, "scenario_begins_later")
 
 
 def test_a_growing_population_without_a_size_is_named():

@@ -18,6 +18,7 @@ from tbsweep.analysis.continuation import THRESHOLD_GAP, Bifurcation, Resolution
 from tbsweep.analysis.cost_effectiveness import incremental_analysis, missing_warnings
 from tbsweep.analysis.critical_delays import delay_scans
 from tbsweep.analysis.equilibria import Equilibrium, Strain, listed, number, strains
+from tbsweep.analysis.outbreaks import outbreak_warning
 from tbsweep.analysis.output_indices import output_indices, trajectory_indices
 from tbsweep.analysis.thresholds import controlled_sides, thresholds
 from tbsweep.analysis.warnings import point_warnings
@@ -72,6 +73,7 @@ class Analysis:
     critical_delays: dict[str, list[float]]  # at which an endemic state changes its stability
     critical_frequencies: dict[str, list[float | None]]
     log_likelihood: float | None  # of the observations and the targets
+    outbreak_below_threshold: bool = False  # whether the model's own trajectory has an outbreak although R0 < 1
     cost_effectiveness: list[dict[str, Any]] = field(default_factory=list)  # the scenarios, by rising cost
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,6 +101,8 @@ class Point:
         self.controls = kernel.controls(self._values)
         self.row = dict(self._batch.columns(kernel.columns.default(self.controls)))
         self._warnings = point_warnings(model, self._batch)
+        self._outbreak = outbreak_warning(model, self._batch, derivation.effective_linearization)
+        self._warnings += [self._outbreak] if self._outbreak else []
         _progress("formulas")
         with np.errstate(all="ignore"):
             form = kernel.solvers.disease_free.form_at(kernel.values(self._values))
@@ -165,6 +169,7 @@ class Point:
             critical_frequencies={scan.parameter: [point.frequency for point in scan.critical] for scan in scans},
             cost_effectiveness=ranked,
             log_likelihood=number(batch.likelihood.total[0]) if eq.likelihood else None,
+            outbreak_below_threshold=bool(self._outbreak),
             warnings=[
                 *self._derivation.warnings(self._values),
                 *self._warnings,

@@ -1,7 +1,7 @@
 """Compare a model's scenarios with its baseline: their trajectories, their effects on the outputs, and their R0."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ class Comparison:
     notes: list[str]
     effects: list[Effect]
     r0_curves: list[CurveUnder]
+    burdens: list[str] = field(default_factory=list)  # the outputs of which a fall is called averted
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         return {"scenarios": [vars(effect) for effect in self.effects]}
@@ -76,7 +77,7 @@ def comparison(kernel: Kernel, curves: list[Curve]) -> Comparison | None:
     changes = effects(kernel, {})
     moved = [effect.scenario for effect in changes if effect.output == "R0" and effect.difference != 0]
     under = [curve for name in moved if name != BASELINE for curve in _curves(kernel, name, curves)]
-    return Comparison(times, names, found, notes, changes, under)
+    return Comparison(times, names, found, notes, changes, under, simulation.burdens)
 
 
 def leading_series(names: Collection[str], compartments: Collection[str], most: int) -> list[str]:
@@ -86,13 +87,17 @@ def leading_series(names: Collection[str], compartments: Collection[str], most: 
 
 
 def compared(kernel: Kernel) -> Iterator[tuple[str, str, Column, Column]]:
-    """Yield each scenario and output, with the output's column under that scenario and under the baseline."""
+    """Yield each scenario and output, with the output's column under that scenario and under the baseline.
+
+    A scenario's R0 and equilibria have the rates of the horizon, so the baseline's are taken at that time too.
+    """
     under = {(column.subject or "R0", column.scenario): column for column in kernel.columns if column.scenario}
     plain = [column for column in kernel.columns if column.role is Role.OUTPUT and not column.scenario]
     for column in [*plain, kernel.columns["R0"]]:
         for scenario in kernel.equations.simulation.scenarios:
-            if other := column if scenario == BASELINE else under.get((column.name, scenario)):
-                yield scenario, column.name, other, column
+            reference = under.get((column.name, BASELINE), column)
+            if other := reference if scenario == BASELINE else under.get((column.name, scenario)):
+                yield scenario, column.name, other, reference
 
 
 @np.errstate(all="ignore")

@@ -47,7 +47,11 @@ class Trajectories:
     @np.errstate(all="ignore")
     def __call__(self, scenario: str, nodes: list[Node], times: Floats) -> tuple[Floats, Codes]:
         """Return the values of `nodes` under a scenario, in the shape (nodes, times, rows), and each row's status."""
-        return self._results.sampled(scenario, nodes, times[:, None], self._start)
+        eq, start = self.kernel.equations, self._start
+        if eq.simulation.scenarios[scenario].initial:
+            given = dict(zip(eq.parameters, self._results.values_at_start(scenario).values(), strict=True))
+            start = Trajectories(self.kernel, given, self.batch.rows)._start
+        return self._results.sampled(scenario, nodes, times[:, None], start)
 
     @np.errstate(all="ignore")
     def _initial_state(self, batch: Batch) -> tuple[Floats, Codes]:

@@ -244,7 +244,7 @@ def _delays(analysis: Analysis) -> None:
         _left_out(lines, "more")
 
 
-_TIME_HELD = "The equations change with time. R0 and the equilibria use the start time, also in scenarios."
+_TIME_HELD = "The equations change with time. R0 and the equilibria use the start time, and in a scenario the horizon."
 # For each kind of model: the note to print if its equations contain the time, and the section on stability.
 _OF_KIND: dict[str, tuple[str, Callable[[Analysis], None]]] = {
     "autonomous": (_TIME_HELD, _equilibria),

@@ -48,7 +48,8 @@ def delayed_kind(system: System) -> Delayed | None:
     used = inputs_of(rates)
     count = max((k + 1 for k in range(len(system.delays)) if not used.isdisjoint(system.lagged(k))), default=0)
     times = [system.t, *(system.t - length for length in system.delays)]
-    frozen_rates = graph.substitute(rates, dict.fromkeys(times, system.start))
+    opened = graph.substitute(rates, {system.in_time(gate): system.at_start(gate) for gate in system.gates})
+    frozen_rates = graph.substitute(opened, dict.fromkeys(times, system.start))
     if not count:
         return None
     kind = Delayed(system.delays[:count], frozen_rates)

@@ -14,6 +14,7 @@
 In the comments, p stands for the parameters and x for the compartments.
 """
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -25,14 +26,16 @@ from tbsweep.derive.conservation import Invariants, Residues, conserved_totals, 
 from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_stages, initial_value_warnings
 from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.dynamics import Dynamics, as_written
+from tbsweep.derive.effective import effective_linearization
 from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.held import held_models
 from tbsweep.derive.likelihood import likelihood_of
 from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
 from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.proportions import fix_totals
-from tbsweep.derive.simulation import simulation_of
+from tbsweep.derive.simulation import simulation_of, time_warnings
 from tbsweep.derive.special_values import special_values
 from tbsweep.derive.system import System
 from tbsweep.derive.unfilled import filling_of, held_empty, inflows
@@ -40,6 +43,7 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.model.equations import Equations, GeneralCase
 from tbsweep.model.kinds import Autonomous, ModelKind
+from tbsweep.model.next_generation import Linearization
 from tbsweep.model.special_values import SpecialValues
 
 
@@ -87,8 +91,8 @@ class Derivation:
             self._as_written = as_written(system, flows)
             self._kind = _kind_of(system, flows)
             self._case = self._case_at(residues_of(system))
-            self._simulation = simulation_of(system, flows.new_infections)
-            self._likelihood = likelihood_of(system, flows.new_infections)
+            self._simulation = simulation_of(system, flows, self._case.dynamics)
+            self._likelihood = likelihood_of(system, flows, self._case.dynamics)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
         self._formulas: dict[tuple[int, ...], Formulas] = {}
@@ -99,6 +103,10 @@ class Derivation:
         If a conservation law holds only at the model's own parameter values, `general_case` holds the equations without
         that law, for use at all other values.
         """
+        for simulation in filter(None, (self._simulation, self._likelihood and self._likelihood.simulation)):
+            for key, model in held_models(self._system, simulation).items():
+                with suppress(InputError):  # The results at that time then get a status.
+                    simulation.held[key] = simulation.held[key] or Derivation(model).equations().to_json()
         equations = self._equations(self._case)
         if self._imbalance:
             with suppress(InputError):  # Rows with other values then get a status in place of a result.
@@ -135,13 +143,20 @@ class Derivation:
         warnings = [*system.model.warnings, *check_equations(system, self._flows), *sizes.warnings]
         warnings += duplicate_size_warnings(system, self._flows, sizes)
         warnings += initial_value_warnings(system, sizes, self._case.in_transit)
+        warnings += time_warnings(system)
         warnings += long_run_warnings(system, self._case.dynamics, sizes)
+        if "pi" not in system.model.parameters | system.model.definitions:  # The reader turns pi into its digits.
+            warnings = [warning.replace(repr(math.pi), "pi") for warning in warnings]
         return warnings + [
             f"The total of {', '.join(system.names[i] for i in members)} is constant only at these parameter values, "
             "for example because birth and death rates are equal or a rate is 0. At other values the long-term "
             "behaviour is different. To keep two rates equal, use one parameter for both."
             for members, _ in self._unbalanced[:1]
         ]
+
+    def effective_linearization(self) -> Linearization:
+        """Return F(x)·z and V(x)·z at any state and time, which give the effective reproduction number."""
+        return effective_linearization(self._flows, self._case.dynamics)
 
     def formulas(
         self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None

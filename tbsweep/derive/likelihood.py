@@ -4,6 +4,8 @@ from copy import copy
 from dataclasses import asdict, replace
 
 from tbsweep.algebra.graph import Node
+from tbsweep.derive.dynamics import Dynamics
+from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.simulation import simulation_of
 from tbsweep.derive.system import System
 from tbsweep.language.expressions import Expr
@@ -11,8 +13,8 @@ from tbsweep.model.likelihood import Likelihood, Observed
 from tbsweep.model.simulation import BASELINE
 
 
-def likelihood_of(system: System, new: dict[str, Expr]) -> Likelihood | None:
-    """Return the `Likelihood` of a model that has data. `new` holds the new infections of each infected compartment."""
+def likelihood_of(system: System, flows: Flows, dynamics: Dynamics) -> Likelihood | None:
+    """Return the `Likelihood` of a model that has data."""
     model = system.model
     targets = {name: asdict(target) for name, target in model.uncertainty.targets.items()}
     if not model.observations:
@@ -21,7 +23,7 @@ def likelihood_of(system: System, new: dict[str, Expr]) -> Likelihood | None:
     names = {term: f"term_{k}" for k, term in enumerate(terms)}
     observing = copy(system)
     observing.model = replace(model, outputs={name: term for term, name in names.items()}, scenarios={}, series={})
-    simulation = simulation_of(observing, new)
+    simulation = simulation_of(observing, flows, dynamics)
     along_trajectory = simulation.outputs[BASELINE]
 
     def node(term: Expr) -> Node:

@@ -9,7 +9,7 @@ eliminates. p stands for the parameters, x for the compartments, and y for their
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.sparse import components
@@ -17,6 +17,7 @@ from tbsweep.derive.conservation import Invariants, Weights, homogeneity, weight
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.flows.terms import grouped
+from tbsweep.derive.one_way import moves_one_way
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
@@ -41,6 +42,7 @@ class Sizes:
     disease_free_laws: list[ConservationLaw]
     warnings: list[str]
     totals: list[Node]  # the size of each population that the disease-free equations leave free
+    unmoved: set[int] = field(default_factory=set)  # the uninfected whose one-way moves are not run to their end
 
 
 def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Invariants) -> Sizes:
@@ -60,11 +62,12 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
         whole, partial = ([w for w in laws if _pivot(w) in members] for laws in (totals.whole, totals.without_disease))
         has_initial, is_given = any(initial[i] for i in members), not members.isdisjoint(given)
         is_held = is_given and not (whole or partial) and _hold_as_given(system, dynamics, members, sizes)
+        is_unmoved = (has_initial or is_given) and not is_held and moves_one_way(flows, dynamics, members)
         # A compartment that is left out, such as immune cells, starts at 0. But susceptibles need a size.
         may_be_empty = members & dynamics.initial.keys() or ((dynamics.initial or given) and not hosts & members)
         # `disease_free` comes first, unless `initial` is given and determines the same totals.
         assigned: dict[int, Node] = {}
-        if is_held or (is_given and not (has_initial and len(whole) == len(partial))):
+        if is_held or (is_given and (is_unmoved or not (has_initial and len(whole) == len(partial)))):
             assigned = {i: given.get(i, graph.zero) for i in members}
             fixed |= assigned
         elif has_initial:
@@ -77,11 +80,15 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
             )
         for i, node in assigned.items():
             sizes.start[i] = node
+        if is_unmoved:
+            sizes.unmoved |= members.intersection(system.uninfected)
         sizes.totals += [graph.sum(assigned.values())] if partial else []
     for law in totals.whole:
         state = graph.inputs("y", len(names)) if law.keys() & fixed.keys() else initial
         sizes.conservation_laws.append((_pivot(law), weight_vector(system, law), weighted(law, state)))
-    for law in totals.without_disease:
+    for i in sorted(sizes.unmoved):
+        sizes.disease_free_laws.append((i, weight_vector(system, {}), sizes.start[i] - system.x[i]))
+    for law in (law for law in totals.without_disease if _pivot(law) not in sizes.unmoved):
         fixed_members = [i for i in law if fixed.get(i)]
         equation = weighted(law, sizes.start) - weighted(law, system.x)
         # If `disease_free` gives one compartment of the total, the equations determine the others.
@@ -184,6 +191,7 @@ def long_run_warnings(system: System, dynamics: Dynamics, sizes: Sizes) -> Itera
     undetermined = {x for x, rate, without_disease in rates if rate and not without_disease}
     is_closed = len(sizes.disease_free_laws) > len(sizes.conservation_laws)
     undetermined -= {system.x[i] for i in (system.infected if is_closed else system.dynamic)}
+    undetermined |= {system.x[i] for i in sizes.unmoved}
     outputs = system.zeroed(list(dynamics.outputs.values()), system.infected)
     if undetermined := undetermined & inputs_of(outputs):
         affected = [name for name, y in zip(dynamics.outputs, outputs, strict=True) if undetermined & inputs_of([y])]

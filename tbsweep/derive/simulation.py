@@ -2,45 +2,56 @@
 
 A time output is a functional of a trajectory, such as `at(I, 10)`, `integral(onset, 0, 10)` or `peak(I, 0, 10)`. Each
 one becomes a `Measure` for the kernel to compute, and is replaced by the input m0, m1, … in the output that uses it.
-`under(scenario, expression)` evaluates an expression in another scenario.
+`under(scenario, expression)` evaluates an expression in another scenario. Inside a time output or a series, `R0` has
+the rates of each time (held.py), and `Rt` also has the state (effective.py).
 
 The other inputs are the time t, the compartments x, the parameters p as a scenario sets them, and the parameters q as a
 row of samples gives them, before any scenario.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Node, inputs_of, same
 from tbsweep.algebra.intervals import Enclosures, Interval
-from tbsweep.derive.dynamics import NON_STATE_OPS
+from tbsweep.derive.burdens import burdens
+from tbsweep.derive.dynamics import NON_STATE_OPS, Dynamics
+from tbsweep.derive.effective import closed_form, effective_linearization
+from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, total
 from tbsweep.model.kinds import waves
-from tbsweep.model.simulation import BASELINE, Measure, Scenario, Simulation, measures_in
+from tbsweep.model.next_generation import Linearization
+from tbsweep.model.simulation import ANY_TIME, AT_HORIZON, BASELINE, Measure, Scenario, Simulation, measures_in
 
-# A change counts as not yet begun if its effect at the start is at most this fraction of its effect at the horizon.
-_MIN_EFFECT_AT_START = Fraction(1, 10)
 # Oscillation is tested this long after the horizon, because a ramp may end exactly at the horizon.
 _HORIZON_OFFSET = Fraction(1, 10**6)
 # In a model without a horizon, a late effect is looked for this many time units after the start.
 _DEFAULT_DURATION = 1000
 
 
-def simulation_of(system: System, new: dict[str, Expr]) -> Simulation:
-    """Return the model's `Simulation`. `new` holds the new infections of each infected compartment."""
-    model = system.model
+def simulation_of(system: System, flows: Flows, dynamics: Dynamics) -> Simulation:
+    """Return the model's `Simulation`. The equations of its held models are left empty, for the derivation to add."""
+    model, new = system.model, flows.new_infections
     series = model.series or {name: Expr("name", text=name) for name in model.equations}
     if not model.series and new:
         series["new_infections" + "_" * ("new_infections" in series)] = total(new.values())
-    builder = _OutputBuilder(system, series)
+    builder = _OutputBuilder(system, flows, dynamics, series)
     outputs = {BASELINE: {name: expr for name, expr in model.outputs.items() if expr.holds(*NON_STATE_OPS)}}
     plain = {name: expr for name, expr in model.outputs.items() if not expr.holds("under")}
     outputs |= {name: {"R0": Expr("R0")} | plain for name in model.scenarios}
     nodes = {s: {name: builder.output(expr, s) for name, expr in exprs.items()} for s, exprs in outputs.items()}
+    at_horizon = {}
+    if model.scenarios and builder.horizon_differs:
+        for name, expr in ({"R0": Expr("R0")} | plain).items():
+            node = builder.output(expr, AT_HORIZON)
+            if node is not nodes[BASELINE].get(name):
+                at_horizon[name] = node
     return Simulation(
         start=model.start.time,
         from_endemic=model.start.state == "endemic",
@@ -53,6 +64,9 @@ def simulation_of(system: System, new: dict[str, Expr]) -> Simulation:
         spans=list(_spans(system)),
         is_compared=bool(model.scenarios or model.series or model.time_outputs),
         has_bands=bool(model.series or model.time_outputs or (model.scenarios and model.horizon is not None)),
+        burdens=burdens(flows) if model.scenarios else [],
+        at_horizon=at_horizon,
+        held=dict.fromkeys(builder.held(), ""),
     )
 
 
@@ -79,8 +93,18 @@ def _spans(system: System) -> Iterator[Node]:
 class _OutputBuilder:
     """Builds the scenarios, translates outputs into functions of measures, and collects those measures."""
 
-    def __init__(self, system: System, series: dict[str, Expr]) -> None:
-        self._system, self._graph = system, system.graph
+    def __init__(self, system: System, flows: Flows, dynamics: Dynamics, series: dict[str, Expr]) -> None:
+        self._system, self._flows, self._dynamics = system, flows, dynamics
+        self._graph, model = system.graph, system.model
+        self._r0_now, self._rt_now = self._graph.input("R0"), self._graph.input("Rt")
+        self._rates_change = bool(system.frozen_equations()) and model.holds("time")
+        # An output such as detect*I can depend on the time through a definition, even if no equation does.
+        self.horizon_differs = (
+            model.horizon is not None
+            and model.period is None
+            and (self._rates_change or any(self._reads_time(expr) for expr in model.outputs.values()))
+        )
+        self._horizon = Fraction(repr(model.horizon if self.horizon_differs else model.start.time))
         self._p_to_q = dict(zip(system.p, self._graph.inputs("q", len(system.p)), strict=True))
         self._changing: dict[str, dict[str, Node]] = {}
         lags = [part for expr in _expressions(system.model) for part in expr.walk() if part.op == "lag"]
@@ -90,10 +114,61 @@ class _OutputBuilder:
         given: dict[str, dict[str, Expr]] = {BASELINE: {}, **system.model.scenarios}
         self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
 
+    def held(self) -> Iterator[str]:
+        """Yield the keys of the held models that the measures and the series need."""
+        constant = [measure for measure in self.measures if measure.kind in ("column", "settled")]
+        if self.horizon_differs and any(m.scenario != BASELINE and not m.times for m in constant):
+            yield AT_HORIZON
+        in_series = any(expr.holds("R0") for expr in self._system.model.series.values())
+        if self._rates_change and (in_series or any(measure.times for measure in constant)):
+            yield ANY_TIME
+
+    def _reads_time(self, expr: Expr) -> bool:
+        """Return whether an output uses a definition that depends on the time, outside every time output."""
+        if expr.op == "name":
+            return expr.text in self._system.model.definitions and self._system.model.holds("time", expr)
+        return expr.op not in TRAJECTORY_OPS and any(map(self._reads_time, expr.args))
+
+    @cached_property
+    def _effective(self) -> Node | Linearization:
+        """Rt in closed form, or else the matrices from which the kernel computes it."""
+        linearization = effective_linearization(self._flows, self._dynamics)
+        formula = closed_form(self._system, linearization)
+        return linearization if formula is None else formula
+
+    def _rt(self, scenario: str) -> Node:
+        """Return Rt as a function of the time and the state, or the input that stands for it."""
+        return self._in_changes([self._effective], scenario)[0] if isinstance(self._effective, Node) else self._rt_now
+
+    def _linearization(self, scenario: str) -> Linearization | None:
+        """Return the matrices of Rt under a scenario, if the model uses Rt and it has no closed form."""
+        if not any(expr.holds("Rt") for expr in _expressions(self._system.model)):
+            return None
+        if isinstance(own := self._effective, Node):
+            return None
+        return replace(own, gains=self._in_changes(own.gains, scenario), losses=self._in_changes(own.losses, scenario))
+
+    def _in_changes(self, nodes: list[Node], scenario: str) -> list[Node]:
+        """Write a scenario's replacements that change with time into functions of p."""
+        inputs = dict(zip(self._system.model.parameters, self._system.p, strict=True))
+        return self._graph.substitute(nodes, {inputs[name]: node for name, node in self._changing[scenario].items()})
+
+    def _series(self, expr: Expr, scenario: str) -> Node:
+        """Translate a series as a function of the time and the state."""
+        parts: dict[str, Node] = {}
+        rest = _extract(
+            Expr("add", (expr,)),
+            lambda part: self._r0_now if part.op == "R0" else self._rt(scenario),
+            parts,
+            lambda part: part.op in ("R0", "Rt"),
+        )
+        return self._system.in_time(rest, self._changing[scenario] | parts)
+
     def _scenario(self, name: str, values: dict[str, Expr], series: dict[str, Expr]) -> Scenario:
         """Build the scenario that replaces the parameters in `values` by those expressions."""
         system, graph, model = self._system, self._graph, self._system.model
-        nodes = {parameter: system.in_time(expr) for parameter, expr in values.items()}
+        at_start = values.keys() & _initial_parameters(system) if values else set()
+        nodes = {key: (system.at_start if key in at_start else system.in_time)(expr) for key, expr in values.items()}
         own = dict(zip(model.parameters, self._p_to_q.values(), strict=True))
         changing = self._changing[name] = {}
         for parameter, node in zip(nodes, graph.substitute(list(nodes.values()), self._p_to_q), strict=True):
@@ -110,32 +185,38 @@ class _OutputBuilder:
             constant={keys[parameter]: node for parameter, node in nodes.items() if parameter not in changing},
             replaced={p.value: node for p, node in replaced.items()},
             final={p.value: node for p, node in final.items()},
+            initial={keys[parameter]: node for parameter, node in nodes.items() if parameter in at_start},
             swing=_oscillation(system, list(replaced.values()), horizon),
-            late_effect=_late_effect(system, final),
+            late_effect=_late_effect(system, final) if model.horizon is None else graph.zero,
             rates=[system.in_time(expr, changing) for expr in model.equations.values()],
-            series={label: system.in_time(expr, changing) for label, expr in series.items()},
+            series={label: self._series(expr, name) for label, expr in series.items()},
+            effective=self._linearization(name),
         )
 
     def output(self, expr: Expr, scenario: str) -> Node:
         """Translate an expression that has one value for each row of samples.
 
-        Outside `at`, `integral` and `peak`, a compartment stands for its long-term value.
+        Outside `at`, `integral` and `peak`, a compartment stands for its long-term value. The scenario may be
+        AT_HORIZON, which is what under(baseline, …) means.
         """
         if expr.op == "under":
-            return self.output(expr.args[0], expr.text)
+            is_held = expr.text == BASELINE and self.horizon_differs
+            return self.output(expr.args[0], AT_HORIZON if is_held else expr.text)
         if expr.op == "R0":
             return self._add_measure("column", scenario, self._graph.zero, [], "R0")
         if expr.op in TRAJECTORY_OPS:
-            return self._time_output(expr, scenario)
+            return self._time_output(expr, BASELINE if scenario == AT_HORIZON else scenario)
         if expr.holds(*NON_STATE_OPS):
             parts: dict[str, Node] = {}
             rest = _extract(expr, lambda part: self.output(part, scenario), parts, lambda part: part.op != "inv")
             return self._system.in_time(rest, parts)
         node = self._system.at_start(expr)
+        if scenario != BASELINE and self.horizon_differs:
+            (node,) = self._graph.substitute([self._system.undelayed(expr)], {self._system.t: self._horizon})
         if inputs_of([node]).intersection(self._system.x):
             column = next((name for name, output in self._system.model.outputs.items() if output == expr), "")
             return self._add_measure("column" if column else "settled", scenario, node, [], column)
-        return self._replaced(node, self.scenarios[scenario].final)
+        return node if scenario == AT_HORIZON else self._replaced(node, self.scenarios[scenario].final)
 
     def _time_output(self, expr: Expr, scenario: str) -> Node:
         """Translate a call of `at`, `integral`, `peak` or `peak_time`.
@@ -149,14 +230,15 @@ class _OutputBuilder:
         quantity = self._integrand(expr.args[0], scenario, elsewhere)
         if expr.op == "at":
             values = {u: self._in_scenario("at", other, self._graph.one, times) for u, other in elsewhere.items()}
-            return self._add_measure("at", scenario, self._graph.substitute([quantity], values)[0], times)
+            quantity = self._graph.substitute([quantity], values)[0]
+            return self._along("at", scenario, quantity, times, may_be_stateless=expr.args[0].holds("R0"))
         weights = self._graph.gradient(quantity, list(elsewhere))
         of_state = {u for u in inputs_of(weights) if u in elsewhere or u.value.startswith("x")}
         own_part = self._graph.substitute([quantity], dict.fromkeys(elsewhere, 0))[0]
         is_linear = same(quantity, own_part + self._graph.sum(w * u for w, u in zip(weights, elsewhere, strict=True)))
         if elsewhere and (expr.op != "integral" or of_state or not is_linear):
             raise InputError(f"outputs: {expr} mixes two trajectories. Write `under` outside {expr.op}.")
-        result = self._add_measure(expr.op, scenario, own_part, times)
+        result = self._along(expr.op, scenario, own_part, times)
         for weight, other in zip(weights, elsewhere.values(), strict=True):
             own = self._graph.substitute([self._replaced(weight, self.scenarios[scenario].constant)], self._p_to_q)[0]
             result += self._in_scenario("integral", other, own, times)
@@ -164,7 +246,38 @@ class _OutputBuilder:
 
     def _in_scenario(self, kind: str, under: Expr, weight: Node, times: list[Node]) -> Node:
         """Return the measure of weight·expression along the trajectory of `under(scenario, expression)`."""
-        return self._add_measure(kind, under.text, weight * self._integrand(under.args[0], under.text, {}), times)
+        quantity = weight * self._integrand(under.args[0], under.text, {})
+        return self._along(kind, under.text, quantity, times, may_be_stateless=under.holds("R0"))
+
+    def _along(
+        self, kind: str, scenario: str, quantity: Node, times: list[Node], *, may_be_stateless: bool = False
+    ) -> Node:
+        """Return the measure of a quantity along a trajectory.
+
+        Where the quantity has the input R0 or Rt, that becomes a measure of its own at the same time. With
+        `may_be_stateless`, a value at one time needs no trajectory unless it depends on the state.
+        """
+        graph, used = self._graph, inputs_of([quantity])
+        if kind != "at" and self._r0_now in used:
+            raise InputError(f"outputs: R0 changes with time, so {kind}(…) cannot hold it. Use at(R0, time), or Rt.")
+        if kind != "at" and self._rt_now in used:
+            raise InputError(
+                f"outputs: Rt of this model has no formula, so {kind}(…) cannot hold it. Use at(Rt, time)."
+            )
+        for now, source, column in ((self._r0_now, "column", "R0"), (self._rt_now, "Rt", "")):
+            if now in used:
+                value = self._add_measure(source, scenario, graph.zero, times, column)
+                (quantity,) = graph.substitute([quantity], {now: value})
+        needs_state = any(node.value.startswith("x") for node in used)
+        if kind == "at" and (may_be_stateless or self._rt_now in used) and not needs_state:
+            constant = {graph.input(key): node for key, node in self.scenarios[scenario].constant.items()}
+            own = {q: p for p, q in self._p_to_q.items()}
+            return graph.substitute([quantity], constant | own | {self._system.t: times[0]})[0]
+        return self._add_measure(kind, scenario, quantity, times)
+
+    def _r0_changes(self, scenario: str) -> bool:
+        """Return whether R0 under a scenario can depend on the time at which the rates are held."""
+        return self._rates_change or self._system.t in inputs_of(self.scenarios[scenario].replaced.values())
 
     def _integrand(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr]) -> Node:
         """Translate the first argument of a time output, as a function of the time and the state.
@@ -174,13 +287,17 @@ class _OutputBuilder:
 
         def read(part: Expr) -> Node:
             """Translate a part that is a number for each row, or make a placeholder for another trajectory."""
-            if part.op != "under" or not _needs_trajectory(part):
+            if part.op == "Rt":
+                return self._rt(scenario)
+            if part.op == "R0" and self._r0_changes(scenario):
+                return self._r0_now
+            if part.op != "under" or not _needs_trajectory(part, self._r0_changes(part.text)):
                 return self.output(part, scenario)
             elsewhere[placeholder := self._graph.input(f"u{len(elsewhere)}")] = part
             return placeholder
 
         parts: dict[str, Node] = {}
-        rest = _extract(Expr("add", (expr,)), read, parts, lambda part: part.op in NON_STATE_OPS)
+        rest = _extract(Expr("add", (expr,)), read, parts, lambda part: part.op in (*NON_STATE_OPS, "Rt"))
         return self._system.in_time(rest, self._changing[scenario] | parts)
 
     def _replaced(self, node: Node, values: dict[str, Node]) -> Node:
@@ -209,11 +326,50 @@ def _extract(expr: Expr, read: Callable[[Expr], Node], parts: dict[str, Node], w
     return Expr(expr.op, tuple(args), expr.text)
 
 
-def _needs_trajectory(expr: Expr) -> bool:
-    """Return whether an expression uses a name or the time outside every time output."""
+def _initial_parameters(system: System) -> set[str]:
+    """Return the parameters that stand in `initial` and in no equation."""
+    model = system.model
+    in_initial = set().union(*map(system.parameters_in, model.initial.values()))
+    return in_initial.difference(*map(system.parameters_in, model.equations.values()))
+
+
+def _needs_trajectory(expr: Expr, r0_changes: bool) -> bool:
+    """Return whether an expression uses a name, the time, Rt or an R0 that changes, outside every time output."""
     if expr.op in TRAJECTORY_OPS:
         return False
-    return expr.op in ("name", "time") or any(_needs_trajectory(arg) for arg in expr.args)
+    if expr.op == "R0":
+        return r0_changes
+    return expr.op in ("name", "time", "Rt") or any(_needs_trajectory(arg, r0_changes) for arg in expr.args)
+
+
+def time_warnings(system: System) -> Iterator[str]:
+    """Warn about seasons without a `period`, and about an output that compares the start with the horizon."""
+    model = system.model
+    if not (system.frozen_equations() and model.holds("time")):
+        return
+    rates = [system.undelayed(expr) for expr in system.frozen_equations()]
+    end = model.start.time + _DEFAULT_DURATION if model.horizon is None else model.horizon
+    swing = system.graph.substitute([_oscillation(system, rates, Fraction(repr(end)))], system.generic_state)
+    if system.evaluate(swing)[0] > 0:
+        yield (
+            "The equations repeat in time, but the model gives no `period`. So R0 and the equilibria are those of one "
+            "moment of the cycle, and do not tell whether the disease persists. Add `period` with the cycle's length."
+        )
+    for name, expr in model.outputs.items() if model.horizon is not None else ():
+        if _is_long_run(system, expr) and any(p.op == "under" and _is_long_run(system, p.args[0]) for p in expr.walk()):
+            yield (
+                f"The output {name} combines a value that has the rates of the start with a scenario's value, which "
+                "has those of the horizon. To take both at the horizon, write the first as under(baseline, …)."
+            )
+
+
+def _is_long_run(system: System, expr: Expr) -> bool:
+    """Return whether an output uses R0 or an equilibrium outside every `under` and every time output."""
+    if expr.op in (*TRAJECTORY_OPS, "under"):
+        return False
+    if expr.op == "name":
+        return bool(system.compartments_in(expr))
+    return expr.op == "R0" or any(_is_long_run(system, arg) for arg in expr.args)
 
 
 def _oscillation(system: System, nodes: list[Node], horizon: Fraction) -> Node:
@@ -232,20 +388,19 @@ def _oscillation(system: System, nodes: list[Node], horizon: Fraction) -> Node:
 def _late_effect(system: System, final: dict[Node, Node]) -> Node:
     """Return a function of p that is positive if a scenario acts only through a term that begins after the start.
 
-    An example is a scenario that sets c in c·step(t − 2030)·I. R0 and the equilibria fix the time at the start, so they
-    would wrongly show no effect. `final` maps each replaced parameter to its value at the horizon.
+    An example is a scenario that sets c in c·step(t − 2030)·I. Without a horizon, R0 and the equilibria fix the time
+    at the start, so they would wrongly show no effect. `final` maps each replaced parameter to its new value.
     """
-    graph, model = system.graph, system.model
+    graph = system.graph
     rates = [system.undelayed(expr) for expr in system.frozen_equations()] if final else []
     if system.t not in inputs_of(rates):
         return graph.zero
     start, state = system.start.value, system.generic_state
-    end = start + _DEFAULT_DURATION if model.horizon is None else Fraction(repr(model.horizon))
-    min_ratio = 0 if model.horizon is None else _MIN_EFFECT_AT_START
+    end = start + _DEFAULT_DURATION
     with_scenario, total = graph.substitute(rates, final), graph.zero
     for parameter in final:
         without = graph.substitute(rates, final | {parameter: parameter})
         effect = graph.sum(abs(a - b) for a, b in zip(with_scenario, without, strict=True))
         first, last = (graph.substitute([effect], state | {system.t: time})[0] for time in (start, end))
-        total += graph.apply("step", min_ratio * last - first) * last
+        total += graph.apply("step", -first) * last
     return total

@@ -7,7 +7,8 @@ compartments x(t − τₖ). An expression can be translated in three ways:
 - `System.undelayed` keeps t and ignores delays. The classification of flows uses this form.
 - `System.in_time` keeps both. Trajectories use this form.
 
-To ignore a delay means to replace x(t − τ) by x(t), which is exact at an equilibrium.
+To ignore a delay means to replace x(t − τ) by x(t), which is exact at an equilibrium. A factor step(t − τ) on a
+delayed term, which says that the history is empty, is then ignored too.
 """
 
 from __future__ import annotations
@@ -15,13 +16,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from fractions import Fraction
+from typing import cast
 
 from tbsweep.algebra import piecewise
 from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program, named
 from tbsweep.inputs.model import Model
-from tbsweep.language.expressions import Expr
+from tbsweep.language.expressions import ONE, ZERO, Expr
+from tbsweep.model.simulation import HELD_TIME
 
 # In a larger model, looking for a pure scale factor would take longer than the rest of the derivation.
 _MAX_COMPARTMENTS_FOR_SCALE_TEST = 40
@@ -37,6 +40,7 @@ class System:
     - `infected` and `uninfected` partition `dynamic`.
     - `baseline` holds the model's parameter values by input name, and `signed` the parameters that may be negative.
     - `delays` holds the delays met so far, as functions of p. Those of the equations come first.
+    - `gates` maps each step function that switches a delayed term on, one delay after the start, to its later value.
     """
 
     def __init__(self, model: Model) -> None:
@@ -56,13 +60,13 @@ class System:
         self._compartments = {name: frozenset([name] if name in model.equations else []) for name in self._symbols}
         for name, expr in model.definitions.items():
             self._parameters[name], self._compartments[name] = self.parameters_in(expr), self.compartments_in(expr)
-        self.undelayed = ExpressionReader(model.definitions, self._symbols, self.t)
-        self.start = graph.lift(Fraction(repr(model.start.time)))
-        self._start_reader = ExpressionReader(model.definitions, self._symbols, self.start)
+        self.start = self._symbols.get(HELD_TIME, graph.lift(Fraction(repr(model.start.time))))
+        self.gates: dict[Expr, Expr] = {}
+        self.undelayed = ExpressionReader(model.definitions, self._symbols, self.t, fixed=self.gates)
+        self._start_reader = ExpressionReader(model.definitions, self._symbols, self.start, fixed=self.gates)
         self._readers: dict[tuple[int, Replacements], ExpressionReader] = {}
         if model.holds("lag"):  # Reading the equations registers their delays, before those of any output.
-            for expr in model.equations.values():
-                self.in_time(expr)
+            self.gates |= self._gates([self.in_time(expr) for expr in model.equations.values()])
         self.rates = [self.at_start(expr) for expr in model.equations.values()]
         self.dynamic = self._dynamic()
         declared = set(model.infected)
@@ -99,6 +103,23 @@ class System:
                 self.model.definitions, symbols, time, lambda more: self._reader(delay + self.at_start(more), replaced)
             )
         return self._readers[delay.fingerprint, replaced]
+
+    def _gates(self, rates: list[Node]) -> dict[Expr, Expr]:
+        """Find the step functions that jump one delay after the start, and before that remove a delayed term."""
+        graph, found = self.graph, {}
+        exprs = (*self.model.equations.values(), *self.model.definitions.values())
+        for step in dict.fromkeys(part for expr in exprs for part in expr.walk() if part.op == "step"):
+            argument, node = self.in_time(step.args[0]), self.in_time(step)
+            for k, delay in enumerate(self.delays):
+                if not argument or graph.substitute([argument], {self.t: self.start + delay})[0]:
+                    continue
+                after = int(self.evaluate(graph.substitute([argument], {self.t: self.start + 2 * delay}))[0] >= 0)
+                pairs = zip(graph.substitute(rates, {node: 1 - after}), rates, strict=True)
+                if any(
+                    (inputs_of([rate]) - inputs_of([before])).intersection(self.lagged(k)) for before, rate in pairs
+                ):
+                    found[step] = ONE if after else ZERO
+        return found
 
     def _history_time(self, time: Node) -> Node:
         """Return the time at which a lagged expression reads the time-dependent rates.
@@ -184,7 +205,7 @@ class ExpressionReader:
     """Translates expressions into graph nodes at one time.
 
     `symbols` maps each parameter and compartment to its node at `time`. `earlier` takes a delay and returns the reader
-    for that much earlier; without it, delays are ignored.
+    for that much earlier; without it, delays are ignored. `fixed` maps some step functions to their values.
     """
 
     def __init__(
@@ -193,9 +214,10 @@ class ExpressionReader:
         symbols: Mapping[str, Node],
         time: Node,
         earlier: Callable[[Expr], ExpressionReader] | None = None,
+        fixed: Mapping[Expr, Expr] | None = None,
     ) -> None:
         self._graph, self._definitions, self._time, self._earlier = time.graph, definitions, time, earlier
-        self._symbols = dict(symbols)
+        self._symbols, self._fixed = dict(symbols), {} if fixed is None else fixed
 
     def __call__(self, expr: Expr) -> Node:
         graph = self._graph
@@ -208,6 +230,8 @@ class ExpressionReader:
                 return self._symbols[expr.text]
             case "time":
                 return self._time
+            case "step" if expr in self._fixed:
+                return self(self._fixed[expr])
             case "lag":
                 return (self._earlier(expr.args[1]) if self._earlier else self)(expr.args[0])
             case "mul":
@@ -220,6 +244,10 @@ class ExpressionReader:
         match expr.op:
             case "pow":
                 return args[0] ** args[1]
+            case "min" | "max" if None not in (values := [piecewise.exact(arg) for arg in args]):
+                return graph.lift((min if expr.op == "min" else max)(cast(list[Fraction], values)))
+            case "abs" if (value := piecewise.exact(args[0])) is not None:
+                return graph.lift(abs(value))
             case "add" | "min" | "max":
                 return graph.fold(expr.op, args, 0)
             case "log10":

@@ -2,9 +2,11 @@
 
 A series is a quantity along a trajectory. An output is one number for each sample: a value at equilibrium, or a
 functional of the trajectory such as at(I, 2035). Each may use others, which are substituted in dependency order, so the
-resulting expressions name only compartments, parameters and definitions.
+resulting expressions name only compartments, parameters and definitions. Both may use R0 and Rt, unless the file gives
+those names another meaning.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from tbsweep.errors import InputError
@@ -13,12 +15,20 @@ from tbsweep.inputs.schema import ModelFile
 from tbsweep.inputs.scope import Scope
 from tbsweep.language import names
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, evaluate
+from tbsweep.language.parser import DISTRIBUTED
+
+_REPRODUCTION_NUMBERS = ("R0", "Rt")
 
 
 def with_outputs(model: Model, file: ModelFile, scope: Scope) -> Model:
     """Return the model with its series and outputs."""
     reader = _Reader(model, file, scope)
     return replace(model, series=reader.series, outputs=reader.outputs())
+
+
+def _is_outside_time(expr: Expr, op: str) -> bool:
+    """Tell whether `op` occurs anywhere but in the first argument of at, integral, peak or peak_time."""
+    return expr.op == op or any(_is_outside_time(arg, op) for arg in expr.args[expr.op in TRAJECTORY_OPS :])
 
 
 class _Reader:
@@ -30,13 +40,22 @@ class _Reader:
         self.series = self._series()
         self.time_outputs: set[str] = set()
 
+    def _parsed(self, text: str, known: Mapping[str, str], own: str) -> Expr:
+        """Parse the series or output called `own`. In one that is called R0 or Rt, that name is the built-in number."""
+        built_in = {} if names.matches("Rt", known) else {"Rt": Expr("Rt")}
+        if own and own not in self.scope.declared and (meant := names.matches(own, _REPRODUCTION_NUMBERS)):
+            built_in[own] = Expr(meant[0])
+        return self.scope.parsed(text, {*known, *built_in}, output=True).substituted(built_in)
+
     def _series(self) -> dict[str, Expr]:
         """Parse the series, and substitute those that they use."""
         scope, parsed = self.scope, {}
         known = scope.declared | self.file.series
         for name, text in self.file.series.items():
             with scope.document.at("series", name):
-                parsed[names.check_name(name)] = scope.parsed(text, known)
+                parsed[names.check_name(name)] = expr = self._parsed(text, known, name)
+                for op in (part.op for part in expr.walk() if part.op in (*TRAJECTORY_OPS, "under")):
+                    raise InputError(f"{op}(…) can stand only in outputs{f': {DISTRIBUTED}' * (op == 'integral')}.")
         uses = {name: [n for n in expr.names() if n not in scope.declared] for name, expr in parsed.items()}
         for name in scope.dependency_order("series", uses):
             with scope.document.at("series", name):
@@ -56,7 +75,7 @@ class _Reader:
                     raise InputError(f"'{name}' is already a result column. Choose another name.")
                 if name in self.model.parameters:
                     raise InputError(f"'{name}' is already a parameter. Choose another name.")
-                parsed[name] = scope.parsed(text, known, output=True)
+                parsed[name] = self._parsed(text, known, "" if name in self.series else name)
         self.time_outputs = {name for name, expr in parsed.items() if expr.holds(*TRAJECTORY_OPS, "under")}
         for name, expr in parsed.items():
             with scope.document.at("outputs", name):
@@ -68,6 +87,8 @@ class _Reader:
                 scope.check_complexity(expr)
                 scope.check_times(expr, self.values)
                 parsed[name] = self._checked(expr)
+                if _is_outside_time(expr, "Rt"):
+                    raise InputError("Rt has no value here. Take it at a time, as in at(Rt, 2035).")
         return parsed
 
     def _with_series(self, expr: Expr, output: str, in_trajectory: bool = False) -> Expr:
@@ -102,7 +123,8 @@ class _Reader:
     def _checked(self, expr: Expr) -> Expr:
         """Check the trajectory functions and scenarios in `expr`, and return it with the scenarios' names resolved."""
         if expr.op in TRAJECTORY_OPS:
-            if self.model.start.state == "initial" and not self.model.initial:
+            is_of_rates = expr.op == "at" and expr.holds("R0") and not self._reads_state(expr.args[0])
+            if self.model.start.state == "initial" and not self.model.initial and not is_of_rates:
                 raise InputError(f"{expr.op}(…) needs a start. Give `initial`, or `start: {{state: endemic}}`.")
             self._check_window(expr)
         elif expr.op == "under":
@@ -110,12 +132,16 @@ class _Reader:
                 raise InputError("under(…) cannot hold another under(…). To combine two, write a third scenario.")
             if not self.model.scenarios:
                 raise InputError(f"under({expr.text}, …) needs `scenarios`, and there are none.")
-            expr = expr._replace(text=names.resolve(expr.text, self.model.scenarios, "scenario"))
+            if expr.text != "baseline":
+                expr = expr._replace(text=names.resolve(expr.text, self.model.scenarios, "scenario"))
         return expr._replace(args=tuple(map(self._checked, expr.args)))
+
+    def _reads_state(self, expr: Expr) -> bool:
+        return expr.holds("Rt") or not self.scope.state_dependent.isdisjoint(expr.names())
 
     def _check_window(self, expr: Expr) -> None:
         """Check that the constant times of a trajectory function are in order and not before the start."""
-        fixed = [time for time in expr.args[1:] if not time.holds(*TRAJECTORY_OPS, "under", "R0")]
+        fixed = [time for time in expr.args[1:] if not time.holds(*TRAJECTORY_OPS, "under", *_REPRODUCTION_NUMBERS)]
         for time in fixed:
             self.scope.require_parameters_only(time)
         times, start = [evaluate(time, self.values) for time in fixed], self.model.start.time

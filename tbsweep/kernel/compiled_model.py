@@ -35,6 +35,7 @@ def _columns(equations: Equations) -> Columns:
             for scenario, outputs in simulation.outputs.items()
             if scenario != BASELINE
         },
+        at_horizon=list(simulation.at_horizon),
         starts_endemic=simulation.from_endemic,
         has_equilibria=eq.kind.has_equilibria,
         has_observations=bool(eq.likelihood and eq.likelihood.observations),

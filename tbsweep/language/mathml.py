@@ -87,7 +87,7 @@ def _element(expr: Expr, context: Precedence = Precedence.SUM) -> str:
             return _number(expr.text)
         case "name" | "index":
             return _name(expr.text, expr.args)
-        case "time" | "R0":
+        case "time" | "R0" | "Rt":
             return _name(str(expr))
         case "star":
             return f"<msup>{_element(expr.args[0])}<mo>∗</mo></msup>"

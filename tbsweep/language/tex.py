@@ -101,7 +101,7 @@ class Printer:
                 return _scientific(expr.text)
             case "name" | "index":
                 return self._name(expr.text, expr.args)
-            case "time" | "R0":
+            case "time" | "R0" | "Rt":
                 return self._name(str(expr))
             case "star":
                 return f"{self.math(expr.args[0])}^*"

@@ -16,6 +16,7 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from tbsweep.language.names import resolve
+from tbsweep.model.simulation import AT_HORIZON, BASELINE
 
 STABILITY = ("stable", "marginal", "unstable")
 REGIMES = ("disease_free", "endemic", "multistable", "no_stable_state")
@@ -88,6 +89,7 @@ class Columns:
     infected: Sequence[str] = ()
     timed: Collection[str] = ()  # the outputs that are not functions of the long-run state alone
     scenarios: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the outputs of each scenario
+    at_horizon: Sequence[str] = ()  # R0 and the outputs whose baseline differs between the start and the horizon
     starts_endemic: bool = False  # whether trajectories start at the endemic state
     has_equilibria: bool = True
     has_observations: bool = False
@@ -125,6 +127,9 @@ class Columns:
         if self.has_observations or self.has_targets:
             likelihood = partial(Column, role=Role.LIKELIHOOD, default=self.has_observations)
             yield likelihood("log_likelihood", ("likelihood",), attrgetter("total"))
+        for name in self.at_horizon:
+            held = partial(Column, subject=name, scenario=BASELINE, default=False)
+            yield held(f"{name}_under_{BASELINE}", ("over_time",), itemgetter((name, AT_HORIZON)))
         for k, name in enumerate(self.compartments):
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
         for name in self.infected:

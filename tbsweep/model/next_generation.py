@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tbsweep.algebra import matrices
-from tbsweep.algebra.graph import Graph, Node
+from tbsweep.algebra.graph import Graph, Node, Serializable
 from tbsweep.algebra.matrices import Matrix
 from tbsweep.algebra.sparse import sparse_jacobian
 
@@ -65,7 +65,7 @@ def _block(k: Matrix) -> Block:
 
 
 @dataclass(frozen=True)
-class Linearization:
+class Linearization(Serializable):
     """The linearized equations z′ = F·z − V·z of some infected compartments."""
 
     compartments: list[int]  # their indices in the model

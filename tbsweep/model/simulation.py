@@ -4,14 +4,19 @@ An output such as integral(I, 0, 10)/at(N, 10) is stored as a formula in *functi
 is taken from a scenario's trajectory or from its long-run state.
 
 The graphs have these inputs: the parameters p0, p1, …; the compartments x0, x1, …; the time t; a row's original
-parameters q0, q1, …, which no scenario replaces; and the values of the functionals, m0, m1, ….
+parameters q0, q1, …, which no scenario replaces; and the values of the functionals, m0, m1, …. A series
+may also have the inputs R0 and Rt, which the kernel computes at each time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tbsweep.algebra.graph import Node, Serializable, inputs_of
+from tbsweep.model.next_generation import Linearization
 
 BASELINE = "baseline"  # the name of the run without a scenario
+AT_HORIZON = "baseline at the horizon"  # the same run with its rates held at the horizon, as those of a scenario are
+ANY_TIME = "any time"  # the key of the held model whose last parameter is the time
+HELD_TIME = "time_at_which_rates_are_held"  # the name of that parameter
 ALONG = ("at", "integral", "peak", "peak_time")  # the kinds of functional that need a trajectory
 
 
@@ -25,19 +30,22 @@ class Scenario(Serializable):
     constant: dict[str, Node]  # the replacements that do not change with time, in p
     replaced: dict[str, Node]  # all the replacements, in p and t
     final: dict[str, Node]  # all the replacements at the horizon, in p
+    initial: dict[str, Node]  # the replacements of parameters that act only through the initial state, in p
     swing: Node  # in p; positive if a replacement still oscillates at the horizon
-    late_effect: Node  # in p; positive if a replacement acts through a term that begins only after the start
+    late_effect: Node  # in p; positive if a replacement acts through a term that begins later, and there is no horizon
     rates: list[Node]  # the right-hand sides
     series: dict[str, Node]  # the quantities that are reported over time, by name
+    effective: Linearization | None = None  # F(x)·z and V(x)·z in p, x and t, if Rt is used and has no closed form
 
 
 @dataclass
 class Measure(Serializable):
     """A functional: one number for each row, which is taken from a quantity under a scenario.
 
-    The kinds "at", "integral", "peak" and "peak_time" read the scenario's trajectory. The other two use its final
-    parameter values: "column" is R0 or an output of the equilibrium, and "settled" is any other quantity at the
-    long-run state.
+    The kinds "at", "integral", "peak" and "peak_time" read the scenario's trajectory, and so does "Rt", which is
+    that number at one time. The other two hold the rates constant: "column" is R0 or an output of the equilibrium, and
+    "settled" is any other quantity at the long-run state. The rates are those at the measure's time if it has one.
+    Otherwise they are those at the start for the baseline, and at the horizon for a scenario and for AT_HORIZON.
     """
 
     kind: str
@@ -65,6 +73,12 @@ class Simulation(Serializable):
     spans: list[Node]  # the lengths of time intervals, in p; if one is negative, the row's times are out of order
     is_compared: bool  # whether the file has scenarios, series or time outputs
     has_bands: bool  # whether a sweep reports quantiles over time, which scenarios without a horizon do not need
+    burdens: list[str] = field(default_factory=list)  # the outputs that add up cases, deaths or time with the disease
+    # R0 and the outputs that the scenarios are compared with, where they differ from the baseline's own, in p and m
+    at_horizon: dict[str, Node] = field(default_factory=dict)
+    # If the equations contain t, the `Equations` as JSON with the rates held AT_HORIZON or at ANY_TIME. The text is
+    # empty if that model has no disease-free state.
+    held: dict[str, str] = field(default_factory=dict)
 
 
 def measures_in(*nodes: Node) -> list[int]:

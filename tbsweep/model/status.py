@@ -70,7 +70,7 @@ class Status(IntEnum):
     course_too_sensitive = 38, "small errors grow too fast, as in chaos, for the trajectory to be computed"
     times_out_of_order = 39, "the times of an `interpolate`, or the ends of a time window, are out of order"
     scenario_repeats = 40, "a scenario makes a parameter oscillate, so it has no single R0 or equilibrium"
-    scenario_begins_later = 41, "a scenario acts through terms that begin later, but R0 uses the rates at the start"
+    scenario_begins_later = 41, "a scenario acts through terms that begin later, so its R0 needs a `horizon`"
     data_impossible = 42, "the likelihood is 0: a target is missed, or the model cannot give an observed value"
     likelihood_undefined = 43, "a target has no value, or an observation's mean or spread is outside its valid range"
 

@@ -41,7 +41,8 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     if output is None or (output == "R0" and not model.scenarios):
         return []
     rows = [row for row in rows if row.output == output][:_MAX_SENTENCES]
-    sentences = [_effect_sentence(model, row) if model.scenarios else _value_sentence(row) for row in rows]
+    is_burden = output in baseline.comparison.burdens
+    sentences = [_effect_sentence(model, row, is_burden) if model.scenarios else _value_sentence(row) for row in rows]
     return [*sentences, _basis(model, sweep, rows)]
 
 
@@ -82,7 +83,7 @@ def _value_sentence(row: Effect | SweptEffect) -> str:
     return f"{row.output} is {_rounded(value)}{interval}."
 
 
-def _effect_sentence(model: Model, row: Effect | SweptEffect) -> str:
+def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -> str:
     """Say how much a scenario changes an output. The percentage is left out if the interval includes 0."""
     name, subject = f"The {row.scenario.replace('_', ' ')} scenario", _subject(model, row.output)
     change, relative, ends = row.difference or 0, row.relative_difference, []
@@ -98,7 +99,7 @@ def _effect_sentence(model: Model, row: Effect | SweptEffect) -> str:
     if relative and math.prod(ends) >= 0:
         digits = 2 if abs(relative) < 0.95 else 3
         percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), digits)}%"
-    if _window(model, row.output):
+    if is_burden and _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
     return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
 

@@ -75,6 +75,8 @@ def outlook(analysis: Analysis) -> str:
         return "The model has no R0 at these values." + f" {endemic_note}" * (stable > 0)
     if abs(r0 - 1) < _AT_THRESHOLD:
         return "The model is exactly at its threshold, R0 = 1." + f" {endemic_note}" * (stable > 0)
+    if analysis.outbreak_below_threshold:
+        return "R0 is below 1, but the model's own trajectory has an outbreak. The warnings say more."
     if analysis.R0_time_averaged is not None:
         return "A small outbreak dies out." if r0 < 1 else "A small outbreak grows from one period to the next."
     if r0 < 1 and regime in ("endemic", "no_stable_state"):
