@@ -180,10 +180,10 @@ def _with_start(written: Model, model: Model, remainder: _Remainder, name: str) 
         uninfected = [member for member in remainder.members if member not in model.infected]
         if remainder.variable or model.disease_free or len(uninfected) > 1:
             return model
-        size = _sum(
+        whole = _sum(
             [*remainder.polynomial.items(), *(((Expr("name", text=m),), Fraction(1)) for m in remainder.members)]
         )
-        return replace(model, disease_free={uninfected[0]: _expression(size)})
+        return replace(model, disease_free={uninfected[0]: _expression(whole)})
     start = {compartment: written.initial.get(compartment, ZERO) for compartment in written.equations}
     left = _expression(remainder.polynomial).substituted(start)
     size = evaluate(left, written.with_definitions(written.values), written.start.time)

@@ -81,7 +81,7 @@ def _may_feed(loss: Entry, gain: Entry) -> bool:
         return divides(loss.rate_factors, gain.rate_factors)
     if not gain.rate_factors:
         return True
-    whole, part = -loss.term.number, abs(gain.term.number)
+    whole, part = -float(loss.term.number), abs(float(gain.term.number))
     is_fraction = part == whole != 1 or (gain.is_fraction and part <= whole)
     return loss.compartment != gain.compartment and (loss.is_contact or is_fraction)
 
