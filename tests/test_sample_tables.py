@@ -186,3 +186,54 @@ def test_parquet_is_still_found_once_the_working_folder_has_changed(tmp_path, mo
     table = read_sample_table(Path("draws.parquet"), ["beta"])
     monkeypatch.chdir(tmp_path.parent)
     assert next(table.batches()).to_pydict() == {"beta": [1.5, 2]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"beta"\n"1" 1.5\n"2" 250\n',
+        '"beta"\n"1"\t1.5\n"2"\t250\n',
+        "beta\n1 1.5\n2 250\n",
+        '"beta"\n"a",1.5\n"b",250\n',
+    ],
+)
+def test_a_single_column_with_row_names(tmp_path, text):
+    assert read(tmp_path, text)[0] == {"beta": [1.5, 250]}
+
+
+def test_a_single_column_keeps_its_decimal_commas_and_its_spaces(tmp_path):
+    assert read(tmp_path, "beta\n1,5\n2,5\n")[0] == {"beta": [1.5, 2.5]}
+    assert read(tmp_path, "beta\n1 500\n2 250\n")[0] == {"beta": [1500, 2250]}
+
+
+def test_a_total_without_a_label(tmp_path):
+    values, warnings, _ = read(tmp_path, "name,beta,gamma\nlow,1.5,0.25\nhigh,2,3\n,3.5,3.25\n")
+    assert values == DRAWS
+    assert "line 4 holds the total of the rows above, and is no sample" in warnings
+    values, warnings, _ = read(tmp_path, "beta,gamma\n1.5,0.25\n2,3\n3.5,3.25\n")
+    assert values["beta"] == [1.5, 2, 3.5]
+    assert "line 4 is the sum of the rows above, and is read as a sample" in warnings
+    assert read(tmp_path, "beta\n1\n2\n3\n")[1] == ""
+
+
+@pytest.mark.parametrize("header", ["weight", "Weights", "w", ".log_weight", "importance_weight", "logwt"])
+def test_unequal_weights_are_refused(tmp_path, header):
+    with pytest.raises(InputError, match="unequal weights"):
+        read(tmp_path, f"beta,{header}\n1,0.9\n2,0.1\n")
+    assert read(tmp_path, f"beta,{header}\n1,0.5\n2,0.5\n")[0] == {"beta": [1, 2]}
+
+
+def test_what_only_looks_like_weights(tmp_path):
+    assert read(tmp_path, "beta,w\n1,0.9\n2,0.1\n", with_parameters("w"))[0]["w"] == [0.9, 0.1]
+    assert "If the column 'w' holds weights" in read(tmp_path, "beta,w\n1,7\n2,9\n")[1]
+    assert read(tmp_path, "beta,body_weight\n1,70\n2,90\n")[1] == ""
+
+
+def test_merged_cells(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "Parameters"], [None, "beta", "gamma"], ["a", 1.5, 0.25], ["b", 2], ["c", 3]):
+        book.active.append(row)
+    for block in ("A1:A2", "B1:C1", "C3:C4", "B5:C5"):
+        book.active.merge_cells(block)
+    book.save(tmp_path / "draws.txt")
+    assert read(tmp_path, None)[0] == {"beta": [1.5, 2, 3], "gamma": [0.25, 0.25, 3]}

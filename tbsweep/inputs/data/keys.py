@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from tbsweep.inputs.fields import Number, Section, Text
 
+EXPRESSION_FIELDS = ("observed", "expected", "sd", "sigma", "ci", "size", "trials", "correlation")
 DateOrder = Literal["day_first", "month_first"]
 
 

@@ -167,6 +167,8 @@ class _Reader:
             expr = self.scope.parsed(text)
             if other := [name for name in expr.names() if name not in self.cells]:
                 raise InputError(f"'{other[0]}' is no column of a table. Only columns and numbers can stand here.")
+            if expr.holds("lag"):
+                raise InputError("only the cells of the row itself can stand here, and no earlier ones.")
         return expr
 
     def _of_model(self, field: str) -> Expr:
