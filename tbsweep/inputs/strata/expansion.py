@@ -16,11 +16,22 @@ from typing import Any, NamedTuple
 import yaml
 
 from tbsweep.errors import InputError
+from tbsweep.inputs.data.keys import EXPRESSION_FIELDS
 from tbsweep.inputs.document import Document, Key
 from tbsweep.inputs.fields import bound, listed, number, pair
 from tbsweep.inputs.strata.families import DECLARING, Families
 from tbsweep.inputs.strata.indexing import Indexing
-from tbsweep.inputs.strata.levels import Indices, Levels, Pattern, Strata, broadcast, governing_keys, multiplier_bounds
+from tbsweep.inputs.strata.levels import (
+    Indices,
+    Levels,
+    Pattern,
+    Strata,
+    broadcast,
+    dimensions_of,
+    governing_keys,
+    multiplier_bounds,
+    plain_name,
+)
 from tbsweep.inputs.strata.matrix_file import with_matrices
 from tbsweep.language.expressions import Expr
 from tbsweep.language.parser import parse
@@ -87,6 +98,8 @@ class Expansion:
                 return self._expressions((section,), given, "equations")
             case "scenarios", dict():
                 return {name: self._scenario(name, entry) for name, entry in given.items()}
+            case "observations", dict():
+                return {name: made for key, entry in given.items() for name, made in self._observations(key, entry)}
             case "targets", dict():
                 return {name: entry.given for name, entry in self._entries(("targets",), given, "outputs").items()}
             case "claims" | "joint" | "constraints", list():
@@ -204,6 +217,27 @@ class Expansion:
                 replaced = {member: str(self.indexing.scaled(member)) for member in members} | replaced
                 replaced.setdefault(family.multiplier, "1")
         return replaced
+
+    def _observations(self, key: str, given: Any) -> Iterator[tuple[str, Any]]:
+        """Yield the name and the entry of one observation for each level that a key such as cases[age] covers."""
+
+        def expanded(field: str, text: Any, indices: Indices) -> Any:
+            if isinstance(text, list):
+                return [expanded(field, part, indices) for part in text]
+            return self._text(text, indices) if field in EXPRESSION_FIELDS and isinstance(text, str) else text
+
+        pattern = Pattern.of(key)
+        with self.document.at("observations", key):
+            dimensions = dimensions_of([pattern], self.dimensions) if pattern.subscripts else ()
+            for levels in product(*pattern.spans(dimensions, self.dimensions)):
+                name, indices = plain_name(pattern.name, levels), pattern.indices(levels, self.dimensions)
+                if ("observations", name) in self.origins:
+                    raise InputError(f"the observation {name} is given twice.")
+                self.origins["observations", name] = ("observations", key), pattern.described(levels, self.dimensions)
+                if isinstance(given, dict):
+                    yield name, {field: expanded(field, text, indices) for field, text in given.items()}
+                else:
+                    yield name, given
 
     def _item(self, section: str, number: int, item: Any) -> Iterator[Any]:
         """Yield the expansions of the item at index `number` of `claims`, `joint` or `constraints`."""

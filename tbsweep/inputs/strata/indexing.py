@@ -9,7 +9,7 @@ from functools import cache
 
 from tbsweep import limits
 from tbsweep.errors import InputError, suggestion
-from tbsweep.inputs.strata.levels import Dimensions, Family, Indices, level_of
+from tbsweep.inputs.strata.levels import Dimensions, Family, Indices, level_of, plain_name
 from tbsweep.language import names
 from tbsweep.language.expressions import Expr, factors_of, summands, total
 
@@ -83,6 +83,8 @@ class Indexing:
     def _member(self, expr: Expr, indices: Indices) -> Expr:
         """Expand a name with subscripts."""
         name = expr.text
+        if "." in name:
+            return self._column(expr, indices)
         if name in self.plain and name not in self.families:
             raise InputError(f"{name} is not stratified. Leave out the index, or to multiply write {name}*[…].")
         family = self.families[names.resolve(name, self.families, "stratified name")]
@@ -97,6 +99,16 @@ class Indexing:
         if levels not in family.members:
             raise InputError(f"{name}[{', '.join(levels)}] is not given. Add it, or a key for every level.")
         return self.scaled(family.members[levels])
+
+    def _column(self, expr: Expr, indices: Indices) -> Expr:
+        """Expand a table's column with subscripts: tb.cases[age] is the column cases_child for the level child."""
+        levels = []
+        for subscript in expr.args:
+            word = summands(subscript)[0].text
+            holding = (name for name, own in self.dimensions.items() if word == name or level_of(str(subscript), own))
+            dimension = bound[0] if (bound := indices.get(word)) else next(holding, next(iter(self.dimensions)))
+            levels.append(self._level(subscript, dimension, indices))
+        return _OUT_OF_RANGE if "" in levels else Expr("name", text=plain_name(expr.text, tuple(levels)))
 
     def _level(self, subscript: Expr, dimension: str, indices: Indices) -> str:
         """Return the level that a subscript selects, or an empty string if its shift leaves the dimension."""
