@@ -109,6 +109,7 @@ def test_a_row_a_scenario_and_an_analysis_agree_with_a_file_of_the_same_values(n
     model = build(content(name, **own) | {"scenarios": scenarios})
     outputs = list(content(name)["outputs"])
     columns = ["R0", "regime", "n_endemic", f"endemic_{model.compartments[0]}", *outputs]
+    columns += [f"{kind}_{key}" for kind in ("sens", "threshold") for key in own] * (seed > 0)
     rows = model.evaluate(pd.DataFrame(points), columns=columns)
     under = model.evaluate(pd.DataFrame([own]), columns=[f"{y}_under_{s}" for y in ["R0", *outputs] for s in scenarios])
     for k, values in enumerate(points):
@@ -156,6 +157,13 @@ def test_a_share_that_nothing_fills_stays_empty(equations, infected):
     assert untreated.analyze().outputs["prev"] == pytest.approx(expected, rel=1e-6)
     row = build(file).evaluate(pd.DataFrame({"tau": [0.0]}), columns=["prev", "growth_rate"])
     assert row.iloc[0, 2:].tolist() == pytest.approx([expected, -0.1 * expected], rel=1e-6)
+
+
+def test_the_first_compartment_can_be_the_one_that_stays_empty():
+    equations = {"V": "p*mu*N - mu*V", "S": "(1 - p)*mu*N - beta*S*I/N - mu*S", "I": "beta*S*I/N - (mu + d)*I"}
+    file = content("births") | {"equations": equations, "definitions": {"N": "S + I + V"}}
+    model = build(file | {"parameters": {"p": 0.3, "mu": 0.02, "beta": 1, "d": 0.1}})
+    assert model.evaluate(pd.DataFrame({"p": [0.0]}), columns=["prev"])["prev"][0] == pytest.approx(0.88 / 0.9)
 
 
 def test_a_share_that_starts_with_people_takes_over():

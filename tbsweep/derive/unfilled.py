@@ -21,16 +21,18 @@ def filling_of(system: System, flows: Flows, dynamics: Dynamics) -> Filling:
 
     If `initial` does not list a population's uninfected, any compartment into which people are born may have some.
     """
-    graph, members, sources = system.graph, [], []
+    graph, members, sources, rates = system.graph, [], [], list(dynamics.rates)
     new = dict(zip(system.infected, dynamics.new_infections, strict=True))
     for group in dynamics.held if dynamics.proportions else []:
+        # The first rate is minus the sum of the others, which equals its own terms only where the total is 1.
+        rates[group[0]] = graph.sum(rate * basis for i, rate, basis in dynamics.terms if i == group[0])
         is_listed = any(system.names[i] in system.model.initial for i in group if i not in new)
         births = [] if is_listed else flows.of(Kind.BIRTH)
         for i in group:
             born = graph.sum(system.at_start(flow.coefficient) for flow in births if flow.target == system.names[i])
             members.append(i)
             sources.append(dynamics.initial.get(i, graph.zero) + new.get(i, 0) + born)
-    return Filling(members, [dynamics.rates[i] for i in members], sources, [i in new for i in members])
+    return Filling(members, [rates[i] for i in members], sources, [i in new for i in members])
 
 
 def inflows(system: System, filling: Filling, empty: list[int]) -> list[Node]:
