@@ -5,6 +5,7 @@ lines that cannot pass the filter are dropped before they are split into cells.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,9 +24,14 @@ _FIRST_LINES = 200  # These lines are never dropped, because they show how the f
 _CUT_DOWN = "Keep only the rows and columns that the model needs."
 
 
+def caseless(text: str) -> str:
+    """Return text in one letter case, and with one way of encoding each accent and full-width letter."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def folded(name: str) -> str:
     """Return a key that is equal for `Crude birth rate (%)` and `crude_birth_rate`."""
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", caseless(name)).strip("_")
 
 
 def time_in(header: str) -> str | None:
@@ -148,9 +154,9 @@ def _no_header(lines: list[str], names: Collection[str]) -> InputError:
 
 def _candidates(lines: list[str], header: Header, wanted: Collection[str]) -> list[str]:
     """Blank the lines in which a `wanted` word does not occur. The line after a match stays, to be checked for gaps."""
-    words = [word for value in wanted if not is_number(value) for word in re.findall(r"[a-z]+", value.casefold())]
+    words = [word for value in wanted if not is_number(value) for word in re.findall(r"[a-z]+", caseless(value))]
     if not words or any(line.count('"') % 2 for line in lines):  # A cell in quotes may run over several lines.
         return lines
-    matches = [all(word in line for word in words) for line in map(str.casefold, lines)]
+    matches = [all(word in line for word in words) for line in map(caseless, lines)]
     head = header.line + _FIRST_LINES
     return [line if k < head or matches[k] or matches[k - 1] else "" for k, line in enumerate(lines)]

@@ -7,14 +7,15 @@ is turned into a long one: each row that passes the filter becomes a column.
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 
 from tbsweep import limits
 from tbsweep.errors import InputError
-from tbsweep.inputs.data.dates import Clock, is_time
-from tbsweep.inputs.data.grid import Grid, folded, read_grid, time_in
+from tbsweep.inputs.data.dates import Clock, is_date, is_time
+from tbsweep.inputs.data.grid import Grid, caseless, folded, read_grid, time_in
 from tbsweep.inputs.data.keys import TableEntry
 from tbsweep.inputs.data.records import Table
 from tbsweep.inputs.tables.headers import listing
@@ -22,6 +23,7 @@ from tbsweep.inputs.tables.sheets import EMPTY, PLAIN, cell_number, is_number, u
 from tbsweep.inputs.tables.table_layout import SUMMARY_LABEL, Row
 
 _TIME_HEADERS = ("year", "time", "date", "day", "week", "month", "t")  # One of these is taken if `time` is not given.
+_SERIAL_DATES = (18_000, 73_000)  # about the years 1950 to 2100
 _COMMA_GROUPS = re.compile(r"[-−]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 _POINT_GROUPS = re.compile(r"[-−]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?")
 
@@ -51,7 +53,9 @@ def read_table(path: Path, entry: TableEntry, columns: Sequence[str], clock: Clo
     grid = read_grid(path, entry.sheet, sought, entry.where)
     try:
         if not (rows := _matching(grid, entry.where)):
-            raise _nothing_matches(read_grid(path, entry.sheet, sought, {}), entry.where)
+            with suppress(InputError):  # The whole file gives better suggestions, unless it is too large.
+                grid = read_grid(path, entry.sheet, sought, {})
+            raise _nothing_matches(grid, entry.where)
         reader = _Reader(grid, rows, entry, clock)
         table = reader.table(path.name, columns)
     except InputError as error:
@@ -81,8 +85,8 @@ def _position(grid: Grid, name: str) -> int:
 
 
 def _label(text: str) -> str | float:
-    """Return what is compared in a filter. Case and spacing do not count, and 4 is 004 and 4.0."""
-    return float(text) if PLAIN.fullmatch(text) else " ".join(text.casefold().split())
+    """Return what is compared in a filter. Case, spacing and a final stop do not count, and 4 is 004 and 4.0."""
+    return float(text) if PLAIN.fullmatch(text) else " ".join(caseless(text).split()).rstrip(".")
 
 
 def _matching(grid: Grid, where: Mapping[str, str]) -> list[Row]:
@@ -142,8 +146,19 @@ class _Reader:
         self._check_for_gaps(rows, time)
         places = [f"line {line} ({self.grid.names[time]} {cells[time]})" for line, cells in rows]
         times = self.clock.times([cells[time] for _, cells in rows], decimal_comma=self.decimal_comma)
+        self._check_for_serial_dates(times, time)
         values = {name: self._numbers(name, [cells[k] for _, cells in rows], places) for name, k in positions.items()}
         return in_order(source, times, values, places)
+
+    def _check_for_serial_dates(self, times: list[float], time: int) -> None:
+        """Refuse dates that have lost their format in a spreadsheet, which stores them as the days since 1900."""
+        name, first = self.grid.names[time], self.rows[0].cells[time]
+        should_be_dates = self.clock.origin or self.clock.unit.lower().startswith("y") or "date" in name.lower()
+        if should_be_dates and not is_date(first) and _SERIAL_DATES[0] < min(times) <= max(times) < _SERIAL_DATES[1]:
+            raise InputError(
+                f"the time {times[0]:g} looks like a spreadsheet's serial number for a date. "
+                f"Format the column '{name}' as dates, and save it again."
+            )
 
     def _is_data(self, row: Row, time: int, used: Collection[int]) -> bool:
         """Tell whether a row has a time. One without is a note, a line of units or a total, or else an error."""
@@ -210,14 +225,9 @@ class _Reader:
         return UnknownColumn(name, cause)
 
     def _numbers(self, name: str, cells: list[str], places: list[str]) -> list[float | None]:
-        """Parse one column. A number such as 1,234,567 shows that 12,345 in the same column has no decimals either."""
-        for mark, grouped in ((",", _COMMA_GROUPS), (".", _POINT_GROUPS)):
-            marked = [cell for cell in cells if mark in cell]
-            if all(map(grouped.fullmatch, marked)) and any(len(re.findall("[.,]", cell)) > 1 for cell in marked):
-                cells = [cell.replace(mark, "") for cell in cells]
-                break
+        """Parse one column."""
         values = []
-        for cell, place in zip(cells, places, strict=True):
+        for cell, place in zip(self._without_thousands(name, cells), places, strict=True):
             try:
                 # Statistical offices mark a missing value with dots or a colon.
                 value = None if cell in ("..", "...", "…", ":") else cell_number(cell, decimal_comma=self.decimal_comma)
@@ -227,3 +237,23 @@ class _Reader:
                 raise InputError(f"{place}: '{cell[:40]}': {error} (column '{name}')") from None
             values.append(value)
         return values
+
+    def _without_thousands(self, name: str, cells: list[str]) -> list[str]:
+        """Remove thousands separators where the column proves them, as 1,234,567 does for 12,345.
+
+        In a table that may have decimal commas, 1.200 or 1,200 beside 950 only suggests them, and is refused.
+        """
+        for mark, grouped in ((",", _COMMA_GROUPS), (".", _POINT_GROUPS)):
+            marked = [cell for cell in cells if mark in cell and cell.strip(".")]
+            if not marked or not all(map(grouped.fullmatch, marked)):
+                continue
+            if any(len(re.findall("[.,]", cell)) > 1 for cell in marked):
+                return [cell.replace(mark, "") for cell in cells]
+            hundreds = [int(cell) for cell in cells if re.fullmatch("[1-9][0-9]{2}", cell)]
+            largest = max(int(cell.partition(mark)[0].lstrip("-−")) for cell in marked)
+            if self.grid.allows_decimal_commas and hundreds and min(hundreds) > 2 * largest:
+                raise InputError(
+                    f"'{marked[0]}' beside {hundreds[0]} in the column '{name}' could hold a decimal mark or a "
+                    "thousands separator. Write numbers without separators, or all with their decimals."
+                )
+        return cells
