@@ -155,6 +155,32 @@ def test_vaccination_without_births_is_not_run_to_its_end(rate):
     assert row(CLOSED | {"definitions": {"N": "S + I + R", "v": rate}}, "R0")["R0"] == pytest.approx(3)
 
 
+@pytest.mark.parametrize("own", [{"w": 0, "mu": 0}, {"w": 0.02, "mu": 0}, {"w": 0.02, "mu": 0.03}])
+def test_a_move_is_one_way_in_the_rows_without_waning_and_births(own):
+    equations = {
+        "S": "mu - b*S*I - (v + mu)*S + w*V",
+        "V": "v*S - 0.3*b*V*I - (w + mu)*V",
+        "I": "b*(S + 0.3*V)*I - (1 + mu)*I",
+    }
+    content = {"equations": equations, "infected": ["I"], "initial": {"S": 0.999, "I": 0.001}}
+    model = build(content | {"parameters": {"b": 2.5, "v": 0.01} | own})
+    found = model.evaluate(pd.DataFrame({"w": [0, 0.01, 0], "mu": [0, 0, 0.01]}), columns=["R0"])
+    assert list(found["R0"]) == pytest.approx([2.5, 2.5 * 0.65, 2.5 * 0.65 / 1.01])
+
+
+def test_immunity_that_wanes_is_run_to_its_end():
+    content = {
+        "equations": {"S": "w*R - b*S*I", "I": "b*S*I - I", "R": "I - w*R"},
+        "definitions": {"w": "0.1*step(t - 10)"},
+        "infected": ["I"],
+        "parameters": {"b": 3},
+        "initial": {"S": 0.79, "I": 0.01, "R": 0.2},
+        "outputs": {"before": "at(R0, 5)", "after": "at(R0, 15)"},
+    }
+    found = row(content, "R0", "before", "after")
+    assert list(found[["R0", "before", "after"]]) == pytest.approx([2.4, 2.4, 3])
+
+
 def test_disease_free_asks_for_another_state():
     content = CLOSED | {"definitions": {"N": "S + I + R", "v": "nu"}, "disease_free": {"S": 400, "R": 600}}
     assert row(content, "R0")["R0"] == pytest.approx(1.2)

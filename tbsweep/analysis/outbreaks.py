@@ -42,7 +42,8 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     values = batch.parameters | named("x", states) | {"t": times}
     if not (highest := np.fmax.reduce(EffectiveReproduction(linearization())(values, len(times))[: top + 1])) > 1:
         return None
-    cause = "with the rates at the start" if changes and eq.kind.has_equilibria else "at the disease-free state"
+    cause = "with the rates at the start" if changes else "at the disease-free state"
+    cause = "over a whole period" if changes and model.period else cause
     return (
         f"R0 is below 1 {cause}, but the model's own trajectory has an outbreak: the infected rise from "
         f"{infected[0]:.4g} to {states[eq.infected, top].sum():.4g} at time {times[top]:.6g}, and the effective "

@@ -31,6 +31,7 @@ from tbsweep.derive.elimination import eliminate
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.held import held_models
 from tbsweep.derive.likelihood import likelihood_of
+from tbsweep.derive.one_way import moves_of, stopped_flows
 from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
 from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
@@ -90,6 +91,7 @@ class Derivation:
             self._flows = flows = Flows(system)
             self._as_written = as_written(system, flows)
             self._kind = _kind_of(system, flows)
+            self._moves = moves_of(flows)
             self._case = self._case_at(residues_of(system))
             self._simulation = simulation_of(system, flows, self._case.dynamics)
             self._likelihood = likelihood_of(system, flows, self._case.dynamics)
@@ -183,8 +185,10 @@ class Derivation:
         empty = filling.unfilled(values, system.x)
         dynamics = held_empty(system, dynamics, empty)
         totals = conserved_totals(system, dynamics, values)
-        sizes = population_sizes(system, flows, dynamics, totals)
-        return _Case(dynamics, inflows(system, filling, empty), totals, *add_in_transit(system, self._kind, sizes))
+        unmoved = {i for moves in self._moves if moves.is_one_way(values) for i in moves.members}
+        sizes = population_sizes(system, flows, dynamics, totals, unmoved)
+        stopped = inflows(system, filling, empty) + stopped_flows(self._moves, values)
+        return _Case(dynamics, stopped, totals, *add_in_transit(system, self._kind, sizes))
 
     def _rescaled(self, values: Residues) -> Dynamics:
         """Return the dynamics with the populations that have no constant total at `values` in proportions."""
@@ -195,7 +199,7 @@ class Derivation:
     @cached_property
     def _special_values(self) -> SpecialValues:
         general = self._rescaled({}) if self._imbalance else self._case.dynamics
-        return special_values(self._system, self._flows, self._kind, self._as_written, general)
+        return special_values(self._system, self._flows, self._kind, self._as_written, general, self._moves)
 
     @cached_property
     def _unbalanced(self) -> list[tuple[list[int], Node]]:

@@ -2,8 +2,8 @@
 
 R0 and the equilibria of equations that contain t are those of the autonomous model with t fixed. Each time gives a
 model of its own, which is derived like any other, because a term that is 0 at the start may act later and change the
-conservation laws or the disease-free state. One model is held at the horizon, for the scenarios. In another, for
-at(R0, time) and for series, the time is one more parameter.
+conservation laws or the disease-free state. One model is held at the horizon, for the scenarios, and one at the time
+of each at(R0, 2030). For a series, and for a time that differs between rows, the time is one more parameter.
 """
 
 import math
@@ -21,11 +21,15 @@ from tbsweep.model.simulation import ANY_TIME, AT_HORIZON, HELD_TIME, Simulation
 def held_models(system: System, simulation: Simulation) -> dict[str, Model]:
     """Return the held models that the simulation needs, under the keys of `Simulation.held`."""
     model, found = system.model, {}
-    if AT_HORIZON in simulation.held and model.horizon is not None:
-        found[AT_HORIZON] = replace(_long_run_part(system), start=Start(model.horizon))
-    if ANY_TIME in simulation.held:
-        time = Parameter(model.start.time, (model.start.time, math.inf), None, "", "", assumed=False)
-        found[ANY_TIME] = replace(_long_run_part(system), parameters=model.parameters | {HELD_TIME: time}, outputs={})
+    for key in simulation.held:
+        part = _long_run_part(system)
+        if key == ANY_TIME:
+            time = Parameter(model.start.time, (model.start.time, math.inf), None, "", "", assumed=False)
+            found[key] = replace(part, parameters=model.parameters | {HELD_TIME: time}, outputs={})
+        elif key == AT_HORIZON:
+            found[key] = replace(part, start=Start(model.horizon or 0))
+        else:
+            found[key] = replace(part, start=Start(float(key)), outputs={})
     return found
 
 

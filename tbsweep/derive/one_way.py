@@ -1,43 +1,72 @@
-"""Recognize a population without births in which the uninfected move one way, as with vaccination without waning.
-
-Its only disease-free equilibrium is the end of that move, when everyone is vaccinated. An outbreak does not wait for
-that, so R0 is taken at the initial state instead.
-"""
+"""List the flows among the uninfected, from which model/one_way.py tells whether they move one way."""
 
 from collections import defaultdict
 
-from tbsweep.derive.dynamics import Dynamics
+from tbsweep.algebra.graph import Node
+from tbsweep.algebra.null_space import Residues
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.language.expressions import total
+from tbsweep.model.one_way import Moves, reachable
+
+_SAME_RTOL = 1e-9  # Two rates of infection with a smaller relative difference are equal.
 
 
-def moves_one_way(flows: Flows, dynamics: Dynamics, members: set[int]) -> bool:
-    """Return whether, without disease, nobody enters these compartments and some leave one of them for good.
+def moves_of(flows: Flows) -> list[Moves]:
+    """Return the disease-free flows of each population of hosts in which some flow could be a one-way move.
 
-    A move to a compartment of no population, or to the outside, counts too. In a population that is rescaled to
-    proportions it does not, since deaths alone need not change the proportions.
+    The waning of immunity in an SIRS model is not one, although nothing leads back without disease: R0 is defined once
+    immunity has waned. So a flow out of a compartment that recovery refills counts only if it protects from infection.
     """
+    system, hosts = flows.system, {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
+    uninfected = {system.names[i] for i in system.uninfected}
+    populations = [uninfected.intersection(names) for names in flows.populations if hosts.intersection(names)]
+    return [moves for members in populations if any((moves := _moves(flows, members)).is_candidate)]
+
+
+def stopped_flows(populations: list[Moves], values: Residues) -> list[Node]:
+    """Return the flows that are 0 at `values`, in the populations where that decides whether they move one way."""
+    special = (moves for moves in populations if moves.is_one_way(values) != moves.is_one_way({}))
+    return [size for moves in special for size, acts in zip(moves.sizes, moves.acting(values), strict=True) if not acts]
+
+
+def _moves(flows: Flows, members: set[str]) -> Moves:
+    """Return the flows into, among and out of the compartments `members` that continue without disease."""
     system = flows.system
-    uninfected = {system.names[i] for i in system.uninfected if i in members}
-    candidates = [flow for flow in flows.all if uninfected & {flow.source, flow.target} and flow.kind != Kind.COUNTER]
-    sizes = system.zeroed([system.at_start(total(term.expr for term in f.terms)) for f in candidates], system.infected)
-    targets: dict[str | None, set[str | None]] = defaultdict(set)
-    for flow in (flow for flow, size in zip(candidates, sizes, strict=True) if size):
-        if flow.kind == Kind.DEATH or (flow.moves and flow.source in uninfected):
-            targets[flow.source].add(flow.target)
-        elif flow.target in uninfected:
-            return False
-    if not any(flow.source in uninfected for flow in flows.of(Kind.INFECTION)):
-        return False
-    moves = [(source, target) for source, ends in targets.items() for target in ends]
-    counted = [(source, target) for source, target in moves if target or not dynamics.proportions]
-    return any(source not in _reachable(target, targets) for source, target in counted)
+    leaving = [flow for flow in flows.all if flow.source in members and (flow.moves or flow.kind == Kind.DEATH)]
+    arriving = [flow for flow in flows.all if flow.target in members and not (flow.moves and flow.source in members)]
+    sizes = system.zeroed(
+        [system.at_start(total(t.expr for t in f.terms)) for f in leaving + arriving], system.infected
+    )
+    refilled, risks = _refilled(flows), _infection_rates(flows, members)
+    moves = Moves(sorted(system.index[name] for name in members), [], [], [], [])
+    for k, (flow, size) in enumerate(zip(leaving + arriving, sizes, strict=True)):
+        if size:
+            source = system.index[flow.source or ""] if k < len(leaving) else None
+            protects = flow.moves and risks.get(flow.target, 0) < (1 - _SAME_RTOL) * risks.get(flow.source, 0)
+            moves.sources.append(source)
+            moves.targets.append(system.index.get(flow.target or ""))
+            moves.sizes.append(size)
+            moves.is_candidate.append(source is not None and (protects or source not in refilled))
+    return moves
 
 
-def _reachable(start: str | None, targets: dict[str | None, set[str | None]]) -> set[str | None]:
-    """Return the compartments to which a chain of moves leads from `start`, which is one of them."""
-    found, newest = {start}, {start}
-    while newest := {target for source in newest for target in targets.get(source, ())} - found:
-        found |= newest
-    return found
+def _refilled(flows: Flows) -> set[int | None]:
+    """Return the compartments that people can enter after an infection."""
+    index = flows.system.index
+    ends: dict[int | None, set[int | None]] = defaultdict(set)
+    for flow in (flow for flow in flows.all if flow.moves):
+        ends[index[flow.source or ""]].add(index[flow.target or ""])
+    return reachable({index[name] for name in flows.infected}, ends)
+
+
+def _infection_rates(flows: Flows, members: set[str]) -> dict[str | None, float]:
+    """Return the per-capita rate of infection of each of these compartments that has one, at one generic state."""
+    system, rates = flows.system, defaultdict[str | None, float](float)
+    infections = [flow for flow in flows.of(Kind.INFECTION) if flow.source in members]
+    sizes = (system.at_start(total(term.expr for term in flow.terms)) for flow in infections)
+    per_capita = [size / system.x[system.index[f.source or ""]] for f, size in zip(infections, sizes, strict=True)]
+    values = system.evaluate(system.graph.substitute(per_capita, system.generic_state))
+    for flow, value in zip(infections, values, strict=True):
+        rates[flow.source] += value
+    return dict(rates)

@@ -17,7 +17,6 @@ from tbsweep.derive.conservation import Invariants, Weights, homogeneity, weight
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.flows.terms import grouped
-from tbsweep.derive.one_way import moves_one_way
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
@@ -45,10 +44,11 @@ class Sizes:
     unmoved: set[int] = field(default_factory=set)  # the uninfected whose one-way moves are not run to their end
 
 
-def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Invariants) -> Sizes:
+def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Invariants, unmoved: set[int]) -> Sizes:
     """Return the size of each population and the total of each conservation law.
 
-    Raise InputError if a population needs a size and the model file gives none.
+    The compartments `unmoved` have one-way moves, and keep the values that the model file gives them. Raise InputError
+    if a population needs a size and the model file gives none.
     """
     graph, names, given = system.graph, system.names, dynamics.disease_free
     initial = [dynamics.initial.get(i, graph.zero) for i in range(len(names))]
@@ -62,7 +62,7 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
         whole, partial = ([w for w in laws if _pivot(w) in members] for laws in (totals.whole, totals.without_disease))
         has_initial, is_given = any(initial[i] for i in members), not members.isdisjoint(given)
         is_held = is_given and not (whole or partial) and _hold_as_given(system, dynamics, members, sizes)
-        is_unmoved = (has_initial or is_given) and not is_held and moves_one_way(flows, dynamics, members)
+        is_unmoved = (has_initial or is_given) and not is_held and not members.isdisjoint(unmoved)
         # A compartment that is left out, such as immune cells, starts at 0. But susceptibles need a size.
         may_be_empty = members & dynamics.initial.keys() or ((dynamics.initial or given) and not hosts & members)
         # `disease_free` comes first, unless `initial` is given and determines the same totals.
@@ -81,7 +81,7 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
         for i, node in assigned.items():
             sizes.start[i] = node
         if is_unmoved:
-            sizes.unmoved |= members.intersection(system.uninfected)
+            sizes.unmoved |= members & unmoved
         sizes.totals += [graph.sum(assigned.values())] if partial else []
     for law in totals.whole:
         state = graph.inputs("y", len(names)) if law.keys() & fixed.keys() else initial

@@ -27,12 +27,23 @@ from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, total
 from tbsweep.model.kinds import waves
 from tbsweep.model.next_generation import Linearization
-from tbsweep.model.simulation import ANY_TIME, AT_HORIZON, BASELINE, Measure, Scenario, Simulation, measures_in
+from tbsweep.model.simulation import (
+    ANY_TIME,
+    AT_HORIZON,
+    BASELINE,
+    Measure,
+    Scenario,
+    Simulation,
+    held_key,
+    measures_in,
+)
 
 # Oscillation is tested this long after the horizon, because a ramp may end exactly at the horizon.
 _HORIZON_OFFSET = Fraction(1, 10**6)
 # In a model without a horizon, a late effect is looked for this many time units after the start.
 _DEFAULT_DURATION = 1000
+# Up to this many times of at(R0, …) get a model each, in which a rate that has not begun is exactly 0.
+_MAX_HELD_TIMES = 6
 
 
 def simulation_of(system: System, flows: Flows, dynamics: Dynamics) -> Simulation:
@@ -119,9 +130,11 @@ class _OutputBuilder:
         constant = [measure for measure in self.measures if measure.kind in ("column", "settled")]
         if self.horizon_differs and any(m.scenario != BASELINE and not m.times for m in constant):
             yield AT_HORIZON
-        in_series = any(expr.holds("R0") for expr in self._system.model.series.values())
-        if self._rates_change and (in_series or any(measure.times for measure in constant)):
-            yield ANY_TIME
+        if self._rates_change:
+            keys = dict.fromkeys(held_key(time) for measure in constant for time in measure.times)
+            yield from keys if len(keys) <= _MAX_HELD_TIMES else [ANY_TIME]
+            if any(expr.holds("R0") for expr in self._system.model.series.values()):
+                yield ANY_TIME
 
     def _reads_time(self, expr: Expr) -> bool:
         """Return whether an output uses a definition that depends on the time, outside every time output."""

@@ -17,11 +17,12 @@ from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.system import System
 from tbsweep.derive.unfilled import filling_of
 from tbsweep.model.kinds import ModelKind
+from tbsweep.model.one_way import Moves
 from tbsweep.model.special_values import SpecialValues
 
 
 def special_values(
-    system: System, flows: Flows, kind: ModelKind, written: Dynamics, rescaled: Dynamics
+    system: System, flows: Flows, kind: ModelKind, written: Dynamics, rescaled: Dynamics, moves: list[Moves]
 ) -> SpecialValues:
     """Return the tests for the equations as they are `written`, which are `rescaled` at almost all values."""
     laws = law_conditions(system, written) + (law_conditions(system, rescaled) if rescaled.held else [])
@@ -32,7 +33,7 @@ def special_values(
         laws.append(Conditions(system.uninfected, [list(enumerate(without_disease))]))
         tested += [*_changes(system, flows, averaged), *system.p]
     text = json.dumps(system.model.mathematics(), ensure_ascii=False)
-    return SpecialValues(_simplest(system, tested), laws, filling_of(system, flows, rescaled), text)
+    return SpecialValues(_simplest(system, tested), laws, filling_of(system, flows, rescaled), text, moves)
 
 
 def _coefficients(system: System, flows: Flows, dynamics: Dynamics) -> Iterator[Node]:

@@ -25,7 +25,17 @@ from tbsweep.kernel.stages import Cause, Table
 from tbsweep.model.columns import Column
 from tbsweep.model.equations import Equations
 from tbsweep.model.next_generation import Linearization
-from tbsweep.model.simulation import ALONG, ANY_TIME, AT_HORIZON, BASELINE, HELD_TIME, Measure, Scenario, measures_in
+from tbsweep.model.simulation import (
+    ALONG,
+    ANY_TIME,
+    AT_HORIZON,
+    BASELINE,
+    HELD_TIME,
+    Measure,
+    Scenario,
+    held_key,
+    measures_in,
+)
 from tbsweep.model.status import Codes, Status, flag
 from tbsweep.solvers.ode.solution import Outcome, Outcomes
 
@@ -50,7 +60,7 @@ class OverTime:
         self.held, self.effective = cache(self._held), cache(self._effective)
 
     def _held(self, key: str) -> Callable[..., Table] | None:
-        """Return the `evaluate` of the model with its rates held AT_HORIZON or at ANY_TIME, if it has one."""
+        """Return the `evaluate` of the model with its rates held at the time `key`, if it has one."""
         if key not in self.simulation.held:
             return self.evaluate
         text = self.simulation.held[key]
@@ -147,7 +157,7 @@ class TimeResults:
             known = found[:, block].reshape(len(parts), -1)
             now = named("part", known)
             if r0 in used:
-                now["R0"] = self._r0_at(scenario, values, t.size)[0]
+                now["R0"] = self._r0_at(scenario, values, t.size, ANY_TIME)[0]
             if rt in used:
                 now["Rt"] = self._shared.effective(scenario)(values | named("x", known[: len(x)]), t.size)
             results[:, block] = program(now, t.size).reshape(len(nodes), -1, self._rows)
@@ -219,13 +229,14 @@ class TimeResults:
             rt, start = self._equations.graph.input("Rt"), self._start_of(measure.scenario)
             ((result,),), cause = self.sampled(measure.scenario, [rt], time[None], start)
         else:
-            result, cause = self._r0_at(measure.scenario, self._values | {"t": time}, self._rows)
+            key = held_key(*measure.times) if held_key(*measure.times) in self._simulation.held else ANY_TIME
+            result, cause = self._r0_at(measure.scenario, self._values | {"t": time}, self._rows, key)
         return np.where(status, np.nan, result), np.where(status, status, cause)
 
-    def _r0_at(self, scenario: str, values: Values, rows: int) -> WithStatus:
+    def _r0_at(self, scenario: str, values: Values, rows: int, key: str) -> WithStatus:
         """Return R0 with the rates of the equations and of the scenario held at the time `values["t"]` of each row."""
         changes = self._simulation.scenarios[scenario].replaced
-        table = self._with_rates_held(ANY_TIME, changes, values, rows, [self._shared.kernel.column("R0")])
+        table = self._with_rates_held(key, changes, values, rows, [self._shared.kernel.column("R0")])
         return table["R0"], table["status"]
 
     def _with_rates_held(

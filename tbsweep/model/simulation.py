@@ -76,9 +76,14 @@ class Simulation(Serializable):
     burdens: list[str] = field(default_factory=list)  # the outputs that add up cases, deaths or time with the disease
     # R0 and the outputs that the scenarios are compared with, where they differ from the baseline's own, in p and m
     at_horizon: dict[str, Node] = field(default_factory=dict)
-    # If the equations contain t, the `Equations` as JSON with the rates held AT_HORIZON or at ANY_TIME. The text is
-    # empty if that model has no disease-free state.
+    # If the equations contain t, the `Equations` as JSON with the rates held AT_HORIZON or at a `held_key`. The text
+    # is empty if that model has no disease-free state.
     held: dict[str, str] = field(default_factory=dict)
+
+
+def held_key(time: Node) -> str:
+    """Return the key of the held model for a time: the number itself, or ANY_TIME if it differs between rows."""
+    return repr(float(time.value)) if time.op == "const" else ANY_TIME
 
 
 def measures_in(*nodes: Node) -> list[int]:

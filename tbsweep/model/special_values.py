@@ -1,8 +1,8 @@
 """What tells whether some parameter values give a model another structure.
 
-The *structure* of a model is its conservation laws, and the compartments that stay empty. It is the same at almost all
-parameter values. Values are *special* if a coefficient vanishes at them, as a waning rate of 0 or b − μ at b = μ does.
-Only there can the structure differ. p stands for the parameters and x for the compartments.
+The *structure* of a model is its conservation laws, the compartments that stay empty, and its one-way moves. It is the
+same at almost all parameter values. Values are *special* if a coefficient vanishes at them, as a waning rate of 0 or
+b − μ at b = μ does. Only there can the structure differ. p stands for the parameters and x for the compartments.
 """
 
 from collections.abc import Hashable
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from tbsweep.algebra.graph import Node, Serializable, ancestors, residues
 from tbsweep.algebra.null_space import Conditions, Residues, null_space
+from tbsweep.model.one_way import Moves
 
 
 @dataclass
@@ -47,8 +48,9 @@ class SpecialValues(Serializable):
     laws: list[Conditions]  # their null spaces are the conservation laws
     filling: Filling  # of the compartments that are rescaled to proportions
     model_text: str  # the model's mathematics as a model file, from which another structure can be derived
+    moves: list[Moves]  # among the uninfected of each population
 
     def structure(self, values: Residues, x: list[Node]) -> Hashable:
         """Return a key that is equal for parameter values with the same structure. No `values` stand for almost all."""
         laws = tuple(tuple(map(frozenset, null_space(conditions, values, x))) for conditions in self.laws)
-        return laws, tuple(self.filling.unfilled(values, x))
+        return laws, tuple(self.filling.unfilled(values, x)), tuple(moves.is_one_way(values) for moves in self.moves)
