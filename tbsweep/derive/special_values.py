@@ -8,8 +8,8 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 
-from tbsweep.algebra.graph import Node, inputs_of
-from tbsweep.algebra.null_space import Conditions
+from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.algebra.null_space import Conditions, null_space
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.conservation import law_conditions
 from tbsweep.derive.dynamics import Dynamics
@@ -19,6 +19,8 @@ from tbsweep.derive.unfilled import filling_of
 from tbsweep.model.kinds import ModelKind
 from tbsweep.model.one_way import Moves
 from tbsweep.model.special_values import SpecialValues
+
+_MAX_BASES = 200
 
 
 def special_values(
@@ -39,14 +41,24 @@ def special_values(
 def _coefficients(system: System, flows: Flows, dynamics: Dynamics) -> Iterator[Node]:
     """Yield the functions of p at whose zeros a term vanishes, or terms of one population cancel."""
     population = {system.index[name]: k for k, members in enumerate(flows.populations) for name in members}
-    net: dict[tuple[int | None, int], Node] = defaultdict(lambda: system.graph.zero)
+    net: dict[tuple[int | None, Node], Node] = defaultdict(lambda: system.graph.zero)
     for i, coefficient, basis in dynamics.terms:
         yield coefficient
-        net[population.get(i), basis.fingerprint] += coefficient
+        net[population.get(i), basis] += coefficient
     yield from net.values()
     # A parameter can also switch a term off from inside its basis function, as a does in 1 − exp(−a·I).
     yield from sorted(inputs_of(basis for _, _, basis in dynamics.terms) & set(system.p), key=lambda p: p.number)
-    yield from _changes(system, flows, dynamics.rates)
+    bases = [basis for (_, basis), total in net.items() if total]
+    if _are_dependent(system, bases) or _are_dependent(system, system.zeroed(bases, system.infected)):
+        yield from _changes(system, flows, dynamics.rates)
+
+
+def _are_dependent(system: System, bases: list[Node]) -> bool:
+    """Return whether different basis functions can cancel, as in S/N + I/N − 1. A large model is not tested."""
+    present = list(enumerate(filter(None, bases)))
+    if len(present) > _MAX_BASES:
+        return False
+    return bool(null_space(Conditions([k for k, _ in present], [present]), {}, system.x))
 
 
 def _changes(system: System, flows: Flows, rates: list[Node]) -> list[Node]:
@@ -60,7 +72,7 @@ def _changes(system: System, flows: Flows, rates: list[Node]) -> list[Node]:
 def _simplest(system: System, nodes: list[Node]) -> list[Node]:
     """Return few and cheap functions of p whose zeros determine those of `nodes`.
 
-    A product is replaced by its factors, and a sum of non-negative terms by its terms. Most of what is left are single
+    A product is replaced by its factors, and a sum of terms of one sign by its terms. Most of what is left are single
     parameters.
     """
     rounding, waiting, seen, found = Rounding(system.signed), list(nodes), set(), []
@@ -69,7 +81,8 @@ def _simplest(system: System, nodes: list[Node]) -> list[Node]:
         if not node or node.fingerprint in seen:
             continue
         seen.add(node.fingerprint)
-        if node.op in ("mul", "neg") or (node.op == "add" and rounding.is_non_negative(node)):
+        has_one_sign = same(size := rounding.magnitude(node), node) or same(size, -node)
+        if node.op in ("mul", "neg") or (node.op in ("add", "sub") and has_one_sign):
             waiting += node.args
         elif node.op == "div":
             waiting.append(node.args[0])

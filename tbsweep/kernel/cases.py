@@ -12,14 +12,14 @@ out only once for each signature, so ordinary rows cost almost nothing.
 import random
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node, ancestors, residues
+from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues
 from tbsweep.algebra.null_space import Residues, decimal_residues
 from tbsweep.compiled.program import Mask, Program, Values, select
 from tbsweep.errors import InputError
@@ -28,6 +28,7 @@ from tbsweep.model.special_values import SpecialValues
 
 # A coefficient may be 0 only to rounding error. This many rows of a signature are tried for one in which it is exact.
 _MAX_EXAMPLES = 16
+_NEARLY_ZERO_RTOL = 1e-12  # of the size of its terms; a larger coefficient is certainly not a rounded 0
 _WEIGHT_BITS = 40  # The sum of thousands of such weights is still exact, and two sums do not agree by chance.
 
 
@@ -63,7 +64,7 @@ class Cases:
         self._by_signature: dict[float, Case] = {0.0: self.own}
         self._by_structure: dict[Hashable, Case] = {}
         self._harmless: list[frozenset[Node]] = []  # sets of coefficients that can be 0 in the general structure
-        self._lock = Lock()
+        self._varying, self._lock = cache(self._make_varying), Lock()
 
     def split(self, values: Values, valid: Mask) -> Iterator[tuple[Case, Mask]]:
         """Yield each case that some of the `valid` rows need, with the mask of those rows."""
@@ -91,13 +92,31 @@ class Cases:
         """Group the valid rows by their signatures. The model's own case also stands for the general one here."""
         if not valid.any():
             return
-        (signatures,) = self._signature(values, len(valid))
-        first = signatures[valid.argmax()]
-        for signature in [first] if (signatures == first).all() else np.unique(signatures[valid]):
-            chosen = valid & (signatures == signature) if np.isfinite(signature) else valid & np.isnan(signatures)
+        if self._have_same_zeros(values, len(valid)):
+            groups = [(self._signature.at(select(values, slice(1)))[0], valid)]
+        else:
+            signatures = np.nan_to_num(self._signature(values, len(valid))[0])
+            groups = [(signature, valid & (signatures == signature)) for signature in np.unique(signatures[valid])]
+        for signature, chosen in groups:
             with self._lock:
                 case = self._by_signature.get(signature) or self._examine(signature, values, chosen)
             yield case, chosen
+
+    def _have_same_zeros(self, values: Values, rows: int) -> bool:
+        """Return True if no coefficient that differs between the rows is 0 in any. This is the quick, usual answer."""
+        varied = frozenset(name for name, value in values.items() if isinstance(value, np.ndarray))
+        parameters, margin = self._varying(varied)
+        if not all(values[name].min() > 0 for name in parameters):
+            return False
+        return margin is None or bool(margin(values, rows).min() > 0)
+
+    def _make_varying(self, varied: frozenset[str]) -> tuple[list[str], Program | None]:
+        """Return the `varied` parameters that are coefficients, and a margin that is positive if no other one is 0."""
+        eq = self._equations
+        varying = [node for node in self._weights if any(p.value in varied for p in inputs_of([node]))]
+        margins = eq.rounding.excess((node for node in varying if node.args), _NEARLY_ZERO_RTOL)
+        margin = Program([eq.graph.fold("min", margins, 1)]) if margins else None
+        return [node.value for node in varying if not node.args], margin
 
     @cached_property
     def _signature(self) -> Program:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from tbsweep.algebra.graph import inputs_of
-from tbsweep.compiled.program import Mask, Program, Values
+from tbsweep.compiled.program import Floats, Mask, Program, Values
 from tbsweep.kernel.cases import Case, Cases
 from tbsweep.kernel.equilibria import conservation_residual
 from tbsweep.kernel.protocols import solvers_for
@@ -44,6 +44,19 @@ def _columns(equations: Equations) -> Columns:
     )
 
 
+def _is_within(value: Floats | float, low: float, high: float) -> bool:
+    """Return whether a number, or every number of an array, is finite and within the bounds."""
+    if not isinstance(value, np.ndarray):
+        return low <= value <= high and -np.inf < value < np.inf
+    if low <= 0 and value.dtype == np.float64:
+        # Read as unsigned integers, the non-negative numbers keep their order, and come before infinity, NaN and all
+        # negative numbers. So one pass over the array is enough in the usual case.
+        largest = float(value.view(np.uint64).max().view(np.float64))
+        if 0 < largest <= high and largest < np.inf:
+            return True
+    return _is_within(float(value.min()), low, high) and _is_within(float(value.max()), low, high)
+
+
 class RowValidation:
     """Finds the rows whose parameter values are invalid, so that nothing is computed for them."""
 
@@ -65,8 +78,7 @@ class RowValidation:
         """Return each row's status, after checking only that every parameter is finite and within its bounds."""
         status = np.zeros(rows, np.int8)
         for value, (low, high) in zip(values.values(), self._equations.bounds, strict=True):
-            smallest, largest = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value, value)
-            if not (low <= smallest and largest <= high and -np.inf < smallest and largest < np.inf):
+            if not _is_within(value, low, high):
                 value = np.broadcast_to(value, rows)
                 flag(status, np.isnan(value), Status.missing_value)
                 flag(status, (value < low) | (value > high) | np.isinf(value), Status.out_of_bounds)
