@@ -150,6 +150,16 @@ def test_targets_count_with_their_constants():
     assert "log_likelihood" not in alone.columns.default([])
 
 
+def test_reproduction_numbers_are_taken_at_the_rows_time():
+    entry = {"observed": "d.y", "distribution": "normal", "sd": 1}
+    observations = {name: entry | {"expected": name} for name in ("R0", "Rt")} | {"S": entry | {"expected": "S"}}
+    equations = {"S": "I - beta*d.n/1000*S*I/1000", "I": "beta*d.n/1000*S*I/1000 - I"}
+    found = kernel_of(SIS | {"equations": equations, "observations": observations}).batch({}, 1).likelihood.predictions
+    r0, rt, susceptible = (prediction.expected[:, 0] for prediction in found.values())
+    assert r0 == pytest.approx(1.5 * TRIALS / 1000)
+    assert rt == pytest.approx(r0 * susceptible / 1000, 1e-5)
+
+
 def test_a_declared_name_wins():
     model = parsed(with_observation() | {"outputs": {"log_likelihood": "I"}})
     assert model.columns.log_likelihood.name == "log_likelihood_"

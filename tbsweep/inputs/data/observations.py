@@ -175,6 +175,8 @@ class _Reader:
         """Parse an expression that may use the trajectory, and substitute the series and outputs that it names."""
         model, scope = self.model, self.scope
         named = {name: expr for name, expr in (model.outputs | model.series).items() if name not in scope.declared}
+        if not names.matches("Rt", scope.declared | named):
+            named["Rt"] = Expr("Rt")
         with scope.document.at(*self.key, field):
             expr = scope.parsed(getattr(self.entry, field), scope.declared | named, output=True).substituted(named)
             scope.check_complexity(expr)
@@ -248,7 +250,7 @@ class _Reader:
         return expr._replace(args=tuple(self._in_row(arg, time) for arg in expr.args))
 
     def _changes(self, expr: Expr) -> bool:
-        """Tell whether `expr` needs the trajectory: it has a lag, R0, or a name that changes and is no column."""
+        """Tell whether `expr` needs the trajectory: it has a lag, R0, Rt or a changing name that is no column."""
         changing = (self.scope.state_dependent, self.scope.time_dependent)
         if any(name in known and name not in self.cells for name in expr.names() for known in changing):
             return True

@@ -133,7 +133,8 @@ def _as_csv(path: Path, values: Any, formulas: Any) -> str:
                 merged.setdefault(number, []).append(block)
     else:
         formulas.reset_dimensions()
-    text, corners = io.StringIO(), {}
+    corners: dict[str, Any] = {}  # the value of each range, which is stored in its first cell
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for number, (row, written) in enumerate(zip_longest(values.rows, formulas.values, fillvalue=()), 1):
         pairs = zip(row, chain(written, repeat(None)), strict=False)
