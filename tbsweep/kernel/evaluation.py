@@ -52,7 +52,7 @@ class Batch(EquilibriumBatch):
     def _observed(self) -> Batch | None:
         """Return the same rows in the kernel that follows the observations."""
         kernel, values, rows = self.kernel.of_observations, self.parameters, self.rows
-        return kernel and Batch(kernel, values, rows, kernel.validation(values, rows))
+        return Batch(kernel, values, rows, kernel.validation(values, rows)) if kernel else None
 
 
 class Kernel(CompiledModel):

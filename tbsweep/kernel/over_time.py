@@ -105,7 +105,7 @@ class TimeResults:
                 flag(self.status, lacking, self._functionals[k][1])
         if (null := ~np.isfinite(results)).any():
             results[null] = np.nan
-            flag(self.status, null.any(axis=0), Status.output_undefined)
+            flag(self.status, np.asarray(null.any(axis=0)), Status.output_undefined)
         return results
 
     @cached_property
