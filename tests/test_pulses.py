@@ -58,6 +58,24 @@ MORE_DOSES = {
     "sqrt(max(0, 1 - ((t - c)/w)^2))": lambda c, w: math.pi * w / 2,
     "(step(t - c) - step(t - c - w))*sqrt(t - c)": lambda c, w: 2 / 3 * w**1.5,
     "(1 - step(t - c))*log(c + 1 - t)": lambda c, w: (c + 1) * np.log(c + 1) - c,
+    "(1 - step(t - c - w))*sqrt(c + w - t)": lambda c, w: 2 / 3 * (c + w) ** 1.5,
+    "step(t - c - w/3)*(t - w/3 - c)^0.7": lambda c, w: (365 - c - w / 3) ** 1.7 / 1.7,
+    "t^100/(c^100 + t^100) - t^100/((c + w)^100 + t^100)": lambda c, w: [
+        quad(lambda t, a, b: 1 / (1 + (a / t) ** 100) - 1 / (1 + (b / t) ** 100), 1, 365, (a, b), points=[a])[0]
+        for a, b in zip(c, c + w, strict=True)
+    ],
+    "step(sin(t^2/1000) - 0.9999)": lambda c, w: (
+        0 * w
+        + sum(
+            side * math.sqrt(1000 * (math.tau * (k + 0.25) + side * math.acos(0.9999)))
+            for k in range(21)
+            for side in (1, -1)
+        )
+    ),
+    "step(0.01 - mod(t, w + 0.1))": lambda c, w: 0.01 * np.ceil(365 / (w + 0.1)),
+    "min(1, exp((t - c)/20)/(1 + exp((t - c)/20)))": lambda c, w: (
+        20 * np.log((1 + np.exp((365 - c) / 20)) / (1 + np.exp(-c / 20)))
+    ),
     "step(t - c)/t": lambda c, w: np.log(365 / c),
     "interpolate(mod(t, 73), 0, 0, 9, 0, 9.1, 1, 9.2, 1, 9.3, 0, 73, 0)": lambda c, w: 1 + 0 * w,
 }
@@ -198,3 +216,52 @@ def test_a_scenario_with_rounds_has_no_r0_until_they_end():
     found = model.evaluate(pd.DataFrame({"g": [2]}), columns=["R0_under_always", "R0_under_twice"]).iloc[0]
     assert np.isnan(found["R0_under_always"])
     assert found["R0_under_twice"] == pytest.approx(0.5)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("rounds", "in_python"),
+    [
+        ("200*step(0.003 - mod(t - 0.4, 1))", lambda t: 200.0 * (0.4 <= t < 0.403)),
+        ("300*exp(-((mod(t, 1) - 0.4)/0.001)^2)", lambda t: 300 * math.exp(-(((t - 0.4) / 0.001) ** 2))),
+    ],
+)
+def test_r0_under_yearly_rounds_of_vaccination(rounds, in_python):
+    """S is linear without disease, so two runs over a year give its cycle. R0 is b times the mean of that cycle."""
+    equations = {"S": "mu - b*S*I - (mu + v)*S", "I": "b*S*I - I", "V": "v*S - mu*V"}
+    content = {"period": 1, "equations": equations, "infected": ["I"], "parameters": {"mu": 0.2, "b": 9}}
+
+    def year(s):
+        state = [s, 0]
+        for span, longest in (
+            ((0, 0.39), 1),
+            ((0.39, 0.4), 1e-4),
+            ((0.4, 0.403), 1e-4),
+            ((0.403, 0.41), 1e-4),
+            ((0.41, 1), 1),
+        ):
+            slope = lambda t, x: [0.2 - (0.2 + in_python(t)) * x[0], x[0]]  # noqa: E731
+            state = solve_ivp(slope, span, state, "DOP853", rtol=1e-12, atol=1e-13, max_step=longest).y[:, -1]
+        return state
+
+    from_0, from_1 = year(0)[0], year(1)[0]
+    mean = year(from_0 / (1 - from_1 + from_0))[1]
+    analysis = build(content | {"definitions": {"v": rounds}}).analyze()
+    assert pytest.approx(9 * mean, rel=1e-7) == analysis.R0
+    assert analysis.sensitivity["b"] == pytest.approx(1, abs=1e-6)
+
+
+@slow
+def test_a_pulse_and_a_table_pass_through_a_delay():
+    table = "interpolate(t, 0, 0, 9, 0, 9.1, 1, 9.2, 1, 9.3, 0, 73, 0)"
+    content = {"definitions": {"v": f"I*(exp(-(t - c)*(t - c)/w^2) + {table})"}, "outputs": {"given": "at(X, 365)"}}
+    found = dosed("v(t - 7)", **content).evaluate(ROWS, columns=["given"])
+    np.testing.assert_allclose(found["given"], ROWS["w"] * ROOT_PI + 0.2, rtol=5e-6)
+
+
+def test_r0_reads_a_long_table_at_any_time():
+    table = f"interpolate(t, {', '.join(f'{2000 + k}, {2 + k % 7}' for k in range(100))})"
+    content = {"equations": {"S": "1 - S - b*S*I", "I": "b*S*I - g*I"}, "infected": ["I"], "parameters": {"g": 2}}
+    content |= {"definitions": {"b": table}, "start": {"time": 2001.5}, "initial": {"S": 1, "I": 0.1}}
+    analysis = build(content | {"outputs": {"later": "at(R0, 2030.25)"}}).analyze()
+    assert [analysis.R0, analysis.outputs["later"]] == pytest.approx([3.5 / 2, 4.25 / 2], rel=1e-12)

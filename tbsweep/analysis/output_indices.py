@@ -9,16 +9,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from tbsweep.algebra.graph import Node
-from tbsweep.compiled.program import Floats, named
+from tbsweep.compiled.program import Floats, Rows, named
 from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.model.simulation import BASELINE
+from tbsweep.solvers.differences import relative_derivatives
 from tbsweep.solvers.linear_algebra import Jacobian
 
 _CANCELLED = 1e-12  # A derivative below this fraction of the size of its terms is rounding error.
 _SAME = 1e-8  # Outputs with a smaller relative difference are equal.
 _NEGLIGIBLE = 1e-13  # The linear solve cannot distinguish a smaller index from 0.
-_STEP = 1e-5  # The relative step of the finite differences. It is one week if the parameter is a calendar year.
-_DECIMALS = 6  # The integrator's finest tolerance leaves this many correct decimals in an index.
 
 
 def output_indices(batch: Batch) -> dict[str, Floats]:
@@ -78,21 +77,20 @@ def _steady_state_equations(batch: Batch) -> dict[Node, Node]:
 def trajectory_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str, Floats]:
     """Return the indices of each output that needs a trajectory or a scenario, in the shape (parameters,).
 
-    The method is the central difference of order 4. At a parameter's bound it is the one-sided difference of order 2.
+    They are finite differences at the integrator's finest tolerance, rounded to the digits that are right.
     """
     columns = [kernel.columns[name] for name in kernel.equations.simulation.outputs[BASELINE]]
     if not columns:
         return {}
     exact = kernel.at_finest_tolerance()
-    count = len(values)
-    factors = 1 + _STEP * np.hstack([np.zeros((count, 1)), np.kron([-2, -1, 1, 2], np.eye(count))])
-    given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}
-    table, found = exact.evaluate(given, factors.shape[1], columns), {}
-    for column in columns:
-        results = table[column.name]
-        far_below, below, above, far_above = results[1:].reshape(4, count) / results[0] - 1
-        index = (8 * (above - below) - (far_above - far_below)) / 12
-        for one_sided in (2 * above - far_above / 2, far_below / 2 - 2 * below):
-            index = np.where(np.isnan(index), one_sided, index)
-        found[column.name] = np.round(index / _STEP, _DECIMALS) + 0.0
-    return found
+
+    def relative_changes(parameters: Rows, steps: Floats) -> Floats:
+        moves = np.kron(steps, np.eye(len(values))[:, parameters])
+        factors = 1 + np.hstack([np.zeros((len(values), 1)), moves])
+        given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}
+        table = exact.evaluate(given, factors.shape[1], columns)
+        results = np.array([table[column.name] for column in columns])
+        return (results[:, 1:] / results[:, :1] - 1).reshape(len(columns), len(steps), len(parameters))
+
+    indices = relative_derivatives(relative_changes, len(values))
+    return {column.name: row for column, row in zip(columns, indices, strict=True)}

@@ -8,7 +8,7 @@ multiply-adds, and a linear-scan allocation of the temporary slots.
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 from tbsweep.algebra.graph import Node
 from tbsweep.algebra.staircase import Staircase, staircase_of
@@ -66,7 +66,7 @@ class Slots:
         if op not in self._of_table:
             size = 1 << len(table.knots).bit_length()
             padding = [math.nan] * (size - 1 - len(table.knots))
-            numbers = [self.count + 1, size // 2, *table.knots, *padding, *table.heights]
+            numbers: list[SupportsFloat] = [self.count + 1, size // 2, *table.knots, *padding, *table.heights]
             self._of_table[op] = self.new(len(numbers))
             self.constants |= dict(enumerate(map(float, numbers), self._of_table[op]))
         return self._of_table[op]

@@ -15,7 +15,7 @@ from tbsweep.solvers.ode.history import propagated_discontinuities
 from tbsweep.solvers.ode.problem import Problem
 from tbsweep.solvers.ode.solution import Outcome, Solution
 from tbsweep.solvers.ode.stepping import Stepping
-from tbsweep.solvers.ode.switches import Switches, distinct, jumps, pace, stacked, switches_on_state
+from tbsweep.solvers.ode.switches import Switches, distinct, functions_of_time, jumps, pace, stacked, switches_on_state
 
 
 class Accuracy(IntEnum):
@@ -90,7 +90,8 @@ class Integrator:
         records = results[2:].reshape(padded, self.width, rows)[:count]
         ends = np.cumsum([len(problem.x), len(problem.quadratures), len(problem.maximized), len(problem.maximized)])
         x, integrals, peaks, peak_times, delayed = np.split(records, ends, axis=1)
-        return Solution(stops, np.hstack([x, delayed]), integrals, peaks, peak_times, results[0].astype(np.int8))
+        states = np.hstack([x, delayed]) if delayed.size else x
+        return Solution(stops, states, integrals, peaks, peak_times, results[0].astype(np.int8))
 
 
 def _min_accuracy(problem: Problem) -> Accuracy:
@@ -103,7 +104,9 @@ def _min_accuracy(problem: Problem) -> Accuracy:
     nodes = [*problem.rates, *problem.integrands]
     if any(map(jumps, switches := switches_on_state(nodes))):
         return Accuracy.FINE
-    unreliable = switches or problem.maximized or pace(nodes, problem.t)
+    # The slope of a root of time is infinite at its zero, where the method has a lower order than its estimate assumes.
+    roots = [node for node in functions_of_time(nodes, problem.t) if node.op in ("sqrt", "pow")]
+    unreliable = roots or switches or problem.maximized or pace(nodes, problem.t)
     return Accuracy.GOAL_ORIENTED_STANDARD if unreliable else Accuracy.GOAL_ORIENTED
 
 

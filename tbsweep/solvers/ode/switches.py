@@ -174,7 +174,7 @@ class _Search:
         count = max(distinct(self._test, values, rows), edges.shape[1])
         pieces = Cells.between(np.broadcast_to(edges, (len(edges), count)))
         steps = np.nan_to_num(pieces.evaluate(self._steps, values)[0], posinf=0)
-        patience = _DOUBTFUL_CELLS + np.bincount(pieces.row, 4 + steps, count)
+        patience = _DOUBTFUL_CELLS + np.bincount(pieces.row, 4 + steps, count).astype(float)
         crowded = patience > MOST_CELLS * np.pi
         cells = Cells.joined([*subdivided(pieces, self._test, values, patience, crowded)])
         crowded |= np.bincount(cells.row, minlength=count) > MOST_SWITCHES
