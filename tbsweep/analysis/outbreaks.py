@@ -13,10 +13,12 @@ from tbsweep.compiled.program import named
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.effective import EffectiveReproduction
 from tbsweep.kernel.evaluation import Batch
+from tbsweep.language.expressions import evaluate
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import BASELINE
 
 _MIN_RISE = 1.1  # An outbreak takes the number of infected to more than this multiple of its initial value.
+_MAX_SEASONAL_RISE = 10  # A higher first season is an outbreak, even if the infection then dies out.
 
 
 @np.errstate(all="ignore")
@@ -37,6 +39,10 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     infected = states[eq.infected].sum(axis=0)
     if eq.proportions:
         infected *= states[eq.dynamic, 0].sum() / states[eq.dynamic].sum(axis=0)
+    if model.period and changes:  # A dying infection still rises in each season.
+        first = times <= times[0] + evaluate(model.period, model.with_definitions(model.values))
+        if infected[~first].max(initial=0) < infected[first].max() < _MAX_SEASONAL_RISE * infected[0]:
+            return None
     if not infected[top := int(infected.argmax())] > _MIN_RISE * infected[0]:
         return None
     values = batch.parameters | named("x", states) | {"t": times}

@@ -105,7 +105,7 @@ class Derivation:
         If a conservation law holds only at the model's own parameter values, `general_case` holds the equations without
         that law, for use at all other values.
         """
-        for simulation in filter(None, (self._simulation, self._likelihood and self._likelihood.simulation)):
+        for simulation in filter(None, (self._simulation, self._likelihood.simulation if self._likelihood else None)):
             for key, model in held_models(self._system, simulation).items():
                 with suppress(InputError):  # The results at that time then get a status.
                     simulation.held[key] = simulation.held[key] or Derivation(model).equations().to_json()

@@ -78,7 +78,9 @@ def outlook(analysis: Analysis) -> str:
     if analysis.outbreak_below_threshold:
         return "R0 is below 1, but the model's own trajectory has an outbreak. The warnings say more."
     if analysis.R0_time_averaged is not None:
-        return "A small outbreak dies out." if r0 < 1 else "A small outbreak grows from one period to the next."
+        if r0 < 1:
+            return "A small outbreak shrinks from one period to the next, although it can rise within a season."
+        return "A small outbreak grows from one period to the next."
     if r0 < 1 and regime in ("endemic", "no_stable_state"):
         return "The disease-free state is unstable although R0 < 1." + f" {endemic_note}" * (stable > 0)
     if r0 < 1 and stable:
