@@ -128,6 +128,26 @@ def test_the_index_of_a_birth_rate_that_equals_the_death_rate():
     assert [indices["b"], indices["mu"], indices["tau"]] == pytest.approx([-0.02 / 0.42, 0, -0.4 / 0.42], abs=1e-12)
 
 
+@pytest.mark.parametrize("special", [{"b": 0.02, "d": 0}, {"tau": 0}])
+def test_rt_is_1_at_the_endemic_state_of_a_row_whatever_the_values_of_the_file(special):
+    file = content("births", **special) | {"start": {"state": "endemic"}, "outputs": {"later": "at(Rt, 5)"}}
+    rows = pd.DataFrame({"b": [0.03, 0.02, 0.03], "d": [0.1, 0, 0.1], "tau": [0.4, 0.4, 0]})
+    assert build(file).evaluate(rows, columns=["later"])["later"].tolist() == pytest.approx([1, 1, 1], rel=1e-5)
+
+
+@pytest.mark.parametrize("special", [{"e": 0}, {"beta": 0}])
+def test_a_vaccine_protects_in_a_row_although_it_does_not_in_the_file(special):
+    equations = {
+        "S": "-beta*S*I - v*S + w*R",
+        "V": "v*S - (1 - e)*beta*V*I",
+        "I": "beta*(S + (1 - e)*V)*I - g*I",
+        "R": "g*I - w*R",
+    }
+    values = {"beta": 0.0005, "g": 0.2, "v": 0.001, "e": 0.7, "w": 0.01}
+    file = {"equations": equations, "infected": ["I"], "initial": {"S": 990, "I": 10}, "parameters": values | special}
+    assert build(file).evaluate(pd.DataFrame([values]), columns=["R0"])["R0"][0] == pytest.approx(2.5)
+
+
 def test_screening_that_stops_all_imports_has_an_r0():
     model = build(content("ward") | {"scenarios": {"screen": {"sig": 0}}})
     row = model.evaluate(pd.DataFrame({"g": [0.01]}), columns=["R0_under_screen", "col", "col_under_screen"])

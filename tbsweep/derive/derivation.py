@@ -56,6 +56,7 @@ class _Case:
     a conservation law that it lacks at every other value.
     """
 
+    rescaled: Dynamics  # before any compartment is held empty
     dynamics: Dynamics
     inflows: list[Node]  # into the compartments that are held empty; they are 0 at the values of this case
     totals: Invariants
@@ -93,8 +94,8 @@ class Derivation:
             self._kind = _kind_of(system, flows)
             self._moves = moves_of(flows)
             self._case = self._case_at(residues_of(system))
-            self._simulation = simulation_of(system, flows, self._case.dynamics)
-            self._likelihood = likelihood_of(system, flows, self._case.dynamics)
+            self._simulation = simulation_of(system, flows, self._general_dynamics)
+            self._likelihood = likelihood_of(system, flows, self._general_dynamics)
         except InputError as error:
             raise InputError(f"{model.path}: {error}") from None
         self._formulas: dict[tuple[int, ...], Formulas] = {}
@@ -158,7 +159,7 @@ class Derivation:
 
     def effective_linearization(self) -> Linearization:
         """Return F(x)·z and V(x)·z at any state and time, which give the effective reproduction number."""
-        return effective_linearization(self._flows, self._case.dynamics)
+        return effective_linearization(self._flows, self._general_dynamics)
 
     def formulas(
         self, equations: Equations, form: list[Node] | None, values: Mapping[str, float] | None = None
@@ -180,15 +181,15 @@ class Derivation:
 
     def _case_at(self, values: Residues) -> _Case:
         """Find the conservation laws that hold at `values`, or at all values if it is empty, and what follows."""
-        system, flows, dynamics = self._system, self._flows, self._rescaled(values)
-        filling = filling_of(system, flows, dynamics)
+        system, flows, rescaled = self._system, self._flows, self._rescaled(values)
+        filling = filling_of(system, flows, rescaled)
         empty = filling.unfilled(values, system.x)
-        dynamics = held_empty(system, dynamics, empty)
+        dynamics = held_empty(system, rescaled, empty)
         totals = conserved_totals(system, dynamics, values)
         unmoved = {i for moves in self._moves if moves.is_one_way(values) for i in moves.members}
         sizes = population_sizes(system, flows, dynamics, totals, unmoved)
         stopped = inflows(system, filling, empty) + stopped_flows(self._moves, values)
-        return _Case(dynamics, stopped, totals, *add_in_transit(system, self._kind, sizes))
+        return _Case(rescaled, dynamics, stopped, totals, *add_in_transit(system, self._kind, sizes))
 
     def _rescaled(self, values: Residues) -> Dynamics:
         """Return the dynamics with the populations that have no constant total at `values` in proportions."""
@@ -197,8 +198,13 @@ class Derivation:
         return fix_totals(self._system, self._flows, self._as_written, values)
 
     @cached_property
+    def _general_dynamics(self) -> Dynamics:
+        """The dynamics at almost all values. What every case shares, such as Rt, must be built from these."""
+        return self._rescaled({}) if self._imbalance else self._case.rescaled
+
+    @cached_property
     def _special_values(self) -> SpecialValues:
-        general = self._rescaled({}) if self._imbalance else self._case.dynamics
+        general = self._general_dynamics
         return special_values(self._system, self._flows, self._kind, self._as_written, general, self._moves)
 
     @cached_property

@@ -10,6 +10,7 @@ from tbsweep.language.expressions import total
 from tbsweep.model.one_way import Moves, reachable
 
 _SAME_RTOL = 1e-9  # Two rates of infection with a smaller relative difference are equal.
+_SHIFT = 1e-3  # about the fraction by which a parameter is moved away from a special value
 
 
 def moves_of(flows: Flows) -> list[Moves]:
@@ -61,12 +62,18 @@ def _refilled(flows: Flows) -> set[int | None]:
 
 
 def _infection_rates(flows: Flows, members: set[str]) -> dict[str | None, float]:
-    """Return the per-capita rate of infection of each of these compartments that has one, at one generic state."""
+    """Return the per-capita rate of infection of each of these compartments that has one, at one generic state.
+
+    The parameters are moved slightly, each by another amount, so that the order of two rates does not depend on an
+    efficacy that happens to be 0 in the file, or on two parameters that happen to be equal.
+    """
     system, rates = flows.system, defaultdict[str | None, float](float)
     infections = [flow for flow in flows.of(Kind.INFECTION) if flow.source in members]
     sizes = (system.at_start(total(term.expr for term in flow.terms)) for flow in infections)
     per_capita = [size / system.x[system.index[f.source or ""]] for f, size in zip(infections, sizes, strict=True)]
-    values = system.evaluate(system.graph.substitute(per_capita, system.generic_state))
+    shifts = {p: _SHIFT * (1 + k / len(system.p)) for k, p in enumerate(system.p)}
+    moved = {p: system.baseline[p.value] * (1 - shift) or shift for p, shift in shifts.items()}
+    values = system.evaluate(system.graph.substitute(per_capita, system.generic_state | moved))
     for flow, value in zip(infections, values, strict=True):
         rates[flow.source] += value
     return dict(rates)
