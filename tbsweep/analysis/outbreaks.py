@@ -9,11 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tbsweep.analysis.trajectories import Trajectories, drawn_times
-from tbsweep.compiled.program import named
+from tbsweep.compiled.program import Program, named
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.effective import EffectiveReproduction
 from tbsweep.kernel.evaluation import Batch
-from tbsweep.language.expressions import evaluate
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import BASELINE
 
@@ -39,8 +38,8 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     infected = states[eq.infected].sum(axis=0)
     if eq.proportions:
         infected *= states[eq.dynamic, 0].sum() / states[eq.dynamic].sum(axis=0)
-    if model.period and changes:  # A dying infection still rises in each season.
-        first = times <= times[0] + evaluate(model.period, model.with_definitions(model.values))
+    if cycle := eq.kind.cycle:  # A dying infection still rises in each season.
+        first = times <= times[0] + Program([cycle]).at(batch.parameters)[0]
         if infected[~first].max(initial=0) < infected[first].max() < _MAX_SEASONAL_RISE * infected[0]:
             return None
     if not infected[top := int(infected.argmax())] > _MIN_RISE * infected[0]:
@@ -49,7 +48,7 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     if not (highest := np.fmax.reduce(EffectiveReproduction(linearization())(values, len(times))[: top + 1])) > 1:
         return None
     cause = "with the rates at the start" if changes else "at the disease-free state"
-    cause = "over a whole period" if changes and model.period else cause
+    cause = "over a whole period" if cycle else cause
     return (
         f"R0 is below 1 {cause}, but the model's own trajectory has an outbreak: the infected rise from "
         f"{infected[0]:.4g} to {states[eq.infected, top].sum():.4g} at time {times[top]:.6g}, and the effective "

@@ -25,6 +25,11 @@ class ModelKind(Serializable):
         return []
 
     @property
+    def cycle(self) -> Node | None:
+        """The time after which the rates repeat, as a function of p, or None if they do not."""
+        return None
+
+    @property
     def frozen(self) -> "ModelKind":
         """The kind that the model has when its rates are held at the start time."""
         return self
@@ -92,6 +97,10 @@ class Periodic(ModelKind):
     @property
     def frozen(self) -> ModelKind:
         return self.at_start
+
+    @property
+    def cycle(self) -> Node:
+        return self.period
 
     def unforced_rates(self) -> list[Node]:
         return self.period.graph.substitute(self.rates, dict.fromkeys(waves(self.rates, self.t), 0))
