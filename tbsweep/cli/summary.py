@@ -46,6 +46,8 @@ def print_analysis(source: str, given: list[str], as_json: bool) -> None:
         paragraph(time_note)
     for part in (_strains, _warnings, _flows, _parameters, stability, _outputs, _controls, _delays):
         part(analysis)
+    if analysis.log_likelihood is not None:
+        print(f"\nThe log likelihood of the data at these values is {analysis.log_likelihood:.6g}.")
     if model.cost_effectiveness:
         _cost_effectiveness(model.cost_effectiveness, analysis.cost_effectiveness)
 
