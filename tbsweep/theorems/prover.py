@@ -1,0 +1,243 @@
+"""Decide the five theorems of a model. The search proposes, and only what the checker accepts is "proved"."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from tbsweep.analysis.equilibria import listed
+from tbsweep.errors import InputError
+from tbsweep.inputs.model import Model
+from tbsweep.kernel.evaluation import Kernel
+from tbsweep.language.expressions import ONE, evaluate
+from tbsweep.model.status import Status
+from tbsweep.theorems import checker, witnesses, wording
+from tbsweep.theorems.search import region
+from tbsweep.theorems.search.budget import Budget, OutOfTime
+from tbsweep.theorems.search.certificates import Attraction
+from tbsweep.theorems.search.exact_states import exact_state
+from tbsweep.theorems.search.facts import Facts
+from tbsweep.theorems.search.fields import ParameterField, RationalField
+from tbsweep.theorems.search.system import NotRational, System
+from tbsweep.theorems.statement import Statement, statement_of
+from tbsweep.theorems.theorem import STATEMENTS, THESE_VALUES, Theorem
+from tbsweep.theorems.witnesses import Flow, State
+
+MAX_COMPARTMENTS = 60
+_MAX_FOR_ALL_VALUES = 10  # compartments; beyond this, a proof of stability in symbols takes too long
+_MAX_ASSUMPTION = 240  # characters; a theorem with a longer condition says less than one at the given values
+Certificate = dict[str, Any]
+
+
+class Open(Exception):
+    """A theorem cannot be settled. The message is the reason."""
+
+
+class Prover:
+    """Decides theorems at the model's values, each within `seconds` of processor time.
+
+    `kernel` returns the compiled model. It is called only when equilibria are needed, and may raise InputError.
+    """
+
+    def __init__(self, model: Model, kernel: Callable[[], Kernel], seconds: float) -> None:
+        self._model, self._kernel, self._seconds = model, kernel, seconds
+        self.theorem = cache(self._decide)
+
+    def theorems(self) -> dict[str, Theorem | None]:
+        """Return every theorem by its key. `endemic_global` is None if there is no endemic state."""
+        return {key: self.theorem(key) for key in STATEMENTS}
+
+    def _decide(self, key: str) -> Theorem | None:
+        methods: dict[str, Callable[[Budget], Theorem | None]] = {
+            "positivity": self._positivity,
+            "boundedness": self._boundedness,
+            "existence": self._existence,
+            "disease_free_global": self._disease_free,
+            "endemic_global": self._endemic,
+        }
+        try:
+            self._require_covered()
+            if key.endswith("_global"):
+                _ = self.states, self.theorem("existence")  # These take no time from this theorem's budget.
+            return methods[key](Budget(self._seconds))
+        except OutOfTime:
+            reason = f"no proof or witness was found within the budget of {self._seconds:g} seconds"
+        except (Open, NotRational) as cause:
+            reason = str(cause)
+        return Theorem(STATEMENTS[key], "open", reason)
+
+    def _require_covered(self) -> None:
+        model = self._model
+        if model.holds("lag"):
+            raise Open("the equations have a delay, which the methods do not cover")
+        if model.holds("time"):
+            raise Open("the rates change with time or with the seasons, which the methods do not cover")
+        if len(model.equations) > MAX_COMPARTMENTS:
+            raise Open(f"the model has more than {MAX_COMPARTMENTS} compartments")
+
+    def _require(self, key: str) -> Certificate:
+        """Return the certificate of a theorem on which another one rests."""
+        theorem = self.theorem(key)
+        if theorem and theorem.verdict == "proved" and theorem.certificate:
+            return theorem.certificate
+        is_open = theorem and theorem.verdict == "open"
+        raise Open(theorem.reason if theorem and is_open else f"it rests on {key}, which is refuted")
+
+    # The model, exactly
+
+    @cached_property
+    def statement(self) -> Statement:
+        """The equations with their implicit classes, unless those can become negative and so are no classes."""
+        statement = statement_of(self._model)
+        if statement.implicit:
+            system = System(statement, RationalField(statement.values))
+            implied = range(system.n - len(system.implied), system.n)
+            if any(c < 0 for i in implied for monomial, c in system.rates[i].items() if not monomial[i]):
+                return statement_of(self._model, with_implicit=False)
+        return statement
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.statement, RationalField(self.statement.values))
+
+    @cached_property
+    def _fields(self) -> list[RationalField]:
+        """The numbers for a proof about all values, and those for a proof at the given ones."""
+        statement = self.statement
+        written = [*statement.equations.values(), *statement.definitions.values()]
+        brackets = [part.args for expr in written for part in expr.walk() if part.op == "add" and part.args[0] == ONE]
+        subtracted = {terms[1].args[0].text for terms in brackets if len(terms) == 2 and terms[1].op == "neg"}
+        shares = [name for name, value in statement.values.items() if name in subtracted and value <= 1]
+        return [*([ParameterField(statement.values, shares)] if statement.values else []), self.system.field]
+
+    def _systems(self, *, with_counters: bool = False) -> Iterator[System]:
+        for field in self._fields:
+            with suppress(*[NotRational] * field.is_symbolic):  # A power such as I^n is rational at some values only.
+                yield System(self.statement, field, with_counters=with_counters)
+
+    def _accepted(self, proposals: Iterable[Certificate]) -> Theorem | None:
+        """Return the theorem of the first certificate that the checker accepts."""
+        model = self.statement.to_dict()
+        for certificate in proposals:
+            try:
+                assumptions = checker.check(model, certificate)
+            except checker.Rejected:
+                continue
+            if all(len(text) <= _MAX_ASSUMPTION for text in assumptions):
+                return wording.theorem_of(certificate | {"model": model}, assumptions)
+        return None
+
+    # The equilibria, as the kernel finds them
+
+    @cached_property
+    def states(self) -> tuple[list[State], str]:
+        """The equilibria, and why the list may be incomplete. That reason is empty if it is complete."""
+        try:
+            kernel = self._kernel()
+        except InputError as error:
+            return [], f"the equilibria are unknown: {error}".rstrip(".")
+        if kernel.equations.proportions:
+            return [], "the population keeps growing or shrinking, so that only its proportions have equilibria"
+        batch, states = kernel.batch(self._model.values, 1), []
+        for found in listed(batch):
+            values = {name: float(value) for name, value in self.statement.values.items()}
+            values |= {name: value or 0.0 for name, value in found.state.items()}
+            for name, expr in self.statement.implicit.items():
+                values[name] = evaluate(expr, self._model.with_definitions(self._model.values) | values)
+            x = np.array([values[name] for name in self.system.names[: self.system.n]])
+            states.append(State(found.kind == "endemic", found.stability, x))
+        status = Status(batch.status[0])
+        return states, "" if batch.exhaustive[0] else status.reason if status else "an endemic state may be missed"
+
+    @cached_property
+    def _size(self) -> float:
+        """A typical size of the population: the largest ratio of a constant inflow to its compartment's loss rate."""
+        system = self.system
+        pairs = [(system.coefficient(rate), system.coefficient(rate, i)) for i, rate in enumerate(system.rates)]
+        return max((abs(float(gain / loss)) for gain, loss in pairs if gain and loss), default=1.0)
+
+    # The theorems
+
+    def _positivity(self, _: Budget) -> Theorem:
+        systems = list(self._systems(with_counters=True))
+        if found := self._accepted(system.certificate("positivity") for system in systems):
+            return found
+        witness = witnesses.falling_compartment(systems[-1])
+        if witness and (found := self._accepted([systems[-1].certificate("positivity", "refuted", witness=witness)])):
+            return found
+        raise Open("a rate has a negative term where its compartment is 0, or a denominator has one")
+
+    def _boundedness(self, budget: Budget) -> Theorem:
+        if not self._accepted([self.system.certificate("positivity")]):
+            self._require("positivity")
+
+        def proposals() -> Iterator[Certificate]:
+            for system in self._systems():
+                facts = Facts(system, [], self._size, budget)
+                if totals := region.bounding_totals(facts):
+                    yield system.certificate("boundedness", totals=totals)
+            if witness := region.growing_total(facts):
+                yield system.certificate("boundedness", "refuted", witness=witness)
+
+        if found := self._accepted(proposals()):
+            return found
+        raise Open("no weighted total of the compartments was found to be bounded, or to grow")
+
+    def _existence(self, _: Budget) -> Theorem:
+        bounded = self._require("boundedness")
+        systems = [s for s in self._systems() if bounded["scope"] in (s.field.header["scope"], "all values")]
+        if found := self._accepted(system.certificate("existence", totals=bounded["totals"]) for system in systems):
+            return found
+        raise Open("a denominator may reach 0")
+
+    def _disease_free(self, budget: Budget) -> Theorem:
+        states, doubt = self.states
+        if not (target := next((state for state in states if not state.is_endemic), None)):
+            raise Open(doubt or "there is no disease-free state")
+        return self._attraction("disease_free_global", target, budget)
+
+    def _endemic(self, budget: Budget) -> Theorem | None:
+        states, doubt = self.states
+        if not (endemic := [state for state in states if state.is_endemic]):
+            healthy = self.theorem("disease_free_global")
+            if doubt and not (healthy and healthy.verdict == "proved"):
+                raise Open(doubt if not states else "no endemic state was found, though one may exist")
+            return None
+        target = min(endemic, key=lambda state: (state.stability == "unstable", -np.count_nonzero(state.x)))
+        if target.stability == "unstable" and doubt and not target.x.all():
+            raise Open("the endemic states that were found are unstable, and another one may exist")
+        return self._attraction("endemic_global", target, budget)
+
+    def _attraction(self, key: str, target: State, budget: Budget) -> Theorem:
+        flow = Flow(self.system, target.x)
+        if refutation := witnesses.by_equilibria(flow, target, self.states[0]):
+            return Theorem(STATEMENTS[key], "refuted", refutation[0], THESE_VALUES, witness=refutation[1])
+        obstacle: Exception = Open(wording.NO_FUNCTION)
+        try:  # A part of the budget is kept for the search for a witness.
+            if found := self._proof(key, target, Budget(0.8 * budget.left())):
+                return found
+        except (Open, OutOfTime) as cause:
+            obstacle = cause
+        self._require("positivity")  # The integration is of the logarithms.
+        with suppress(OutOfTime):
+            if refutation := witnesses.by_integration(flow, target, Budget(0.2 * self._seconds)):
+                return Theorem(STATEMENTS[key], "refuted", refutation[0], THESE_VALUES, witness=refutation[1])
+        raise obstacle
+
+    def _proof(self, key: str, target: State, budget: Budget) -> Theorem | None:
+        basis, guess, system = self._require("existence"), target.x.tolist(), self.system
+        search = Attraction(key, guess, basis["totals"], budget)
+        if not target.is_endemic and (found := self._accepted(search.by_extinction(system))):
+            is_comparison = found.certificate and all(step["kind"] != "planar" for step in found.certificate["steps"])
+            if is_comparison and basis["scope"] != THESE_VALUES and system.n <= _MAX_FOR_ALL_VALUES:
+                general = Attraction(key, guess, basis["totals"], Budget(budget.left() / 4))
+                with suppress(OutOfTime, ZeroDivisionError):
+                    return self._accepted(general.by_extinction(next(self._systems()))) or found
+            return found
+        if not (exact := exact_state(system, guess, budget)):
+            raise Open("the state could not be written exactly, as a root of a polynomial of degree 4 or less")
+        return self._accepted(search.by_lyapunov(System(self.statement, exact[0]), exact[1]))
