@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from tbsweep.analysis import point
+from tbsweep.analysis.fitted import BestFit
 from tbsweep.analysis.point import Point
 from tbsweep.compiled.program import Floats
 from tbsweep.derive.derivation import Derivation
@@ -161,24 +162,42 @@ class Model:
         given, labels = ({}, pd.RangeIndex(1)) if samples is None else (self._read_samples(samples)[0], samples.index)
         return simulate(self._kernel, given, labels, times, scenario)
 
+    def best_fit(self, *, seed: int = 0) -> BestFit:
+        """Maximize the likelihood of the `observations` and `targets`, over the parameters that state a range.
+
+        The model itself keeps its values. `model.analyze(fit.parameters)` analyzes it at the best fit.
+        """
+        found = self._best_fit(seed)
+        for remark in found.warnings:
+            warnings.warn(remark, stacklevel=2)
+        return found
+
+    def _best_fit(self, seed: int) -> BestFit:
+        from tbsweep.study.fits import planned_fit
+        from tbsweep.sweeps.methods.fit.best_fit import best_fit
+
+        sweep, remarks = planned_fit(self._model, seed)
+        found = best_fit(self._kernel, sweep)
+        return replace(found, warnings=[*self._model.warnings, *remarks, *found.warnings])
+
     def fit(
         self, samples: int = 4000, *, seed: int = 0, vary: Sequence[str] | None = None, particles: int | None = None
     ) -> pd.DataFrame:
-        """Draw `samples` rows from the posterior given the model's `targets`, and return them with their results.
+        """Draw `samples` rows from the posterior given the `observations` and `targets`, with their results.
 
         `vary` names the parameters to fit, and `particles` is the size of each sequential Monte Carlo run. If there is
         no posterior, an InputError says why.
         """
         import pandas as pd
 
-        from tbsweep.study.config import posterior_rows
+        from tbsweep.study.fits import planned_fit
+        from tbsweep.sweeps.methods.fit.posterior import posterior
 
-        found, remarks = posterior_rows(
-            self._model, self._kernel, seed, samples=samples, vary=vary, particles=particles
-        )
-        for remark in remarks:
+        sweep, remarks = planned_fit(self._model, seed, samples=samples, vary=vary, particles=particles)
+        found = posterior(self._kernel, sweep)
+        for remark in [*remarks, *found.warnings]:
             warnings.warn(remark, stacklevel=2)
-        return self.evaluate(pd.DataFrame(found))
+        return self.evaluate(pd.DataFrame(found.rows))
 
     def _repeat_caveats(self) -> None:
         for caveat in self._model.caveats:

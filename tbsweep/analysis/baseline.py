@@ -11,6 +11,7 @@ from tbsweep.analysis.claims import Finding, check_claim
 from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.analysis.critical_delays import DelayScan
 from tbsweep.analysis.delayed import delay_curves
+from tbsweep.analysis.fitted import BestFit
 from tbsweep.analysis.periodic import season_curves
 from tbsweep.analysis.point import Analysis, Point
 from tbsweep.analysis.scenarios import Comparison, comparison
@@ -49,6 +50,12 @@ class Baseline:
     of_kind: Any  # what only this kind of model has: DelayCurves, SeasonCurves or None
     delay_scans: list[DelayScan]
     comparison: Comparison | None
+    fit: BestFit | None = None  # if `model` holds the values of this best fit, in place of those in its file
+    no_fit: str = ""  # why the best fit failed. The other fields are then about a starting guess, and are not shown.
+
+    @property
+    def warnings(self) -> list[str]:
+        return [self.no_fit] if self.no_fit else [*(self.fit.warnings if self.fit else ()), *self.analysis.warnings]
 
     @property
     def title(self) -> str:
@@ -66,6 +73,8 @@ class Baseline:
     def tables(self) -> dict[str, list[Record]]:
         """Return this model's rows of each result table, by the table's name."""
         analysis = self.analysis
+        if self.no_fit:
+            return {"fits": [{"verdict": "failed"}], "warnings": [{"warning": self.no_fit}]}
         return {
             "baseline": [{"R0_formula": analysis.R0_formula, "bifurcation": analysis.bifurcation} | self.row],
             "parameters": _parameter_rows(self.model),
@@ -77,7 +86,8 @@ class Baseline:
             "cost_effectiveness": analysis.cost_effectiveness,
             "claims": [vars(finding) for finding in self.claims],
             "time_course": _trajectory_rows(self.model, self.trajectory),
-            "warnings": [{"warning": warning} for warning in analysis.warnings],
+            "warnings": [{"warning": warning} for warning in self.warnings],
+            **(self.fit.tables() if self.fit else {}),
             **(self.comparison.tables() if self.comparison else {}),
         }
 

@@ -66,6 +66,19 @@ def analyze(
 
 
 @app.command()
+def fit(
+    model: ModelName,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model with the fitted values.")] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the search.")] = 0,
+) -> None:
+    """Find the parameter values that fit the model's observations and targets best."""
+    from tbsweep.cli.fitting import print_best_fit
+
+    print_best_fit(model, seed, as_json, to)
+
+
+@app.command()
 def expand(model: ModelName) -> None:
     """Print a stratified model with every level written out."""
     from tbsweep.inputs.document import Document

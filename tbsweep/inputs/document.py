@@ -45,6 +45,7 @@ class Document:
         self.warnings = list(warnings)
         self.files: dict[Key, tuple[int, int]] = {}  # the offsets at which each entry `file: …` starts and ends
         self._sections: dict[str, tuple[int, int]] = {}  # likewise for each top-level entry
+        self._spans: dict[Key, tuple[int, int]] = {}  # likewise for the value of each key
         self._origins: Mapping[Key, tuple[Key, str]] = {}
         self._preprocessed = _preprocessed(text)
         self._lines: dict[Key, int] = {}
@@ -74,6 +75,13 @@ class Document:
         old = text[start:end].rstrip()  # A block ends only where the next key begins.
         new = f"{section}: {value}" + "\n" * old.count("\n")
         return (text[:start] + new + text[start + len(old) :]).translate(_UNMASKED)
+
+    def with_scalars(self, texts: Mapping[Key, str]) -> str:
+        """Return the text with other values at these keys. Raise a KeyError for a key that only a merge supplies."""
+        text = self._preprocessed
+        for (start, end), new in sorted({self._spans[key]: new for key, new in texts.items()}.items(), reverse=True):
+            text = text[:start] + new + text[end:]
+        return text.translate(_UNMASKED)
 
     def with_data(self, data: dict[str, Any], origins: Mapping[Key, tuple[Key, str]]) -> "Document":
         """Return a document with expanded `data`, whose errors still point to the lines of this file.
@@ -161,6 +169,7 @@ class Document:
                 raise self.error((*key, name), f"duplicate key, first given on line {first}. Remove or rename one.")
             if key in ((), ("<<",)):
                 self._sections[name] = name_node.start_mark.index, value.end_mark.index
+            self._spans[*key, name] = value.start_mark.index, value.end_mark.index
             if name == "file":
                 self.files[*key, name] = name_node.start_mark.index, value.end_mark.index
             content = self._convert(value, (*key, name))

@@ -38,6 +38,16 @@ def sweep_work(model: str, sweep: str) -> Path:
     return MODELS / model / "sweeps" / sweep
 
 
+def best_fit(model: str) -> Path:
+    """Return the path of a model's best fit, or of the reason why it has none."""
+    return MODELS / model / "best_fit.json"
+
+
+def posterior(model: str, sweep: str) -> Path:
+    """Return the path of a fit's posterior draws, or of the reason why it has none."""
+    return sweep_work(model, sweep) / "posterior.parquet"
+
+
 def sample_table(digest: str) -> Path:
     """Return the path of the stored copy of a user's sample table, which is named by its hash."""
     return INPUTS / f"{digest}.parquet"

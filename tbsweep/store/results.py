@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 from tbsweep.errors import InputError, suggestion
 from tbsweep.language.names import resolve
 from tbsweep.store import layout
+from tbsweep.store.failures import failure_in
 from tbsweep.store.metadata import numerics_version, read_metadata
 from tbsweep.store.where import parse_condition
 from tbsweep.version import NUMERICS_CORRECTIONS
@@ -47,7 +48,11 @@ class Results:
     def sweeps(self) -> list[tuple[str, str]]:
         """The pair (model, sweep) of each sweep that has samples."""
         chunks = (self.folder / layout.SAMPLES).glob(f"*/*/{layout.CHUNK_PATTERN}")
-        return sorted({(path.parent.parent.name, path.parent.name) for path in chunks})
+        return sorted({(path.parent.parent.name, path.parent.name) for path in chunks} - self._failed())
+
+    def _failed(self) -> set[tuple[str, str]]:
+        first_chunks = (self.folder / layout.SAMPLES).glob(f"*/*/{layout.chunk_name(0)}")
+        return {(path.parent.parent.name, path.parent.name) for path in first_chunks if failure_in(path)}
 
     def table(self, name: str, *, model: str | None = None, where: str | None = None) -> pd.DataFrame:
         """Return a table, with the rows of one model or, by default, of all models."""
@@ -92,6 +97,8 @@ def read_table(results: Results, name: str, model: str | None, where: str | None
 
 def chunks_of(results: Results, model: str, sweep: str) -> list[Path]:
     """Return the parquet files of a sweep's samples, in the order of their rows."""
+    if reason := failure_in(results.folder / layout.samples(model, sweep) / layout.chunk_name(0)):
+        raise InputError(f"{results.folder}: there are no samples of {model}/{sweep}. {reason}")
     if (model, sweep) not in results.sweeps:
         known = [f"{a}/{b}" for a, b in results.sweeps]
         raise InputError(

@@ -22,6 +22,10 @@ TABLES = {
     "time_course": "time $compartment value",
     "critical_delays": "$parameter value frequency $becomes",
     "claims": "$where $quantity $set $printed $computed computed_number $verdict $reason $note",
+    "fits": "log_likelihood aic #estimated #data_points $verdict",
+    "best_fit": "$parameter value starting_value $on_bound ?identified",
+    "residuals": "$observation time observed expected residual",
+    "estimates": "$sweep $kind $quantity $scenario best_fit median q025 q975 $note",
     "warnings": "$sweep $warning",
 }
 _TYPES = {"$": pa.string(), "#": pa.int64(), "?": pa.bool_()}

@@ -35,6 +35,7 @@ class Aggregate:
     set: dict[str, float]
     ties: list[str]  # groups, joint distributions and constraints, in words
     records: list[Record]
+    failure: str = ""  # why a fit has no rows
 
     def of(self, kind: type[R]) -> list[R]:
         """Return the records of exactly this class."""
@@ -93,6 +94,11 @@ def aggregate(reader: SampleReader, sweep: Sweep, kernel: Kernel, stored: Path |
         records += regime_warnings(source, counts, [name for name in source.usable if name in indexed])
     varied = {name: str((sweep.axes | sweep.ranges).get(name, "from the table")) for name in sweep.varied}
     return Aggregate(sweep.name, sweep.design, sweep.rows, varied, sweep.fixed, _dependences(sweep), records)
+
+
+def failed(sweep: Sweep, reason: str) -> Aggregate:
+    """Return the statistics of a fit that has no posterior: only the reason, which is also a warning."""
+    return Aggregate(sweep.name, sweep.design, 0, {}, sweep.fixed, [], [SweepWarning(reason)], reason)
 
 
 def _dependences(sweep: Sweep) -> list[str]:

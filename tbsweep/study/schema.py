@@ -82,16 +82,34 @@ else:
     )
 
 
+class ModelEntry(Section):
+    """A model file that stands for several models, such as one for each country."""
+
+    file: str
+    each: dict[str, Annotated[Names, Field(min_length=1)]] = Field(
+        {}, description="For a key of the tables' `where`, the values that each get a model."
+    )
+
+
+Listed = Annotated[
+    Annotated[ModelEntry, Tag("<mapping>")] | Annotated[str, Tag("<scalar>")],
+    Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<scalar>"),
+]
+_LISTED_SCHEMAS = [{"type": "string"}, ModelEntry.model_json_schema()]
+
+
 class ConfigFile(Section):
     """A tbsweep configuration."""
 
     seed: Annotated[Whole, Field(ge=0)] = 0
     models: Annotated[
-        list[str],
-        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-        WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}}),
+        list[Listed],
+        BeforeValidator(lambda value: [value] if isinstance(value, str | dict) else value),
+        WithJsonSchema({"type": ["array", "string", "object"], "items": {"anyOf": _LISTED_SCHEMAS}}),
     ] = Field(min_length=1, description="Paths or patterns relative to this file, or names of shipped models.")
-    sweeps: dict[str, SweepEntry] | None = Field(None, description="Default: a grid, a Sobol and an LHS sweep.")
+    sweeps: dict[str, SweepEntry] | None = Field(
+        None, description="Default: a fit for a model with observations, else a grid, a Sobol and an LHS sweep."
+    )
     chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
     max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +26,7 @@ BYTES_PER_MODEL = 10**7  # This much disk space is allowed for a model's figures
 _CHUNK_SECONDS = 20  # A chunk should take about this long, so that starting and compiling are a small part of its job.
 _TIME_LIMIT_FACTOR = 50  # A hard model on a slow node may take this many times the estimated time.
 _ROWS_PER_PARTICLE = 200  # A fit usually evaluates 40 to 200 rows for each particle.
+_SEARCH_ROWS = 500  # The search for a best fit evaluates about this many rows × parameters².
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class SweepPlan:
     aggregate_minutes: int
     table: str  # the digest of the user's table of samples, or "" if the sweep has none
     replicates: int  # the number of independent replicates of a fit, or 0 if the sweep is not a fit
+    posterior_minutes: int = 0  # This allows for repeating them with the most particles.
 
     @property
     def chunks(self) -> int:
@@ -58,6 +60,7 @@ class ModelPlan:
     memory_mb: int
     minutes: int
     sweeps: dict[str, SweepPlan]
+    search_minutes: int = 0  # the time limit of the best fit, or 0 if the model is not fitted
 
 
 Plan = dict[str, ModelPlan]
@@ -73,6 +76,8 @@ def plan_of(study: Study) -> Plan:
         )
     sizes = {name: len(model.equations) for name, model in study.models.items()}
     plan = {name: ModelPlan(1000 + 10 * size, 10 + size**2 // 50, {}) for name, size in sizes.items()}
+    for name, search in study.searches.items():
+        plan[name] = replace(plan[name], search_minutes=_time_limit(study.models[name], _search_rows(search)))
     jobs = 0
     for (model, name), sweep in study.sweeps.items():
         planned = plan[model].sweeps[name] = _plan_sweep(study, study.models[model], sweep)
@@ -104,6 +109,7 @@ def _plan_sweep(study: Study, model: Model, sweep: Sweep) -> SweepPlan:
     # If the model names no controls, they are chosen when it is derived. Two blank names stand in for them here.
     results = sweep.columns or model.columns.default(model.controls or ["", ""])
     inputs = len(study.tables[sweep.table].schema) if sweep.table else sweep.open_controls or len(sweep.varied)
+    particles_in_all = sweep.replicates * sweep.options.get("most_particles", 0)
     return SweepPlan(
         rows=sweep.rows,
         chunk_rows=chunk_rows,
@@ -113,7 +119,12 @@ def _plan_sweep(study: Study, model: Model, sweep: Sweep) -> SweepPlan:
         aggregate_minutes=10 + sweep.rows * (2 + len(sweep.outputs)) // 10**8,
         table=sweep.table,
         replicates=sweep.replicates,
+        posterior_minutes=_time_limit(model, _search_rows(sweep) + _ROWS_PER_PARTICLE * particles_in_all),
     )
+
+
+def _search_rows(sweep: Sweep) -> int:
+    return _SEARCH_ROWS * len(sweep.ranges) ** 2
 
 
 def _default_chunk_rows(model: Model, sweep: Sweep) -> int:
@@ -136,11 +147,12 @@ def _time_limit(model: Model, rows: int) -> int:
 def _seconds_per_row(model: Model) -> float:
     """Estimate the time of one row on one core, from the number n of compartments.
 
-    The terms are for R0 and the equilibria, the trajectories, the delays and the seasons. Changing a coefficient
-    changes the chunks of existing sweeps, which are then computed again.
+    The terms are for R0 and the equilibria, the trajectories, the data, the delays and the seasons. Changing a
+    coefficient changes the chunks of existing sweeps, which are then computed again.
     """
     n = len(model.equations)
     microseconds = n**2 / (16 if n <= limits.LARGE_MODEL else 8)
     microseconds += 3 * n * (1 + len(model.scenarios)) * bool(model.time_outputs)
+    microseconds += n * sum(len(observation.times) for observation in model.observations.values()) / 4
     microseconds += 12 * n * model.holds("lag") + 150 * n * (model.period is not None)
     return microseconds / 1e6

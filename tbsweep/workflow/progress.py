@@ -21,6 +21,7 @@ from rich.text import Text
 
 from tbsweep.store import layout
 from tbsweep.workflow.cleaning import unplanned_sweeps
+from tbsweep.workflow.failed_fits import failed_fits
 from tbsweep.workflow.jobs import FAILED, REFUSED
 from tbsweep.workflow.plan import BYTES_PER_MODEL
 from tbsweep.workflow.results_folder import ResultsFolder
@@ -98,13 +99,14 @@ class Progress(logging.Handler):
         finally:
             ended.set()
 
-    def report_success(self) -> None:
-        """Print each model's R0, the warnings, the samples that are no longer in use, and the report's path."""
+    def report_success(self) -> int:
+        """Print each model's R0, the warnings, the samples that are no longer in use, and the report's path.
+
+        Every job has succeeded, but a fit may have had no result. Return the exit status, which is then 2.
+        """
         if not self.executes_jobs:
-            return
-        root, plan = self._folder.root, self._folder.plan
-        # Only the files that this run has made, or found up to date, are quoted. Any others may be stale.
-        current = {(self._workdir / file).resolve() for job in self._workflow.dag.jobs for file in job.output}
+            return 0
+        root, plan, current = self._folder.root, self._folder.plan, self._current_files()
 
         def read_rows(table: str) -> list[dict[str, Any]]:
             path = (root / layout.table(table)).resolve()
@@ -112,8 +114,11 @@ class Progress(logging.Handler):
 
         for row in read_rows("baseline"):
             r0 = f"no R0 ({row['status']})" if row["R0"] is None else f"R0 = {row['R0']:.6g}"
-            self.say(f"{row['model']:{max(map(len, plan))}}  {r0}")
+            at_fit = " at the best fit" * (row["model"] in self._folder.study.searches)
+            self.say(f"{row['model']:{max(map(len, plan))}}  {r0}{at_fit}")
+        failures = failed_fits(self._folder, current)
         warnings = [row for row in read_rows("warnings") if row["model"]]  # `follow` has printed the others.
+        warnings = [row for row in warnings if (row["model"], row["warning"]) not in failures]
         for row in warnings[:_MAX_WARNINGS_LISTED]:
             self.say(f"Warning: {row['model']}: {row['warning']}")
         if len(warnings) > _MAX_WARNINGS_LISTED:
@@ -122,6 +127,14 @@ class Progress(logging.Handler):
             self.say(f"No longer in the configuration, but kept: the samples of {kept}. `tbsweep clean` removes them.")
         if (root / layout.REPORT).resolve() in current:
             self.say(f"Report: {self._out / layout.REPORT}")
+        return self.report_failed_fits()
+
+    def report_failed_fits(self) -> int:
+        """Print why fits have no result. Return 2 if there are any, and otherwise 0."""
+        failures = failed_fits(self._folder, self._current_files()) if self.executes_jobs else []
+        for model, reason in failures:
+            self.say(f"Error: {model}: {reason}")
+        return 2 if failures else 0
 
     def report_failures(self) -> int:
         """Print why jobs failed. Return 0 if none did, 2 if the input was at fault in all of them, and otherwise 1."""
@@ -139,6 +152,10 @@ class Progress(logging.Handler):
         if failed:
             self.say("The run stopped. The finished results are kept. Run the same command again to continue.")
         return min((2 if line.startswith(REFUSED) else 1 for _, line in failed), default=0)
+
+    def _current_files(self) -> set[Path]:
+        """Return the files that this run has made, or found up to date. Any others may be stale, and are not quoted."""
+        return {(self._workdir / file).resolve() for job in self._workflow.dag.jobs for file in job.output}
 
     def _report_cost(self) -> None:
         """Print the numbers of rows and jobs that have to be computed, and an upper bound on the disk space."""

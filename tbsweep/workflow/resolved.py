@@ -90,6 +90,8 @@ def contents(study: Study, plan: Plan) -> dict[Path, str]:
         parts[mathematics_file(name)] = ResolvedModel(name, json.dumps(mathematics[name], ensure_ascii=False))
         parts[layout.MODELS / name / "model.jsonl"] = ResolvedModel(name, model.text)
         parts[layout.MODELS / name / "sweeps.jsonl"] = sweeps[name]
+    for name, search in study.searches.items():
+        parts[layout.MODELS / name / "search.jsonl"] = ResolvedSweep(name, mathematics[name], search.to_json(), 0)
     for (name, sweep_name), sweep in study.sweeps.items():
         planned, path = plan[name].sweeps[sweep_name], sweep_file(name, sweep_name)
         parts[path] = ResolvedSweep(name, mathematics[name], sweep.to_json(), planned.chunk_rows)

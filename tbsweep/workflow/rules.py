@@ -49,6 +49,7 @@ class StudyFiles:
         saved_plan = None if workflow.is_main_process else last_plan(self._root)
         self._plan: Plan = saved_plan or self._read_study(config)
         self.models = list(self._plan)
+        self.fitted = [name for name, model in self._plan.items() if model.search_minutes]
         self.latex_per_model = tables.latex_per_model(self.models)
         self.job = JobCommand(self._root)
 
@@ -98,6 +99,10 @@ class StudyFiles:
 
         return files
 
+    def is_fitted(self, wildcards: Wildcards) -> bool:
+        """Return whether the model is analysed and swept at its best fit."""
+        return bool(self._model(wildcards).search_minutes)
+
     def needs_sweeps(self, wildcards: Wildcards) -> bool:
         """Return whether the figure has to wait for the model's samples."""
         return needs_sweeps(wildcards.figure)
@@ -141,9 +146,9 @@ class StudyFiles:
             self.prepared[2].install()
 
     def on_success(self) -> None:
-        """Print the main results at the end of a plain `snakemake` run."""
-        if self._folder and not self.prepared:
-            self._progress.report_success()
+        """Print the main results at the end of a plain `snakemake` run, which fails if a fit has."""
+        if self._folder and not self.prepared and (status := self._progress.report_success()):
+            raise SystemExit(status)
 
     def on_error(self) -> None:
         """Print why jobs failed at the end of a plain `snakemake` run."""

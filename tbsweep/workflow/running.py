@@ -54,7 +54,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
         progress, interrupts = Progress(terminal, out), Interrupts()
         StudyFiles.prepared = folder, progress, interrupts
         if any(map(_PRINTING_OPTIONS.match, arguments)):
-            return 0 if args_to_api(settings, parser) else progress.report_failures() or 1
+            return progress.report_failed_fits() if args_to_api(settings, parser) else progress.report_failures() or 1
         folder.check()  # Check now, because Snakemake creates the folder when it starts.
         succeeded = False
         with suppress(KeyboardInterrupt), _redirect_output(log), progress.live_display():
@@ -66,8 +66,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
         if succeeded:
             if not progress.jobs:
                 progress.say("Nothing to do: the results are up to date.")
-            progress.report_success()
-            return 0
+            return progress.report_success()
         if not (status := progress.report_failures()):
             log.seek(0)
             before, _, after = log.read().decode(errors="replace").partition("Building DAG of jobs...")

@@ -16,11 +16,37 @@ rule derive:
         "{params.job} models.derive --model {input.model:q} --out {output:q} > {log:q} 2>&1"
 
 
+rule best_fit:
+    """Maximize the likelihood of a model with observations, and give its equations those parameter values."""
+    input:
+        model=resolved(MODEL + "/mathematics.jsonl"),
+        search=resolved(MODEL + "/search.jsonl"),
+        equations=rules.derive.output,
+    output:
+        fit=MODEL + "/best_fit.json",
+        equations=MODEL + "/fitted_equations.jsonl",
+    log:
+        MODEL + "/best_fit.log",
+    resources:
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.model_resource("search_minutes"),
+    params:
+        job=study.job,
+    shell:
+        "{params.job} models.best_fit --model {input.model:q} --search {input.search:q} --equations {input.equations:q}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+# The equations with the model's baseline values, which for a model with observations are its best fit.
+BASELINE_EQUATIONS = branch(study.is_fitted, then=rules.best_fit.output.equations, otherwise=rules.derive.output[0])
+
+
 rule analyse:
     """Compute R0, thresholds, equilibria, bifurcations and the trajectory at the baseline, and check the claims."""
     input:
         model=resolved(MODEL + "/model.jsonl"),
-        equations=rules.derive.output,
+        equations=BASELINE_EQUATIONS,
+        fit=branch(study.is_fitted, then=rules.best_fit.output.fit),
         code=resolved(WORK + "/code/analysis.jsonl"),
     output:
         MODEL + "/baseline.json",
@@ -33,5 +59,5 @@ rule analyse:
     params:
         job=study.job,
     shell:
-        "{params.job} models.analyse --model {input.model:q} --equations {input.equations:q}"
+        "{params.job} models.analyse --model {input.model:q} --equations {input.equations:q} --fit {input.fit:q}"
         " --out {output:q} > {log:q} 2>&1"

@@ -84,6 +84,28 @@ rule plot_sweeps:
         " --out {output:q} > {log:q} 2>&1"
 
 
+rule plot_fits:
+    """Draw the figure that compares the fitted models."""
+    input:
+        study=resolved(WORK + "/study.jsonl"),
+        baselines=expand(rules.analyse.output[0], model=study.fitted),
+        aggregates=for_each_sweep(rules.aggregate.output[0]),
+        code=resolved(WORK + "/code/figures.jsonl"),
+    output:
+        directory(WORK + "/study_figures"),
+    log:
+        WORK + "/plot_fits.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} publishing.plot_fits --baselines {input.baselines:q} --aggregates {input.aggregates:q}"
+        " --out {output:q} > {log:q} 2>&1"
+
+
+STUDY_FIGURES = rules.plot_fits.output if len(study.fitted) > 1 else []
+
+
 rule figure:
     """Make one figure that is asked for by its file name."""
     input:
@@ -106,6 +128,7 @@ rule figures:
     input:
         for_each_model(rules.plot_model.output[0]),
         for_each_model(rules.plot_sweeps.output[0]),
+        STUDY_FIGURES,
         study.known_figures,
 
 
@@ -117,6 +140,7 @@ rule report:
         aggregates=for_each_sweep(rules.aggregate.output[0]),
         model_figures=for_each_model(rules.plot_model.output[0]),
         sweep_figures=for_each_model(rules.plot_sweeps.output[0]),
+        study_figures=STUDY_FIGURES,
         code=resolved(WORK + "/code/report.jsonl"),
     output:
         "<results>/report.html",
@@ -128,4 +152,4 @@ rule report:
     shell:
         "{params.job} publishing.report --study {input.study:q} --baselines {input.baselines:q}"
         " --aggregates {input.aggregates:q} --figures {input.model_figures:q} {input.sweep_figures:q}"
-        " --out {output:q} > {log:q} 2>&1"
+        " {input.study_figures:q} --out {output:q} > {log:q} 2>&1"

@@ -1,5 +1,5 @@
 rule fit:
-    """Run one of the independent replicates of a fit to the model's targets."""
+    """Run one of the independent replicates of a fit."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
         equations=rules.derive.output,
@@ -18,27 +18,30 @@ rule fit:
 
 
 rule posterior:
-    """Check that a fit's replicates agree, and draw the sweep's rows from them."""
+    """Check that a fit's replicates agree, repeat them with more particles if not, and draw the sweep's rows."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
+        equations=rules.derive.output,
         replicates=expand(rules.fit.output[0], replicate=study.replicates, allow_missing=True),
     output:
         SWEEP + "/posterior.parquet",
     log:
         SWEEP + "/posterior.log",
-    localrule: True
+    resources:
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.sweep_resource("posterior_minutes"),
     params:
         job=study.job,
     shell:
-        "{params.job} sweeps.posterior --sweep {input.sweep:q} --replicates {input.replicates:q}"
-        " --out {output:q} > {log:q} 2>&1"
+        "{params.job} sweeps.posterior --sweep {input.sweep:q} --equations {input.equations:q}"
+        " --replicates {input.replicates:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule sample:
     """Generate the parameter values of one chunk of a sweep, and compute their result columns."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
-        equations=rules.derive.output,
+        equations=BASELINE_EQUATIONS,
         stored=study.stored_rows(rules.posterior.output[0]),
     output:
         temp(SWEEP + "/part-{chunk,[0-9]+}.parquet"),
@@ -74,7 +77,7 @@ rule aggregate:
     """Compute a sweep's summary and its global sensitivity indices, reading the samples block by block."""
     input:
         sweep=resolved(SWEEP + "/sweep.jsonl"),
-        equations=rules.derive.output,
+        equations=BASELINE_EQUATIONS,
         stored=study.stored_rows(rules.posterior.output[0]),
         samples=rules.gather.output,
         code=resolved(WORK + "/code/indices.jsonl"),

@@ -13,6 +13,7 @@ from tbsweep.output.figures import (
     cost_effectiveness,
     delayed,
     equilibria,
+    fits,
     flow_diagram,
     periodic,
     thresholds,
@@ -27,6 +28,8 @@ _KINDS = {"autonomous": autonomous, "delayed": delayed, "periodic": periodic}
 
 def model_plots(baseline: Baseline) -> Iterator[Plot]:
     """Yield the figures of a model at its baseline parameter values. They need no sweep."""
+    if baseline.no_fit:
+        return
     kind = _KINDS[baseline.kind]
     for module in (flow_diagram, thresholds, kind, equilibria, by_level, cost_effectiveness):
         yield from module.plots(baseline)
@@ -37,4 +40,7 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
     """Yield the figures of a model's sweeps, given the summary statistics (the aggregate) of each sweep."""
     from tbsweep.output.figures import sweeps  # Only these figures need seaborn, which takes a second to import.
 
+    if baseline.no_fit:
+        return
+    yield from fits.plots(baseline, aggregates)
     yield from sweeps.plots(baseline, aggregates, allow_log_time=_KINDS[baseline.kind].ALLOWS_LOG_TIME)

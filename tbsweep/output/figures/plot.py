@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LIST = "figures.json"  # the index file of a folder of figures
+COMPARISON = "fitted_models"  # the name of the figure that compares several models, and of its place
 _BASELINE_PREFIXES = (
     *("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course"),
     *("delay_", "levels_", "output_", "endemic_by_", "series"),

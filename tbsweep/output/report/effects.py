@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.levels import without_levels
@@ -11,6 +12,7 @@ from tbsweep.language.expressions import ZERO, summands
 from tbsweep.model.simulation import BASELINE
 from tbsweep.output.report.sentences import figure
 from tbsweep.study.aggregate import Aggregate
+from tbsweep.study.estimates import posterior_sweep
 from tbsweep.sweeps.statistics.over_time import SweptEffect
 
 _PREFERRED_DESIGNS = ("fit", "table", "lhs", "sobol")  # Intervals are quoted from the first of these that was run.
@@ -18,8 +20,13 @@ _MAX_SENTENCES = 4
 _UNCHANGED = 1e-5  # A smaller relative difference could be the integrator's error.
 
 
-def quoted_sweep(aggregates: Sequence[Aggregate]) -> Aggregate | None:
-    """Choose the sweep whose medians and intervals are quoted, among those that override no parameter value."""
+def quoted_sweep(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Aggregate | None:
+    """Choose the sweep whose medians and intervals are quoted, among those that override no parameter value.
+
+    For a fitted model that is its posterior. Its other sweeps draw from the priors, which ignore the data.
+    """
+    if baseline.fit:
+        aggregates = [part for part in aggregates if part is posterior_sweep(baseline, aggregates)]
     found = [part for part in aggregates if not part.set and any(row.samples for row in part.of(SweptEffect))]
     return min(found, key=lambda part: (*_PREFERRED_DESIGNS, part.design).index(part.design), default=None)
 
@@ -28,10 +35,11 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     """Return one sentence for each scenario's effect on the main output, and one on the source of the numbers."""
     if not baseline.comparison:
         return []
-    model, sweep = baseline.model, quoted_sweep(aggregates)
+    model, sweep = baseline.model, quoted_sweep(baseline, aggregates)
     rows: Sequence[Effect | SweptEffect] = baseline.comparison.effects
     if sweep:
         rows = [row for row in sweep.of(SweptEffect) if row.samples]
+        rows = [_at_best_fit(row) for row in rows if row.difference is not None] if baseline.fit else rows
     rows = [
         row
         for row in rows
@@ -43,7 +51,18 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     rows = [row for row in rows if row.output == output][:_MAX_SENTENCES]
     is_burden = output in baseline.comparison.burdens
     sentences = [_effect_sentence(model, row, is_burden) if model.scenarios else _value_sentence(row) for row in rows]
-    return [*sentences, _basis(model, sweep, rows)]
+    return [*sentences, _basis_of_fit(sweep) if baseline.fit else _basis(model, sweep, rows)]
+
+
+def _at_best_fit(row: SweptEffect) -> SweptEffect:
+    """Return the row with the best fit's numbers in the place of the medians, which the sentences quote."""
+    return replace(
+        row, median=row.value, difference_median=row.difference, relative_difference_median=row.relative_difference
+    )
+
+
+def _basis_of_fit(sweep: Aggregate | None) -> str:
+    return f"These numbers are at the best fit{', with intervals from the posterior' * bool(sweep)}."
 
 
 def _rank(model: Model, output: str) -> tuple[bool, ...]:

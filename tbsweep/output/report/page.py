@@ -8,7 +8,7 @@ import base64
 import io
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
@@ -26,6 +26,7 @@ from tbsweep.language.expressions import Expr
 from tbsweep.language.parser import parse
 from tbsweep.output.figures.plot import Saved
 from tbsweep.output.report import decisions, effects, sentences, worked_derivation
+from tbsweep.output.report.fit import FitAccount, account, interval_of
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
 
@@ -49,7 +50,17 @@ class Chapter:
     @property
     def warnings(self) -> list[str]:
         of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
-        return self.baseline.analysis.warnings + of_sweeps
+        return self.baseline.warnings + of_sweeps
+
+    @cached_property
+    def fitted(self) -> FitAccount | None:
+        return account(self.baseline, self.aggregates)
+
+    def heading(self, chapters: Sequence["Chapter"]) -> str:
+        """Return the model's title, after its name if other chapters have the same title, as those of `each` do."""
+        title = self.baseline.title
+        is_shared = sum(other.baseline.title == title for other in chapters) > 1
+        return f"{self.baseline.model.name}: {title}" if is_shared else title
 
     @cached_property
     def with_indices(self) -> Callable[[Expr], Expr]:
@@ -120,16 +131,24 @@ def environment() -> Environment:
     }
     found.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
     found.globals["decisions"] = decisions
+    found.globals["fit_interval"] = interval_of
     return found
 
 
-def render(chapters: list[Chapter], seed: int, warnings: list[str]) -> str:
-    """Return the HTML of the whole report. `warnings` are those that belong to no single model."""
+def render(chapters: list[Chapter], seed: int, warnings: list[str], figures: Sequence[Saved] = ()) -> str:
+    """Return the HTML of the whole report. `warnings` and `figures` are those that belong to no single model."""
     versions = {"tbsweep": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "sympy", "SALib", "pyarrow")
     }
     return (
         environment()
         .get_template("page.html")
-        .render(chapters=chapters, seed=seed, warnings=warnings, versions=versions, format_version=FORMAT_VERSION)
+        .render(
+            chapters=chapters,
+            seed=seed,
+            warnings=warnings,
+            shared_figures=figures,
+            versions=versions,
+            format_version=FORMAT_VERSION,
+        )
     )

@@ -8,9 +8,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from tbsweep.inputs.tables.headers import listing
 from tbsweep.model.status import Status
 
 if TYPE_CHECKING:
+    from tbsweep.analysis.fitted import BestFit
     from tbsweep.analysis.point import Analysis
 
 _AT_THRESHOLD = 1e-9  # An R0 this near to 1 differs from it only by rounding error.
@@ -114,6 +116,16 @@ def outputs_state(analysis: Analysis) -> str:
         return "At the endemic state, which is not stable"
     several = sum(e.kind == "endemic" and e.stability == "stable" for e in analysis.equilibria) > 1
     return "At the stable endemic state" + " with the most infected" * several
+
+
+def verdict_sentence(fit: BestFit) -> str:
+    """Say whether a model fits its observations, and name those that it does not."""
+    names = listing([part.name for part in fit.observations if part.verdict == fit.verdict])
+    if fit.verdict == "does_not_fit":
+        return f"The model does not fit the data of {names}. Do not rely on its estimates or its projections."
+    if fit.verdict == "systematic_errors":
+        return f"The model misses a pattern in the data of {names}. Treat its estimates and projections with caution."
+    return "The model fits the data, within their stated uncertainty. That does not prove its structure right."
 
 
 def capital(text: str) -> str:

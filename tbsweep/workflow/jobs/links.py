@@ -9,7 +9,7 @@ import json
 from pathlib import Path
 
 from tbsweep.errors import InputError, suggestion
-from tbsweep.output.figures.plot import listed
+from tbsweep.output.figures.plot import COMPARISON, listed
 from tbsweep.store import layout
 from tbsweep.store.files import link, write_text
 
@@ -39,6 +39,15 @@ def link_figures(root: Path, model: str, group: str, drawn: Path) -> None:
     entries = [{"name": saved.name} for saved in listed(drawn)]
     write_text(root / layout.LINKED / model / f"{group}.json", json.dumps(entries))
     for path in linked_figures(root, model, group):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
+        link(drawn / path.name, path)
+
+
+def link_comparison(root: Path, drawn: Path) -> None:
+    """Link the figure that compares the fitted models into figures/ itself, since it belongs to no single model."""
+    for suffix in FIGURE_SUFFIXES:
+        path = root / layout.FIGURES / f"{COMPARISON}.{suffix}"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.unlink(missing_ok=True)
         link(drawn / path.name, path)

@@ -17,8 +17,11 @@ from tbsweep.output.figures.plot import listed
 from tbsweep.store import typed_json
 from tbsweep.store.tables import as_table
 from tbsweep.study.aggregate import Aggregate
+from tbsweep.study.estimates import estimates
 from tbsweep.workflow import resolved
-from tbsweep.workflow.jobs.links import link_figures
+from tbsweep.workflow.jobs.links import link_comparison, link_figures
+
+_NO_FIT_TEX = "% The fit of this model failed, so it has no results.\n"
 
 
 def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list[Path]) -> None:
@@ -37,8 +40,10 @@ def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list
         for keys, part in [({}, baseline.tables()), *(({"sweep": each.sweep}, each.tables) for each in sweeps)]:
             for name, rows in part.items():
                 records[name] += [{"model": model} | keys | row for row in rows]
+        records["estimates"] += [{"model": model} | vars(row) for row in estimates(baseline, sweeps)]
         if f"working_{model}.tex" in wanted:
-            texts |= {f"{kind}_{model}.tex": text for kind, text in latex.model_tables(baseline).items()}
+            written = latex.model_tables(baseline).items()
+            texts |= {f"{kind}_{model}.tex": _NO_FIT_TEX if baseline.no_fit else text for kind, text in written}
     metadata = {"seed": settings.seed, "models": settings.models, "sweeps": settings.sweeps}
     for name in (path.stem for path in out if path.suffix == ".parquet"):
         table = as_table(name, TABLES[name], records[name], metadata)
@@ -68,6 +73,16 @@ def plot_sweeps(root: Path, baseline: Path, aggregates: list[Path], out: Path) -
     link_figures(root, analysis.model.name, "sweeps", out)
 
 
+def plot_fits(root: Path, baselines: list[Path], aggregates: list[Path], out: Path) -> None:
+    """Draw the figure that compares the fitted models into the folder `out`, and link it into figures/."""
+    from tbsweep.output.figures.fits import comparison_plot
+    from tbsweep.output.figures.saving import save_all
+
+    results = (_read_results(baseline, aggregates) for baseline in baselines)
+    save_all([comparison_plot({found.model.name: estimates(found, sweeps) for found, sweeps in results})], out)
+    link_comparison(root, out)
+
+
 def report(study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], out: Path) -> None:
     """Write report.html, with one chapter for each model. `figures` are the folders that the plotting jobs filled."""
     from tbsweep.output.report.page import Chapter, render
@@ -76,7 +91,8 @@ def report(study: Path, baselines: list[Path], aggregates: list[Path], figures: 
     for baseline in baselines:
         drawn = [saved for folder in figures if folder.parent == baseline.parent for saved in listed(folder)]
         chapters.append(Chapter(*_read_results(baseline, aggregates), drawn))
-    out.write_text(render(chapters, settings.seed, settings.warnings), encoding="utf-8", newline="")
+    shared = [saved for folder in figures if folder.parent == study.parent for saved in listed(folder)]
+    out.write_text(render(chapters, settings.seed, settings.warnings, shared), encoding="utf-8", newline="")
 
 
 def _read_results(baseline: Path, aggregates: Iterable[Path] = ()) -> tuple[Baseline, list[Aggregate]]:

@@ -17,6 +17,7 @@ from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.model.equations import Equations
 from tbsweep.store import layout
+from tbsweep.store.failures import failure_in, write_failure
 from tbsweep.store.samples import SampleReader, write_chunk
 from tbsweep.sweeps.evaluation import fixed_values, sample_tables
 from tbsweep.sweeps.methods import rows_of
@@ -24,22 +25,26 @@ from tbsweep.workflow import resolved
 
 
 def fit(sweep: Path, equations: Path, replicate: int, out: Path) -> None:
-    """Run one of the independent replicates of a fit to the model's targets."""
-    from tbsweep.sweeps.methods.fit.fitting import write_replicate
+    """Run one of the independent replicates of a fit."""
+    from tbsweep.sweeps.methods.fit.files import write_replicate
 
     kernel, design, _ = _load(sweep, equations)
     write_replicate(kernel, design, replicate, out, progress=partial(print, flush=True))
 
 
-def posterior(sweep: Path, replicates: list[Path], out: Path) -> None:
-    """Check that the replicates of a fit agree, and draw the sweep's parameter values from them."""
-    from tbsweep.sweeps.methods.fit.fitting import write_posterior
+def posterior(sweep: Path, equations: Path, replicates: list[Path], out: Path) -> None:
+    """Check that the replicates of a fit agree, repeat them with more particles if not, and draw the sweep's rows."""
+    from tbsweep.sweeps.methods.fit.files import write_posterior
 
-    write_posterior(Sweep.from_json(resolved.read(sweep, resolved.ResolvedSweep).sweep), replicates, out)
+    kernel, design, _ = _load(sweep, equations)
+    write_posterior(kernel, design, replicates, out, progress=partial(print, flush=True))
 
 
 def sample(sweep: Path, equations: Path, stored: Path | None, chunk: int, threads: int, out: Path) -> None:
     """Compute the rows of one chunk, and write them as parquet, with the model and the sweep as metadata."""
+    if reason := failure_in(stored):
+        write_failure(out, reason)
+        return
     kernel, design, settings = _load(sweep, equations)
     row_numbers = range(design.rows)[chunk * settings.chunk_rows :][: settings.chunk_rows]
     metadata = {
@@ -55,11 +60,14 @@ def sample(sweep: Path, equations: Path, stored: Path | None, chunk: int, thread
 
 def aggregate(sweep: Path, equations: Path, stored: Path | None, samples: Path, out: Path) -> None:
     """Write the summary and the global sensitivity indices of the chunks in the folder `samples`."""
-    from tbsweep.study.aggregate import aggregate
+    from tbsweep.study.aggregate import aggregate, failed
 
     kernel, design, _ = _load(sweep, equations)
-    reader = SampleReader(sorted(samples.glob(layout.CHUNK_PATTERN)), design.rows)
-    result = aggregate(reader, design, kernel, stored)
+    if reason := failure_in(stored):
+        result = failed(design, reason)
+    else:
+        reader = SampleReader(sorted(samples.glob(layout.CHUNK_PATTERN)), design.rows)
+        result = aggregate(reader, design, kernel, stored)
     out.write_text(json.dumps(result.to_json(), default=lambda array: array.tolist()), encoding="utf-8")
 
 

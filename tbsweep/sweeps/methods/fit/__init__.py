@@ -1,8 +1,8 @@
 """Bayesian calibration as a sweep design: its rows are draws from the posterior distribution of the parameters.
 
-The priors are the parameters' ranges, and the likelihood comes from the model file's `targets`. Separate jobs draw the
-rows by sequential Monte Carlo (fitting.py) and store them. This file plans the fit, and afterwards compares the
-posterior with the priors and the targets. The rows also get the given-data sensitivity indices.
+The priors are the parameters' ranges, and the likelihood comes from the model file's `observations` and `targets`.
+Separate jobs draw the rows by sequential Monte Carlo (fitting.py, posterior.py) and store them. This file plans the
+fit, and then compares the posterior with the priors and the data. The rows also get the given-data sensitivity indices.
 """
 
 from collections.abc import Iterator
@@ -18,12 +18,15 @@ from tbsweep.inputs.model import Model
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.inputs.uncertainty.distributions import Distribution
 from tbsweep.sweeps.methods import Design, Option
+from tbsweep.sweeps.methods.fit.predictions import Predicted, predicted
 from tbsweep.sweeps.records import Record, SweepWarning
 from tbsweep.sweeps.source import Source
 from tbsweep.sweeps.statistics.given_data import FirstOrderIndex, PrccIndex, given_data_indices
 from tbsweep.sweeps.statistics.summary import QUANTILES
 
 _MAX_SCATTER_PARAMETERS, _MAX_SCATTER_ROWS = 5, 1500  # A larger scatter plot matrix is not legible.
+_FIRST_PARTICLES = 1024  # for each twelve parameters
+_MOST_PARTICLES = 2**14  # A fit does not raise its own size beyond this, or a quarter of it for a large model.
 _BINS = 40  # the bins of a marginal histogram
 
 
@@ -46,6 +49,7 @@ class Posterior(Record):
     ess: float  # the effective sample size
     r_hat: float
     informed: bool  # whether the posterior differs clearly from the prior
+    particles: int  # in each replicate
 
 
 @dataclass(frozen=True)
@@ -92,14 +96,14 @@ class Fit(Design):
 
     samples = 4000
     options: ClassVar = {
-        "particles": Option(0, "In each replicate of a fit. Default: by its size.", 256, 2**20),
+        "particles": Option(0, "In each replicate of a fit. Default: as many as it needs.", 256, 2**20),
         "replicates": Option(4, "Independent runs of a fit, which must agree.", 2, 100),
     }
     independent = True
-    records = (Posterior, TargetFit, Marginal, Scatter, PrccIndex, FirstOrderIndex)
+    records = (Posterior, TargetFit, Predicted, Marginal, Scatter, PrccIndex, FirstOrderIndex)
 
     def default_parameters(self, model: Model) -> list[str]:
-        _require_targets(model)
+        _require_data(model)
         if not (stated := [name for name, parameter in model.parameters.items() if parameter.given_range]):
             raise InputError(f"a fit needs priors, and no parameter of {model.name} has a `range`. Add one, or `vary`.")
         return stated
@@ -108,16 +112,26 @@ class Fit(Design):
         return self.samples if len(model.equations) <= limits.LARGE_MODEL else self.samples // 4
 
     def planned(self, sweep: Sweep, model: Model) -> Sweep:
-        """Add the targets and the sampler's settings. The default number of particles grows with the parameters."""
-        _require_targets(model)
+        """Add the targets and the sampler's settings. By default a fit starts small, and may grow (posterior.py).
+
+        The workflow holds a fitted model's parameters at their best fit, which a posterior must not depend on. So the
+        sweep itself fixes those that it does not vary, at the values in the model file.
+        """
+        _require_data(model)
         if sweep.samples * len(sweep.ranges) > limits.WHOLE_DESIGN_VALUES:
             raise InputError(f"a fit is limited to {limits.WHOLE_DESIGN_VALUES:,} rows × parameters. Lower `samples`.")
-        usual = 4096 if len(model.equations) <= limits.LARGE_MODEL else 1024
-        particles = sweep.options["particles"] or usual * min(-(-len(sweep.ranges) // 8), 4)
+        most = sweep.options["particles"] or _MOST_PARTICLES // (1 if len(model.equations) <= limits.LARGE_MODEL else 4)
+        particles = sweep.options["particles"] or min(_FIRST_PARTICLES * -(-len(sweep.ranges) // 12), most)
+        left_out = {
+            name: parameter.value
+            for name, parameter in model.parameters.items()
+            if model.observations and parameter.given_range and name not in sweep.ranges
+        }
         return replace(
             sweep,
             uncertainty=replace(sweep.uncertainty, targets=model.uncertainty.targets),
-            options={"particles": particles},
+            fixed=left_out | sweep.fixed,
+            options={"particles": particles, "most_particles": most},
             replicates=sweep.options["replicates"],
             table_parameters={name: name for name in sweep.ranges},
         )
@@ -126,17 +140,19 @@ class Fit(Design):
         yield from _parameters(source)
         for name, distribution in source.sweep.uncertainty.targets.items():
             yield from _target(name, distribution, source.first([name], source.sweep.rows)[0])
+        yield from predicted(source)
         yield from given_data_indices(source, first_order=True)
 
 
-def _require_targets(model: Model) -> None:
-    if not model.uncertainty.targets:
-        raise InputError(f"a fit needs `targets` in the model file, and {model.name} has none.")
+def _require_data(model: Model) -> None:
+    if not (model.uncertainty.targets or model.observations):
+        raise InputError(f"a fit needs `targets` or `observations` in the model file, and {model.name} has neither.")
 
 
 def _parameters(source: Source) -> Iterator[Record]:
     """Yield the fit's warnings, and the records of each fitted parameter."""
-    from tbsweep.sweeps.methods.fit.fitting import prior_rows, read_posterior  # This imports SciPy, which is slow.
+    from tbsweep.sweeps.methods.fit.files import read_posterior  # These import SciPy, which is slow.
+    from tbsweep.sweeps.methods.fit.fitting import prior_rows
 
     assert source.stored
     sweep, posterior = source.sweep, read_posterior(source.stored)
@@ -148,7 +164,9 @@ def _parameters(source: Source) -> Iterator[Record]:
         values, distribution = rows[name], sweep.ranges[name]
         found = dict(zip(QUANTILES, np.quantile(values, list(QUANTILES.values())).tolist(), strict=True))
         mean, sd = float(values.mean()), float(values.std(ddof=1))
-        yield Posterior(name, str(distribution), mean, sd, **found, **vars(diagnostics[name]))
+        yield Posterior(
+            name, str(distribution), mean, sd, **found, **vars(diagnostics[name]), particles=posterior.particles
+        )
         yield (marginal := _marginal(name, values, prior[name], distribution, of_target=False))
         if name in paired:
             yield Scatter(name, marginal.log, values[:_MAX_SCATTER_ROWS].tolist())

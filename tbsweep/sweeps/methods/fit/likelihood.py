@@ -2,10 +2,11 @@
 
 A point has one coordinate for each varied parameter. The normal CDF maps it to the unit cube, and `Space` from there to
 parameter values, so a standard normal point has the prior distribution. The kernel computes the quantity of each
-target, and the likelihood is the product of the targets' densities at those values.
+target, and the likelihood of the observations. The likelihood is the product of that and of the targets' densities.
 
 A target's density is 0 outside its support. There the sampler is guided by the shortfall: the sum of the scaled
-distances from the quantities to the supports of their targets.
+distances from the quantities to the supports of their targets. The same guides it towards a target with tails, whose
+support is cut at ±8 standard deviations unless `whole_tails` is asked for.
 """
 
 from collections import Counter
@@ -16,6 +17,7 @@ from scipy import special
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.sweep import Sweep
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.likelihood import OF_OBSERVATIONS
 from tbsweep.model.columns import Kind
 from tbsweep.model.status import Status
 from tbsweep.sweeps.space import Space, Values
@@ -25,44 +27,66 @@ _DISTANCE_RTOL = 0.01
 
 
 class Likelihood:
-    """The log likelihood of one sweep's targets, and the distance of a point from their supports."""
+    """The log likelihood of the observations and of one sweep's targets, and the distance from their supports."""
 
-    def __init__(self, kernel: Kernel, sweep: Sweep) -> None:
-        self._kernel, self._fixed, self._space = kernel, sweep.fixed, Space(sweep)
+    def __init__(self, kernel: Kernel, sweep: Sweep, *, whole_tails: bool = False) -> None:
+        self.kernel, self.sweep, self._fixed, self._space = kernel, sweep, sweep.fixed, Space(sweep)
         self._targets = sweep.uncertainty.targets
+        self._columns = {name: kernel.column(name) for name in self._targets}
+        if kernel.equations.likelihood and kernel.equations.likelihood.observations:
+            self._columns[OF_OBSERVATIONS.name] = OF_OBSERVATIONS
+        self._whole_tails = whole_tails
         self._scales: list[float] = []
+        # the lowest and the highest value of each target's quantity in the rows that have been scored, (targets, 2)
+        self.reach = np.full((len(self._targets), 2), np.nan)
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the shortfall and the log likelihood, each (rows,), at `points` of the shape (parameters, rows).
 
         The log likelihood is 0 where the shortfall is positive. The shortfall is infinite in a row that breaks a
-        constraint or has no value for a target.
+        constraint, has no value for a target, or cannot give the observations.
         """
-        results = self.results(self.parameters(points))
-        distances = [target.beyond(results[name]) for name, target in self._targets.items()]
+        return self.scored(self.results(self.parameters(points)))
+
+    def scored(self, results: Values) -> tuple[Floats, Floats]:
+        """Return the shortfall and the log likelihood from what `results` has returned."""
+        rows = len(next(iter(results.values())))
+        for ends, name in zip(self.reach, self._targets, strict=True):
+            ends[:] = np.fmin.reduce(results[name], initial=ends[0]), np.fmax.reduce(results[name], initial=ends[1])
+        distances = self._distances(results)
         # Each distance is scaled by the median of its positive values in the first call, which samples the prior.
         self._scales = self._scales or [
             float(np.median(distance[distance > 0])) if (distance > 0).any() else 1.0 for distance in distances
         ]
-        shortfall = np.sum([distance / scale for distance, scale in zip(distances, self._scales, strict=True)], axis=0)
-        met, log_likelihood = shortfall == 0, np.zeros(len(shortfall))
+        scaled = (distance / scale for distance, scale in zip(distances, self._scales, strict=True))
+        shortfall = sum(scaled, np.zeros(rows))
+        met, log_likelihood = shortfall == 0, np.zeros(rows)
         log_likelihood[met] = sum(target.log_density(results[name][met]) for name, target in self._targets.items())
+        if OF_OBSERVATIONS.name in results:
+            log_likelihood[met] += results[OF_OBSERVATIONS.name][met]
         invalid = np.isnan(shortfall) | ~np.isfinite(log_likelihood)
         return np.where(invalid, np.inf, shortfall), np.where(invalid, 0.0, log_likelihood)
 
     def parameters(self, points: Floats) -> Values:
         """Convert standard normal points, of the shape (parameters, rows), to parameter values."""
-        return self._space.unconstrained(dict(zip(self._space.ranges, special.ndtr(points), strict=True)))
+        return self.quantiles(special.ndtr(points))
+
+    def quantiles(self, unit: Floats) -> Values:
+        """Convert points of the unit cube, of the shape (parameters, rows), to parameter values."""
+        return self._space.unconstrained(dict(zip(self._space.ranges, unit, strict=True)))
 
     def results(self, values: Values) -> Values:
-        """Compute the quantity of each target. It is NaN where it has no value or a constraint is broken."""
+        """Compute the quantity of each target, and then the log likelihood of the observations, if there are any.
+
+        Each is NaN where it has no value or a constraint is broken.
+        """
         allowed = self._space.allowed(values)
         given = self._fixed | {name: column[allowed] for name, column in values.items()}
-        table = self._kernel.evaluate(given, int(allowed.sum()), list(self._targets))
-        results = {name: np.full(len(allowed), np.nan) for name in self._targets}
+        table = self.kernel.evaluate(given, int(allowed.sum()), list(self._columns.values()))
+        results = {name: np.full(len(allowed), np.nan) for name in self._columns}
         for name, column in results.items():
             # A column of codes or counts marks a missing value by a negative number.
-            known = np.isfinite(table[name]) if self._kernel.columns[name].kind is Kind.NUMBER else table[name] >= 0
+            known = np.isfinite(table[name]) if self._columns[name].kind is Kind.NUMBER else table[name] >= 0
             column[allowed] = np.where(known, table[name], np.nan)
         return results
 
@@ -72,12 +96,15 @@ class Likelihood:
         values = {name: column[self._space.allowed(values)] for name, column in values.items()}
         results = self.results(values)
         if absent := [name for name, column in results.items() if np.isnan(column).all()]:
-            statuses = self._kernel.evaluate(self._fixed | values, len(results[absent[0]]), absent[:1])["status"]
+            column = self._columns[absent[0]]
+            statuses = self.kernel.evaluate(self._fixed | values, len(results[absent[0]]), [column])["status"]
             status = Status(Counter(statuses.tolist()).most_common(1)[0][0])
-            cause = f"{status.reason} ({status.name})" if status else self._kernel.columns[absent[0]].absent
+            cause = f"{status.reason} ({status.name})" if status else column.absent
+            if column is OF_OBSERVATIONS:
+                return f"no values within the ranges can give the observations: {cause}."
             return f"no sample meets the target {absent[0]}, which has no value on any: {cause}."
-        best = {name: column[:1] for name, column in results.items()}
-        distances = np.array([target.beyond(best[name])[0] for name, target in self._targets.items()]) / self._scales
+        best = {name: results[name][:1] for name in self._targets}
+        distances = np.ravel(self._distances(best)) / self._scales
         negligible = _DISTANCE_RTOL * distances.max()
         unmet = [name for name, distance in zip(best, distances, strict=True) if not distance < negligible]
         named = " and ".join(f"{name} ({self._targets[name]})" for name in unmet)
@@ -86,3 +113,12 @@ class Likelihood:
             f"no sample meets the target{'s' * (len(unmet) > 1)} {named}{others and ' together with '}{others}. "
             f"The nearest gives {', '.join(f'{name} = {value[0]:.4g}' for name, value in best.items())}."
         )
+
+    def _distances(self, results: Values) -> list[Floats]:
+        """Return the distance of each target's quantity from its support."""
+        return [
+            np.abs(results[name] - results[name].clip(target.low, target.high))
+            if self._whole_tails and target.has_tails
+            else target.beyond(results[name])
+            for name, target in self._targets.items()
+        ]

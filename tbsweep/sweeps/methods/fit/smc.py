@@ -102,6 +102,7 @@ class Sampler:
     def __init__(self, score: Score, dimensions: int, count: int, generator: np.random.Generator) -> None:
         self._score, self._generator, self._count = score, generator, count
         self.evaluations = 0
+        self.log_evidence = 0.0  # the log of the likelihood's mean over the prior, once `run` has ended
         self._particles = self._scored(generator.standard_normal((dimensions, count)))
         self._stage, self._step = _Stage(), 0.5
         self._parents: list[NDArray[np.intp]] = []
@@ -139,6 +140,7 @@ class Sampler:
     def _resample(self, log_weights: Floats) -> None:
         """Resample the particles in proportion to their weights, by systematic resampling (Kitagawa 1996)."""
         cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
+        self.log_evidence += float(log_weights.max() + np.log(cumulative[-1] / self._count))
         positions = (self._generator.random() + np.arange(self._count)) / self._count
         self._parents.append(np.searchsorted(cumulative / cumulative[-1], positions, "right"))
         self._particles = self._particles[self._parents[-1]]
