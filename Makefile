@@ -38,7 +38,7 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.figures
 
 schemas: .venv/.with-sbml
-	$(BIN)/python -m tbsweep.study.json_schemas workflow/schemas
+	$(BIN)/python -m tbsweep.study.schema workflow/schemas
 
 $(BIN)/python:
 	@"$(PYTHON)" -c "import sys; sys.exit(sys.version_info < (3, 11))" \
