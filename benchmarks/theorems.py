@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.theorems [MODEL.yaml ...]
 
 The default models are the shipped ones and those of tests/models/published. The disease-free state is judged at
-R0 = 0.7, since it is plainly unstable at 2, and the endemic state wherever there is one. The times are processor seconds
+R0 = 0.7, since it is plainly unstable at 2, and the endemic state wherever there is one. The times are CPU seconds
 for all five theorems of a point, without the derivation of the model.
 """
 
