@@ -27,6 +27,7 @@ from tbsweep.kernel.evaluation import Kernel
 from tbsweep.model.status import STATUS
 from tbsweep.store import results as stored
 from tbsweep.store import rows
+from tbsweep.theorems.theorem import SECONDS, Theorem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,17 +103,38 @@ class Model:
 
         return Figures(model_plots(baseline(self._point(values, **more))))
 
+    def prove(
+        self, values: Mapping[str, float] | None = None, /, *, seconds: float = SECONDS, **more: float
+    ) -> dict[str, Theorem | None]:
+        """Prove or refute positivity, boundedness, existence and global stability, and return the verdicts by key.
+
+        Parameter values can be given as in `analyze`. A theorem is "open" if it needs more than `seconds` of processor
+        time. `endemic_global` is None if there is no endemic state.
+        """
+        from tbsweep.theorems.prover import Prover
+
+        if not isinstance(seconds, int | float) or not 0 < seconds < 1e6:
+            raise InputError(f"the seconds for each theorem must be a positive number below a million, not {seconds}.")
+        model = self._with_values(values, more)
+        return Prover(model, lambda: self._derived(model)[1], seconds).theorems()
+
     def _point(self, values: Mapping[str, float] | None, /, **more: float) -> Point:
+        model = self._with_values(values, more)
+        return Point(model, *self._derived(model))
+
+    def _with_values(self, values: Mapping[str, float] | None, more: Mapping[str, float]) -> described.Model:
         try:
             if values is not None and not hasattr(values, "keys"):
                 raise InputError("give the values by name, as in analyze(beta=2).")
-            model = self._model.with_values({**({} if values is None else values), **more})
+            return self._model.with_values({**({} if values is None else values), **more})
         except InputError as error:
             raise InputError(f"{self._model.path}: {error}") from None
+
+    def _derived(self, model: described.Model) -> tuple[Derivation, Kernel]:
         if self._can_reuse_derivation(model.values):
-            return Point(model, self._derivation, self._kernel)
+            return self._derivation, self._kernel
         derivation = Derivation(model)
-        return Point(model, derivation, Kernel(derivation.equations()))
+        return derivation, Kernel(derivation.equations())
 
     def evaluate(self, samples: pd.DataFrame, *, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Return the samples with `status` and the result columns added.

@@ -14,6 +14,7 @@ PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 STAGES = re.findall(r"^\| `(\w+)/` \|", PAGE, re.MULTILINE)
 HOMES = {"sympy": "derive", "matplotlib": "output", "seaborn": "output", "snakemake": "workflow", "libsbml": "sbml"}
 HOMES |= {"llvmlite": "compiled"}
+SHARES_WITH = {"theorems": "derive"}  # a second home for the libraries of another stage
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -49,7 +50,7 @@ def test_a_stage_imports_only_earlier_ones(stage):
     own = (found for module, found in IMPORTS.items() if f"{module}.".startswith(f"tbsweep.{stage}."))
     imported = {name.removeprefix("tbsweep.").split(".")[0] for name in set().union(*own)}
     assert imported & set(STAGES[STAGES.index(stage) + 1 :]) == set()
-    assert {HOMES[name] for name in imported & set(HOMES)} <= {stage}
+    assert {HOMES[name] for name in imported & set(HOMES)} <= {stage, SHARES_WITH.get(stage)}
 
 
 def test_no_files_import_each_other():
@@ -61,6 +62,12 @@ def test_the_solvers_of_delays_and_seasons_are_reached_only_through_the_protocol
     for folder in ("tbsweep.kernel.delayed", "tbsweep.kernel.periodic"):
         users = [module for module, found in IMPORTS.items() if any(name.startswith(folder) for name in found)]
         assert [module for module in users if folder.rpartition(".")[2] not in module.split(".")] == []
+
+
+def test_the_checker_of_proofs_shares_no_code_with_the_search():
+    assert [name for name in IMPORTS["tbsweep.theorems.checker"] if name.startswith("tbsweep")] == []
+    users = [module for module, found in IMPORTS.items() if "tbsweep.theorems.checker" in found]
+    assert users == ["tbsweep.theorems.prover"]
 
 
 def test_a_chunk_job_imports_little():

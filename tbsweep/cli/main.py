@@ -11,6 +11,7 @@ import typer
 
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
+from tbsweep.theorems.theorem import SECONDS
 from tbsweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -76,6 +77,22 @@ def fit(
     from tbsweep.cli.fitting import print_best_fit
 
     print_best_fit(model, seed, as_json, to)
+
+
+@app.command()
+def prove(
+    model: ModelName,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    seconds: Annotated[float, typer.Option(metavar="S", help="The processor time for each theorem.")] = SECONDS,
+    to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the certificates and their checker.")] = None,
+) -> None:
+    """Prove or refute positivity, boundedness, existence and global stability."""
+    from tbsweep.cli.proving import print_theorems
+
+    print_theorems(model, set_ or [], as_json, seconds, to)
 
 
 @app.command()
