@@ -11,9 +11,13 @@ from support import build
 
 from tbsweep.algebra.graph import Graph
 from tbsweep.algebra.intervals import TimeEnclosures
+from tbsweep.analysis.periodic import season_curves
+from tbsweep.analysis.point import Point
 from tbsweep.compiled.program import Program
+from tbsweep.derive.derivation import Derivation
 from tbsweep.derive.system import ExpressionReader
 from tbsweep.errors import InputError
+from tbsweep.kernel.evaluation import Kernel
 from tbsweep.language import mathml
 from tbsweep.language.expressions import TIME
 from tbsweep.language.parser import parse
@@ -265,3 +269,13 @@ def test_r0_reads_a_long_table_at_any_time():
     content |= {"definitions": {"b": table}, "start": {"time": 2001.5}, "initial": {"S": 1, "I": 0.1}}
     analysis = build(content | {"outputs": {"later": "at(R0, 2030.25)"}}).analyze()
     assert [analysis.R0, analysis.outputs["later"]] == pytest.approx([3.5 / 2, 4.25 / 2], rel=1e-12)
+
+
+@slow
+def test_weakening_a_short_season_keeps_its_mean():
+    equations = {"S": "1 - S - b*S*I", "I": "b*S*I - g*I"}
+    content = {"period": 1, "equations": equations, "infected": ["I"], "parameters": {"g": 12}}
+    model = build(content | {"definitions": {"b": "10 + 500*step(0.01 - mod(t, 1))"}})._model
+    derivation = Derivation(model)
+    (curve,) = season_curves(Point(model, derivation, Kernel(derivation.equations()))).amplitudes
+    np.testing.assert_allclose(curve.r0, 15 / 12, rtol=1e-7)

@@ -62,12 +62,17 @@ def _along(point: Point, name: str) -> AmplitudeCurve:
 
 def _scaled(point: Point, seasons: Periodic) -> AmplitudeCurve:
     """Replace each rate r(t) by mean + a·(r(t) − mean), and vary the factor a from 0 to 1."""
-    from tbsweep.kernel.periodic.cycles import averaged  # Other kinds of model do not load the periodic solvers.
+    # Other kinds of model do not load the periodic solvers.
+    from tbsweep.kernel.periodic.cycles import ModelPeriodMap, averaged, averaged_between
 
     eq, factors = point.kernel.equations, np.linspace(0, 1, _POINTS)
 
+    mesh = ModelPeriodMap(seasons, [], []).with_mesh(point.kernel.values(point.model.values), 1)
+    breaks = [phase for k in range(mesh["switches"]) if np.isfinite(phase := mesh[f"switch{k}"].item())]
+
     def damped(nodes: list[Node]) -> list[Node]:
-        pairs = zip(nodes, averaged(nodes, seasons), strict=True)
+        means = averaged_between(nodes, seasons, breaks) if breaks else averaged(nodes, seasons)
+        pairs = zip(nodes, means, strict=True)
         return [mean + eq.graph.input("amplitude") * (node - mean) for node, mean in pairs]
 
     weaker = replace(seasons, rates=damped(seasons.rates), new_infections=damped(seasons.new_infections))

@@ -8,6 +8,7 @@ inside the unit circle. P is computed on a mesh that is doubled until the orbit 
 """
 
 from dataclasses import replace
+from operator import mul
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from tbsweep.model.periodicity import Repetition
 from tbsweep.model.status import Codes, Status, flag
 from tbsweep.solvers import linear_algebra
 from tbsweep.solvers.ode.period_map import PeriodMap, refine_mesh
+from tbsweep.solvers.ode.radau import FIRST_STEPS
 
 # Newton's method converges in a few iterations. The rest are for a start at which its steps must be damped.
 _MAX_ITERATIONS = 30
@@ -34,6 +36,7 @@ _ERROR_FLOOR = 1e-6
 _NEUTRAL_TOL = 1e-7
 # The number of evenly spaced times over which a rate is averaged.
 _PHASES = 24
+_GAUSS_POINTS = 4
 
 
 class ModelPeriodMap(PeriodMap):
@@ -178,8 +181,23 @@ def initial_total_constraints(equations: Equations, members: list[int], totals: 
     }
 
 
+def averaged_between(nodes: list[Node], kind: Periodic, breaks: list[float]) -> list[Node]:
+    """Return each expression's mean over one period, by Gauss's rule on each piece between the `breaks`.
+
+    Those are the fractions of the period at which a rate jumps or a pulse needs a point of the mesh.
+    """
+    graph, edges = kind.t.graph, np.union1d(np.linspace(0, 1, FIRST_STEPS + 1), breaks)
+    (places, weights), halves = np.polynomial.legendre.leggauss(_GAUSS_POINTS), np.diff(edges)[:, None] / 2
+    phases, shares = (edges[:-1, None] + halves * (1 + places)).ravel().tolist(), (halves * weights).ravel().tolist()
+    samples = (graph.substitute(nodes, {kind.t: kind.start + phase * kind.period}) for phase in phases)
+    return [
+        graph.sum(map(mul, column, shares)) if len(set(column)) > 1 else column[0]
+        for column in zip(*samples, strict=True)
+    ]
+
+
 def averaged(nodes: list[Node], kind: Periodic) -> list[Node]:
-    """Return each expression's mean over one period, by the midpoint rule."""
+    """Return each expression's mean over one period, by the midpoint rule. That can miss a short season."""
     graph = kind.t.graph
     times = (kind.start + (k + 0.5) / _PHASES * kind.period for k in range(_PHASES))
     columns = zip(*(graph.substitute(nodes, {kind.t: time}) for time in times), strict=True)
