@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
+    from tbsweep.analysis.optimal_control import Optimization
+
 __all__ = ["Analysis", "Model", "Results", "load_model", "open_results"]
 
 
@@ -117,6 +119,16 @@ class Model:
             raise InputError(f"the seconds for each theorem must be a positive number below a million, not {seconds}.")
         model = self._with_values(values, more)
         return Prover(model, lambda: self._derived(model)[1], seconds).theorems()
+
+    def optimize(self, values: Mapping[str, float] | None = None, /, **more: float) -> Optimization:
+        """Solve the model's `optimal_control` problem for each strategy, which is a subset of the controls.
+
+        Parameter values can be given as in `analyze`.
+        """
+        from tbsweep.analysis.optimal_control import batch_of, optimization
+
+        model = self._with_values(values, more)
+        return optimization(model, batch_of(model, self._derived(model)[1]))
 
     def _point(self, values: Mapping[str, float] | None, /, **more: float) -> Point:
         model = self._with_values(values, more)

@@ -146,7 +146,7 @@ class Point:
             R0_formula=None if r0 is None else self.formulas.R0,
             strains=strains(batch, self.formulas),
             R0_time_averaged=number(batch.r0_time_averaged[0]),
-            R0_under={scenario: number(batch.over_time["R0", scenario][0]) for scenario in columns.scenarios},
+            R0_under={scenario: number(batch.over_time["R0", scenario][0]) for scenario in model.scenarios},
             new_infections=self.formulas.new_infections,
             entering=self.formulas.entering,
             leaving=self.formulas.leaving,

@@ -96,6 +96,20 @@ def prove(
 
 
 @app.command()
+def optimize(
+    model: ModelName,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Solve a model's optimal control problem, for each strategy."""
+    from tbsweep.cli.optimizing import print_optimization
+
+    print_optimization(model, set_ or [], as_json)
+
+
+@app.command()
 def expand(model: ModelName) -> None:
     """Print a stratified model with every level written out."""
     from tbsweep.inputs.document import Document

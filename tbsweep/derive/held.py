@@ -54,6 +54,7 @@ def _long_run_part(system: System) -> Model:
         start=Start(model.start.time),
         horizon=None,
         scenarios={},
+        optimal_control=None,
         series={},
         data=replace(model.data, observations={}),
         uncertainty=Uncertainty(),

@@ -22,7 +22,9 @@ def likelihood_of(system: System, flows: Flows, dynamics: Dynamics) -> Likelihoo
     terms = dict.fromkeys(term for found in model.observations.values() for term in (*found.expected, *found.spread))
     names = {term: f"term_{k}" for k, term in enumerate(terms)}
     observing = copy(system)
-    observing.model = replace(model, outputs={name: term for term, name in names.items()}, scenarios={}, series={})
+    observing.model = replace(
+        model, outputs={name: term for term, name in names.items()}, scenarios={}, series={}, optimal_control=None
+    )
     simulation = simulation_of(observing, flows, dynamics)
     along_trajectory = simulation.outputs[BASELINE]
 

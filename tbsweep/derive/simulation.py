@@ -21,12 +21,14 @@ from tbsweep.derive.burdens import burdens
 from tbsweep.derive.dynamics import NON_STATE_OPS, Dynamics
 from tbsweep.derive.effective import closed_form, effective_linearization
 from tbsweep.derive.flows.classification import Flows
+from tbsweep.derive.optimal_control import control_inputs, control_of
 from tbsweep.derive.system import System
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, total
 from tbsweep.model.kinds import waves
 from tbsweep.model.next_generation import Linearization
+from tbsweep.model.optimal_control import TRIAL
 from tbsweep.model.simulation import (
     ANY_TIME,
     AT_HORIZON,
@@ -52,10 +54,12 @@ def simulation_of(system: System, flows: Flows, dynamics: Dynamics) -> Simulatio
     series = model.series or {name: Expr("name", text=name) for name in model.equations}
     if not model.series and new:
         series["new_infections" + "_" * ("new_infections" in series)] = total(new.values())
+    series = series | {name: Expr("name", text=name) for name in control_inputs(system) if name not in series}
     builder = _OutputBuilder(system, flows, dynamics, series)
     outputs = {BASELINE: {name: expr for name, expr in model.outputs.items() if expr.holds(*NON_STATE_OPS)}}
-    plain = {name: expr for name, expr in model.outputs.items() if not expr.holds("under")}
+    plain = {name: model.outputs[name] for name in model.plain_outputs}
     outputs |= {name: {"R0": Expr("R0")} | plain for name in model.scenarios}
+    outputs |= {name: {key: plain[key] for key in model.strategy_outputs} for name in model.strategies}
     nodes = {s: {name: builder.output(expr, s) for name, expr in exprs.items()} for s, exprs in outputs.items()}
     at_horizon = {}
     if model.scenarios and builder.horizon_differs:
@@ -63,21 +67,28 @@ def simulation_of(system: System, flows: Flows, dynamics: Dynamics) -> Simulatio
             node = builder.output(expr, AT_HORIZON)
             if node is not nodes[BASELINE].get(name):
                 at_horizon[name] = node
+    control = None
+    if problem := model.optimal_control:
+        trial = builder.scenarios[TRIAL]
+        control = control_of(system, problem, trial, lambda expr: builder.output(expr, TRIAL), builder.measures)
     return Simulation(
         start=model.start.time,
         from_endemic=model.start.state == "endemic",
         horizon=model.horizon,
         delays=list(system.delays),
-        scenarios=builder.scenarios,
+        scenarios={name: scenario for name, scenario in builder.scenarios.items() if name != TRIAL},
         measures=builder.measures,
         outputs=nodes,
         order=list(model.outputs),
         spans=list(_spans(system)),
-        is_compared=bool(model.scenarios or model.series or model.time_outputs),
-        has_bands=bool(model.series or model.time_outputs or (model.scenarios and model.horizon is not None)),
-        burdens=burdens(flows) if model.scenarios else [],
+        is_compared=bool(control or model.scenarios or model.series or model.time_outputs),
+        has_bands=bool(
+            control or model.series or model.time_outputs or (model.scenarios and model.horizon is not None)
+        ),
+        burdens=burdens(flows) if model.scenarios or control else [],
         at_horizon=at_horizon,
         held=dict.fromkeys(builder.held(), ""),
+        control=control,
     )
 
 
@@ -85,6 +96,8 @@ def _expressions(model: Model) -> Iterator[Expr]:
     """Yield every expression of the model that can depend on time."""
     for section in (model.equations, model.definitions, model.series, model.outputs, *model.scenarios.values()):
         yield from section.values()
+    if problem := model.optimal_control:
+        yield from (problem.objective, *(side for constraint in problem.constraints for side in constraint[:2]))
 
 
 def _spans(system: System) -> Iterator[Node]:
@@ -124,6 +137,10 @@ class _OutputBuilder:
         self.measures: list[Measure] = []
         given: dict[str, dict[str, Expr]] = {BASELINE: {}, **system.model.scenarios}
         self.scenarios = {name: self._scenario(name, values, series) for name, values in given.items()}
+        if problem := model.optimal_control:
+            strategy = self._scenario(TRIAL, problem.fixed, series)
+            self.scenarios |= dict.fromkeys([*problem.strategies, TRIAL], strategy)
+            self._changing |= dict.fromkeys(problem.strategies, self._changing[TRIAL])
 
     def held(self) -> Iterator[str]:
         """Yield the keys of the held models that the measures and the series need."""
@@ -190,6 +207,9 @@ class _OutputBuilder:
                 node = begun * node + (1 - begun) * own[parameter]
             if system.t in inputs_of([node]):
                 changing[parameter] = node
+        controls = control_inputs(system) if name == TRIAL else {}
+        changing |= controls
+        nodes |= controls
         keys = dict(zip(model.parameters, (p.value for p in system.p), strict=True))
         replaced = {graph.input(keys[parameter]): node for parameter, node in nodes.items()}
         horizon = Fraction(repr(model.horizon or 0))
@@ -204,6 +224,7 @@ class _OutputBuilder:
             rates=[system.in_time(expr, changing) for expr in model.equations.values()],
             series={label: self._series(expr, name) for label, expr in series.items()},
             effective=self._linearization(name),
+            controls=list(controls.values()),
         )
 
     def output(self, expr: Expr, scenario: str) -> Node:
@@ -215,6 +236,11 @@ class _OutputBuilder:
         if expr.op == "under":
             is_held = expr.text == BASELINE and self.horizon_differs
             return self.output(expr.args[0], AT_HORIZON if is_held else expr.text)
+        if scenario != AT_HORIZON and self.scenarios[scenario].controls and self._system.model.needs_long_run(expr):
+            raise InputError(
+                f"under a policy, '{str(expr)[:80]}' has no single value, since R0, the compartments and the controls "
+                "change with time. Write them inside integral(…), at(…) or peak(…)."
+            )
         if expr.op == "R0":
             return self._add_measure("column", scenario, self._graph.zero, [], "R0")
         if expr.op in TRAJECTORY_OPS:
@@ -290,7 +316,8 @@ class _OutputBuilder:
 
     def _r0_changes(self, scenario: str) -> bool:
         """Return whether R0 under a scenario can depend on the time at which the rates are held."""
-        return self._rates_change or self._system.t in inputs_of(self.scenarios[scenario].replaced.values())
+        changes = self.scenarios[scenario]
+        return self._rates_change or bool(changes.controls) or self._system.t in inputs_of(changes.replaced.values())
 
     def _integrand(self, expr: Expr, scenario: str, elsewhere: dict[Node, Expr]) -> Node:
         """Translate the first argument of a time output, as a function of the time and the state.
@@ -304,6 +331,8 @@ class _OutputBuilder:
                 return self._rt(scenario)
             if part.op == "R0" and self._r0_changes(scenario):
                 return self._r0_now
+            if self._system.model.is_own_value(part):
+                return self._graph.substitute([self._system.at_start(part.args[0])], self._p_to_q)[0]
             if part.op != "under" or not _needs_trajectory(part, self._r0_changes(part.text)):
                 return self.output(part, scenario)
             elsewhere[placeholder := self._graph.input(f"u{len(elsewhere)}")] = part

@@ -14,6 +14,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from tbsweep.errors import InputError
+from tbsweep.inputs.control_problem import OptimalControl
 from tbsweep.inputs.data.records import Data, Observation
 from tbsweep.inputs.strata.levels import Pattern, Strata, multiplier_bounds
 from tbsweep.inputs.uncertainty.distributions import Distribution
@@ -105,6 +106,7 @@ class Model:
     period: Expr | None = None
     strata: Strata | None = None
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    optimal_control: OptimalControl | None = None
     cost_effectiveness: CostEffectiveness | None = None
     data: Data = field(default_factory=Data)  # each column that is used is also one of the `definitions`
     files: tuple[str, ...] = ()  # the tables and matrix files that were read; `text` includes their numbers
@@ -143,6 +145,54 @@ class Model:
         return [name for name, expr in self.outputs.items() if expr.holds(*TRAJECTORY_OPS)]
 
     @property
+    def strategies(self) -> list[str]:
+        """The names of the scenarios that optimal control solves. The last has all the controls."""
+        return list(self.optimal_control.strategies) if self.optimal_control else []
+
+    @property
+    def all_scenarios(self) -> list[str]:
+        """The names of the file's scenarios, and then of the strategies."""
+        return [*self.scenarios, *self.strategies]
+
+    @property
+    def plain_outputs(self) -> list[str]:
+        """The outputs that name no scenario, and so have a value in each."""
+        return [
+            name
+            for name, expr in self.outputs.items()
+            if all(part.op != "under" or self.is_own_value(part) for part in expr.walk())
+        ]
+
+    @property
+    def strategy_outputs(self) -> list[str]:
+        """The plain outputs that have a value under a policy: those that read only the trajectory."""
+        timed = self.time_outputs
+        return [name for name in self.plain_outputs if name in timed and not self.needs_long_run(self.outputs[name])]
+
+    def is_own_value(self, expr: Expr) -> bool:
+        """Tell whether `expr` is under(baseline, …) of parameters alone, which names their own values."""
+        is_constant = expr.op == "under" and not expr.args[0].holds("time", "R0", "Rt", *TRAJECTORY_OPS)
+        return is_constant and expr.text == "baseline" and all(name in self.parameters for name in expr.names())
+
+    def needs_long_run(self, expr: Expr) -> bool:
+        """Tell whether `expr` uses R0, a compartment or a control without saying at which times."""
+        if expr.op in TRAJECTORY_OPS:
+            of_r0 = expr.op != "at" and expr.args[0].holds("R0")
+            return of_r0 or any(map(self.needs_long_run, expr.args[1:]))
+        if expr.op == "name":
+            return expr.text in self._changing_under_policy
+        return expr.op == "R0" or (expr.op != "under" and any(map(self.needs_long_run, expr.args)))
+
+    @cached_property
+    def _changing_under_policy(self) -> set[str]:
+        """The compartments, the controls, and the definitions that use any of them."""
+        found = {*self.equations, *(self.optimal_control.controls if self.optimal_control else ())}
+        for name, expr in self.definitions.items():
+            if not found.isdisjoint(expr.names()):
+                found.add(name)
+        return found
+
+    @property
     def factors(self) -> list[str]:
         """The parameters that a sweep varies by default.
 
@@ -159,14 +209,15 @@ class Model:
     @cached_property
     def columns(self) -> Columns:
         """The result columns that this model can have."""
-        plain = [name for name, expr in self.outputs.items() if not expr.holds("under")]
+        scenarios = dict.fromkeys(self.scenarios, self.plain_outputs)
         return Columns(
             list(self.parameters),
             list(self.equations),
             list(self.outputs),
             infected=self.infected,
             timed=self.time_outputs,
-            scenarios=dict.fromkeys(self.scenarios, plain),
+            scenarios=scenarios | dict.fromkeys(self.strategies, self.strategy_outputs),
+            strategies=self.strategies,
             starts_endemic=self.start.state == "endemic",
             has_equilibria=self.period is None,
             has_observations=bool(self.observations),
@@ -236,10 +287,11 @@ class Model:
         sections = ("equations", "definitions", "new_infections", "disease_free", "initial", "outputs")
         time_keys = {
             "start": asdict(self.start) if self.start != Start() else None,
-            "horizon": self.horizon if self.scenarios or self.series or self.time_outputs else None,
+            "horizon": self.horizon if self.all_scenarios or self.series or self.time_outputs else None,
             "scenarios": {name: _texts(replaced) for name, replaced in self.scenarios.items()},
             "series": _texts(self.series),
             "period": self.period and str(self.period),
+            "optimal_control": self.optimal_control and self.optimal_control.as_written(),
         }
         return {
             **{key: _texts(getattr(self, key)) for key in sections},

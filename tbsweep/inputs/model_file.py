@@ -22,11 +22,12 @@ from tbsweep.inputs.document import Document
 from tbsweep.inputs.fields import validate
 from tbsweep.inputs.implied_classes import with_implied_classes, with_implied_families
 from tbsweep.inputs.model import Claim, Model, Parameter, Start
+from tbsweep.inputs.optimal_control import with_controls
 from tbsweep.inputs.outputs import with_outputs
 from tbsweep.inputs.schema import ClaimEntry, ModelFile, ParameterEntry
 from tbsweep.inputs.scope import Scope
 from tbsweep.inputs.strata.expansion import Expansion
-from tbsweep.inputs.strata.levels import compartment_of
+from tbsweep.inputs.strata.levels import Strata, compartment_of
 from tbsweep.inputs.uncertainty.joint_file import with_uncertainty
 from tbsweep.inputs.uncertainty.ranges import distribution_of
 from tbsweep.language import names
@@ -58,7 +59,7 @@ def read_model(document: Document, where: Mapping[str, str] | None = None) -> Mo
     if not document.data.get("strata"):
         return _Reader(document, where or {}).model()
     expansion = Expansion(document)
-    model = _Reader(expansion.plain, where or {}).model()
+    model = _Reader(expansion.plain, where or {}, expansion.strata).model()
     return replace(model, strata=with_implied_families(model, expansion.strata), files=(*expansion.files, *model.files))
 
 
@@ -71,8 +72,8 @@ def check_file_name(name: str, what: str) -> None:
 class _Reader:
     """The reader of a model file that has no strata, or whose strata are already expanded."""
 
-    def __init__(self, document: Document, where: Mapping[str, str]) -> None:
-        self.document = document
+    def __init__(self, document: Document, where: Mapping[str, str], strata: Strata | None = None) -> None:
+        self.document, self.strata = document, strata
         self.file = validate(document, ModelFile)
         self.keys = {key: compartment_of(key) for key in self.file.equations}
         self.compartments = list(self.keys.values())
@@ -111,7 +112,8 @@ class _Reader:
             caveats=tuple(file.caveats),
             warnings=[*file.caveats, *self.document.warnings],
         )
-        model = with_outputs(_with_time(model, file, self.scope), file, self.scope)
+        model = with_controls(_with_time(model, file, self.scope), file.optimal_control, self.scope, self.strata)
+        model = with_outputs(model, file, self.scope)
         model = with_uncertainty(model, file, self.scope)
         model = with_data(model, file, self.scope, self.tables)
         model = with_cost_effectiveness(model, file.cost_effectiveness, self.document)

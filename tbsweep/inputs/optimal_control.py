@@ -60,7 +60,9 @@ def with_controls(model: Model, entry: OptimalControlEntry | None, scope: Scope,
                 raise InputError(f"the strategy {name} and a scenario would have the same name. Rename the scenario.")
             limits[name] = _limits(model, name, texts, scope)
     own = _with_multipliers(strata, limits)
-    controls = {name: Control(*ends, own.pop(name, Expr("name", text=name))) for name, ends in limits.items()}
+    controls = {
+        name: Control(low, high, own.pop(name, Expr("name", text=name))) for name, (low, high) in limits.items()
+    }
     return replace(model, optimal_control=OptimalControl(controls, own))
 
 

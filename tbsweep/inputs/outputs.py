@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
+from tbsweep.inputs.optimal_control import with_objective
 from tbsweep.inputs.schema import ModelFile
 from tbsweep.inputs.scope import Scope
 from tbsweep.language import names
@@ -21,9 +22,10 @@ _REPRODUCTION_NUMBERS = ("R0", "Rt")
 
 
 def with_outputs(model: Model, file: ModelFile, scope: Scope) -> Model:
-    """Return the model with its series and outputs."""
+    """Return the model with its series and outputs, and with the objective of its optimal control problem."""
     reader = _Reader(model, file, scope)
-    return replace(model, series=reader.series, outputs=reader.outputs())
+    model = replace(model, series=reader.series, outputs=reader.outputs())
+    return with_objective(model, file.optimal_control, scope, lambda text: reader.expression(text, model.outputs))
 
 
 def _is_outside_time(expr: Expr, op: str) -> bool:
@@ -83,13 +85,23 @@ class _Reader:
                 uses[name] = [n for n in parsed[name].names() if n not in scope.declared]
         for name in scope.dependency_order("outputs", uses):
             with scope.document.at("outputs", name):
-                expr = parsed[name].substituted({used: parsed[used] for used in uses[name]})
-                scope.check_complexity(expr)
-                scope.check_times(expr, self.values)
-                parsed[name] = self._checked(expr)
-                if _is_outside_time(expr, "Rt"):
-                    raise InputError("Rt has no value here. Take it at a time, as in at(Rt, 2035).")
+                parsed[name] = self._with_outputs(parsed[name], parsed)
         return parsed
+
+    def expression(self, text: str, outputs: Mapping[str, Expr]) -> Expr:
+        """Parse and check a further text that is written like an output, and may use the finished `outputs`."""
+        known = self.scope.declared | self.file.series | self.file.outputs
+        return self._with_outputs(self._with_series(self._parsed(text, known, ""), ""), outputs)
+
+    def _with_outputs(self, expr: Expr, outputs: Mapping[str, Expr]) -> Expr:
+        """Substitute the outputs that `expr` uses, and check the result."""
+        expr = expr.substituted({name: outputs[name] for name in expr.names() if name not in self.scope.declared})
+        self.scope.check_complexity(expr)
+        self.scope.check_times(expr, self.values)
+        checked = self._checked(expr)
+        if _is_outside_time(expr, "Rt"):
+            raise InputError("Rt has no value here. Take it at a time, as in at(Rt, 2035).")
+        return checked
 
     def _with_series(self, expr: Expr, output: str, in_trajectory: bool = False) -> Expr:
         """Substitute the series in `expr`, which is part of the output called `output`.
@@ -130,10 +142,10 @@ class _Reader:
         elif expr.op == "under":
             if expr.args[0].holds("under"):
                 raise InputError("under(…) cannot hold another under(…). To combine two, write a third scenario.")
-            if not self.model.scenarios:
+            if not self.model.all_scenarios:
                 raise InputError(f"under({expr.text}, …) needs `scenarios`, and there are none.")
             if expr.text != "baseline":
-                expr = expr._replace(text=names.resolve(expr.text, self.model.scenarios, "scenario"))
+                expr = expr._replace(text=names.resolve(expr.text, self.model.all_scenarios, "scenario"))
         return expr._replace(args=tuple(map(self._checked, expr.args)))
 
     def _reads_state(self, expr: Expr) -> bool:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, Tag, WithJsonSchema
 from tbsweep.inputs.cost_effectiveness import CostEffectivenessEntry
 from tbsweep.inputs.data.keys import ObservationEntry, TableEntry
 from tbsweep.inputs.fields import Bound, Names, Number, Section, Text, either, list_as_mapping, pair
+from tbsweep.inputs.optimal_control import OptimalControlEntry
 from tbsweep.inputs.uncertainty.joint_file import UncertaintyKeys
 from tbsweep.inputs.uncertainty.ranges import RangeEntry
 
@@ -96,5 +97,6 @@ class ModelFile(UncertaintyKeys):
     controls: Names = Field([], description="Default: the two parameters with the largest sensitivity index.")
     outputs: dict[str, Text] = {}
     observations: dict[str, ObservationEntry] = Field({}, description="For a fit: columns that measure the model.")
+    optimal_control: OptimalControlEntry | None = None
     cost_effectiveness: CostEffectivenessEntry | None = None
     claims: list[ClaimEntry] = []

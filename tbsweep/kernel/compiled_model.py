@@ -36,6 +36,7 @@ def _columns(equations: Equations) -> Columns:
             if scenario != BASELINE
         },
         at_horizon=list(simulation.at_horizon),
+        strategies=list(simulation.control.strategies) if simulation.control else (),
         starts_endemic=simulation.from_endemic,
         has_equilibria=eq.kind.has_equilibria,
         has_observations=bool(eq.likelihood and eq.likelihood.observations),

@@ -28,6 +28,7 @@ from tbsweep.model.columns import Column, Kind
 from tbsweep.model.status import STATUS
 
 _MIN_THREAD_ROWS = 512  # for a smaller block, a thread costs more time than it saves
+_POLICY_ROWS = 1024  # in a block of a model with optimal control, whose policies may take 100 kB for each row
 
 
 class Batch(EquilibriumBatch):
@@ -117,7 +118,7 @@ class Kernel(CompiledModel):
 
     def _blocks(self, rows: int, threads: int) -> list[slice]:
         """Cut the rows into blocks of equal size. A row's digits do not depend on its block."""
-        size = self.solvers.block_rows
+        size = _POLICY_ROWS if self.equations.simulation.control else self.solvers.block_rows
         if threads > 1:  # rows differ in cost, so each thread gets several blocks to balance the load
             size = min(size, max(rows // (4 * threads), _MIN_THREAD_ROWS))
         size = math.ceil(rows / math.ceil(rows / size)) if rows else 1  # avoids a small last block

@@ -73,11 +73,11 @@ class Strategies:
         self._solver, self._control, rows = solver, solver.control, len(status)
         self.own, low, high = solver.ranges(values, rows).reshape(3, -1, rows)
         times, self._status = solver.times(values, rows), status.copy()
-        flag(self._status, (times < solver.start_time).any(axis=0), Status.time_before_start)
+        flag(self._status, times.min(axis=0) < solver.start_time, Status.time_before_start)
         flag(self._status, ~np.isfinite(times.sum(axis=0)), Status.output_undefined)
         flag(self._status, times.max(axis=0) <= solver.start_time, Status.times_out_of_order)
         is_inside = (solver.bounds[:, :1] <= low) & (low <= high) & (high <= solver.bounds[:, 1:]) & (high < np.inf)
-        flag(self._status, ~is_inside.all(axis=0), Status.scenario_out_of_bounds)
+        flag(self._status, ~is_inside.min(axis=0), Status.scenario_out_of_bounds)
 
         # From here on, arrays hold only the rows that are solved.
         self._rows = valid = np.flatnonzero(self._status == 0)
@@ -157,7 +157,7 @@ class Strategies:
                 values[f"m{k}"] = found
                 flag(status, outcome != 0, _STATUS_OF_OUTCOME[outcome])
         results = self._solver.stated(values, len(rows))
-        flag(status, ~np.isfinite(results).all(axis=0), Status.output_undefined)
+        flag(status, ~np.isfinite(results.sum(axis=0)), Status.output_undefined)
         results[:, status != 0] = np.nan
         return Judgement(results[0], results[1:].reshape(-1, 2, len(rows)), status)
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from tbsweep.kernel.stages import Cause, Table
 from tbsweep.model.columns import Column
 from tbsweep.model.equations import Equations
 from tbsweep.model.next_generation import Linearization
+from tbsweep.model.optimal_control import POLICY, Control
 from tbsweep.model.simulation import (
     ALONG,
     ANY_TIME,
@@ -38,6 +39,10 @@ from tbsweep.model.simulation import (
 )
 from tbsweep.model.status import Codes, Status, flag
 from tbsweep.solvers.ode.solution import Outcome, Outcomes
+from tbsweep.solvers.optimal_control.problem import controls_at
+
+if TYPE_CHECKING:
+    from tbsweep.kernel.optimal_control import ControlSolver, Strategies
 
 # The row's status for each outcome of the integrator.
 _STATUS_OF = np.array([Status[outcome.name] for outcome in Outcome], np.int8)
@@ -58,6 +63,13 @@ class OverTime:
         self.program = cache(lambda *nodes: Program(nodes))
         self.measures_in = cache(measures_in)
         self.held, self.effective = cache(self._held), cache(self._effective)
+
+    @cached_property
+    def control(self) -> ControlSolver:
+        """The solver of the optimal control problem. Only a model that has one imports it."""
+        from tbsweep.kernel.optimal_control import ControlSolver
+
+        return ControlSolver(self.kernel.equations, cast(Control, self.simulation.control), self.simulator)
 
     def _held(self, key: str) -> Callable[..., Table] | None:
         """Return the `evaluate` of the model with its rates held at the time `key`, if it has one."""
@@ -122,6 +134,36 @@ class TimeResults:
         flag(status, ~np.isfinite(initial.sum(axis=0)), Status.not_finite)
         return initial, status
 
+    @cached_property
+    def strategies(self) -> Strategies:
+        """The optimal control problem of these rows."""
+        solver, (state, status) = self._shared.control, self.start
+        values, status = self._with_functionals(*solver.given), status.copy()
+        for k in self._shared.measures_in(*solver.given):
+            flag(status, np.isnan(self._functionals[k][0]), self._functionals[k][1])
+        return solver(values, state, status)
+
+    def objective(self, strategy: str | None) -> Floats:
+        """Return a strategy's optimal objective, (rows,), or with None the objective without control."""
+        result, status = self.strategies.objective(strategy)
+        flag(self.status, status != 0, status)
+        return result
+
+    def _policy(self, scenario: str, status: Codes) -> tuple[Values, Codes]:
+        """Return the inputs that a strategy adds to a row's values, and `status` with that of its solution."""
+        if not self._simulation.scenarios[scenario].controls:
+            return {}, status
+        policy, cause = self.strategies.policy(scenario)
+        return {POLICY: policy}, np.where(status, status, cause)
+
+    def _controls_at(self, scenario: str, times: Floats) -> Values:
+        """Return a strategy's controls at `times`, (times, rows or 1), each flattened from (times, rows)."""
+        found, _ = self._policy(scenario, self.start[1])
+        controls = controls_at(found[POLICY], times).transpose(1, 0, 2) if found else np.empty(0)
+        return {
+            u.value: row.ravel() for u, row in zip(self._simulation.scenarios[scenario].controls, controls, strict=True)
+        }
+
     def values_at_start(self, scenario: str) -> Values:
         """Return the parameters that give a scenario's initial state."""
         changes = self._simulation.scenarios[scenario].initial
@@ -154,6 +196,7 @@ class TimeResults:
         for block in (slice(first, first + count) for first in range(0, len(times), count)):
             t = np.broadcast_to(times[block], (len(times[block]), self._rows)).ravel()
             values = select(self._values, np.arange(t.size) % self._rows) | {"t": t}
+            values |= self._controls_at(scenario, times[block])
             known = found[:, block].reshape(len(parts), -1)
             now = named("part", known)
             if r0 in used:
@@ -166,15 +209,16 @@ class TimeResults:
 
     def _integrated(self, scenario: str, nodes: list[Node], times: Floats, start: WithStatus) -> WithStatus:
         """Do the work of `sampled` for nodes that the integrator can evaluate."""
-        state, status = start
+        state, (policy, status) = start[0], self._policy(scenario, start[1])
+        values = self._values | policy
         sampled = partial(self._shared.simulator.sampled, scenario, nodes)
         if not status.any():
-            found, outcome = sampled(times, self._values, state)
+            found, outcome = sampled(times, values, state)
             return found, _STATUS_OF[outcome]
         found, status = np.full((len(nodes), len(times), self._rows), np.nan), status.copy()
         if (rows := np.flatnonzero(status == 0)).size:
             own_times = times[:, rows] if times.shape[1] > 1 else times
-            found[..., rows], outcome = sampled(own_times, select(self._values, rows), state[:, rows])
+            found[..., rows], outcome = sampled(own_times, select(values, rows), state[:, rows])
             status[rows] = _STATUS_OF[outcome]
         return found, status
 
@@ -202,7 +246,8 @@ class TimeResults:
     def _integrate(self, scenario: str, level: int) -> None:
         """Integrate a scenario once, and cache all its functionals of this level."""
         simulator, (state, start_status) = self._shared.simulator, self._start_of(scenario)
-        values = self._with_functionals(*self._quantities(scenario, level))
+        policy, start_status = self._policy(scenario, start_status)
+        values = self._with_functionals(*self._quantities(scenario, level)) | policy
         rows = np.flatnonzero(start_status == 0) if start_status.any() else slice(None)
         found: dict[int, tuple[Floats, Outcomes]] = {}
         if not start_status.all():
@@ -230,7 +275,9 @@ class TimeResults:
             ((result,),), cause = self.sampled(measure.scenario, [rt], time[None], start)
         else:
             key = held_key(*measure.times) if held_key(*measure.times) in self._simulation.held else ANY_TIME
-            result, cause = self._r0_at(measure.scenario, self._values | {"t": time}, self._rows, key)
+            values = self._values | {"t": time} | self._controls_at(measure.scenario, time[None])
+            result, cause = self._r0_at(measure.scenario, values, self._rows, key)
+            status = self._policy(measure.scenario, status)[1]
         return np.where(status, np.nan, result), np.where(status, status, cause)
 
     def _r0_at(self, scenario: str, values: Values, rows: int, key: str) -> WithStatus:

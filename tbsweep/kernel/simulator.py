@@ -12,12 +12,14 @@ import numpy as np
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.compiled.program import Floats, Program, Rows, Values, named, select
 from tbsweep.model.equations import Equations
+from tbsweep.model.optimal_control import POLICY
 from tbsweep.model.simulation import ALONG, Measure, Simulation, measures_in
 from tbsweep.solvers.ode.integrator import Accuracy, Integrator
 from tbsweep.solvers.ode.problem import Delays, Problem
 from tbsweep.solvers.ode.pulses import PulseMesh
 from tbsweep.solvers.ode.solution import Outcome, Outcomes, Solution
 from tbsweep.solvers.ode.switches import distinct, right_continuous, stacked
+from tbsweep.solvers.optimal_control.problem import controls_at
 
 _BLOCK_ROWS, _SCANNED_ROWS = 2**14, 2**9  # the second applies where a row may have thousands of switches
 _BLOCK_VALUES = 2**20  # the most values that are recorded for one block
@@ -28,7 +30,7 @@ class Simulator:
     """Integrates the scenarios of one model.
 
     In each method, `values` holds the rows' parameters and the measures of lower levels, and `start` is the initial
-    state, of the shape (compartments, rows).
+    state, of the shape (compartments, rows). Under a strategy of optimal control, `values` also holds the POLICY.
     """
 
     def __init__(self, equations: Equations, *, finest: bool) -> None:
@@ -40,6 +42,7 @@ class Simulator:
         self._delays = _delays(equations)
         self._program = cache(lambda *nodes: Program(nodes))
         self._at_stops = cache(lambda *nodes: Program(right_continuous(nodes, equations.graph.input("t"))))
+        self._pulses = cache(lambda problem: PulseMesh([*problem.rates, *problem.quadratures], problem.t))
         self._integrator = cache(Integrator)  # scenarios that differ only in constants share one
 
     def measured(self, scenario: str, level: int, values: Values, start: Floats) -> dict[int, tuple[Floats, Outcomes]]:
@@ -97,17 +100,26 @@ class Simulator:
         found = np.append(switches, pulses)
         return np.unique(found[(found > start) & (found <= end)])
 
+    def switches(self, scenario: str, levels: Sequence[int], values: Values, start: Floats, end: Floats) -> Floats:
+        """Return the switches of these levels' integrands and the points across their pulses, as `Switches` does."""
+        rows, begin, found = start.shape[1], self._simulation.start, []
+        inputs = self._scenario_inputs(scenario, values, rows) | self._clock_inputs(start)
+        for integrator in (self.integrator(scenario, level) for level in levels):
+            switches = integrator.switches(inputs, rows, begin, end)
+            found += [switches, self._pulses(integrator.problem)(inputs, rows, begin, end, switches)]
+        return stacked(found)
+
     def integrator(self, scenario: str, level: int) -> Integrator:
         """Return the integrator that computes the measures of one level under a scenario."""
         eq, measures = self._equations, self.measures(scenario, level).values()
-        quantities = (
+        outputs, integrands, maximized = (
             tuple(dict.fromkeys(m.quantity for m in measures if m.kind.startswith(kind)))
             for kind in ("at", "integral", "peak")
         )
-        t, rates = eq.graph.input("t"), tuple(self._simulation.scenarios[scenario].rates)
-        return self._integrator(
-            Problem(t, tuple(eq.x), rates, tuple(eq.dynamic), eq.rounding, self._delays, *quantities)
-        )
+        t, changes = eq.graph.input("t"), self._simulation.scenario(scenario)
+        x, rates = (*eq.x, *changes.controls), (*changes.rates, *(eq.graph.zero for _ in changes.controls))
+        problem = Problem(t, x, rates, tuple(eq.dynamic), eq.rounding, self._delays, outputs, integrands, maximized)
+        return self._integrator(problem._replace(held=len(changes.controls)))
 
     def measures(self, scenario: str, level: int) -> dict[int, Measure]:
         every = enumerate(self._simulation.measures)
@@ -120,7 +132,7 @@ class Simulator:
     def _scenario_inputs(self, scenario: str, values: Values, rows: int) -> Values:
         """Return the inputs of the scenario's graphs, which include the parameters that it sets to constants."""
         inputs = values | {f"q{i}": values[f"p{i}"] for i in range(len(self._equations.parameters))}
-        for key, node in self._simulation.scenarios[scenario].constant.items():
+        for key, node in self._simulation.scenario(scenario).constant.items():
             (constant,) = self._evaluated([node], values, rows)
             inputs[key] = constant if len(constant) > 1 else float(constant[0])
         return inputs
@@ -144,7 +156,8 @@ class Simulator:
             )
             if count > (size := min(max(_BLOCK_VALUES // (len(stops) * integrator.width), 8), most)):
                 continue
-            solution = integrator(here, start[:, part], stops, accuracy)
+            held = controls_at(here[POLICY], stops) if integrator.problem.held else None
+            solution = integrator(here, start[:, part], stops, accuracy, held)
             solution.outcome[np.broadcast_to(crowded, count)] = Outcome.too_many_steps
             solution.outcome[self._out_of_bounds(scenario, select(values, part), stops, count)] = (
                 Outcome.scenario_out_of_bounds
@@ -161,6 +174,8 @@ class Simulator:
         """
         start, end = self._simulation.start, times.max(axis=0)
         switches = integrator.breakpoints(values, rows, start, end)
+        if integrator.problem.held:
+            switches = stacked([switches, values[POLICY][:, :, 0].T])
         every = stacked([times, np.full((1, 1), start), np.fmax(np.fmin(stacked([switches, end[None]]), end), start)])
         order = np.argsort(every, axis=0)
         stops = np.take_along_axis(every, order, axis=0)
@@ -172,7 +187,8 @@ class Simulator:
     def _out_of_bounds(self, scenario: str, values: Values, stops: Floats, rows: int) -> np.ndarray:
         """Flag the rows in which a replaced parameter is outside its bounds at a stop or halfway to the next."""
         outside, times = np.zeros(rows, bool), np.vstack([stops, (stops[1:] + stops[:-1]) / 2])
-        for key, node in self._simulation.scenarios[scenario].replaced.items():
+        changes = self._simulation.scenario(scenario)
+        for key, node in () if changes.controls else changes.replaced.items():  # a policy keeps to its limits
             (found,) = _over_times(self._program(node), values, times, rows)
             (low, high), slack = self._equations.bounds[int(key[1:])], _SLACK * np.abs(found).max(axis=0)
             outside |= (found.min(axis=0) < low - slack) | (found.max(axis=0) > high + slack)

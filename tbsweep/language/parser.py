@@ -72,6 +72,11 @@ def parse_number(text: str) -> float:
     return evaluate(expr, {})
 
 
+def _names_scenario(expr: Expr) -> bool:
+    """Tell whether `expr` is a name, or a sum of names such as the strategy u_1+u_2."""
+    return all(part.op == "name" for part in (expr.args if expr.op == "add" else [expr]))
+
+
 class _Parser:
     """A cursor over the tokens of one text, with a method for each rule of the grammar.
 
@@ -201,9 +206,11 @@ class _Parser:
             arity_fits = len(args) > 3 and len(args) % 2 == 1
         else:
             arity_fits = len(args) == _SIGNATURES.get(function, "x").count(",") + 1
-        if not arity_fits or (function == "under" and args[0].op != "name"):
+        if not arity_fits or (function == "under" and not _names_scenario(args[0])):
             raise self.error(f"write this as {name}({_SIGNATURES.get(function, 'x')})")
-        return Expr("under", (args[1],), args[0].text) if function == "under" else Expr(function, tuple(args))
+        return (
+            Expr("under", (args[1],), "+".join(args[0].names())) if function == "under" else Expr(function, tuple(args))
+        )
 
     def lagged_or_present(self, name: Expr, args: list[Expr]) -> Expr:
         """Interpret a name with arguments that is not a function: S(t) is S itself, and S(t - tau) is a lag."""

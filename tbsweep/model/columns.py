@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, partial
-from operator import attrgetter, itemgetter
+from operator import attrgetter, itemgetter, methodcaller
 from typing import Any
 
 from tbsweep.language.names import resolve
@@ -41,6 +41,7 @@ class Role(Enum):
     REGIME = auto()
     LIKELIHOOD = auto()
     OUTPUT = auto()
+    OBJECTIVE = auto()
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Columns:
     at_horizon: Sequence[str] = ()  # R0 and the outputs whose baseline differs between the start and the horizon
     starts_endemic: bool = False  # whether trajectories start at the endemic state
     has_equilibria: bool = True
+    strategies: Sequence[str] = ()  # those of the scenarios that optimal control solves; the last has all controls
     has_observations: bool = False
     has_targets: bool = False
     in_proportions: bool = False  # whether the model is rescaled to proportions, which only the derivation knows
@@ -122,8 +124,10 @@ class Columns:
         yield Column("growth_rate", ("growth_rate",), in_long_run=True, default=self.in_proportions and steady)
         yield from (replace(self._output(name), reserved=True) for name in self.outputs)
         for scenario, outputs in self.scenarios.items():
-            yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)
+            if scenario not in self.strategies:  # a policy ends, so it has no long run
+                yield Column(f"R0_under_{scenario}", ("over_time",), itemgetter(("R0", scenario)), scenario=scenario)
             yield from (self._output(name, scenario) for name in outputs)
+        yield from self._objectives()
         if self.has_observations or self.has_targets:
             likelihood = partial(Column, role=Role.LIKELIHOOD, default=self.has_observations)
             yield likelihood("log_likelihood", ("likelihood",), attrgetter("total"))
@@ -134,6 +138,17 @@ class Columns:
             yield reserved(f"disease_free_{name}", ("disease_free_state",), itemgetter(k), subject=name, default=False)
         for name in self.infected:
             yield Column(f"R0_of_{name}", ("r0_of",), itemgetter(name), subject=name, default=False)
+
+    def _objectives(self) -> Iterator[Column]:
+        """Yield the optimum with all the controls, the objective with none, and the optimum of each strategy."""
+        objective = partial(Column, needs=("over_time",), role=Role.OBJECTIVE, in_long_run=self.starts_endemic)
+        for name, strategy in (
+            (("objective", self.strategies[-1]), ("objective_without", None)) if self.strategies else ()
+        ):
+            yield objective(name, function=methodcaller("objective", strategy))
+        for strategy in self.strategies:
+            function = methodcaller("objective", strategy)
+            yield objective(f"objective_under_{strategy}", function=function, subject=strategy, default=False)
 
     def _output(self, name: str, scenario: str = "") -> Column:
         """Return the column of one of the model's outputs, in a scenario or in the baseline."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 from tbsweep.algebra.graph import Node, Serializable, inputs_of
 from tbsweep.model.next_generation import Linearization
+from tbsweep.model.optimal_control import TRIAL, Control
 
 BASELINE = "baseline"  # the name of the run without a scenario
 AT_HORIZON = "baseline at the horizon"  # the same run with its rates held at the horizon, as those of a scenario are
@@ -36,6 +37,7 @@ class Scenario(Serializable):
     rates: list[Node]  # the right-hand sides
     series: dict[str, Node]  # the quantities that are reported over time, by name
     effective: Linearization | None = None  # F(x)·z and V(x)·z in p, x and t, if Rt is used and has no closed form
+    controls: list[Node] = field(default_factory=list)  # under a strategy, the inputs that its policy gives
 
 
 @dataclass
@@ -79,6 +81,11 @@ class Simulation(Serializable):
     # If the equations contain t, the `Equations` as JSON with the rates held AT_HORIZON or at a `held_key`. The text
     # is empty if that model has no disease-free state.
     held: dict[str, str] = field(default_factory=dict)
+    control: Control | None = None  # the optimal control problem; its strategies are among the `scenarios`
+
+    def scenario(self, name: str) -> Scenario:
+        """Return a scenario by its name, which may be TRIAL. That one has the equations of every strategy."""
+        return self.scenarios[next(iter(self.control.strategies)) if self.control and name == TRIAL else name]
 
 
 def held_key(time: Node) -> str:

@@ -73,6 +73,8 @@ class Status(IntEnum):
     scenario_begins_later = 41, "a scenario acts through terms that begin later, so its R0 needs a `horizon`"
     data_impossible = 42, "the likelihood is 0: a target is missed, or the model cannot give an observed value"
     likelihood_undefined = 43, "a target has no value, or an observation's mean or spread is outside its valid range"
+    optimum_not_converged = 44, "the search for the optimal policy did not converge"
+    infeasible = 45, "no policy was found that meets the constraints within the limits of the controls"
 
 
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))

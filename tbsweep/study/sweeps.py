@@ -64,7 +64,8 @@ class SweepReader:
         with self.document.at(*self.key, "outputs"):
             numeric = [column.name for column in model.columns if column.is_numeric]
             outputs = [resolve(name, numeric, f"output of {model.name}") for name in self.entry.outputs]
-        outputs = outputs or [name for name in ("R0", *model.outputs) if not columns or name in columns]
+        optimum = [column.name for column in model.columns if column.role is Role.OBJECTIVE][:1]
+        outputs = outputs or [name for name in ("R0", *model.outputs, *optimum) if not columns or name in columns]
         return list(dict.fromkeys(outputs)), columns
 
     def _varied(self, model: Model) -> dict[str, tuple[Key, Any]]:

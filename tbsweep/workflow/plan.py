@@ -147,12 +147,15 @@ def _time_limit(model: Model, rows: int) -> int:
 def _seconds_per_row(model: Model) -> float:
     """Estimate the time of one row on one core, from the number n of compartments.
 
-    The terms are for R0 and the equilibria, the trajectories, the data, the delays and the seasons. Changing a
-    coefficient changes the chunks of existing sweeps, which are then computed again.
+    The terms are for R0 and the equilibria, the trajectories, the data, optimal control, the delays and the
+    seasons. Changing a coefficient changes the chunks of existing sweeps, which are then computed again.
     """
     n = len(model.equations)
     microseconds = n**2 / (16 if n <= limits.LARGE_MODEL else 8)
     microseconds += 3 * n * (1 + len(model.scenarios)) * bool(model.time_outputs)
     microseconds += n * sum(len(observation.times) for observation in model.observations.values()) / 4
+    if problem := model.optimal_control:
+        solves = len(problem.strategies) if model.strategy_outputs else 1
+        microseconds += solves * (n + len(problem.controls)) ** 2 * (100 if problem.constraints else 5)
     microseconds += 12 * n * model.holds("lag") + 150 * n * (model.period is not None)
     return microseconds / 1e6

@@ -100,6 +100,8 @@ class Expansion:
                 return {name: self._scenario(name, entry) for name, entry in given.items()}
             case "observations", dict():
                 return {name: made for key, entry in given.items() for name, made in self._observations(key, entry)}
+            case "optimal_control", dict():
+                return self._optimal_control(given)
             case "targets", dict():
                 return {name: entry.given for name, entry in self._entries(("targets",), given, "outputs").items()}
             case "claims" | "joint" | "constraints", list():
@@ -239,6 +241,24 @@ class Expansion:
                 else:
                     yield name, given
 
+    def _optimal_control(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Expand the controls, the objective and the constraints. A control such as u[age] is one for each level."""
+        section, made = "optimal_control", dict(given)
+        if isinstance(choose := given.get("choose"), dict):
+            made["choose"] = {}
+            for name, (pattern, levels, limits) in self._entries((section, "choose"), choose, "parameters").items():
+                indices = pattern.indices(levels, self.dimensions) if levels else {}
+                with self.document.at(section, "choose", pattern.key):
+                    made["choose"][name] = [self._text(x, indices) if isinstance(x, str) else x for x in pair(limits)]
+        with self.document.at(section, "minimize"):
+            if isinstance(text := given.get("minimize"), str):
+                made["minimize"] = self._text(text, {})
+        with self.document.at(section, "subject_to"):
+            texts = [stated] if isinstance(stated := given.get("subject_to"), str) else stated
+            if isinstance(texts, list) and all(isinstance(text, str) for text in texts):
+                made["subject_to"] = list(dict.fromkeys(one for text in texts for one in self._constraints(text)))
+        return made
+
     def _item(self, section: str, number: int, item: Any) -> Iterator[Any]:
         """Yield the expansions of the item at index `number` of `claims`, `joint` or `constraints`."""
         with self.document.at(section, number):
@@ -267,7 +287,11 @@ def _parts(section: str, entry: Any, split: Broadcast) -> dict[Levels, Any]:
     """Split the value of a key in `section` among the members that the key covers."""
     if section == "parameters":
         return _level_entries(entry, split)
-    if section == "targets" and isinstance(entry, list) and all(isinstance(end, str) for end in entry):
+    if (
+        section in ("targets", "optimal_control")
+        and isinstance(entry, list)
+        and all(isinstance(end, str) for end in entry)
+    ):
         return {levels: entry for levels, _ in split(None)}  # All levels share this one interval.
     return dict(split(entry["value"] if isinstance(entry, dict) and list(entry) == ["value"] else entry))
 

@@ -33,6 +33,7 @@ K = TypeVar("K", bound=Hashable)
 Lines = dict[str, dict[str, Floats]]
 INDEX_LABELS = {"ST": "Total Sobol index", "prcc": "PRCC"}  # the indices that are drawn over time
 _MAX_LEGEND_ENTRIES = 6
+_MAX_STRATEGIES = 3  # With more, only the strategy with all the controls gets a line in each series.
 
 
 def plots(baseline: Baseline, *, allow_log_time: bool) -> Iterator[Plot]:
@@ -43,7 +44,8 @@ def plots(baseline: Baseline, *, allow_log_time: bool) -> Iterator[Plot]:
         yield Plot("time_course", "course", "Each compartment over time, from the initial state.", draw)
     if not comparison or not comparison.trajectories:
         return
-    times, by_scenario = comparison.times, comparison.trajectories.items()
+    left_out = model.strategies[:-1] if len(model.strategies) > _MAX_STRATEGIES else []
+    times, by_scenario = comparison.times, [item for item in comparison.trajectories.items() if item[0] not in left_out]
     lines = {name: {s: values[k] for s, values in by_scenario} for k, name in enumerate(comparison.series)}
     if names := drawn_series(comparison.series, model, with_levels=False):
         draw = partial(series, times, {name: lines[name] for name in names}, model, allow_log_time)
@@ -76,7 +78,7 @@ def compartments(baseline: Baseline, allow_log_time: bool) -> Figure:
 def series(times: Floats, lines: Lines, model: Model, allow_log_time: bool) -> Figure:
     """Draw each series in a panel, with a line for each scenario, and with bands where `lines` holds quantiles."""
     centres = np.array([_median(values) for by_scenario in lines.values() for values in by_scenario.values()])
-    figure, panels = style.panels(len(lines), top=0.2 * bool(model.scenarios))
+    figure, panels = style.panels(len(lines), top=0.2 * bool(model.all_scenarios))
     x, shown = _time_axis(figure, panels, times, model, allow_log_time and _has_fast_transient(times, centres))
     for axes, (name, by_scenario) in zip(panels, lines.items(), strict=True):
         for scenario, all_values in by_scenario.items():
@@ -84,18 +86,20 @@ def series(times: Floats, lines: Lines, model: Model, allow_log_time: bool) -> F
             if values.ndim == 2:
                 axes.fill_between(x, values[1], values[3], color=colour, alpha=0.25, lw=0)
                 axes.fill_between(x, values[0], values[4], facecolor=(colour, 0.06), edgecolor=(colour, 0.6), lw=0.5)
-            look: dict[str, Any] = {"ls": (0, (3, 2)), "zorder": 3} if scenario == BASELINE and model.scenarios else {}
+            is_reference = scenario == BASELINE and model.all_scenarios
+            look: dict[str, Any] = {"ls": (0, (3, 2)), "zorder": 3} if is_reference else {}
             axes.plot(x, _median(values), color=colour, lw=1.6, **look)
         low, high = axes.dataLim.intervaly
         axes.set_ylim(min(low * 1.06, 0), max(high * 1.06, 0) or (0 if low < 0 else 1))
         axes.set_title(panel_title(name, model))
-    if model.scenarios:
+    if model.all_scenarios:
         _legend(figure, {name: scenario_colour(model, name) for by_scenario in lines.values() for name in by_scenario})
     return figure
 
 
 def uncertainty_bands(bands: list[Band], model: Model, allow_log_time: bool) -> Figure:
     """Draw the quantiles of each series over the samples. `bands` has a row for each series, scenario and time."""
+    bands = [band for band in bands if band.scenario not in model.strategies[:-1]]  # More bands would hide each other.
     times, lines = np.unique([band.time for band in bands]), defaultdict[str, dict[str, Floats]](dict)
     for (name, scenario), rows in grouped(bands, lambda band: (band.series, band.scenario)).items():
         values = lines[name][scenario] = np.full((5, len(times)), np.nan)
@@ -113,7 +117,7 @@ def series_by_level(times: Floats, name: str, by_level: Lines, model: Model) -> 
     for axes, scenario in zip(panels, scenarios, strict=True):
         for level, by_scenario in by_level.items():
             axes.plot(times, by_scenario[scenario], color=colours[level])
-        axes.set_title(f"{name}, {scenario}" if model.scenarios else name)
+        axes.set_title(f"{name}, {scenario}" if model.all_scenarios else name)
         axes.sharey(panels[0])
         axes.update_datalim([(times[0], 0)])
     step = -(-len(by_level) // _MAX_LEGEND_ENTRIES)
@@ -140,7 +144,7 @@ def indices_over_time(rows: list[IndexOverTime], model: Model) -> Figure:
             leads = parameter in colours
             axes.plot(x, y, color=colours.get(parameter, "0.8"), lw=1.5 if leads else 0.7, zorder=3 if leads else 2)
         stem, _, scenario = name.rpartition("_under_")
-        is_scenario = stem and scenario in model.scenarios
+        is_scenario = stem and scenario in model.all_scenarios
         axes.set_title(f"{panel_title(stem, model)}\nunder {scenario}" if is_scenario else panel_title(name, model))
         axes.set_ylim((-1.05, 1.05) if rows[0].method == "prcc" else (0, 1.05 * max(row.index or 0 for row in rows)))
     others = {"others": "0.8"} if len(ranked) > len(colours) else {}
@@ -153,7 +157,8 @@ def drawn_series(names: list[str], model: Model, *, with_levels: bool) -> list[s
     """Choose the series that get a panel. The levels of a stratified series come last, and only `with_levels`."""
     families = levels.families(model, "series").values()
     members = [member for family in families for member in family.members.values() if member in names]
-    unstratified = [name for name in names if name not in members]
+    controls = model.optimal_control.controls if model.optimal_control else {}  # They have figures of their own.
+    unstratified = [name for name in names if name not in members and (name not in controls or name in model.series)]
     return leading_series(unstratified + members * with_levels, model.equations, MAX_PANELS)
 
 
@@ -172,7 +177,8 @@ def panel_title(name: str, model: Model) -> str:
 
 def scenario_colour(model: Model, scenario: str) -> str:
     """Return the colour that a scenario has in every figure. Grey is kept for the baseline."""
-    return style.GREY if scenario == BASELINE else style.COLOURS[list(model.scenarios).index(scenario) % 6]
+    order = [*model.scenarios, *reversed(model.strategies)]
+    return style.GREY if scenario == BASELINE else style.COLOURS[order.index(scenario) % 6]
 
 
 def time_label(model: Model, origin: float = 0.0) -> str:

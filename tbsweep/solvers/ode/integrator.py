@@ -72,15 +72,21 @@ class Integrator:
         offsets = self._offsets(values, distinct(self._offsets, values, rows))
         return stacked([switches, *(sources + offset for offset in offsets)])
 
-    def __call__(self, values: Values, start: Floats, stops: Floats, accuracy: Accuracy) -> Solution:
+    def __call__(
+        self, values: Values, start: Floats, stops: Floats, accuracy: Accuracy, held: Floats | None = None
+    ) -> Solution:
         """Integrate from the state `start`, of the shape (components, rows), with at least this accuracy.
 
         `stops` has the shape (stops, rows or 1). It rises from the initial time, and includes the breakpoints.
+        `held` is (stops, held components, rows): their values up to each stop. `start` leaves them out.
         """
         problem, count, rows = self.problem, len(stops), start.shape[1]
         unit = 2 ** max(count.bit_length() - 4, 0)  # the stops are padded, so that few lengths are ever compiled
         padded = -(-count // unit) * unit
         times = [*(stops if stops.shape[1] > 1 else stops[:, 0].tolist())]
+        if held is not None:
+            start = np.vstack([start, held[0]])
+            values = values | named("held", held[np.minimum(np.arange(padded), count - 1)].reshape(-1, rows))
         inputs = values | named("start", start) | named("stop", times + times[-1:] * (padded - count))
         sizes = start[list(problem.non_negative)]
         smallest = np.where(sizes > 0, sizes, np.inf).min(axis=0)

@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     outputs: tuple[Node, ...] = ()  # are read at the stops, so their global error is checked there
     integrands: tuple[Node, ...] = ()  # are integrated over each interval between two stops
     maximized: tuple[Node, ...] = ()  # have their maximum located in each interval
+    held: int = 0  # the last so many components have the rate 0, and are given anew for each interval
 
     @property
     def quadratures(self) -> list[Node]:

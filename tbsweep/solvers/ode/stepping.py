@@ -33,6 +33,7 @@ class Stepping:
 
     Each row gives the initial state `start0`, `start1`, …, the rising times `stop0`, `stop1`, …, `max_steps`, and the
     inputs of `ErrorNorm`. It also gives `zero_floor`, the floor of a component that starts at 0, and `min_floor`.
+    `held0`, `held1`, … are the held components in the interval that ends at each stop, in the order (stops, held).
     """
 
     def __init__(self, problem: Problem, stops: int) -> None:
@@ -43,6 +44,8 @@ class Stepping:
         self._span = self._stops[stops - 1] - self._stops[0]
         self._x = x = routine.array(size + len(integrands))
         self._quadratures = x.part(size, len(integrands))
+        self._held = x.part(size - problem.held, problem.held)
+        self._held_values = routine.inputs([f"held{k}" for k in range(stops * problem.held)])
         x.part(0, size).fill(routine.inputs([f"start{i}" for i in range(size)]))
         floor, zero_floor = routine.array(len(x)), routine.input("zero_floor")
         floor.part(0, size).fill(
@@ -87,6 +90,8 @@ class Stepping:
         for k in routine.range(len(stops)):
             stop, first = stops[k], k * width
             self._quadratures.fill(0)
+            for j in range(len(self._held)):
+                self._held[j] = self._held_values[k * len(self._held) + j]
             self._midpoint[0] = (since + stop) * 0.5
             if self._find_branches:
                 self._branches.fill(self._find_branches())

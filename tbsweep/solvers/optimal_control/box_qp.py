@@ -5,8 +5,10 @@ lowers the quadratic, and is its minimum once the bounds are identified, which i
 """
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import and_
 
-from tbsweep.compiled.lanes import Real, clip, maximum, minimum, where
+from tbsweep.compiled.lanes import Lanes, Real, clip, maximum, minimum, where
 
 _SWEEPS = 2
 _LEAST_CURVATURE = 1e-300  # with less, or a negative one, a variable goes downhill to its bound
@@ -48,6 +50,7 @@ class BoxQP:
         """Factor A as L·D·Lᵀ, with the rows and columns of the identity for the variables on a bound."""
         self._lower: list[list[Real]] = []
         self._reciprocals: list[Real] = []
+        positive: list[Lanes] = []
         for i, free in enumerate(self._free):
             scaled: list[Real] = []  # row i of L·D
             for j in range(i):
@@ -55,7 +58,8 @@ class BoxQP:
             self._lower.append([a * r for a, r in zip(scaled, self._reciprocals, strict=True)])
             pivot = -dot(scaled, self._lower[i], -where(free, matrix[i][i], 1.0))
             self._reciprocals.append(1 / pivot)
-            self.is_convex = (pivot > 0) if i == 0 else self.is_convex & (pivot > 0)
+            positive.append(pivot > 0)
+        self.is_convex = reduce(and_, positive)
 
     def solve(self, gradient: list[Real]) -> list[Real]:
         """Return −A⁻¹·gradient in the free variables, and 0 in the others."""

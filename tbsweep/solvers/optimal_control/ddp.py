@@ -301,10 +301,12 @@ class _Tracer:
             weights.fill(step.gradient)
             step.gradient.fill(slopes)
             error, since, h = routine.variable(step.cost()), self._times[k], self._times[k + 1] - self._times[k]
-            step.origin.fill(lambda i, k=k: now.starts[k * n + i])
+            for i in routine.range(n):
+                step.origin[i] = now.starts[k * n + i]
             for half in routine.range(2):
                 step.place(since + h * (0.25 + 0.5 * half.real()), h * 0.5)
-                step.point.fill(lambda i, k=k: 0.5 * (step.origin[i] + (now.middles[k * n + i])))
+                for i in routine.range(n):
+                    step.point[i] = 0.5 * (step.origin[i] + now.middles[k * n + i])
                 error.set(error - step.solve())
                 step.origin.fill(lambda i: 2 * step.point[i] - step.origin[i])
             for i in routine.range(n):

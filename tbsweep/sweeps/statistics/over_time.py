@@ -131,7 +131,8 @@ def _bands_and_indices(source: Source, kernel: Kernel, estimator: SeriesEstimato
 
     band_times = times(points_needed(centre, end, _BAND_TIMES))
     names = leading_series(simulation.scenarios[BASELINE].series, kernel.equations.compartments, MOST_SERIES)
-    subsample = _subsample(source, int(np.clip(_MAX_VALUES // (len(names) * len(band_times)), *_BAND_ROWS)))
+    fitting = 0 if simulation.control else _MAX_VALUES // (len(names) * len(band_times))  # a policy is costly
+    subsample = _subsample(source, int(np.clip(fitting, *_BAND_ROWS)))
     yield from _bands(source, _trajectories(source, kernel, subsample), names, band_times)
     index_times = times(points_needed(centre, end, _INDEX_TIMES))
     leading = leading_series(names, kernel.equations.compartments, MOST_PANELS)
