@@ -1,9 +1,10 @@
-"""The statistical figures show the numbers that they are given, although seaborn could regroup or average them."""
+"""The statistical figures show the numbers that they are given."""
 
 import numpy as np
 import pytest
 
 from tbsweep.output.figures import distributions, global_sensitivity
+from tbsweep.output.figures.global_sensitivity import Chart
 from tbsweep.sweeps.methods.sobol import SobolIndex
 from tbsweep.sweeps.statistics.given_data import PrccIndex
 from tbsweep.sweeps.statistics.summary import Histogram
@@ -17,7 +18,7 @@ def bars_of(axes):
 @pytest.mark.parametrize("values", [[0.5], [-0.5], [0.9, -0.6, 0.3, 0.0]])
 def test_each_prcc_has_its_bar_and_its_label(values):
     rows = [PrccIndex("R0", f"rate{k}", value, value - 0.1, value + 0.1) for k, value in enumerate(values)]
-    axes = global_sensitivity.prcc_bars(rows[::-1]).axes[0]
+    axes = Chart(global_sensitivity.prcc_bars, "PRCC with").alone(rows[::-1]).axes[0]
     np.testing.assert_allclose(bars_of(axes), list(enumerate(values)), atol=1e-12)
     assert [label.get_text() for label in axes.get_yticklabels()] == [row.parameter for row in rows]
 
@@ -25,15 +26,16 @@ def test_each_prcc_has_its_bar_and_its_label(values):
 @pytest.mark.parametrize("count", [1, 3])
 def test_each_sobol_interval_is_centred_on_the_end_of_its_bar(count):
     rows = [SobolIndex("R0", f"rate{k}", k / 10, -1, 1, k / 5 + 0.1, -1, 1) for k in range(count)]
-    first, total, *intervals = global_sensitivity.variance_bars(rows, "Sobol").axes[0].containers
-    for bars, interval in zip((first, total), intervals, strict=True):
+    parts = Chart(global_sensitivity.variance_bars, "Sobol index of").alone(rows).axes[0].containers
+    assert len(parts) == 4
+    for bars, interval in (parts[:2], parts[2:]):
         ends = [(bar.get_width(), bar.get_center()[1]) for bar in bars]
         np.testing.assert_allclose(np.mean(interval.lines[2][0].get_segments(), axis=1), ends, atol=1e-12)
 
 
 def test_the_histogram_of_r0_is_cut_at_1():
     axes = distributions.r0_distribution(Histogram([0.25, 0.75, 1.25, 1.75], [0.2, 0.5, 0.3], False, 0.55)).axes[0]
-    below, above = (area.get_paths()[0].vertices for area in axes.collections)
+    below, above = (area.get_path().vertices for area in axes.patches)
     assert (below[:, 0].min(), below[:, 0].max(), set(below[:, 1])) == (0.25, 1, {0, 20, 50})
     assert (above[:, 0].min(), above[:, 0].max(), set(above[:, 1])) == (1, 1.75, {0, 50, 30})
 

@@ -60,18 +60,17 @@ def test_each_figure_is_a_pdf_and_a_png_that_never_vary(tmp_path):
             assert "0.5" in document[0].get_textpage().get_text_bounded()
 
 
-def test_seaborn_is_imported_only_to_draw_the_figures_of_sweeps():
+def test_seaborn_is_imported_only_by_a_figure_that_uses_it():
     code = """
 import importlib, pkgutil, sys
 from tbsweep.workflow import jobs
 for job in pkgutil.iter_modules(jobs.__path__):
     importlib.import_module(f"{jobs.__name__}.{job.name}")
-print("seaborn" in sys.modules)
-import tbsweep.output.figures.sweeps
+import tbsweep.output.figures.catalogue
 print("seaborn" in sys.modules)
 """
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert printed.split() == ["False", "True"]
+    assert printed.split() == ["False"]
 
 
 def test_results_come_back_as_they_were_stored():
@@ -129,9 +128,9 @@ def test_a_stratified_model_is_shown_once_and_by_level():
     found = baseline_of(STRATIFIED)
     plots = {plot.name: plot for plot in model_plots(found)}
     assert sorted(plots) == [
-        *("bellman_cooke_0", "bellman_cooke_1", "bifurcation_contact", "endemic_by_age", "flow_diagram"),
-        *("levels_contact-R0", "levels_cure-R0", "output_sick", "r0_vs_contact", "r0_vs_cure"),
-        *("time_course", "tornado_R0", "tornado_sick"),
+        *("bellman_cooke_0", "bellman_cooke_1", "bifurcation_against_R0", "bifurcation_contact", "endemic_by_age"),
+        *("flow_diagram", "levels_R0", "levels_contact-R0", "levels_cure-R0", "output_sick", "r0_curves"),
+        *("r0_vs_contact", "r0_vs_cure", "time_course", "tornado_R0", "tornado_sick"),
     ]
     assert not any(map(needs_sweeps, plots))
     # R0 is the leading eigenvalue of C/cure, and an entry's index is its share of that.

@@ -38,6 +38,7 @@ SWEEPS = {
     "fast": {"design": "efast", "samples": 130, "outputs": ["prevalence"], "models": ["my model"]},
     "own": {"design": "table", "file": "draws.csv", "set": {"gamma": 3}, "models": ["my model"]},
 }
+NAMED_FIGURES = ["regime_map", "rankings", "pairs_*-R0", "convergence_global-R0"]
 
 
 def make_study(folder, **more):
@@ -51,7 +52,7 @@ def make_study(folder, **more):
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
-    folder = make_study(tmp_path_factory.mktemp("a study"))
+    folder = make_study(tmp_path_factory.mktemp("a study"), figures=NAMED_FIGURES)
     said = command("run", cwd=folder).stderr
     assert re.search(r"(?s)makes 1,447 rows in \d+ jobs, and writes at most .* GB.*printed: There is no R0", said)
     return folder / "results"

@@ -19,6 +19,7 @@ from tbsweep.analysis.trajectories import Trajectory, baseline_trajectory
 from tbsweep.analysis.worked_derivation import WorkedDerivation, worked_derivation
 from tbsweep.derive.printed import Formulas
 from tbsweep.inputs.model import Model
+from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.model.status import Status
 
 _OF_KIND: dict[str, Callable[[Point], Any]] = {
@@ -64,10 +65,12 @@ class Baseline:
     def indices(self) -> dict[str, dict[str, float | None]]:
         """Return the sensitivity indices by output and parameter, with R0 first.
 
-        An output is left out if all its indices are 0 or missing, or if it is one level of a stratified output.
+        An output is left out if all its indices are 0 or missing, if it is negligible, or if it is one level of a
+        stratified output.
         """
         found = self.analysis.output_sensitivity
         kept = {name: found[name] for name in levels.without_levels(self.model, found) if any(found[name].values())}
+        kept = {name: indices for name, indices in kept.items() if abs(self.analysis.outputs[name] or 0) >= NEGLIGIBLE}
         return {"R0": self.analysis.sensitivity} | kept
 
     def tables(self) -> dict[str, list[Record]]:

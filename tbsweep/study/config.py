@@ -38,6 +38,7 @@ class Study:
     tables: dict[str, SampleTable] = field(default_factory=dict)  # by digest
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what each table supplied
+    figures: list[str] = field(default_factory=list)  # the names and patterns of figures beside the main ones
 
 
 def read_study(source: str | Path | Document, overrides: Mapping[str, str] | None = None) -> Study:
@@ -52,7 +53,9 @@ def read_study(source: str | Path | Document, overrides: Mapping[str, str] | Non
         document.data |= overrides or {}
         file = validate(document, ConfigFile)
         listed = read_models(document, file.models)
-    study = Study(document.path, file.seed, file.max_rows, listed.models, left_out=listed.left_out)
+    study = Study(
+        document.path, file.seed, file.max_rows, listed.models, left_out=listed.left_out, figures=file.figures
+    )
     study.warnings += [] if is_model else document.warnings  # A model's warnings come with its analysis.
     study.warnings += [f"The model {name} is left out. {reason}" for name, reason in listed.left_out.items()]
     study.searches = {

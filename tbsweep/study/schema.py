@@ -110,6 +110,7 @@ class ConfigFile(Section):
     sweeps: dict[str, SweepEntry] | None = Field(
         None, description="Default: a fit for a model with observations, else a grid, a Sobol and an LHS sweep."
     )
+    figures: Names = Field([], description="Figures to draw beside the main ones: names, or patterns with *.")
     chunk_rows: Annotated[Whole, Field(ge=1)] | None = Field(None, description="Rows in a job. It changes no result.")
     max_rows: Annotated[Whole, Field(ge=1)] = Field(10**9, description="A run with more rows is refused.")
 

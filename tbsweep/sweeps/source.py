@@ -19,11 +19,15 @@ from tbsweep.inputs.sweep import Sweep
 from tbsweep.inputs.tables.headers import listing
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.model.columns import Columns, Role
+from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.model.status import Status
 from tbsweep.store.samples import SampleReader, floats
+from tbsweep.sweeps.noise import numerical_error
 from tbsweep.sweeps.records import SweepWarning
 
 CONSTANT_RTOL = 1e-11  # An output whose relative range is below this varies only by rounding.
+_NOISE_ROWS = 32  # the rows on which the numerical error of an output is measured
+_NOISE_FACTOR = 5  # A standard deviation of up to this many numerical errors is no real variation.
 _BLOCK_ROWS = 2**18  # the rows in a block
 _BLOCK_VALUES = 2**23  # the values in a block, 64 MB
 _MAX_CACHED_VALUES = 2**23  # This many values of the independent rows stay in memory, since most are read many times.
@@ -151,7 +155,26 @@ class Source:
             return f"missing on {moments.missing} of {self.reader.rows} rows: {cause}"
         scale = max(abs(moments.low), abs(moments.high), column.role is Role.INDEX)
         constant = moments.high - moments.low <= CONSTANT_RTOL * scale
-        return f"constant at {moments.mean:.6g}, up to rounding" if constant else ""
+        if constant:
+            return f"constant at {moments.mean:.6g}, up to rounding"
+        if column.role is Role.OUTPUT and scale < NEGLIGIBLE:
+            return f"0 in effect: its size is at most {scale:.1g}"
+        # Measuring the error takes a second computation, so it is done only where error could be all that varies: in
+        # an output that is nearly constant, or that may be a difference of equal numbers.
+        doubtful = moments.high - moments.low < 1e-3 * scale or moments.low < 0 or scale < 1e-6
+        if column.role is Role.OUTPUT and doubtful and moments.deviation <= _NOISE_FACTOR * self._error(output):
+            level = moments.mean if abs(moments.mean) > _NOISE_FACTOR * moments.deviation else 0
+            return f"constant at {level:.6g}, up to numerical error"
+        return ""
+
+    def _error(self, output: str) -> float:
+        """Estimate the numerical error of an output from a few rows. Without a kernel it is taken to be 0."""
+        if not self.kernel:
+            return 0.0
+        block = next(self.blocks([output, *self.varied_columns]))
+        values, *varied = np.ascontiguousarray(block[:, :: max(block.shape[1] // _NOISE_ROWS, 1)])
+        given = self.sweep.fixed | dict(zip(self.sweep.varied, varied, strict=True))
+        return numerical_error(self.kernel, given, self.columns[output], values)
 
     def _moments(self, output: str) -> Moments:
         return moments_of(block[0] for block in self.blocks([output]))

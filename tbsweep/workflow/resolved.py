@@ -69,6 +69,13 @@ class ResolvedStudy:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class ResolvedFigures:
+    """The names and patterns of the figures that the configuration asks for, beside the main ones."""
+
+    patterns: list[str]
+
+
 def mathematics_file(model: str) -> Path:
     """Return the path of the file from which a model's equations are derived, relative to the results folder."""
     return layout.MODELS / model / "mathematics.jsonl"
@@ -86,6 +93,7 @@ def contents(study: Study, plan: Plan) -> dict[Path, str]:
     parts: dict[Path, Any] = {layout.CODE / f"{stage}.jsonl": source_hash(stage) for stage in STAGE_FOLDERS}
     warnings = list(dict.fromkeys(study.warnings))
     parts[layout.WORK / "study.jsonl"] = ResolvedStudy(study.seed, mathematics, sweeps, warnings)
+    parts[layout.WORK / "figures.jsonl"] = ResolvedFigures(study.figures)
     for name, model in study.models.items():
         parts[mathematics_file(name)] = ResolvedModel(name, json.dumps(mathematics[name], ensure_ascii=False))
         parts[layout.MODELS / name / "model.jsonl"] = ResolvedModel(name, model.text)

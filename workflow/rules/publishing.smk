@@ -44,13 +44,14 @@ rule tables:
 
 
 # Which figures there are depends on the results. So a job draws into a folder of its own, and links each figure into
-# figures/, where the rule `figure` can be asked for any of them.
+# figures/, where the rule `figure` can be asked for any of them, and for those that the job has left undrawn.
 
 
 rule plot_model:
     """Draw the figures of a model's baseline."""
     input:
         baseline=rules.analyse.output,
+        named=resolved(WORK + "/figures.jsonl"),
         code=resolved(WORK + "/code/figures.jsonl"),
     output:
         figure_folder(MODEL + "/model_figures"),
@@ -61,7 +62,8 @@ rule plot_model:
         captions=study.captions,
         job=study.job,
     shell:
-        "{params.job} publishing.plot_model --baseline {input.baseline:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} publishing.plot_model --baseline {input.baseline:q} --named {input.named:q}"
+        " --out {output:q} > {log:q} 2>&1"
 
 
 rule plot_sweeps:
@@ -70,6 +72,7 @@ rule plot_sweeps:
         baseline=rules.analyse.output,
         aggregates=for_its_sweeps(rules.aggregate.output[0]),
         listing=resolved(MODEL + "/sweeps.jsonl"),
+        named=resolved(WORK + "/figures.jsonl"),
         code=resolved(WORK + "/code/figures.jsonl"),
     output:
         figure_folder(MODEL + "/sweep_figures"),
@@ -81,7 +84,7 @@ rule plot_sweeps:
         job=study.job,
     shell:
         "{params.job} publishing.plot_sweeps --baseline {input.baseline:q} --aggregates {input.aggregates:q}"
-        " --out {output:q} > {log:q} 2>&1"
+        " --named {input.named:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule plot_fits:
@@ -109,9 +112,11 @@ STUDY_FIGURES = rules.plot_fits.output if len(study.fitted) > 1 else []
 rule figure:
     """Make one figure that is asked for by its file name."""
     input:
-        rules.plot_model.output,
-        branch(study.needs_sweeps, then=rules.plot_sweeps.output[0]),
         study.protect_user_figure,
+        baseline=rules.analyse.output,
+        aggregates=branch(study.needs_sweeps, then=for_its_sweeps(rules.aggregate.output[0])),
+        model_figures=rules.plot_model.output,
+        sweep_figures=branch(study.needs_sweeps, then=rules.plot_sweeps.output[0]),
     output:
         multiext("<results>/figures/{model}/{figure}", ".png", ".pdf"),
     log:
@@ -120,11 +125,12 @@ rule figure:
     params:
         job=study.job,
     shell:
-        "{params.job} links.figure --drawn {input:q} --out {output:q} > {log:q} 2>&1"
+        "{params.job} publishing.figure --baseline {input.baseline:q} --aggregates {input.aggregates:q}"
+        " --drawn {input.model_figures:q} {input.sweep_figures:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule figures:
-    """Make every figure."""
+    """Make the main figures, and those that the configuration names."""
     input:
         for_each_model(rules.plot_model.output[0]),
         for_each_model(rules.plot_sweeps.output[0]),
@@ -141,6 +147,7 @@ rule report:
         model_figures=for_each_model(rules.plot_model.output[0]),
         sweep_figures=for_each_model(rules.plot_sweeps.output[0]),
         study_figures=STUDY_FIGURES,
+        named=resolved(WORK + "/figures.jsonl"),
         code=resolved(WORK + "/code/report.jsonl"),
     output:
         "<results>/report.html",
@@ -152,4 +159,4 @@ rule report:
     shell:
         "{params.job} publishing.report --study {input.study:q} --baselines {input.baselines:q}"
         " --aggregates {input.aggregates:q} --figures {input.model_figures:q} {input.sweep_figures:q}"
-        " {input.study_figures:q} --out {output:q} > {log:q} 2>&1"
+        " {input.study_figures:q} --named {input.named:q} --out {output:q} > {log:q} 2>&1"

@@ -20,15 +20,16 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
     for number, equilibrium in enumerate(baseline.analysis.equilibria[: equilibria.MAX_EQUILIBRIA]):
         caption = "An equilibrium is stable when every eigenvalue has a negative real part."
         roots, name = equilibria.roots_of(equilibrium), f"bellman_cooke_{number}"
+        is_main = number == (baseline.analysis.outputs_at or 0)
         if len(roots) > _MAX_DEGREE:
-            yield Plot(name, "stability", caption, partial(equilibria.spectrum, equilibrium))
+            yield Plot(name, "stability", caption, partial(equilibria.spectrum, equilibrium), is_main)
         elif len(roots):
             caption += (
                 " By the Bellman–Cooke theorem, this holds when the zeros of F and G are real and alternate, "
                 "and J > 0. F and G are drawn divided by |F + iG|."
             )
             draw = partial(equilibria.bellman_cooke, equilibrium, *_argument_on_axis(roots), "Eigenvalues")
-            yield Plot(name, "stability", caption, draw)
+            yield Plot(name, "stability", caption, draw, is_main)
 
 
 def _argument_on_axis(roots: np.ndarray) -> tuple[Floats, Floats]:

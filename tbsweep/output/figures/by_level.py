@@ -16,11 +16,12 @@ from tbsweep.analysis.baseline import Baseline
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.model import Model
 from tbsweep.inputs.strata.levels import Family
+from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.output.figures import style
 from tbsweep.output.figures.labels import symbol, text
 from tbsweep.output.figures.plot import Plot
 from tbsweep.output.figures.style import BLUE, RED
-from tbsweep.output.figures.trajectories import time_label
+from tbsweep.output.figures.trajectories import moves, time_label
 
 # Indices by level are drawn for this many outputs, R0 included, and for each output's most influential families.
 _MAX_OUTPUTS, _MAX_FAMILIES = 4, 6
@@ -41,45 +42,43 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
     )
     for output in levels.without_levels(model, indices)[:_MAX_OUTPUTS]:
         sizes = {name: np.nansum(np.abs(_as_table(f, indices[output]))) for name, f in model.strata.parameters.items()}
-        for name in sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])[:_MAX_FAMILIES]:
+        names = sorted(filter(sizes.get, sizes), key=lambda name: -sizes[name])[:_MAX_FAMILIES]
+        if output == "R0" and names:
+            yield Plot("levels_R0", "levels", caption, partial(parameter_panels, model, names[:4], indices[output]))
+        for name in names:
             draw = partial(parameter_indices, model, name, output, indices[output])
-            yield Plot(f"levels_{name}-{output}", "levels" if output == "R0" else "other levels", caption, draw)
+            place = "levels" if output == "R0" else "other levels"
+            yield Plot(f"levels_{name}-{output}", place, caption, draw, is_main=False)
     for name, family in model.strata.outputs.items():
-        if np.isfinite(_as_table(family, analysis.outputs)).any():
+        values = _as_table(family, analysis.outputs)
+        is_main = style.varies(values) and bool(np.nanmax(np.abs(values)) > NEGLIGIBLE)
+        if np.isfinite(values).any():
             draw = partial(values_by_level, family, analysis.outputs, symbol(name))
-            yield Plot(f"output_{name}", "outputs", "The value of an output at each level.", draw)
+            yield Plot(f"output_{name}", "outputs", "The value of an output at each level.", draw, is_main)
         members = [indices.get(member, {}) for member in family.members.values()]
         if any(any(member.values()) for member in members):
             caption = "Normalized sensitivity indices of each level of an output."
-            yield Plot(f"tornado_{name}", "sensitivity", caption, partial(output_indices, model, name, members))
+            draw = partial(output_indices, model, name, members)
+            yield Plot(f"tornado_{name}", "sensitivity", caption, draw, is_main=False)
     dimensions = list(dict.fromkeys(d for family in model.strata.compartments.values() for d in family.dimensions))
     equilibrium = None if analysis.outputs_at is None else analysis.equilibria[analysis.outputs_at]
     for dimension in dimensions:
         if equilibrium and equilibrium.kind == "endemic":
             caption = "Each compartment by level, at the endemic equilibrium at which the outputs are evaluated."
             draw = partial(state_by_level, model, dimension, equilibrium.state)
-            yield Plot(f"endemic_by_{dimension}", "state", caption, draw)
+            yield Plot(f"endemic_by_{dimension}", "state", caption, draw, is_main=dimension == dimensions[0])
         if baseline.trajectory.times.size:
             name = "time_course" if dimension == dimensions[0] else f"time_course_by_{dimension}"
             caption = "Each compartment over time and by level, from the initial state."
-            yield Plot(name, "course", caption, partial(trajectory_by_level, baseline, dimension))
+            draw = partial(trajectory_by_level, baseline, dimension)
+            yield Plot(name, "course", caption, draw, is_main=dimension == dimensions[0] and moves(baseline))
 
 
 def values_by_level(family: Family, numbers: Numbers, label: str) -> Figure:
     """Draw the numbers of a family's members: as bars if it has one dimension, and as a heat map if it has more."""
-    values, rows = _as_table(family, numbers), _tick_labels([key[:1] for key in family.members])
-    if len(family.dimensions) == 1:
-        figure = style.canvas(5.0, 3.0)
-        axes = figure.subplots()
-        axes.bar(range(len(rows)), values[:, 0], color=style.sign_colours(values[:, 0]), linewidth=0)
-        axes.axhline(0, color="black", linewidth=0.8)
-        axes.set(xlabel=text(family.dimensions[0]), ylabel=label)
-        _label_levels(axes, rows, 4.2)
-        return figure
-    figure = style.canvas(5.2, min(1.6 + 0.4 * len(rows), 4.4))
-    axes, columns = figure.subplots(), _tick_labels([key[1:] for key in family.members])
-    _heat_map(axes, values, rows, columns, label, annotate=max(values.shape) <= _MAX_ANNOTATED)
-    axes.set(ylabel=f"{text(family.dimensions[0])}, first index", xlabel=text(", ".join(family.dimensions[1:])))
+    rows = len(_as_table(family, numbers))
+    figure = style.canvas(5.0, 3.0) if len(family.dimensions) == 1 else style.canvas(5.2, min(1.6 + 0.4 * rows, 4.4))
+    _draw_family(figure.subplots(), family, numbers, label, width=4.2)
     return figure
 
 
@@ -87,9 +86,39 @@ def parameter_indices(model: Model, name: str, output: str, indices: Numbers) ->
     """Draw the sensitivity indices of one output to the levels of the parameter `name`, with their sum as the title."""
     family = levels.families(model, "parameters")[name]
     figure = values_by_level(family, indices, f"Normalized index of {symbol(output)}")
-    total = style.plain_number(float(f"{np.nansum(_as_table(family, indices)):.3g}"))
-    figure.axes[0].set_title(f"{symbol(name)}: the sum is {total}")
+    figure.axes[0].set_title(_sum_title(name, family, indices))
     return figure
+
+
+def parameter_panels(model: Model, names: list[str], indices: Numbers) -> Figure:
+    """Draw the sensitivity indices of R0 to the levels of each of these parameters in a panel."""
+    columns = min(len(names), 2)
+    rows = -(-len(names) // columns)
+    figure = style.canvas(max(4.2 * columns, 5.0), 3.0 * rows)
+    for k, name in enumerate(names):
+        axes, family = figure.add_subplot(rows, columns, k + 1), levels.families(model, "parameters")[name]
+        _draw_family(axes, family, indices, f"Index of {symbol('R0')}", width=3.2)
+        axes.set_title(_sum_title(name, family, indices))
+    return figure
+
+
+def _sum_title(name: str, family: Family, indices: Numbers) -> str:
+    total = style.plain_number(float(f"{np.nansum(_as_table(family, indices)):.3g}"))
+    return f"{symbol(name)}: the sum is {total}"
+
+
+def _draw_family(axes: Axes, family: Family, numbers: Numbers, label: str, width: float) -> None:
+    """Draw bars or a heat map of the members' numbers, in axes that are about `width` inches wide."""
+    values, rows = _as_table(family, numbers), _tick_labels([key[:1] for key in family.members])
+    if len(family.dimensions) == 1:
+        axes.bar(range(len(rows)), values[:, 0], color=style.sign_colours(values[:, 0]), linewidth=0)
+        axes.axhline(0, color="black", linewidth=0.8)
+        axes.set(xlabel=text(family.dimensions[0]), ylabel=label)
+        _label_levels(axes, rows, width)
+    else:
+        columns = _tick_labels([key[1:] for key in family.members])
+        _heat_map(axes, values, rows, columns, label, annotate=max(values.shape) <= _MAX_ANNOTATED * width / 4.2)
+        axes.set(ylabel=f"{text(family.dimensions[0])}, first index", xlabel=text(", ".join(family.dimensions[1:])))
 
 
 def output_indices(model: Model, name: str, members: Sequence[Numbers]) -> Figure:

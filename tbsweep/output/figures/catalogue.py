@@ -16,6 +16,7 @@ from tbsweep.output.figures import (
     fits,
     flow_diagram,
     periodic,
+    sweeps,
     thresholds,
     trajectories,
 )
@@ -38,8 +39,6 @@ def model_plots(baseline: Baseline) -> Iterator[Plot]:
 
 def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
     """Yield the figures of a model's sweeps, given the summary statistics (the aggregate) of each sweep."""
-    from tbsweep.output.figures import sweeps  # Only these figures need seaborn, which takes a second to import.
-
     if baseline.no_fit:
         return
     yield from fits.plots(baseline, aggregates)

@@ -44,7 +44,9 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
     for number, (equilibrium, curve) in enumerate(pairs):
         if equilibrium.eigenvalues:
             draw = partial(bellman_cooke, equilibrium, curve.y, curve.angle, "Rightmost roots")
-            yield Plot(f"bellman_cooke_{number}", "stability", caption, draw)
+            yield Plot(
+                f"bellman_cooke_{number}", "stability", caption, draw, number == (baseline.analysis.outputs_at or 0)
+            )
     caption = (
         "Stability over a delay and a control. The colour shows whether an endemic equilibrium is stable or, where "
         "there is none, whether the disease-free equilibrium is stable."

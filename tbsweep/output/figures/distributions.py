@@ -1,6 +1,6 @@
 """Figures of distributions over a sweep's samples: R0, the effects of scenarios, and a Bayesian calibration.
 
-The sweep has already counted its samples into bins, so seaborn draws each histogram from their edges and heights.
+The sweep has already counted its samples into bins, so each histogram is drawn from their edges and heights.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -32,7 +31,8 @@ def plots(aggregate: Aggregate) -> Iterator[Plot]:
     sweep, place = aggregate.sweep, f"fit {aggregate.sweep}"
     caption = "The distribution of R0 over the independent samples. The lowest and the highest 0.1% are left out."
     for histogram in aggregate.of(Histogram):
-        yield Plot(f"distribution_{sweep}", "sweeps", caption, partial(r0_distribution, histogram))
+        varies = sum(share > 0 for share in histogram.shares) > 1
+        yield Plot(f"distribution_{sweep}", "sweeps", caption, partial(r0_distribution, histogram), is_main=varies)
     for stem, of_target, labels, subject in (
         ("targets", True, ("target", "fit"), "Each target's stated distribution, and that of the fitted samples"),
         ("posterior", False, ("prior", "posterior"), "The prior and the posterior distribution of each parameter"),
@@ -98,7 +98,7 @@ def marginals(rows: list[Marginal], labels: tuple[str, str]) -> Figure:
         _histogram(axes, edges, stated, color=style.GREY, fill=False, linewidth=1.1, zorder=3, label=labels[0])
         _histogram(axes, edges, fitted, color=style.SKY, linewidth=0, label=labels[1])
         axes.set(xlabel=symbol(row.name), ylabel="", yticks=[])
-        sns.despine(ax=axes, left=True)
+        axes.spines["left"].set_visible(False)
         _set_scale(axes.xaxis, log=row.log)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=2)
     return figure
@@ -106,6 +106,8 @@ def marginals(rows: list[Marginal], labels: tuple[str, str]) -> Figure:
 
 def scatter_matrix(samples: list[Scatter]) -> Figure:
     """Draw a scatter plot of the posterior for each pair of parameters, titled with Spearman's rank correlation."""
+    import seaborn as sns  # It takes a second to import, and only a fit needs it here.
+
     count = len(samples) - 1
     figure = style.canvas(*[max(1.5 * count + 0.6, 3.4)] * 2)
     for row, column in np.transpose(np.tril_indices(count)).tolist():
@@ -123,8 +125,7 @@ def scatter_matrix(samples: list[Scatter]) -> Figure:
 def _histogram(axes: Axes, edges: Floats, heights: Floats, **options: Any) -> None:
     """Draw bins with the given edges (bins + 1,) and heights (bins,). Bins of zero width are left out."""
     if (wide := np.diff(edges) > 0).any():
-        bins = np.unique(edges).tolist()  # With weights, seaborn takes the edges only as a list.
-        sns.histplot(x=edges[:-1][wide], weights=heights[wide], bins=bins, element="step", alpha=1, ax=axes, **options)
+        axes.stairs(heights[wide], np.unique(edges), **{"fill": True} | options)
 
 
 def _set_scale(axis: Axis, *, log: bool) -> None:

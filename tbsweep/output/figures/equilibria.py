@@ -30,9 +30,13 @@ _BIFURCATION_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "^"}
 def plots(baseline: Baseline) -> Iterator[Plot]:
     """Yield a bifurcation diagram for each control parameter along which equilibria were found."""
     caption = "Bifurcation diagram along one control. Solid lines are stable equilibria, and dashed lines are unstable."
+    # Forward bifurcations look alike, so one is enough. A fold or a Hopf point always gets its diagram.
+    main = [name for name, branches in baseline.branches.items() if any(any(b.infected) for b in branches)][:1]
+    main += [point.parameter for point in baseline.branch_points if point.kind != "transcritical"]
     for name, branches in baseline.branches.items():
         if branches:
-            yield Plot(f"bifurcation_{name}", "bifurcations", caption, partial(bifurcation_diagram, baseline, name))
+            draw = partial(bifurcation_diagram, baseline, name)
+            yield Plot(f"bifurcation_{name}", "bifurcations", caption, draw, is_main=name in main)
     if control := next((name for name, branches in baseline.branches.items() if _r0_is_an_axis(branches)), None):
         caption = f"The equilibria against R0, as {control} varies. Solid lines are stable, and dashed lines unstable."
         yield Plot("bifurcation_against_R0", "bifurcations", caption, partial(equilibria_against_r0, baseline, control))

@@ -5,11 +5,11 @@ parameter or a group of parameters. S1 is the first-order index, S2 the second-o
 indices and their 95% intervals are already computed, so seaborn estimates nothing and the error bars are added to it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -24,53 +24,73 @@ from tbsweep.sweeps.statistics.given_data import PrccIndex
 
 IndexT = TypeVar("IndexT", bound=Index)
 _MAX_MAPPED_FACTORS = 12  # A heat map shows only this many of the most influential factors.
-_BARS = {"orient": "y", "errorbar": None, "saturation": 1}
 _ERROR_BARS: dict[str, Any] = {"fmt": "none", "ecolor": "black", "elinewidth": 0.8, "capsize": 1.5, "capthick": 0.8}
 
 
-def variance_bars(rows: Sequence[Index], method: str) -> Figure:
-    """Draw the first-order and the total index of each factor as a pair of bars. `method` is "Sobol" or "eFAST"."""
-    rows = _largest(rows, "ST")
-    figure = style.bar_canvas(len(rows) + 3)
-    axes, y = figure.subplots(), np.arange(len(rows))
-    values, orders = np.append(_column(rows, "S1"), _column(rows, "ST")), np.repeat(["first order", "total"], len(rows))
-    sns.barplot(x=values, y=np.tile(y, 2), hue=orders, palette=[BLUE, ORANGE], dodge=True, ax=axes, **_BARS)
-    for key, shift in (("S1", -0.2), ("ST", 0.2)):  # seaborn puts the two bars this far from the factor's tick.
+@dataclass(frozen=True)
+class Chart:
+    """A way to draw one output's indices, either as a figure of its own or as a panel among other outputs."""
+
+    draw: Callable[[Axes, Any, int], None]  # It takes the axes, the rows, and the most factors to show.
+    label: str  # of the x-axis, which the output's name completes
+
+    def alone(self, rows: Sequence[Index]) -> Figure:
+        """Draw the indices of one output."""
+        figure = style.bar_canvas(min(len(rows), style.MAX_BARS) + 3)
+        self.draw(axes := figure.subplots(), rows, style.MAX_BARS)
+        axes.set_xlabel(f"{self.label} {symbol(rows[0].output)}")
+        _add_legend(figure, axes)
+        return figure
+
+    def panels(self, by_output: Mapping[str, Sequence[Index]]) -> Figure:
+        """Draw the largest indices of each output in a panel. A single output has room for more of them."""
+        if len(by_output) == 1:
+            return self.alone(*by_output.values())
+        count = min(max(map(len, by_output.values())), style.MAX_SUMMARY_BARS)
+        figure, panels = style.bar_panels(len(by_output), count + 1)
+        for axes, (output, rows) in zip(panels, by_output.items(), strict=True):
+            self.draw(axes, rows, count)
+            axes.set_title(symbol(output))
+        figure.supxlabel(f"{self.label} each output")
+        _add_legend(figure, panels[0])
+        return figure
+
+
+def variance_bars(axes: Axes, rows: Sequence[Index], count: int) -> None:
+    """Draw the first-order and the total index of each factor as a pair of bars."""
+    rows = _largest(rows, "ST", count)
+    for key, shift, colour, label in (("S1", -0.2, BLUE, "first order"), ("ST", 0.2, ORANGE, "total")):
+        values, y = _column(rows, key), np.arange(len(rows)) + shift
+        axes.barh(y, values, height=0.4, color=colour, label=label)
         if hasattr(rows[0], f"{key}_high"):  # eFAST gives no intervals.
-            errors = _column(rows, f"{key}_high") - _column(rows, key)
-            axes.errorbar(_column(rows, key), y + shift, xerr=errors, **_ERROR_BARS)
+            axes.errorbar(values, y, xerr=_column(rows, f"{key}_high") - values, **_ERROR_BARS)
     style.label_bars(axes, [_factor_label(row.parameter) for row in rows])
-    axes.set_xlabel(f"{method} index of {symbol(rows[0].output)}")
-    axes.legend(loc="lower right")
-    return figure
 
 
-def first_order_bars(rows: Sequence[Index]) -> Figure:
+def first_order_bars(axes: Axes, rows: Sequence[Index], count: int) -> None:
     """Draw the first-order indices that were estimated from given samples."""
-    rows = _largest(rows, "S1")
+    rows = _largest(rows, "S1", count)
     values = _column(rows, "S1")
-    return _bar_chart(rows, values, _column(rows, "S1_high") - values, "First-order index of")
+    _bars_with_errors(axes, rows, values, _column(rows, "S1_high") - values)
 
 
-def prcc_bars(rows: Sequence[PrccIndex]) -> Figure:
+def prcc_bars(axes: Axes, rows: Sequence[PrccIndex], count: int) -> None:
     """Draw the partial rank correlation coefficients, in red if positive and in blue if negative."""
-    rows = _largest(rows, "prcc")
+    rows = _largest(rows, "prcc", count)
     values = _column(rows, "prcc")
     errors = np.maximum([values - _column(rows, "low"), _column(rows, "high") - values], 0)
-    figure = _bar_chart(rows, values, errors, "PRCC with", positive_colour=RED)
-    figure.axes[0].set_xlim(-1.02, 1.02)
-    return figure
+    _bars_with_errors(axes, rows, values, errors, positive_colour=RED)
+    axes.set_xlim(-1.02, 1.02)
 
 
-def morris(rows: Sequence[MorrisIndex]) -> Figure:
+def morris(axes: Axes, rows: Sequence[MorrisIndex], count: int) -> None:
     """Draw σ against μ* for the elementary effects of each factor. Groups have no σ, so with groups draw bars of μ*."""
-    largest = _largest(rows, "mu_star")
+    largest = _largest(rows, "mu_star", count)
     if any(row.sigma is None for row in rows):
-        errors = _column(largest, "mu_star_conf")
-        return _bar_chart(largest, _column(largest, "mu_star"), errors, "μ*, mean absolute effect on")
-    figure = style.canvas(4.6, 3.8)
-    axes, (mu_star, errors, sigma) = figure.subplots(), (_column(rows, k) for k in ("mu_star", "mu_star_conf", "sigma"))
-    sns.scatterplot(x=mu_star, y=sigma, color=BLUE, linewidth=0, s=32, clip_on=False, ax=axes)
+        _bars_with_errors(axes, largest, _column(largest, "mu_star"), _column(largest, "mu_star_conf"))
+        return
+    mu_star, errors, sigma = (_column(rows, k) for k in ("mu_star", "mu_star_conf", "sigma"))
+    axes.scatter(mu_star, sigma, color=BLUE, linewidth=0, s=32, clip_on=False)
     axes.errorbar(mu_star, sigma, xerr=errors, fmt="none", color=BLUE, elinewidth=0.8, clip_on=False)
     axes.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=0.8, label="σ = μ*")
     limits = 1.15 * np.array([(mu_star + errors).max(), sigma.max() or mu_star.max()])
@@ -81,10 +101,7 @@ def morris(rows: Sequence[MorrisIndex]) -> Figure:
         if len(near) <= 3:
             offset = (3 + 13 * (len(near) - 1), 4)
             axes.annotate(symbol(row.parameter), tuple(near[0]), offset, textcoords="offset points")
-    axes.set(xlim=(0, limits[0] or 1), xlabel=f"μ*, mean absolute effect on {symbol(rows[0].output)}")
-    axes.set(ylim=(0, limits[1] or 1), ylabel="σ, standard deviation of the effect")
-    axes.legend(loc="upper left")
-    return figure
+    axes.set(xlim=(0, limits[0] or 1), ylim=(0, limits[1] or 1), ylabel="σ of the effect")
 
 
 def level_map(by_output: Mapping[str, Sequence[Index]], key: str, label: str) -> Figure:
@@ -174,27 +191,31 @@ def _factor_label(name: str) -> str:
 
 def _bars(axes: Axes, factors: list[str], values: Floats, positive_colour: str) -> None:
     """Draw a labelled horizontal bar for each factor. Bars that are not positive are blue."""
-    palette, y = {True: positive_colour, False: BLUE}, np.arange(len(factors))
-    sns.barplot(x=values, y=y, hue=values > 0, palette=palette, dodge=False, legend=False, ax=axes, **_BARS)
+    axes.barh(range(len(factors)), values, color=[positive_colour if value > 0 else BLUE for value in values])
     style.label_bars(axes, list(map(_factor_label, factors)))
 
 
-def _bar_chart(
-    rows: Sequence[Index], values: Floats, errors: Floats, label: str, positive_colour: str = BLUE
-) -> Figure:
-    """Return a figure of bars. `errors` holds half-widths (rows,), or the distances to both ends (2, rows)."""
-    figure = style.bar_canvas(len(rows))
-    axes = figure.subplots()
+def _bars_with_errors(
+    axes: Axes, rows: Sequence[Index], values: Floats, errors: Floats, positive_colour: str = BLUE
+) -> None:
+    """Draw a bar for each row. `errors` holds half-widths (rows,), or the distances to both ends (2, rows)."""
     _bars(axes, [row.parameter for row in rows], values, positive_colour)
     axes.errorbar(values, range(len(rows)), xerr=errors, **_ERROR_BARS)
-    axes.set_xlabel(f"{label} {symbol(rows[0].output)}")
-    return figure
+
+
+def _add_legend(figure: Figure, axes: Axes) -> None:
+    """Put the labelled parts of these axes, if there are any, in a legend above the figure."""
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        figure.legend(handles, labels, loc="outside upper right", ncols=len(labels))
 
 
 def _heat_map(
     axes: Axes, values: Floats, rows: list[str], columns: list[str], label: str, annotations: Floats | None = None
 ) -> None:
     """Colour the cells by `values`, of shape (rows, columns), and write `annotations` in them. NaN stays blank."""
+    import seaborn as sns  # It takes a second to import, and most runs draw no heat map.
+
     texts = None if annotations is None else np.vectorize(style.cell_label)(annotations)
     colours = style.diverging_colours(values if annotations is None else annotations)
     options = {"annot": texts, "fmt": "", "annot_kws": {"size": 7.5}, "xticklabels": columns, "yticklabels": rows}

@@ -24,7 +24,7 @@ def plots(baseline: Baseline) -> Iterator[Plot]:
     caption = "R0 against the amplitude of the seasonal forcing, and the value that time-averaged rates would give."
     for curve in baseline.of_kind.amplitudes:
         name = f"r0_amplitude_{curve.parameter}" if curve.parameter else "r0_amplitude"
-        yield Plot(name, "seasons", caption, partial(r0_against_amplitude, curve, baseline))
+        yield Plot(name, "seasons", caption, partial(r0_against_amplitude, curve, baseline), style.varies(curve.r0))
 
 
 def r0_against_amplitude(curve: AmplitudeCurve, baseline: Baseline) -> Figure:

@@ -2,15 +2,15 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from tbsweep.errors import suggestion
-from tbsweep.output.figures import style
-from tbsweep.output.figures.plot import LIST, Plot
+from tbsweep.output.figures import selection, style
+from tbsweep.output.figures.plot import LIST, UNDRAWN, Plot
 
 
 class Figures(Mapping[str, Figure]):
@@ -35,19 +35,24 @@ class Figures(Mapping[str, Figure]):
         return f"<figures: {', '.join(self._plots)}>"
 
 
-def save_all(plots: Iterable[Plot], folder: Path) -> None:
-    """Write NAME.pdf and NAME.png for each plot, and the index file that `plot.listed` reads."""
+def save_all(plots: Iterable[Plot], folder: Path, patterns: Sequence[str] = ()) -> None:
+    """Save the main plots and those that `patterns` name, and the files that `plot.listed` and `plot.undrawn` read."""
     folder.mkdir(parents=True, exist_ok=True)
-    entries: dict[str, dict[str, str]] = {}
+    offered = selection.with_distinct_names(plots)
+    chosen = selection.chosen(offered, patterns)
+    for plot in chosen:
+        save(plot, folder)
+    entries = [{"name": plot.name, "place": plot.place, "caption": plot.caption} for plot in chosen]
+    (folder / LIST).write_text(json.dumps(entries), encoding="utf-8")
+    drawn = {plot.name for plot in chosen}
+    (folder / UNDRAWN).write_text(json.dumps([p.name for p in offered if p.name not in drawn]), encoding="utf-8")
+
+
+def save(plot: Plot, folder: Path) -> None:
+    """Draw one plot, and write NAME.pdf and NAME.png."""
     with style.applied(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A user's label may have characters that no font has.
-        for plot in plots:
-            name = plot.name
-            while name.casefold() in entries:  # macOS and Windows take r0_vs_d and r0_vs_D for the same file.
-                name += "+"
-            entries[name.casefold()] = {"name": name, "place": plot.place, "caption": plot.caption}
-            _save(plot.draw(), folder / name)
-    (folder / LIST).write_text(json.dumps(list(entries.values())), encoding="utf-8")
+        _save(plot.draw(), folder / plot.name)
 
 
 def _save(figure: Figure, stem: Path) -> None:

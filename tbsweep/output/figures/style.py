@@ -22,6 +22,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY, BLACK = COLOURS
 PALE_BLUE, PALE_RED, YELLOW, PALE_GREY = "#BFE3F5", "#EBA27A", "#F0E442", "#DDDDDD"  # for the regions of a map
 MAX_BARS = 24  # More bars than this make a chart too tall for a page.
 MAX_PANELS = 12
+MAX_SUMMARY_PANELS, MAX_SUMMARY_BARS = 6, 8  # for a figure that stands for one figure per output or parameter
 DPI = 200
 
 _SETTINGS = {
@@ -97,6 +98,23 @@ def panels(count: int, *, height: float = 1.75, top: float = 0.0, right: float =
         axes.locator_params(nbins=4)
         plain_ticks(axes.yaxis)
     return figure, grid
+
+
+def bar_panels(count: int, bars: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its grid of `count` axes, each tall enough for this many horizontal bars."""
+    columns = panel_columns(count)
+    rows = -(-count // columns)
+    figure = canvas(max(2.8 * columns, 5.0), 0.5 + rows * (0.6 + 0.23 * max(bars, 3)))
+    grid = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for axes in grid:
+        axes.locator_params(axis="x", nbins=4)
+    return figure, grid
+
+
+def varies(values: Floats, rtol: float = 1e-9) -> bool:
+    """Return whether the finite values differ by more than rounding error, so that a figure of them shows something."""
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and np.ptp(finite) > rtol * np.abs(finite).max())
 
 
 def sign_colours(values: Floats) -> list[str]:

@@ -5,19 +5,16 @@ read the samples, so their cost does not grow with the size of a sweep.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
-
-from matplotlib.figure import Figure
 
 from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.inputs.tables.headers import listing
 from tbsweep.model.simulation import BASELINE
-from tbsweep.output.figures import cost_effectiveness, distributions, global_sensitivity, trajectories
-from tbsweep.output.figures.global_sensitivity import IndexT
+from tbsweep.output.figures import cost_effectiveness, distributions, global_sensitivity, style, trajectories
+from tbsweep.output.figures.global_sensitivity import Chart, IndexT
 from tbsweep.output.figures.labels import R0
 from tbsweep.output.figures.plot import Plot
 from tbsweep.study.aggregate import Aggregate
@@ -37,7 +34,7 @@ class _Method:
     key: str  # the field that holds the method's main index
     label: str
     caption: str
-    draw: Callable[[Any], Figure]  # It takes the rows of one output.
+    chart: Chart
 
 
 _SOBOL = _Method(
@@ -46,10 +43,14 @@ _SOBOL = _Method(
     "Total Sobol index",
     "Sobol indices with 95% intervals: the fraction of the variance that is due to each parameter alone (first order), "
     "and including its interactions (total).",
-    partial(global_sensitivity.variance_bars, method="Sobol"),
+    Chart(global_sensitivity.variance_bars, "Sobol index of"),
 )
 _PRCC = _Method(
-    PrccIndex, "prcc", "PRCC", "Partial rank correlation coefficients with 95% intervals.", global_sensitivity.prcc_bars
+    PrccIndex,
+    "prcc",
+    "PRCC",
+    "Partial rank correlation coefficients with 95% intervals.",
+    Chart(global_sensitivity.prcc_bars, "PRCC with"),
 )
 _FIRST_ORDER = _Method(
     FirstOrderIndex,
@@ -57,21 +58,21 @@ _FIRST_ORDER = _Method(
     "First-order index",
     "First-order indices with 95% intervals: the fraction of the variance that knowing each parameter would remove. "
     "The indices of correlated parameters overlap, so their sum can exceed 1.",
-    global_sensitivity.first_order_bars,
+    Chart(global_sensitivity.first_order_bars, "First-order index of"),
 )
 _MORRIS = _Method(
     MorrisIndex,
     "mu_star",
     "μ*",
     "Morris screening: μ* measures the effect of a factor, and σ how much that effect varies. A group has no σ.",
-    global_sensitivity.morris,
+    Chart(global_sensitivity.morris, "μ*, mean absolute effect on"),
 )
 _EFAST = _Method(
     EfastIndex,
     "ST",
     "Total eFAST index",
     "First-order and total indices by the extended Fourier amplitude sensitivity test (eFAST).",
-    partial(global_sensitivity.variance_bars, method="eFAST"),
+    Chart(global_sensitivity.variance_bars, "eFAST index of"),
 )
 
 
@@ -86,23 +87,35 @@ def plots(baseline: Baseline, aggregates: list[Aggregate], *, allow_log_time: bo
             yield from _index_plots(method, aggregate, stratified, members)
     for aggregate in aggregates:
         yield from _sobol_detail_plots(aggregate, members)
-        yield from distributions.plots(aggregate)
+        for plot in distributions.plots(aggregate):
+            yield replace(plot, is_main=False) if _repeats(aggregate, aggregates) else plot
     yield from _time_plots(baseline, aggregates, allow_log_time)
 
 
 def _index_plots(
     method: _Method, aggregate: Aggregate, stratified: dict[str, list[str]], members: set[str]
 ) -> Iterator[Plot]:
-    """Yield one method's figure for each output. The `members` of each stratified output share one heat map."""
+    """Yield one method's figure for each output, and the main one with a panel for each.
+
+    The `members` of each stratified output share one heat map.
+    """
     by_output, stem = _by_output(aggregate, method.record, method.key), f"{method.record.table}_{aggregate.sweep}"
-    for output, rows in by_output.items():
-        if output not in members:
-            caption = method.caption + _missing_note(aggregate.of(method.record), rows)
-            yield Plot(f"{stem}-{output}", "sweeps", caption, partial(method.draw, rows))
+    plain, table = [output for output in by_output if output not in members], aggregate.of(method.record)
+    if shown := {output: by_output[output] for output in plain[: style.MAX_SUMMARY_PANELS]}:
+        caption = method.caption + _missing_note(table, by_output[plain[0]])
+        if rest := plain[len(shown) :]:
+            caption += f" The table also has {listing(rest)}."
+        yield Plot(stem, "sweeps", caption, partial(method.chart.panels, shown))
+    for output in plain:
+        caption, draw = (
+            method.caption + _missing_note(table, by_output[output]),
+            partial(method.chart.alone, by_output[output]),
+        )
+        yield Plot(f"{stem}-{output}", "sweeps", caption, draw, is_main=False)
     for name, outputs in stratified.items():
         if by_level := {output: by_output[output] for output in outputs if output in by_output}:
             draw = partial(global_sensitivity.level_map, by_level, method.key, method.label)
-            yield Plot(f"{stem}-{name}", "sweeps", f"{method.label} for each level of {name}.", draw)
+            yield Plot(f"{stem}-{name}", "sweeps", f"{method.label} for each level of {name}.", draw, is_main=not plain)
 
 
 def _missing_note(table: Sequence[Index], shown: Sequence[Index]) -> str:
@@ -119,14 +132,15 @@ def _sobol_detail_plots(aggregate: Aggregate, skipped: set[str]) -> Iterator[Plo
             continue
         caption = "Total Sobol indices with 95% intervals, against the number of base samples."
         draw = partial(global_sensitivity.convergence, steps[output])
-        yield Plot(f"convergence_{aggregate.sweep}-{output}", "convergence", caption, draw)
+        yield Plot(f"convergence_{aggregate.sweep}-{output}", "convergence", caption, draw, is_main=False)
         if output in pairs:
             caption = (
                 "Second-order Sobol indices: the fraction of the variance that is due to the interaction of two "
                 "parameters. An index is coloured only if its 95% interval excludes 0."
             )
             draw = partial(global_sensitivity.pair_map, pairs[output], totals)
-            yield Plot(f"pairs_{aggregate.sweep}-{output}", "sweeps", caption, draw)
+            interacts = any((pair.S2_low or 0) > 0 for pair in pairs[output])
+            yield Plot(f"pairs_{aggregate.sweep}-{output}", "interactions", caption, draw, is_main=interacts)
 
 
 def _ranking_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plot]:
@@ -144,7 +158,7 @@ def _ranking_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[
     if methods and local:
         caption = "The influence of each parameter on R0 by local and global methods. The numbers are the ranks."
         draw = partial(global_sensitivity.rankings, {"Local index": local} | methods)
-        yield Plot("rankings", "sweeps", caption, draw)
+        yield Plot("rankings", "sweeps", caption, draw, is_main=False)
 
 
 def _time_plots(baseline: Baseline, aggregates: list[Aggregate], allow_log_time: bool) -> Iterator[Plot]:
@@ -152,10 +166,8 @@ def _time_plots(baseline: Baseline, aggregates: list[Aggregate], allow_log_time:
     model = baseline.model
     names = baseline.comparison.series if baseline.comparison else []
     shown = trajectories.drawn_series(names, model, with_levels=True)
-    lhs_ranges = [(aggregate.varied, aggregate.set) for aggregate in aggregates if aggregate.design == "lhs"]
     for aggregate in aggregates:
-        # A Sobol sweep over the same ranges as a Latin hypercube sweep would give the same bands and effects again.
-        is_new = aggregate.design != "sobol" or (aggregate.varied, aggregate.set) not in lhs_ranges
+        is_new = not _repeats(aggregate, aggregates)
         if is_new and (bands := [band for band in aggregate.of(Band) if band.series in shown and band.samples]):
             caption = "Each series over time: the median of the samples, and bands that contain 50% and 95% of them."
             draw = partial(trajectories.uncertainty_bands, bands, model, allow_log_time)
@@ -168,7 +180,13 @@ def _time_plots(baseline: Baseline, aggregates: list[Aggregate], allow_log_time:
         if indices := [row for row in indices if row.index is not None]:
             caption = "The sensitivity of each series over time. The most influential parameters are coloured."
             draw = partial(trajectories.indices_over_time, indices, model)
-            yield Plot(f"indices_over_time_{aggregate.sweep}", "indices over time", caption, draw)
+            yield Plot(f"indices_over_time_{aggregate.sweep}", "indices over time", caption, draw, is_main=is_new)
+
+
+def _repeats(aggregate: Aggregate, aggregates: list[Aggregate]) -> bool:
+    """Return whether this is a Sobol sweep with the ranges of a Latin hypercube, and so with its distributions."""
+    lhs_ranges = [(other.varied, other.set) for other in aggregates if other.design == "lhs"]
+    return aggregate.design == "sobol" and (aggregate.varied, aggregate.set) in lhs_ranges
 
 
 def _by_output(aggregate: Aggregate, record: type[IndexT], key: str) -> dict[str, list[IndexT]]:

@@ -18,7 +18,6 @@ from matplotlib.ticker import MaxNLocator
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.curves import ControlMap, Curve
 from tbsweep.analysis.levels import without_levels
-from tbsweep.analysis.scenarios import CurveUnder
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.model import Model
 from tbsweep.model.columns import REGIMES
@@ -34,28 +33,59 @@ _REGIME_STYLES = {
     "multistable": ("several stable states", style.YELLOW),
     "no_stable_state": ("no stable state", style.PURPLE),
 }
+_MAX_MAIN_CONTROLS = 2
+_ZERO = 1e-12  # A smaller normalized index is rounding error.
 _R0_CONTOURS = (0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000)
 
 
 def plots(baseline: Baseline) -> Iterator[Plot]:
     """Yield R0 against each parameter, the tornado charts, R0 over the first two controls, and R0 under scenarios."""
-    model = baseline.model
+    yield from _curve_plots(baseline)
+    yield from _index_plots(baseline)
+    if (grid := baseline.control_map) and np.isfinite(grid.r0).any():
+        caption = "R0 over the two controls. The black line marks R0 = 1."
+        draw = partial(r0_map, grid, baseline.model)
+        yield Plot("r0_map", "sensitivity", caption, draw, is_main=style.varies(grid.r0))
+    yield from _scenario_plots(baseline)
+
+
+def _curve_plots(baseline: Baseline) -> Iterator[Plot]:
+    """Yield R0 against each parameter. The first controls have main figures, and the strongest others share one."""
+    analysis = baseline.analysis
     caption = (
         "R0 against one parameter, with the others at their baseline values. "
         "Below the dashed line, a small outbreak dies out."
     )
+    sloping = {curve.parameter: curve for curve in baseline.r0_curves if style.varies(curve.r0)}
+    alone = [name for name in analysis.controls if name in sloping][:_MAX_MAIN_CONTROLS]
     for curve in baseline.r0_curves:
-        place = "controls" if curve.parameter in baseline.analysis.controls else "other parameters"
-        yield Plot(f"r0_vs_{curve.parameter}", place, caption, partial(r0_against_parameter, curve, baseline))
-    names = without_levels(model, model.parameters)
+        place = "controls" if curve.parameter in analysis.controls else "other parameters"
+        draw = partial(r0_against_parameter, curve, baseline)
+        yield Plot(f"r0_vs_{curve.parameter}", place, caption, draw, is_main=curve.parameter in alone)
+    others = [name for name in sloping if name not in alone]
+    others.sort(key=lambda name: (name not in analysis.controls, -round(abs(analysis.sensitivity[name] or 0), 9)))
+    if curves := [(sloping[name], analysis.thresholds[name]) for name in others[: style.MAX_SUMMARY_PANELS]]:
+        caption = "R0 against the other influential parameters. A dot marks the baseline, and a diamond R0 = 1."
+        draw = partial(r0_panels, curves, analysis.R0, baseline.model, BLUE, R0)
+        yield Plot("r0_curves", "other parameters", caption, draw)
+
+
+def _index_plots(baseline: Baseline) -> Iterator[Plot]:
+    """Yield a tornado chart for each output. If several show something, the main figure has a panel for each."""
+    names = without_levels(baseline.model, baseline.model.parameters)
+    known = {
+        output: {name: index for name in names if (index := indices[name]) is not None}
+        for output, indices in baseline.indices().items()
+    }
+    nonzero = [output for output, indices in known.items() if any(abs(index) > _ZERO for index in indices.values())]
     caption = "Normalized sensitivity indices: the percentage change in the output when one parameter rises by 1%."
-    for output, indices in baseline.indices().items():
-        if known := {name: index for name in names if (index := indices[name]) is not None}:
-            yield Plot(f"tornado_{output}", "sensitivity", caption, partial(tornado, known, output))
-    if (grid := baseline.control_map) and np.isfinite(grid.r0).any():
-        caption = "R0 over the two controls. The black line marks R0 = 1."
-        yield Plot("r0_map", "sensitivity", caption, partial(r0_map, grid, model))
-    yield from _scenario_plots(baseline)
+    if len(nonzero) > 1:
+        shown = {output: known[output] for output in nonzero[: style.MAX_SUMMARY_PANELS]}
+        yield Plot("local_indices", "sensitivity", caption, partial(tornado_panels, shown))
+    for output, indices in known.items():
+        if indices:
+            draw = partial(tornado, indices, output)
+            yield Plot(f"tornado_{output}", "sensitivity", caption, draw, is_main=nonzero == [output])
 
 
 def _scenario_plots(baseline: Baseline) -> Iterator[Plot]:
@@ -68,14 +98,20 @@ def _scenario_plots(baseline: Baseline) -> Iterator[Plot]:
     )
     for scenario, curves in grouped(comparison.r0_curves, lambda curve: curve.scenario).items():
         r0 = next(row.value for row in comparison.effects if (row.scenario, row.output) == (scenario, "R0"))
-        yield Plot(f"r0_under_{scenario}", "R0 under scenarios", caption, partial(r0_under, curves, r0, baseline.model))
+        pairs, colour = [(under.curve, under.thresholds) for under in curves], scenario_colour(baseline.model, scenario)
+        draw = partial(r0_panels, pairs, r0, baseline.model, colour, f"{R0} under {scenario}")
+        yield Plot(f"r0_under_{scenario}", "R0 under scenarios", caption, draw, is_main=False)
 
 
 def regime_plots(baseline: Baseline) -> Iterator[Plot]:
     """Yield the map of long-run regimes over the first two controls. It is for models that have equilibria."""
     if grid := baseline.control_map:
         caption = "The long-run regime over the two controls, as determined by the stability of every equilibrium."
-        yield Plot("regime_map", "bifurcations", caption, partial(regime_map, grid, baseline.model))
+        # Where R0 alone decides the regime, the map of R0 shows the same regions.
+        by_r0 = np.where(grid.r0 > 1, REGIMES.index("endemic"), REGIMES.index("disease_free"))
+        differs = (grid.regime >= 0) & (grid.regime != by_r0) & ~np.isclose(grid.r0, 1)
+        draw = partial(regime_map, grid, baseline.model)
+        yield Plot("regime_map", "bifurcations", caption, draw, is_main=bool(differs.any()))
 
 
 def r0_against_parameter(curve: Curve, baseline: Baseline) -> Figure:
@@ -105,38 +141,58 @@ def r0_against_parameter(curve: Curve, baseline: Baseline) -> Figure:
     return figure
 
 
-def r0_under(curves: list[CurveUnder], r0: float | None, model: Model) -> Figure:
-    """Draw R0 under one scenario against each parameter. `r0` is the scenario's R0 at the baseline values."""
+def r0_panels(
+    curves: list[tuple[Curve, list[float]]], r0: float | None, model: Model, colour: str, label: str
+) -> Figure:
+    """Draw each curve of R0 in a panel, with its thresholds. `r0` is the value at the baseline parameter values."""
     figure, panels = style.panels(len(curves))
-    for axes, under in zip(panels, curves, strict=True):
-        curve, name = under.curve, symbol(under.curve.parameter)
-        axes.plot(curve.values, curve.r0, color=scenario_colour(model, under.scenario), lw=1.8)
+    for axes, (curve, all_thresholds) in zip(panels, curves, strict=True):
+        name, low, high = symbol(curve.parameter), curve.values[0], curve.values[-1]
+        axes.plot(curve.values, curve.r0, color=colour, lw=1.8)
         if r0 is not None:
             axes.plot(model.parameters[curve.parameter].value, r0, "o", color="black", markersize=3.5, zorder=4)
-        if under.thresholds:
+        if thresholds := [t for t in all_thresholds if low <= t <= high]:
             axes.axhline(1, color=GREY, linestyle="--", linewidth=1)
-            axes.plot(under.thresholds, [1] * len(under.thresholds), "D", color=RED, markersize=6)
-        axes.set_title(f"{name} = {', '.join(f'{t:.6g}' for t in under.thresholds)}" if under.thresholds else name)
-        axes.set_xlim(curve.values[0], curve.values[-1])
+            axes.plot(thresholds, [1] * len(thresholds), "D", color=RED, markersize=6)
+        axes.set_title(f"{name} = {', '.join(f'{t:.6g}' for t in thresholds)}" if thresholds else name)
+        axes.set_xlim(low, high)
         if curve.log:
             style.log_scale(axes.xaxis, few_ticks=True)
-    figure.supylabel(f"{R0} under {curves[0].scenario}")
+    figure.supylabel(label)
     return figure
 
 
 def tornado(indices: dict[str, float], output: str) -> Figure:
     """Draw the normalized sensitivity indices of one output as bars, with the largest in absolute value on top."""
+    figure = style.bar_canvas(min(len(indices), style.MAX_BARS))
+    _tornado_bars(axes := figure.subplots(), indices, style.MAX_BARS, margin=1.3)
+    axes.set_xlabel(f"Normalized sensitivity index of {symbol(output)}")
+    return figure
+
+
+def tornado_panels(by_output: dict[str, dict[str, float]]) -> Figure:
+    """Draw the largest normalized sensitivity indices of each output in a panel."""
+    count = min(max(map(len, by_output.values())), style.MAX_SUMMARY_BARS)
+    figure, panels = style.bar_panels(len(by_output), count)
+    for axes, (output, indices) in zip(panels, by_output.items(), strict=True):
+        _tornado_bars(axes, indices, count, margin=1.75)
+        axes.set(title=symbol(output), xticks=[])  # Each bar has its number.
+        axes.spines["bottom"].set_visible(False)
+    figure.supxlabel("Normalized sensitivity index")
+    return figure
+
+
+def _tornado_bars(axes: Axes, indices: dict[str, float], count: int, margin: float) -> None:
+    """Draw the `count` largest indices with their numbers. The axis is `margin` times as long as the longest bar."""
     # Rounding keeps equal indices in the model's order, whatever their last digits are.
-    names = sorted(indices, key=lambda name: -round(abs(indices[name]), 9))[: style.MAX_BARS]
-    figure = style.bar_canvas(len(names))
-    axes, values = figure.subplots(), np.array([indices[name] for name in names])
+    names = sorted(indices, key=lambda name: -round(abs(indices[name]), 9))[:count]
+    values = np.array([indices[name] for name in names])
     bars = axes.barh(range(len(names)), values, color=style.sign_colours(values))
-    labels = [f"{value:+.3g}".replace("-", "−") if abs(value) > 1e-12 else "0" for value in values]
+    labels = [f"{value:+.3g}".replace("-", "−") if abs(value) > _ZERO else "0" for value in values]
     axes.bar_label(bars, labels, padding=3, fontsize=9)
     style.label_bars(axes, [symbol(name) for name in names])
-    limit = 1.3 * (np.abs(values).max() or 1)
-    axes.set(xlim=(-limit, limit), xlabel=f"Normalized sensitivity index of {symbol(output)}")
-    return figure
+    limit = margin * (np.abs(values).max() or 1)
+    axes.set_xlim(-limit, limit)
 
 
 def parameter_plane(model: Model, *axis_values: tuple[str, Floats], linear_x: bool = False) -> tuple[Figure, Axes]:

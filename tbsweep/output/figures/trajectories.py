@@ -41,7 +41,9 @@ def plots(baseline: Baseline, *, allow_log_time: bool) -> Iterator[Plot]:
     model, comparison = baseline.model, baseline.comparison
     if baseline.trajectory.times.size and not levels.families(model, "compartments"):
         draw = partial(compartments, baseline, allow_log_time)
-        yield Plot("time_course", "course", "Each compartment over time, from the initial state.", draw)
+        yield Plot(
+            "time_course", "course", "Each compartment over time, from the initial state.", draw, moves(baseline)
+        )
     if not comparison or not comparison.trajectories:
         return
     left_out = model.strategies[:-1] if len(model.strategies) > _MAX_STRATEGIES else []
@@ -54,6 +56,11 @@ def plots(baseline: Baseline, *, allow_log_time: bool) -> Iterator[Plot]:
     for name, family in levels.families(model, "series").items():
         if by_level := {", ".join(key): lines[member] for key, member in family.members.items() if member in lines}:
             yield Plot(f"series_{name}", "series", caption, partial(series_by_level, times, name, by_level, model))
+
+
+def moves(baseline: Baseline) -> bool:
+    """Return whether any compartment changes by more than the integrator's error. None does at an equilibrium."""
+    return any(style.varies(values, rtol=1e-5) for values in baseline.trajectory.states)
 
 
 def compartments(baseline: Baseline, allow_log_time: bool) -> Figure:

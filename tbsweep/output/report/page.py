@@ -40,6 +40,7 @@ class Chapter:
     baseline: Baseline
     aggregates: list[Aggregate]
     figures: list[Saved]
+    undrawn: Sequence[str] = ()  # the names of the other figures, which can be asked for
 
     @property
     def tally(self) -> list[tuple[str, int]]:

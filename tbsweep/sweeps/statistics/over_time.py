@@ -23,6 +23,7 @@ from tbsweep.analysis.trajectories import Trajectories, early_times, end_of, eve
 from tbsweep.compiled.program import Floats
 from tbsweep.inputs.tables.headers import listing
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.model.simulation import BASELINE
 from tbsweep.model.status import Codes, Status
 from tbsweep.sweeps.records import Record, SeriesEstimator, SweepWarning
@@ -248,7 +249,7 @@ def _indices(
         complete = np.isfinite(values.sum(axis=1))
         incomplete += [label] * (not complete[1:].all())
         for time, result in zip(times[complete].tolist(), values[complete], strict=True):
-            if np.ptp(result) > _CONSTANT_RTOL * np.abs(result).max():
+            if np.ptp(result) > max(_CONSTANT_RTOL * np.abs(result).max(), NEGLIGIBLE):
                 yield from (records := [IndexOverTime(label, time, *found) for found in estimate(result)])
                 for record in records:
                     is_known[record.parameter] |= record.index is not None

@@ -8,7 +8,6 @@ tell them from the user's own files in that folder, which are never touched.
 import json
 from pathlib import Path
 
-from tbsweep.errors import InputError, suggestion
 from tbsweep.output.figures.plot import COMPARISON, listed
 from tbsweep.store import layout
 from tbsweep.store.files import link, write_text
@@ -23,19 +22,17 @@ def gather(chunks: list[Path], out: Path) -> None:
         link(chunk, out / chunk.name)
 
 
-def figure(drawn: list[Path], out: list[Path]) -> None:
-    """Link the files of one figure from whichever of the folders `drawn` holds it. This is a job."""
-    folders, name = {saved.name: folder for folder in drawn for saved in listed(folder)}, out[0].stem
-    if name not in folders:
-        raise InputError(f"there is no figure '{name}'.{suggestion(name, folders)}")
-    for path in out:
-        link(folders[name] / path.name, path)
+def note_figure(root: Path, model: str, group: str, name: str) -> None:
+    """List a figure that was drawn on request, so that it is removed when its group is drawn from newer results."""
+    write_text(root / layout.LINKED / model / f"{group}-{name}.json", json.dumps([{"name": name}]))
 
 
 def link_figures(root: Path, model: str, group: str, drawn: Path) -> None:
     """Replace one group of a model's figures, "model" or "sweeps", with links to those in the folder `drawn`."""
     for path in linked_figures(root, model, group):
         path.unlink(missing_ok=True)
+    for path in (root / layout.LINKED / model).glob(f"{group}-*.json"):
+        path.unlink()
     entries = [{"name": saved.name} for saved in listed(drawn)]
     write_text(root / layout.LINKED / model / f"{group}.json", json.dumps(entries))
     for path in linked_figures(root, model, group):
@@ -53,8 +50,8 @@ def link_comparison(root: Path, drawn: Path) -> None:
         link(drawn / path.name, path)
 
 
-def linked_figures(root: Path, model: str, group: str = "*") -> list[Path]:
+def linked_figures(root: Path, model: str, group: str = "") -> list[Path]:
     """Return the files that tbsweep has put in figures/MODEL/, by default for both groups."""
-    lists = (root / layout.LINKED / model).glob(f"{group}.json")
+    lists = (root / layout.LINKED / model).glob(f"{group}*.json")
     names = [Path(entry["name"]).name for path in lists for entry in json.loads(path.read_bytes())]
     return [root / layout.FIGURES / model / f"{name}.{suffix}" for name in names for suffix in FIGURE_SUFFIXES]

@@ -1,7 +1,8 @@
 """The jobs that turn computed results into tables, figures and the report.
 
 `study` is the path of the resolved study (see workflow/resolved.py). `baselines` are the outputs of `models.analyse`,
-in the order of the study's models, and `aggregates` are those of `sweeps.aggregate`.
+in the order of the study's models, and `aggregates` are those of `sweeps.aggregate`. `named` is the resolved file
+of the figures that the configuration names.
 """
 
 import json
@@ -13,13 +14,16 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from tbsweep.analysis.baseline import Baseline
-from tbsweep.output.figures.plot import listed
+from tbsweep.errors import InputError, suggestion
+from tbsweep.output.figures import selection
+from tbsweep.output.figures.plot import listed, undrawn
 from tbsweep.store import typed_json
+from tbsweep.store.files import link
 from tbsweep.store.tables import as_table
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.study.estimates import estimates
 from tbsweep.workflow import resolved
-from tbsweep.workflow.jobs.links import link_comparison, link_figures
+from tbsweep.workflow.jobs.links import link_comparison, link_figures, note_figure
 
 _NO_FIT_TEX = "% The fit of this model failed, so it has no results.\n"
 
@@ -53,23 +57,23 @@ def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list
         wanted[name].write_text(texts[name], encoding="utf-8", newline="")
 
 
-def plot_model(root: Path, baseline: Path, out: Path) -> None:
+def plot_model(root: Path, baseline: Path, named: Path, out: Path) -> None:
     """Draw the figures of a model's baseline into the folder `out`, and link them into figures/MODEL/."""
     from tbsweep.output.figures.catalogue import model_plots
     from tbsweep.output.figures.saving import save_all
 
     analysis, _ = _read_results(baseline)
-    save_all(model_plots(analysis), out)
+    save_all(model_plots(analysis), out, _patterns(named))
     link_figures(root, analysis.model.name, "model", out)
 
 
-def plot_sweeps(root: Path, baseline: Path, aggregates: list[Path], out: Path) -> None:
+def plot_sweeps(root: Path, baseline: Path, aggregates: list[Path], named: Path, out: Path) -> None:
     """Draw the figures of a model's sweeps into the folder `out`, and link them into figures/MODEL/."""
     from tbsweep.output.figures.catalogue import sweep_plots
     from tbsweep.output.figures.saving import save_all
 
     analysis, sweeps = _read_results(baseline, aggregates)
-    save_all(sweep_plots(analysis, sweeps), out)
+    save_all(sweep_plots(analysis, sweeps), out, _patterns(named))
     link_figures(root, analysis.model.name, "sweeps", out)
 
 
@@ -83,16 +87,52 @@ def plot_fits(root: Path, baselines: list[Path], aggregates: list[Path], out: Pa
     link_comparison(root, out)
 
 
-def report(study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], out: Path) -> None:
+def figure(root: Path, baseline: Path, aggregates: list[Path], drawn: list[Path], out: list[Path]) -> None:
+    """Make the files of one figure: link them from whichever of the folders `drawn` holds them, or else draw it."""
+    name, folders = out[0].stem, {saved.name: folder for folder in drawn for saved in listed(folder)}
+    if name in folders:
+        for path in out:
+            link(folders[name] / path.name, path)
+        return
+    if name not in (others := [other for folder in drawn for other in undrawn(folder)]):
+        raise InputError(f"there is no figure '{name}'.{suggestion(name, [*folders, *others])}")
+
+    from tbsweep.output.figures.catalogue import model_plots, sweep_plots
+    from tbsweep.output.figures.saving import save
+
+    analysis, sweeps = _read_results(baseline, aggregates)
+    for group, plots in (("model", model_plots(analysis)), ("sweeps", sweep_plots(analysis, sweeps))):
+        if plot := next((plot for plot in selection.with_distinct_names(plots) if plot.name == name), None):
+            save(plot, out[0].parent)
+            note_figure(root, analysis.model.name, group, name)
+            return
+
+
+def report(
+    study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], named: Path, out: Path
+) -> None:
     """Write report.html, with one chapter for each model. `figures` are the folders that the plotting jobs filled."""
     from tbsweep.output.report.page import Chapter, render
 
     settings, chapters = resolved.read(study, resolved.ResolvedStudy), []
     for baseline in baselines:
-        drawn = [saved for folder in figures if folder.parent == baseline.parent for saved in listed(folder)]
-        chapters.append(Chapter(*_read_results(baseline, aggregates), drawn))
+        folders = [folder for folder in figures if folder.parent == baseline.parent]
+        drawn = [saved for folder in folders for saved in listed(folder)]
+        others = [name for folder in folders for name in undrawn(folder)]
+        chapters.append(Chapter(*_read_results(baseline, aggregates), drawn, others))
     shared = [saved for folder in figures if folder.parent == study.parent for saved in listed(folder)]
-    out.write_text(render(chapters, settings.seed, settings.warnings, shared), encoding="utf-8", newline="")
+    names = [name for chapter in chapters for name in (*(saved.name for saved in chapter.figures), *chapter.undrawn)]
+    names += [saved.name for saved in shared]
+    warnings = settings.warnings + [
+        f"The configuration names the figure '{pattern}', which no model has.{suggestion(pattern, names)}"
+        for pattern in _patterns(named)
+        if not any(selection.matches(name, pattern) for name in names)
+    ]
+    out.write_text(render(chapters, settings.seed, warnings, shared), encoding="utf-8", newline="")
+
+
+def _patterns(named: Path) -> list[str]:
+    return resolved.read(named, resolved.ResolvedFigures).patterns
 
 
 def _read_results(baseline: Path, aggregates: Iterable[Path] = ()) -> tuple[Baseline, list[Aggregate]]:
