@@ -77,3 +77,20 @@ def test_a_later_format_is_refused(tmp_path):
     pq.write_table(pa.table({"model": ["a"]}, metadata=about), tmp_path / "tables/baseline.parquet")
     with pytest.raises(tbsweep.InputError, match="written in format 2"):
         tbsweep.open_results(tmp_path).table("baseline")
+
+
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [
+        ({"scenarios": {"late": {"beta": "beta*step(t - 3)"}}}, "rates of another time"),
+        ({"parameters": {"tau": {"value": 0}}}, "nothing fills"),
+    ],
+)
+def test_released_results_are_warned_of_only_the_errors_that_they_can_have(tmp_path, change, error):
+    table = pq.read_table(RELEASE / "results/tables/baseline.parquet")
+    about = json.loads(table.schema.metadata[b"tbsweep"])
+    about["models"]["sis"] |= change
+    (tmp_path / "tables").mkdir()
+    pq.write_table(table.replace_schema_metadata({"tbsweep": json.dumps(about)}), tmp_path / "tables/baseline.parquet")
+    with pytest.warns(UserWarning, match=f"corrected since: [^;]*{error}[^;]*$"):
+        assert tbsweep.open_results(tmp_path).table("baseline")["R0"].tolist() == [2]

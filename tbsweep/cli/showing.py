@@ -12,8 +12,9 @@ from tbsweep.cli.terminal import print_table
 from tbsweep.errors import InputError, suggestion
 from tbsweep.language.names import resolve
 from tbsweep.store import layout
+from tbsweep.store.corrections import outdated
 from tbsweep.store.metadata import has_old_numerics
-from tbsweep.store.results import Results, chunks_of, outdated, read_table, scan_samples
+from tbsweep.store.results import Results, chunks_of, read_table, scan_samples
 from tbsweep.workflow.plan import last_plan
 
 _KEYS = ("model", "sweep", "output", "parameter", "sample")

@@ -18,10 +18,10 @@ import pyarrow.parquet as pq
 from tbsweep.errors import InputError, suggestion
 from tbsweep.language.names import resolve
 from tbsweep.store import layout
+from tbsweep.store.corrections import outdated
 from tbsweep.store.failures import failure_in
-from tbsweep.store.metadata import numerics_version, read_metadata
+from tbsweep.store.metadata import read_metadata
 from tbsweep.store.where import parse_condition
-from tbsweep.version import NUMERICS_CORRECTIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,13 +72,6 @@ class Results:
     def metadata(self, model: str, sweep: str) -> dict[str, Any]:
         """Return the model, the fixed values, the sweep, the seed and the versions that made these samples."""
         return read_metadata(chunks_of(self, model, sweep)[0])
-
-
-def outdated(path: Path) -> str:
-    """Return a warning that lists the known errors of a table or a folder of samples, or "" if it has none."""
-    version = numerics_version(path)
-    errors = "; ".join(error for corrected_in, error in NUMERICS_CORRECTIONS.items() if corrected_in > version)
-    return errors and f"{path} was computed by methods that have been corrected since: {errors}. Run tbsweep again."
 
 
 def read_table(results: Results, name: str, model: str | None, where: str | None) -> pa.Table:
