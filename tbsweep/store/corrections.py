@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow.parquet as pq
+
 from tbsweep.store import layout
 from tbsweep.store.metadata import numerics_version, read_metadata
 
@@ -55,6 +57,9 @@ def outdated(path: Path) -> str:
     """Return a warning that lists the known errors of a table or a folder of samples, or "" if it has none."""
     version = numerics_version(path)
     later = [correction for correction in CORRECTIONS if correction.version > version]
-    metadata = read_metadata(next(path.glob(layout.CHUNK_PATTERN), path)) if later else {}
+    file = next(path.glob(layout.CHUNK_PATTERN), path)
+    if not later or not pq.read_metadata(file).num_rows:
+        return ""
+    metadata = read_metadata(file)
     errors = "; ".join(correction.error for correction in later if correction.applies(metadata))
     return errors and f"{path} was computed by methods that have been corrected since: {errors}. Run tbsweep again."
