@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tbsweep.analysis.trajectories import Trajectories, drawn_times
-from tbsweep.compiled.program import Program, named
+from tbsweep.compiled.program import named
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.effective import EffectiveReproduction
 from tbsweep.kernel.evaluation import Batch
@@ -17,7 +17,7 @@ from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import BASELINE
 
 _MIN_RISE = 1.1  # An outbreak takes the number of infected to more than this multiple of its initial value.
-_MAX_SEASONAL_RISE = 10  # A higher first season is an outbreak, even if the infection then dies out.
+_MIN_SEASONAL_RISE = 10  # With seasons it must rise further, because a dying infection rises in each season too.
 
 
 @np.errstate(all="ignore")
@@ -38,11 +38,8 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     infected = states[eq.infected].sum(axis=0)
     if eq.proportions:
         infected *= states[eq.dynamic, 0].sum() / states[eq.dynamic].sum(axis=0)
-    if cycle := eq.kind.cycle:  # A dying infection still rises in each season.
-        first = times <= times[0] + Program([cycle]).at(batch.parameters)[0]
-        if infected[~first].max(initial=0) < infected[first].max() < _MAX_SEASONAL_RISE * infected[0]:
-            return None
-    if not infected[top := int(infected.argmax())] > _MIN_RISE * infected[0]:
+    cycle = eq.kind.cycle
+    if not infected[top := int(infected.argmax())] > (_MIN_SEASONAL_RISE if cycle else _MIN_RISE) * infected[0]:
         return None
     values = batch.parameters | named("x", states) | {"t": times}
     if not (highest := np.fmax.reduce(EffectiveReproduction(linearization())(values, len(times))[: top + 1])) > 1:
