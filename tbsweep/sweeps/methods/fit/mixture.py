@@ -1,8 +1,9 @@
 """The Metropolis–Hastings proposal of the particle sampler: a mixture of multivariate Student t distributions.
 
-The mixture is fitted to the particles by expectation–maximization (EM), so it follows their ridges and modes. Every
-proposed move is reversible with respect to the mixture. For any step length, the acceptance ratio is therefore the
-ratio of target / mixture at the two ends, and a poor fit costs time but causes no bias.
+The mixture is fitted to the particles by expectation–maximization (EM), after their ridges have been straightened
+(straightening.py), so it follows their shape and their modes. Every proposed move is reversible with respect to the
+mixture. For any step length, the acceptance ratio is therefore the ratio of target / mixture at the two ends, and a
+poor fit costs time but causes no bias.
 
 Points have the shape (dimensions, count), and their prior is standard normal. The responsibilities, of the shape
 (components, count), are the probabilities that each point belongs to each component.
@@ -11,6 +12,7 @@ Points have the shape (dimensions, count), and their prior is standard normal. T
 import numpy as np
 
 from tbsweep.compiled.program import Floats, Mask
+from tbsweep.sweeps.methods.fit.straightening import Straightening
 
 _MAX_FITTED_POINTS = 4096  # EM uses at most this many points, which bounds its cost.
 _MAX_COMPONENTS = 24  # This bounds the cost of evaluating the mixture.
@@ -60,12 +62,14 @@ class Proposal:
 
 
 class _Mixture:
-    """A mixture fitted to the distinct points after whitening, with two broad components added."""
+    """A mixture fitted to the distinct points after straightening and whitening, with two broad components added."""
 
     def __init__(self, points: Floats, generator: np.random.Generator) -> None:
         """Whiten the points by their singular value decomposition, and fit the components."""
         size = len(points)
         distinct = points[:, generator.permutation(np.unique(points[0], return_index=True)[1])[:_MAX_FITTED_POINTS]]
+        self._straightening = Straightening(distinct)
+        distinct, _ = self._straightening(distinct)
         self._centre = distinct.mean(axis=1, keepdims=True)
         axes, lengths, _ = np.linalg.svd(np.pad(distinct - self._centre, ((0, 0), (0, size))), full_matrices=False)
         lengths = np.maximum(lengths / np.sqrt(distinct.shape[1]), _MIN_VARIANCE)
@@ -79,7 +83,9 @@ class _Mixture:
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the log density up to a constant, and the responsibilities."""
-        return self._components.at(self._whiten @ (points - self._centre))
+        whitened, log_jacobian = self._whitened(points)
+        log_density, responsibilities = self._components.at(whitened)
+        return log_density + log_jacobian, responsibilities
 
     def proposed(
         self, points: Floats, responsibilities: Floats, steps: Floats, generator: np.random.Generator
@@ -90,7 +96,7 @@ class _Mixture:
         chosen by the point's responsibilities. A step of 1 is an independent draw from the whole mixture, which can
         reach another mode.
         """
-        components, whitened = self._components, self._whiten @ (points - self._centre)
+        components, (whitened, _) = self._components, self._whitened(points)
         probabilities = np.where(steps < 1, responsibilities, components.weights[:, None])
         chosen = (np.cumsum(probabilities[:-1], axis=0) < generator.random(len(steps))).sum(axis=0)
         means, noise = components.means[chosen].T, generator.standard_normal(points.shape)
@@ -102,7 +108,12 @@ class _Mixture:
         # A t distribution is a normal one with a random scale. A local step draws that scale conditional on the point.
         dof, local = components.dof, steps < 1
         noise *= steps * np.sqrt((dof + local * squares) / generator.chisquare(dof + local * len(points)))
-        return self._centre + self._unwhiten @ (means + np.sqrt(1 - steps**2) * (whitened - means) + noise)
+        moved = means + np.sqrt(1 - steps**2) * (whitened - means) + noise
+        return self._straightening.inverse(self._centre + self._unwhiten @ moved)
+
+    def _whitened(self, points: Floats) -> tuple[Floats, Floats]:
+        straightened, log_jacobian = self._straightening(points)
+        return self._whiten @ (straightened - self._centre), log_jacobian
 
 
 class _Components:

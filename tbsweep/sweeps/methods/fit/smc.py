@@ -33,6 +33,7 @@ _MAX_STAGES = 200  # a last limit on the run time, where the shortfall keeps fal
 # The correlation with their earlier positions that the particles may keep between stages, and between posterior draws.
 _STAGE_CORRELATION, _DRAW_CORRELATION = 0.4, 0.06
 _MAX_MOVES = 40  # This bounds the cost of a stage. Five times as many moves are allowed between posterior draws.
+_SETTLING_MOVES = 12  # The first draw waits at least this long, so that the proposal has been fitted again twice.
 _DRIFT_LIMIT = 2.5  # A mean change of more standard errors than this is not attributed to chance.
 _REFIT_INTERVAL = 5  # Fitting the proposal is costly, so it is done once in this many moves.
 _TARGET_ACCEPTANCE = 0.3  # The length of local steps is tuned to this rate, near the optimum for a random walk.
@@ -57,9 +58,9 @@ class _Particles:
     def __getitem__(self, which: NDArray[np.intp]) -> _Particles:
         return _Particles(self.points[:, which], self.shortfall[which], self.log_likelihood[which])
 
-    def drifts_from(self, earlier: _Particles) -> bool:
-        """Return whether a mean has changed by more than chance, which shows that the chains are not yet stationary."""
-        change = self.statistics() - earlier.statistics()
+    def drifts_from(self, earlier: Floats) -> bool:
+        """Return whether a mean has left the `earlier` statistics by more than chance, so it is not yet stationary."""
+        change = self.statistics() - earlier
         return bool((np.abs(change.sum(axis=1)) > _DRIFT_LIMIT * np.linalg.norm(change, axis=1)).any())
 
     def statistics(self) -> Floats:
@@ -105,6 +106,7 @@ class Sampler:
         self.log_evidence = 0.0  # the log of the likelihood's mean over the prior, once `run` has ended
         self._particles = self._scored(generator.standard_normal((dimensions, count)))
         self._stage, self._step = _Stage(), 0.5
+        self._has_drawn = False
         self._parents: list[NDArray[np.intp]] = []
 
     def run(self) -> Iterator[str]:
@@ -118,7 +120,7 @@ class Sampler:
                 raise TargetsUnreachable(self._particles.points[:, np.argsort(shortfall)])
             self._resample(stage.log_weight(self._particles) - self._stage.log_weight(self._particles))
             self._stage = stage
-            self._move(_STAGE_CORRELATION, _MAX_MOVES)
+            self._move(_STAGE_CORRELATION, 2, _MAX_MOVES)
             met = np.mean(self._particles.shortfall == 0)
             yield f"{met:.0%} within reach of the targets" if stage.level else f"likelihood at power {stage.power:.2g}"
 
@@ -127,7 +129,8 @@ class Sampler:
 
         Draws of one family have a recent common ancestor, and may still be correlated.
         """
-        self._move(_DRAW_CORRELATION, 5 * _MAX_MOVES)
+        self._move(_DRAW_CORRELATION, 2 if self._has_drawn else _SETTLING_MOVES, 5 * _MAX_MOVES)
+        self._has_drawn = True
         family = order = self._generator.permutation(self._count)
         for parents in self._parents[: -_FAMILY_GENERATIONS - 1 : -1]:
             family = parents[family]
@@ -145,14 +148,14 @@ class Sampler:
         self._parents.append(np.searchsorted(cumulative / cumulative[-1], positions, "right"))
         self._particles = self._particles[self._parents[-1]]
 
-    def _move(self, max_correlation: float, max_moves: int) -> None:
+    def _move(self, max_correlation: float, min_moves: int, max_moves: int) -> None:
         """Make Metropolis–Hastings moves until the particles are decorrelated and stationary, or up to `max_moves`.
 
         A move is either an independent draw from the proposal or a local step. The more independent draws are accepted,
         the more are proposed. Both the correlation with the start and the fraction of unmoved particles must fall below
-        `max_correlation`.
+        `max_correlation`. A slow drift shows only over many moves, so it is measured over the later half of them.
         """
-        generator, start = self._generator, self._particles.points
+        generator, start, history = self._generator, self._particles.points, []
         unmoved, jump_probability = np.ones(self._count, bool), 0.75
         for move in range(max_moves):
             if move % _REFIT_INTERVAL == 0:
@@ -164,13 +167,14 @@ class Sampler:
             candidates = self._scored(points)
             log_acceptance = self._log_density(candidates) - self._log_density(self._particles) - log_proposal_ratio
             accepted = log_acceptance > -generator.standard_exponential(self._count)
-            before, self._particles = self._particles, self._particles.where(accepted, candidates)
+            history.append(self._particles.statistics())
+            self._particles = self._particles.where(accepted, candidates)
             proposal.accept(accepted)
             self._step = min(self._step * np.exp(2 * (accepted[~jumps].mean() - _TARGET_ACCEPTANCE)), 1.0)
             jump_probability = float(np.clip(5 * accepted[jumps].mean(), 0.2, 0.85))
             unmoved &= ~accepted
             decorrelated = max(unmoved.mean(), _correlation(start, self._particles.points)) < max_correlation
-            if move and decorrelated and not self._particles.drifts_from(before):
+            if move + 1 >= min_moves and decorrelated and not self._particles.drifts_from(history[len(history) // 2]):
                 return
 
     def _log_density(self, particles: _Particles) -> Floats:
