@@ -29,12 +29,22 @@ class BifurcationDirection:
         a = eq.without_disease([a])[0]
         self._coefficient = Program([a, Rounding(inputs_of([a])).magnitude(a)])
 
-    @np.errstate(all="ignore")
     def __call__(self, batch: Batch) -> str | None:
         """Return "forward" or "backward" for a batch of one row, whose parameters give R0 = 1.
 
         The result is None if the bifurcation is degenerate, as it is without births or between two equal strains.
         """
+        found = self.expansion(batch)
+        return None if found is None else "backward" if found[0] > 0 else "forward"
+
+    @np.errstate(all="ignore")
+    def jacobian(self, batch: Batch) -> Floats:
+        """Return the Jacobian at the disease-free state of a batch of one row, in the shape (n, n)."""
+        return self._jacobian(batch.values | named("x", np.nan_to_num(batch.disease_free)))
+
+    @np.errstate(all="ignore")
+    def expansion(self, batch: Batch) -> tuple[float, Floats, Floats] | None:
+        """Return a with its u and v, each of the shape (n,), or None if the bifurcation is degenerate."""
         eq = batch.kernel.equations
         infected, uninfected = eq.infected, eq.uninfected
         if (
@@ -43,8 +53,7 @@ class BifurcationDirection:
             or len(eq.disease_free_laws) > len(eq.conservation_laws)
         ):
             return None
-        state = np.nan_to_num(batch.disease_free)
-        jacobian = self._jacobian(batch.values | named("x", state))
+        jacobian = self.jacobian(batch)
         if not np.isfinite(jacobian[np.ix_(eq.dynamic, eq.dynamic)]).all():
             return None
         left, right = np.zeros((2, len(eq.x)))
@@ -59,7 +68,7 @@ class BifurcationDirection:
         except np.linalg.LinAlgError:
             return None
         a, magnitude = self._coefficient(batch.values | named("u", left) | named("v", right), 1)[:, 0]
-        return None if not abs(a) > _DEGENERATE * magnitude else "backward" if a > 0 else "forward"
+        return (float(a), left, right) if abs(a) > _DEGENERATE * magnitude else None
 
 
 def _null_vector(matrix: Floats) -> Floats:

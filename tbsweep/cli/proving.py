@@ -7,8 +7,8 @@ from pathlib import Path
 from tbsweep.api import load_model
 from tbsweep.cli.summary import settings
 from tbsweep.cli.terminal import paragraph
+from tbsweep.model.theorems import Theorem
 from tbsweep.theorems.files import write_certificates
-from tbsweep.theorems.theorem import Theorem
 
 
 def print_theorems(source: str, given: list[str], as_json: bool, seconds: float, folder: Path | None) -> None:

@@ -91,6 +91,8 @@ def _element(expr: Expr, context: Precedence = Precedence.SUM) -> str:
             return _name(str(expr))
         case "star":
             return f"<msup>{_element(expr.args[0])}<mo>∗</mo></msup>"
+        case "derivative":
+            return f"<msup>{_element(expr.args[0])}<mo>′</mo></msup>"
         case "lag":
             earlier = f"<mrow><mi>t</mi><mo>−</mo>{_element(expr.args[1], Precedence.PRODUCT)}</mrow>"
             return f"<mrow>{_element(expr.args[0])}{_bracketed(earlier)}</mrow>"

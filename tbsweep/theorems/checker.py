@@ -211,6 +211,7 @@ class Equations:
         self.variables, self.n = [*self.compartments, *certificate["sums"]], len(self.compartments)
         require(len(set(self.variables)) == len(self.variables), "a sum has the name of a compartment")
         self.one = self.powers({})
+        self.remainders: list[list[Polynomial]] = []  # for each step, the terms of known sign that it leaves
         self._definitions = model["definitions"]
         self._names = {name: self.constant(value) for name, value in numbers.names.items()}
         self._names |= {name: self.monomial({name: 1}) for name in self.compartments}
@@ -418,7 +419,7 @@ class LimitSet:
             residuals.append(self.remainder((eq.derivative(form) - linear).at(self.known), proof))
         return forms, matrix, residuals
 
-    def comparison(self, step: Json, state: Mapping[int, Any]) -> None:
+    def comparison(self, step: Json, state: Mapping[int, Any]) -> list[Polynomial]:
         """If g′ ≥ A g for a stable matrix A with no negative entry off its diagonal, then g ≥ 0 in the limit."""
         eq, numbers = self.eq, self.eq.numbers
         forms, matrix, residuals = self._residuals(step)
@@ -442,6 +443,7 @@ class LimitSet:
                 require(self.regular() and eq.one not in form, "a denominator may tend to 0")
                 require(all(eq.positive(-c) for c in form.values()), "a weight is not positive")
                 self.learn_constant({a.index(1): eq.field.zero for a in form})
+        return residuals
 
     def learn_constant(self, values: Mapping[int, Any]) -> None:
         for i, value in values.items():
@@ -449,7 +451,7 @@ class LimitSet:
                 variable = self.eq.variables[i]
                 self.learn_zero(f"{variable} = const", self.eq.monomial({variable: 1}) - self.eq.constant(value))
 
-    def linear(self, step: Json, _: Mapping[int, Any]) -> None:
+    def linear(self, step: Json) -> None:
         """If g′ = A g on K for a stable matrix A, then g = 0 on K, since no other solution is bounded in the past."""
         forms, matrix, residuals = self._residuals(step)
         require(self.regular(), "a denominator may tend to 0")
@@ -457,7 +459,7 @@ class LimitSet:
         for name, form in forms.items():
             self.learn_zero(name, form)
 
-    def planar(self, step: Json, _: Mapping[int, Any]) -> None:
+    def planar(self, step: Json) -> None:
         """On an invariant plane whose equilibria all lack a compartment, so does a part of K.
 
         By the Poincaré–Bendixson theorem, K holds an equilibrium or a cycle around one. An equilibrium that lacks the
@@ -490,7 +492,7 @@ class LimitSet:
                     filled.add(i)
         return filled
 
-    def _persists(self, step: Json, present: set[int], state: Mapping[int, Any]) -> None:
+    def _persists(self, step: Json, present: set[int]) -> None:
         """Show that K holds a state at which all of `present` are positive.
 
         Otherwise K would be free of infection, and by the given steps a single state. No solution with infection tends
@@ -501,7 +503,7 @@ class LimitSet:
         require(weights and all(present <= self._filled([i]) for i in weights), "an infection may not fill every class")
         without.learn_constant(healthy := dict.fromkeys(weights, eq.field.zero))
         for part in step["steps"]:
-            without.linear(part, state)
+            without.linear(part)
         require(not self.narrowed and len(without.known) == len(eq.variables), "the limit without infection is unknown")
         require(
             all(eq.positive(w) and not eq.rates[i].at(healthy) for i, w in weights.items()), "infection is imported"
@@ -510,7 +512,7 @@ class LimitSet:
             rise = sum((w * slope for w, slope in zip(weights.values(), column, strict=True)), eq.field.zero)
             require(eq.positive(rise), "the disease-free state may attract")
 
-    def lyapunov(self, step: Json, state: Mapping[int, Any], along_solution: LimitSet) -> None:
+    def lyapunov(self, step: Json, state: Mapping[int, Any], along_solution: LimitSet) -> Polynomial:
         """Verify −V′ = Σ ν yᵇ h(yᵃ⁻ᵇ) + terms that are not negative, where y = x/x* and h(u) = u − 1 − ln u ≥ 0.
 
         A compartment that is absent at x* has y = x. V adds up multiples of h(yᵢ) and of products of monomials and
@@ -523,7 +525,7 @@ class LimitSet:
         present = set(range(eq.n)) - absent
         facts = self if step["on_limit_set"] else along_solution
         if step["on_limit_set"] and not present <= self._filled([]):
-            self._persists(step["persistence"], present, state)
+            self._persists(step["persistence"], present)
         scale = {i: value for i, value in state.items() if value}
         rates = [eq.derivative(eq.monomial({name: 1})).at(facts.known).at(scale, scaling=True) for name in eq.variables]
         rates = [rate * eq.constant(eq.field.one / scale.get(i, eq.field.one)) for i, rate in enumerate(rates)]
@@ -555,6 +557,7 @@ class LimitSet:
         self.learn_constant(dict.fromkeys(alone, eq.field.zero))
         require(all(i in self.known and not self.known[i] for i in absent), "an absent compartment may persist")
         self.learn_constant({i: state[i] for i in self._at_rest(ratios, rates, scale) if i < eq.n})
+        return rest
 
     def _at_rest(self, ratios: list[Powers], rates: list[Polynomial], scale: Mapping[int, Any]) -> list[int]:
         """Return the variables with y = 1 on an invariant set on which the monomials yʳ of the `ratios` are 1.
@@ -637,9 +640,12 @@ def _attraction(eq: Equations, certificate: Json) -> None:
     along_solution = limit.copy()
     for step in certificate["steps"]:
         if step["kind"] == "lyapunov":
-            limit.lyapunov(step, state, along_solution)
+            eq.remainders.append([limit.lyapunov(step, state, along_solution)])
+        elif step["kind"] == "comparison":
+            eq.remainders.append(limit.comparison(step, state))
         else:
-            {"comparison": limit.comparison, "linear": limit.linear, "planar": limit.planar}[step["kind"]](step, state)
+            {"linear": limit.linear, "planar": limit.planar}[step["kind"]](step)
+            eq.remainders.append([])
     require(limit.known == state, "the steps do not lead to the state")
     if limit.narrowed:
         # Subtracting p pᵀ for each conserved total p·x moves its eigenvalue from 0 to the left, and keeps the others.
@@ -671,6 +677,11 @@ def _grows(eq: Equations, witness: Json) -> None:
 
 def check(model: Json, certificate: Json) -> list[str]:
     """Verify a certificate against a model, and return the assumptions of the theorem. Otherwise raise Rejected."""
+    return sorted(verified(model, certificate).numbers.assumptions)
+
+
+def verified(model: Json, certificate: Json) -> Equations:
+    """Verify a certificate, and return the equations as they were read."""
     try:
         theorem, numbers = certificate["theorem"], Rationals(model)
         if certificate["scope"] == "all values":
@@ -681,7 +692,7 @@ def check(model: Json, certificate: Json) -> list[str]:
         _verify(eq, model, certificate, theorem, certificate["verdict"])
     except (ArithmeticError, LookupError, SyntaxError, TypeError, ValueError, sympy.BasePolynomialError) as error:
         raise Rejected(f"the certificate does not fit the model ({error!r})") from error
-    return sorted(numbers.assumptions)
+    return eq
 
 
 def _verify(eq: Equations, model: Json, certificate: Json, theorem: str, verdict: str) -> None:
@@ -700,9 +711,8 @@ def _verify(eq: Equations, model: Json, certificate: Json, theorem: str, verdict
     if level >= 3:
         infected = any(eq.number(certificate["state"][name]) for name in model["infected"])
         require(infected == (theorem == "endemic_global"), "the state is of the other kind")
-        require(
-            all(step.get("threshold", model["infected"]) == model["infected"] for step in certificate["steps"]), "R0"
-        )
+        thresholds = [step["threshold"] for step in certificate["steps"] if "threshold" in step]
+        require(all(names == model["infected"] for names in thresholds), "R0 is taken of other compartments")
         _attraction(eq, certificate)
     return None
 

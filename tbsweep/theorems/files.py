@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from tbsweep.theorems.theorem import Theorem
+from tbsweep.model.theorems import Theorem
 
 SCRIPT = "check_certificate.py"
 

@@ -15,6 +15,7 @@ from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.language.expressions import ONE, evaluate
 from tbsweep.model.status import Status
+from tbsweep.model.theorems import STATEMENTS, THESE_VALUES, Theorem
 from tbsweep.theorems import checker, witnesses, wording
 from tbsweep.theorems.search import region
 from tbsweep.theorems.search.budget import Budget, OutOfTime
@@ -24,7 +25,6 @@ from tbsweep.theorems.search.facts import Facts
 from tbsweep.theorems.search.fields import ParameterField, RationalField
 from tbsweep.theorems.search.system import NotRational, System
 from tbsweep.theorems.statement import Statement, statement_of
-from tbsweep.theorems.theorem import STATEMENTS, THESE_VALUES, Theorem
 from tbsweep.theorems.witnesses import Flow, State
 
 MAX_COMPARTMENTS = 60
@@ -60,7 +60,8 @@ class Prover:
             "endemic_global": self._endemic,
         }
         try:
-            self._require_covered()
+            if self.obstacle:
+                raise Open(self.obstacle)
             if key.endswith("_global"):
                 _ = self.states, self.theorem("existence")  # These take no time from this theorem's budget.
             return methods[key](Budget(self._seconds))
@@ -70,14 +71,15 @@ class Prover:
             reason = str(cause)
         return Theorem(STATEMENTS[key], "open", reason)
 
-    def _require_covered(self) -> None:
-        model = self._model
-        if model.holds("lag"):
-            raise Open("the equations have a delay, which the methods do not cover")
-        if model.holds("time"):
-            raise Open("the rates change with time or with the seasons, which the methods do not cover")
-        if len(model.equations) > MAX_COMPARTMENTS:
-            raise Open(f"the model has more than {MAX_COMPARTMENTS} compartments")
+    @property
+    def obstacle(self) -> str:
+        """Why no theorem of this model can be decided. It is empty if they can be tried."""
+        if self._model.holds("lag"):
+            return "the equations have a delay, which the methods do not cover"
+        if self._model.holds("time"):
+            return "the rates change with time or with the seasons, which the methods do not cover"
+        is_large = len(self._model.equations) > MAX_COMPARTMENTS
+        return f"the model has more than {MAX_COMPARTMENTS} compartments" if is_large else ""
 
     def _require(self, key: str) -> Certificate:
         """Return the certificate of a theorem on which another one rests."""

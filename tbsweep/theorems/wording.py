@@ -8,7 +8,7 @@ from typing import Any
 
 from tbsweep.language.expressions import Expr, factors_of, summands
 from tbsweep.language.parser import parse
-from tbsweep.theorems.theorem import ALL_VALUES, STATEMENTS, Theorem
+from tbsweep.model.theorems import ALL_VALUES, STATEMENTS, Theorem
 
 NO_FUNCTION = "no Lyapunov function of the families tried was found, and no start was seen to end elsewhere"
 _METHODS = {
