@@ -20,5 +20,6 @@ rule all:
     input:
         for_each_sweep(rules.gather.output[0]),
         rules.tables.input,
+        rules.theorems.output,
         rules.figures.input,
         rules.report.output,

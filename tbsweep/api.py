@@ -25,9 +25,9 @@ from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.inputs.tables.headers import match_headers
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.model.status import STATUS
+from tbsweep.model.theorems import SECONDS, Theorem
 from tbsweep.store import results as stored
 from tbsweep.store import rows
-from tbsweep.theorems.theorem import SECONDS, Theorem
 
 if TYPE_CHECKING:
     import pandas as pd

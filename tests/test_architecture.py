@@ -67,7 +67,7 @@ def test_the_solvers_of_delays_and_seasons_are_reached_only_through_the_protocol
 def test_the_checker_of_proofs_shares_no_code_with_the_search():
     assert [name for name in IMPORTS["tbsweep.theorems.checker"] if name.startswith("tbsweep")] == []
     users = [module for module, found in IMPORTS.items() if "tbsweep.theorems.checker" in found]
-    assert users == ["tbsweep.theorems.prover"]
+    assert [module for module in users if module.startswith("tbsweep.theorems.search")] == []
 
 
 def test_a_chunk_job_imports_little():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tbsweep.analysis import curves, levels
@@ -15,6 +15,7 @@ from tbsweep.analysis.fitted import BestFit
 from tbsweep.analysis.periodic import season_curves
 from tbsweep.analysis.point import Analysis, Point
 from tbsweep.analysis.scenarios import Comparison, comparison
+from tbsweep.analysis.theory import Theory
 from tbsweep.analysis.trajectories import Trajectory, baseline_trajectory
 from tbsweep.analysis.worked_derivation import WorkedDerivation, worked_derivation
 from tbsweep.derive.printed import Formulas
@@ -53,6 +54,11 @@ class Baseline:
     comparison: Comparison | None
     fit: BestFit | None = None  # if `model` holds the values of this best fit, in place of those in its file
     no_fit: str = ""  # why the best fit failed. The other fields are then about a starting guess, and are not shown.
+    theory: Theory | None = None  # the theorems, which a job of their own decides
+
+    def with_theory(self, theory: Theory) -> Baseline:
+        """Return a copy with the theorems, and with the claims that name one after the others."""
+        return replace(self, theory=theory, claims=[*self.claims, *theory.claims])
 
     @property
     def warnings(self) -> list[str]:
@@ -87,6 +93,7 @@ class Baseline:
             "bifurcations": [vars(found) for found in analysis.bifurcations],
             "critical_delays": [c.cells() for scan in self.delay_scans for c in scan.critical],
             "cost_effectiveness": analysis.cost_effectiveness,
+            "theorems": self.theory.rows(self.model.name) if self.theory else [],
             "claims": [vars(finding) for finding in self.claims],
             "time_course": _trajectory_rows(self.model, self.trajectory),
             "warnings": [{"warning": warning} for warning in self.warnings],

@@ -11,7 +11,7 @@ import typer
 
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
-from tbsweep.theorems.theorem import SECONDS
+from tbsweep.model.theorems import SECONDS
 from tbsweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

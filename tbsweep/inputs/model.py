@@ -100,6 +100,7 @@ class Model:
     controls: list[str]
     outputs: dict[str, Expr]  # with any other outputs and series that they use substituted
     claims: list[Claim]
+    theorem_claims: list[Claim] = field(default_factory=list)  # the claims whose `quantity` is a theorem
     start: Start = Start()
     scenarios: dict[str, dict[str, Expr]] = field(default_factory=dict)  # by scenario, then by parameter
     series: dict[str, Expr] = field(default_factory=dict)

@@ -33,6 +33,7 @@ from tbsweep.inputs.uncertainty.ranges import distribution_of
 from tbsweep.language import names
 from tbsweep.language.expressions import Expr, evaluate
 from tbsweep.language.pasted import printed_number
+from tbsweep.model.theorems import CLAIMED, STATEMENTS
 
 
 def find_model(name: str | Path, folder: Path = Path()) -> Path:
@@ -119,7 +120,11 @@ class _Reader:
         model = with_cost_effectiveness(model, file.cost_effectiveness, self.document)
         self._check_states(model)
         model = with_implied_classes(model)
-        return replace(model, claims=[self._claim(model, i, entry) for i, entry in enumerate(file.claims)])
+        claims = [self._claim(model, i, entry) for i, entry in enumerate(file.claims)]
+        of_theorems = [claim for claim in claims if claim.quantity in _theorems(model)]
+        return replace(
+            model, claims=[claim for claim in claims if claim not in of_theorems], theorem_claims=of_theorems
+        )
 
     def _declare(self) -> dict[str, str]:
         """Check every declared name, and return the section that declares each."""
@@ -186,10 +191,10 @@ class _Reader:
         """Read the claim at index `number`, which has a printed number, a word such as stable, or a formula."""
         at = self.document.at
         with at("claims", number, "quantity"):
-            quantity = names.resolve(entry.quantity, model.columns.available, "quantity")
+            quantity = names.resolve(entry.quantity, [*model.columns.available, *_theorems(model)], "quantity")
         with at("claims", number, "set"):
             values = model.checked_values(entry.set)
-        formula, words = None, model.columns[quantity].words
+        formula, words = None, CLAIMED if quantity in _theorems(model) else model.columns[quantity].words
         with at("claims", number):
             if (entry.printed is None) == (entry.formula is None):
                 raise InputError("give either `printed` or `formula`.")
@@ -203,6 +208,11 @@ class _Reader:
                 formula = self.scope.parsed(entry.formula or "", known)
                 self.scope.require_parameters_only(formula)
         return Claim(entry.where, quantity, entry.printed or entry.formula or "", formula, values, entry.note)
+
+
+def _theorems(model: Model) -> list[str]:
+    """Return the theorems that a claim can name. A parameter or an output of the same name wins."""
+    return [key for key in STATEMENTS if key not in model.parameters and key not in model.outputs]
 
 
 def _with_time(model: Model, file: ModelFile, scope: Scope) -> Model:

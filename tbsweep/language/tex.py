@@ -105,6 +105,8 @@ class Printer:
                 return self._name(str(expr))
             case "star":
                 return f"{self.math(expr.args[0])}^*"
+            case "derivative":
+                return f"{self.math(expr.args[0])}'"
             case "lag":
                 return f"{self.math(expr.args[0])}(t - {self.math(expr.args[1], Precedence.PRODUCT)})"
             case "add" | "neg":

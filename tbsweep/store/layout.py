@@ -6,6 +6,7 @@ REPORT = Path("report.html")
 TABLES = Path("tables")
 SAMPLES = Path("samples")
 FIGURES = Path("figures")
+CERTIFICATES = Path("certificates")
 CHUNK_PATTERN = "part-[0-9][0-9][0-9][0-9][0-9].parquet"
 
 WORK = Path(".tbsweep")  # the workflow's own files, which are not part of the results format

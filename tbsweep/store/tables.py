@@ -21,6 +21,7 @@ TABLES = {
     "bifurcations": "$parameter $kind value R0 $direction infected",
     "time_course": "time $compartment value",
     "critical_delays": "$parameter value frequency $becomes",
+    "theorems": "$theorem $verdict $scope $assumptions $reason $start $certificate",
     "claims": "$where $quantity $set $printed $computed computed_number $verdict $reason $note",
     "fits": "log_likelihood aic #estimated #data_points $verdict",
     "best_fit": "$parameter value starting_value $on_bound ?identified",

@@ -56,7 +56,8 @@ def leftovers(root: Path, plan: Plan) -> list[Leftover]:
         found.append(Leftover(f"samples of {model}/{sweep}", paths))
     models = sorted({path.name for folder in (layout.MODELS, layout.LINKED) for path in (root / folder).glob("*")})
     for model in (name for name in models if name.casefold() not in map(str.casefold, plan)):
-        paths = [root / layout.table(name, "tex") for name in latex_per_model([model])]
+        paths = [root / layout.table(name, "tex") for name in (*latex_per_model([model]), f"theorems_{model}")]
+        paths += [root / layout.CERTIFICATES / model]
         paths += [*linked_figures(root, model), root / layout.LINKED / model, root / layout.MODELS / model]
         found.append(Leftover(f"figures and LaTeX of {model}", paths))
     work = [p for m in plan for p in (root / layout.sweep_work(m, "")).glob("*") if not _is_planned(plan, m, p.name)]

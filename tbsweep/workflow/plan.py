@@ -61,6 +61,7 @@ class ModelPlan:
     minutes: int
     sweeps: dict[str, SweepPlan]
     search_minutes: int = 0  # the time limit of the best fit, or 0 if the model is not fitted
+    theorem_claims: int = 0  # the number of claims that name a theorem
 
 
 Plan = dict[str, ModelPlan]
@@ -76,6 +77,7 @@ def plan_of(study: Study) -> Plan:
         )
     sizes = {name: len(model.equations) for name, model in study.models.items()}
     plan = {name: ModelPlan(1000 + 10 * size, 10 + size**2 // 50, {}) for name, size in sizes.items()}
+    plan = {name: replace(plan[name], theorem_claims=len(model.theorem_claims)) for name, model in study.models.items()}
     for name, search in study.searches.items():
         plan[name] = replace(plan[name], search_minutes=_time_limit(study.models[name], _search_rows(search)))
     jobs = 0

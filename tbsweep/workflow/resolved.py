@@ -33,6 +33,7 @@ Resolved = TypeVar("Resolved")
 # and belong to no stage: they are computed again only when NUMERICS_VERSION changes.
 STAGE_FOLDERS = {
     "analysis": "language algebra compiled solvers model inputs derive kernel analysis workflow/jobs",
+    "theorems": "theorems",
     "indices": "sweeps study",
     "figures": "output/figures",
     "report": "output/report store",

@@ -50,6 +50,7 @@ class StudyFiles:
         self._plan: Plan = saved_plan or self._read_study(config)
         self.models = list(self._plan)
         self.fitted = [name for name, model in self._plan.items() if model.search_minutes]
+        self.claiming_theorems = [name for name, model in self._plan.items() if model.theorem_claims]
         self.latex_per_model = tables.latex_per_model(self.models)
         self.job = JobCommand(self._root)
 

@@ -9,7 +9,7 @@ from tbsweep.sweeps import methods
 TABLES = tables.TABLES | methods.tables()
 # A table with a `sweep` column has to wait for the samples. The others need only the baselines.
 SWEEP_TABLES = [name for name, columns in TABLES.items() if "$sweep" in columns.split()]
-MODEL_TABLES = [name for name in TABLES if name not in SWEEP_TABLES]
+MODEL_TABLES = [name for name in TABLES if name not in (*SWEEP_TABLES, "theorems")]  # That one waits for the proofs.
 
 
 def latex_per_model(models: Iterable[str]) -> list[str]:

@@ -61,3 +61,27 @@ rule analyse:
     shell:
         "{params.job} models.analyse --model {input.model:q} --equations {input.equations:q} --fit {input.fit:q}"
         " --out {output:q} > {log:q} 2>&1"
+
+
+rule prove:
+    """Prove or refute the theorems at the baseline, each within a budget of time, and write their certificates."""
+    input:
+        model=resolved(MODEL + "/model.jsonl"),
+        equations=BASELINE_EQUATIONS,
+        fit=branch(study.is_fitted, then=rules.best_fit.output.fit),
+        analysis=resolved(WORK + "/code/analysis.jsonl"),
+        code=resolved(WORK + "/code/theorems.jsonl"),
+    output:
+        theory=MODEL + "/theory.json",
+        certificates=directory("<results>/certificates/{model}"),
+    log:
+        MODEL + "/prove.log",
+    localrule: True
+    resources:
+        mem_mb=study.model_resource("memory_mb"),
+        runtime=study.model_resource("minutes"),
+    params:
+        job=study.job,
+    shell:
+        "{params.job} models.prove --model {input.model:q} --equations {input.equations:q} --fit {input.fit:q}"
+        " --out {output:q} > {log:q} 2>&1"

@@ -3,6 +3,7 @@ rule model_tables:
     input:
         study=resolved(WORK + "/study.jsonl"),
         baselines=for_each_model(rules.analyse.output[0]),
+        theories=expand(rules.prove.output.theory, model=study.claiming_theorems),
         code=resolved(WORK + "/code/report.jsonl"),
     output:
         table_files(study.model_tables),
@@ -14,7 +15,7 @@ rule model_tables:
         job=study.job,
     shell:
         "{params.job} publishing.tables --study {input.study:q} --baselines {input.baselines:q} --aggregates"
-        " --out {output:q} > {log:q} 2>&1"
+        " --theories {input.theories:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule sweep_tables:
@@ -33,11 +34,32 @@ rule sweep_tables:
         job=study.job,
     shell:
         "{params.job} publishing.tables --study {input.study:q} --baselines {input.baselines:q}"
-        " --aggregates {input.aggregates:q} --out {output:q} > {log:q} 2>&1"
+        " --aggregates {input.aggregates:q} --theories --out {output:q} > {log:q} 2>&1"
+
+
+rule theorems:
+    """Write the table of theorems, and each model's proofs as LaTeX."""
+    input:
+        study=resolved(WORK + "/study.jsonl"),
+        baselines=for_each_model(rules.analyse.output[0]),
+        theories=for_each_model(rules.prove.output.theory),
+        certificates=for_each_model(rules.prove.output.certificates),
+        code=resolved(WORK + "/code/report.jsonl"),
+    output:
+        table_files(["theorems"]),
+        for_each_model("<results>/tables/theorems_{model}.tex"),
+    log:
+        WORK + "/theorems.log",
+    localrule: True
+    params:
+        job=study.job,
+    shell:
+        "{params.job} publishing.tables --study {input.study:q} --baselines {input.baselines:q} --aggregates"
+        " --theories {input.theories:q} --out {output:q} > {log:q} 2>&1"
 
 
 rule tables:
-    """Make every table, and no figure."""
+    """Make every table but that of the theorems, and no figure."""
     input:
         rules.model_tables.output,
         rules.sweep_tables.output,
@@ -143,6 +165,7 @@ rule report:
     input:
         study=resolved(WORK + "/study.jsonl"),
         baselines=for_each_model(rules.analyse.output[0]),
+        theories=for_each_model(rules.prove.output.theory),
         aggregates=for_each_sweep(rules.aggregate.output[0]),
         model_figures=for_each_model(rules.plot_model.output[0]),
         sweep_figures=for_each_model(rules.plot_sweeps.output[0]),
@@ -159,4 +182,5 @@ rule report:
     shell:
         "{params.job} publishing.report --study {input.study:q} --baselines {input.baselines:q}"
         " --aggregates {input.aggregates:q} --figures {input.model_figures:q} {input.sweep_figures:q}"
-        " {input.study_figures:q} --named {input.named:q} --out {output:q} > {log:q} 2>&1"
+        " {input.study_figures:q} --theories {input.theories:q} --named {input.named:q}"
+        " --out {output:q} > {log:q} 2>&1"

@@ -6,6 +6,7 @@ for a fitted model, of `best_fit`.
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tbsweep.derive.derivation import Derivation
 from tbsweep.errors import InputError
@@ -49,11 +50,29 @@ def analyse(model: Path, equations: Path, fit: Path | None, out: Path) -> None:
     from tbsweep.analysis.baseline import baseline
     from tbsweep.analysis.point import Point
 
+    parsed, best, failure = _at_baseline(model, fit)
+    found = baseline(Point(parsed, Derivation(parsed), _read_kernel(equations)))
+    out.write_text(typed_json.dumps(replace(found, fit=best, no_fit=failure)), encoding="utf-8")
+
+
+def prove(model: Path, equations: Path, fit: Path | None, out: list[Path]) -> None:
+    """Write the theorems of the model at its baseline, and then the folder of their certificates."""
+    from tbsweep.analysis.theory import Theory
+    from tbsweep.theorems.audit import theory_of
+    from tbsweep.theorems.files import write_certificates
+
+    parsed, _, failure = _at_baseline(model, fit)
+    theory = Theory({}, [], []) if failure else theory_of(parsed, _read_kernel(equations))
+    out[0].write_text(typed_json.dumps(theory), encoding="utf-8")
+    write_certificates(theory.theorems, out[1])
+
+
+def _at_baseline(model: Path, fit: Path | None) -> tuple[Model, Any, str]:
+    """Return the model at its best fit if it has one, that fit, and why the fit has failed if it has."""
     parsed, stored = _read_model(model), typed_json.loads(fit.read_bytes()) if fit else ""
     best, failure = (None, stored) if isinstance(stored, str) else (stored, "")
     parsed = parsed.with_values(best.parameters) if best else parsed
-    found = baseline(Point(parsed, Derivation(parsed), _read_kernel(equations)))
-    out.write_text(typed_json.dumps(replace(found, fit=best, no_fit=failure)), encoding="utf-8")
+    return parsed, best, failure
 
 
 def _write_equations(model: Model, path: Path) -> None:

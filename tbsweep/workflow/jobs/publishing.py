@@ -28,9 +28,9 @@ from tbsweep.workflow.jobs.links import link_comparison, link_figures, note_figu
 _NO_FIT_TEX = "% The fit of this model failed, so it has no results.\n"
 
 
-def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list[Path]) -> None:
+def tables(study: Path, baselines: list[Path], aggregates: list[Path], theories: list[Path], out: list[Path]) -> None:
     """Write the tables that `out` names, as parquet, CSV and LaTeX. Each holds the rows of all models."""
-    from tbsweep.output.report import latex
+    from tbsweep.output.report import latex, proofs
     from tbsweep.output.report.spreadsheet import as_csv
     from tbsweep.workflow.tables import TABLES
 
@@ -39,7 +39,7 @@ def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list
     records["warnings"] += [{"warning": warning} for warning in settings.warnings]
     texts: dict[str, str] = {}
     for path in baselines:
-        baseline, sweeps = _read_results(path, aggregates)
+        baseline, sweeps = _read_results(path, aggregates, theories)
         model = baseline.model.name
         for keys, part in [({}, baseline.tables()), *(({"sweep": each.sweep}, each.tables) for each in sweeps)]:
             for name, rows in part.items():
@@ -48,6 +48,8 @@ def tables(study: Path, baselines: list[Path], aggregates: list[Path], out: list
         if f"working_{model}.tex" in wanted:
             written = latex.model_tables(baseline).items()
             texts |= {f"{kind}_{model}.tex": _NO_FIT_TEX if baseline.no_fit else text for kind, text in written}
+        if baseline.theory:
+            texts[f"theorems_{model}.tex"] = proofs.fragment(baseline.title, baseline.theory)
     metadata = {"seed": settings.seed, "models": settings.models, "sweeps": settings.sweeps}
     for name in (path.stem for path in out if path.suffix == ".parquet"):
         table = as_table(name, TABLES[name], records[name], metadata)
@@ -109,7 +111,13 @@ def figure(root: Path, baseline: Path, aggregates: list[Path], drawn: list[Path]
 
 
 def report(
-    study: Path, baselines: list[Path], aggregates: list[Path], figures: list[Path], named: Path, out: Path
+    study: Path,
+    baselines: list[Path],
+    aggregates: list[Path],
+    theories: list[Path],
+    figures: list[Path],
+    named: Path,
+    out: Path,
 ) -> None:
     """Write report.html, with one chapter for each model. `figures` are the folders that the plotting jobs filled."""
     from tbsweep.output.report.page import Chapter, render
@@ -119,7 +127,7 @@ def report(
         folders = [folder for folder in figures if folder.parent == baseline.parent]
         drawn = [saved for folder in folders for saved in listed(folder)]
         others = [name for folder in folders for name in undrawn(folder)]
-        chapters.append(Chapter(*_read_results(baseline, aggregates), drawn, others))
+        chapters.append(Chapter(*_read_results(baseline, aggregates, theories), drawn, others))
     shared = [saved for folder in figures if folder.parent == study.parent for saved in listed(folder)]
     names = [name for chapter in chapters for name in (*(saved.name for saved in chapter.figures), *chapter.undrawn)]
     names += [saved.name for saved in shared]
@@ -135,7 +143,13 @@ def _patterns(named: Path) -> list[str]:
     return resolved.read(named, resolved.ResolvedFigures).patterns
 
 
-def _read_results(baseline: Path, aggregates: Iterable[Path] = ()) -> tuple[Baseline, list[Aggregate]]:
-    """Read one model's baseline, and those of the aggregates that belong to it: they lie below the same folder."""
+def _read_results(
+    baseline: Path, aggregates: Iterable[Path] = (), theories: Iterable[Path] = ()
+) -> tuple[Baseline, list[Aggregate]]:
+    """Read one model's baseline, and the aggregates and theorems that belong to it: they lie below the same folder."""
     own = (path for path in aggregates if path.is_relative_to(baseline.parent))
-    return typed_json.loads(baseline.read_bytes()), [Aggregate.from_json(json.loads(path.read_bytes())) for path in own]
+    found: Baseline = typed_json.loads(baseline.read_bytes())
+    for path in theories:
+        if path.parent == baseline.parent:
+            found = found.with_theory(typed_json.loads(path.read_bytes()))
+    return found, [Aggregate.from_json(json.loads(path.read_bytes())) for path in own]
