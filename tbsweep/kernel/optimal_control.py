@@ -6,6 +6,7 @@ proposes, by integrating the objective and the constraints as the model file sta
 
 from __future__ import annotations
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,20 @@ class Judgement(NamedTuple):
     objective: Floats  # (rows,)
     sides: Floats  # (constraints, 2, rows): the smaller and the larger side of each
     status: Codes
+
+
+class Extremal(NamedTuple):
+    """The discrete solution of one row. Most arrays have a line for the middle of each interval."""
+
+    mesh: Floats  # (intervals + 1,)
+    states: Floats
+    ends: Floats  # the states at the end of each interval
+    adjoints: Floats
+    controls: Floats
+    multipliers: Floats  # of the unscaled constraints, per unit of time
+    limits: Floats  # (2, controls)
+    size: float  # the absolute value of the objective
+    inputs: Values  # the graph inputs that are constants
 
 
 class ControlSolver:
@@ -128,6 +143,21 @@ class Strategies:
         """Integrate a solved strategy's policy, or with None the controls' own values, in the rows without a status."""
         policy = self.optimum(strategy).policy if strategy else Policy(self._span, self.own[None, :, self._rows])
         return self._judged(np.arange(len(self._rows)), policy)
+
+    def extremal(self, strategy: str) -> Extremal:
+        """Return a solved strategy with its adjoints and multipliers. There must be just one row."""
+        optimum, limits, (values, start) = self.optimum(strategy), self.limits(strategy), self.solver_inputs()
+        found = self._solver.search.derivatives(values, start, limits, optimum)
+        mesh, states = optimum.policy.times[:, 0], found.states[..., 0]
+        ends = np.array([*accumulate(states, lambda before, middle: 2 * middle - before, initial=start[:, 0])][1:])
+        multipliers = optimum.multipliers[..., 0].copy()
+        for j, (_, *span) in enumerate(self._control.constraints):
+            first, last = Program(span).at(values)
+            applies = (mesh[1:] >= first) & (mesh[1:] <= last)
+            multipliers[:, j] *= applies / ((last - first) or np.diff(mesh)) / values[f"scale{j}"]
+        controls, size = optimum.policy.controls[..., 0], abs(float(optimum.objective[0]))
+        inputs = values | named("start", start)
+        return Extremal(mesh, states, ends, found.adjoints[..., 0], controls, multipliers, limits[..., 0], size, inputs)
 
     def limits(self, strategy: str) -> Floats:
         """Return the limits of the controls, (2, controls, rows). Both are the own value of one that is left out."""

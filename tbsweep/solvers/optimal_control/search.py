@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tbsweep.compiled.program import Floats, Mask, Rows, Values, named, select
-from tbsweep.solvers.optimal_control.ddp import DDP, MARGIN, Iterate, Solved
+from tbsweep.solvers.optimal_control.ddp import DDP, MARGIN, Derivatives, Iterate, Solved
 from tbsweep.solvers.optimal_control.mesh import first_mesh, refined, total
 from tbsweep.solvers.optimal_control.problem import ControlProblem, Policy, Verdict
 
@@ -33,6 +33,7 @@ _FEASIBILITY, _LAST_FEASIBILITY = 5e-5, 1e-3
 _RESOLVED = 0.2  # A mesh whose errors add up to more than this part of the objective says nothing about the optimum.
 _SAME_POLICY, _SAME_MERIT = 0.02, 0.01
 _FIRST_PENALTY = 100.0  # times the objective of the middle start
+_NO_PENALTY = 1e-30  # The augmented Lagrangian divides by the penalty, so this stands for 0.
 _ITERATIONS = 300
 _MOST_FAILURES = 3  # of DDP on meshes that resolve the trajectory
 _BLOCK_ROWS = 512
@@ -83,7 +84,7 @@ class PolicySearch:
         rows), in any order and with repeats. It holds both ends, the times of the problem's terms, and every switch.
         """
         rows = start.shape[1]
-        values = values | named("start", start) | named("low", limits[0]) | named("high", limits[1]) | {"penalty": 1.0}
+        values = _inputs(values, start, limits) | {"penalty": _NO_PENALTY}
         ordered = np.sort(breakpoints, axis=0)
         if self.problem.constraints:
             typical, _ = judge(np.arange(rows), Policy(ordered[[0, -1]], limits.mean(axis=0)[None]))
@@ -96,6 +97,13 @@ class PolicySearch:
                 points = ordered[:, block].T[is_new[:, block].T].reshape(-1, count).T
                 finished += self._refine(values, limits, block, first_mesh(points, _FIRST_INTERVALS - 1), judge)
         return _best(finished, limits)
+
+    def derivatives(self, values: Values, start: Floats, limits: Floats, optimum: Optimum) -> Derivatives:
+        """Return the trajectory, the adjoint and the gradient of the Lagrangian at an optimum that has no padding."""
+        (low, high), (times, controls) = limits, optimum.policy
+        fractions = (controls - low) / np.where(high > low, high - low, 1.0)
+        inputs = _inputs(values, start, limits) | {"penalty": _NO_PENALTY}
+        return self.ddp.derivatives(inputs, Iterate(times, fractions, optimum.multipliers))
 
     def _refine(self, values: Values, limits: Floats, rows: Rows, mesh: Floats, judge: Judge) -> list[_Finished]:
         """Follow all the starts of these rows, which have the first `mesh`, until each has a verdict or is dropped."""
@@ -124,6 +132,10 @@ class PolicySearch:
                 iterate = refined(_some(_restarted(solved, alive, is_resolved), ~ended), solved.errors[:, ~ended])
             alive, level = alive[~ended], level + 1
         return finished
+
+
+def _inputs(values: Values, start: Floats, limits: Floats) -> Values:
+    return values | named("start", start) | named("low", limits[0]) | named("high", limits[1])
 
 
 def _some(iterate: Iterate, which: Mask) -> Iterate:
