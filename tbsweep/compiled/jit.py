@@ -10,7 +10,7 @@ the same way, so a row's digits do not depend on when that happens.
 
 import threading
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -22,6 +22,9 @@ from tbsweep.compiled.tape import ONE, OPCODES, ZERO, Instruction
 
 # The break-even point: compiling an instruction takes about as long as is lost by interpreting it this many times.
 _RUNS_BEFORE_COMPILING = 30_000
+# More slots than this are far more than the processor's first cache holds. Machine code waits for them just as the
+# interpreter does, and saves only about a fifth of the time, so such a tape takes more runs to break even.
+_MAX_FAST_SLOTS, _RUNS_BEFORE_COMPILING_LARGE = 1_200, 600_000
 # The number of instructions in one compiled function. In a longer one, LLVM spills registers and compiles slowly.
 # AVX-512 has twice as many registers.
 _PIECE_LENGTH, _PIECE_LENGTH_AVX512 = 100, 250
@@ -95,10 +98,17 @@ class TapeRunner:
         self._compiled: MachineCode | None = None
         self._compiling = threading.Lock()
 
+    @cached_property
+    def _slot_count(self) -> int:
+        """The number of different slots that the tape reads or writes."""
+        return len(np.unique(self._words[2:].reshape(-1, _FIELDS)[:, 1:]))
+
     def compile_if_hot(self) -> None:
         """Switch to machine code if the tape has been interpreted often enough."""
         length, runs = self._words[:2].tolist()
         if self._compiled or runs < _RUNS_BEFORE_COMPILING or length > _MAX_COMPILED_LENGTH:
+            return
+        if runs < _RUNS_BEFORE_COMPILING_LARGE and self._slot_count > _MAX_FAST_SLOTS:
             return
         if self._compiling.acquire(blocking=False):  # never released, so one thread compiles while the others interpret
             tape = [Instruction(*row) for row in self._words[2:].reshape(-1, _FIELDS).tolist()]

@@ -1,12 +1,12 @@
 """The local stability of an equilibrium of ordinary differential equations, by the Routh–Hurwitz criterion.
 
 The Jacobian is reduced by the conservation laws and split into irreducible blocks. A small block is tested by its Routh
-array, and a large one by the Hermite–Biehler interlacing criterion. Where rounding error leaves either test undecided,
-the eigenvalues decide.
+array, and a large one by the Hermite–Biehler interlacing criterion. Most large blocks that are stable are recognized
+sooner, by the decay of a perturbation. Where rounding error leaves these tests undecided, the eigenvalues decide.
 
-Let H be the characteristic polynomial, with H(iy) = F(y) + iG(y). Both tests are equivalent to the theorem of Bellman
-and Cooke (1963) on F and G. Papers often report its number J = F(0)G′(0) − F′(0)G(0), which equals H(0)·H′(0). J > 0 is
-necessary for stability, but not sufficient.
+Let H be the characteristic polynomial, with H(iy) = F(y) + iG(y). Both criteria are equivalent to the theorem of
+Bellman and Cooke (1963) on F and G. Papers often report its number J = F(0)G′(0) − F′(0)G(0), which equals H(0)·H′(0).
+J > 0 is necessary for stability, but not sufficient.
 
 `values` holds the parameters p0, p1, … of `rows` independent rows, and the equilibrium: y0, y1, … if it is the
 disease-free one, and otherwise x0, x1, ….
@@ -27,6 +27,7 @@ from tbsweep.compiled.program import Floats, Program, Values, select
 from tbsweep.model.equations import ConservationLaw, Equations
 from tbsweep.model.status import MARGINAL, NULL, STABLE, UNSTABLE, Codes, Status
 from tbsweep.solvers.linear_algebra import Complex, eigenvalues_of_sparse
+from tbsweep.solvers.stability.decay import Decay
 from tbsweep.solvers.stability.interlacing import Interlacing
 from tbsweep.solvers.stability.routh import characteristic_polynomial, routh_column
 
@@ -34,6 +35,8 @@ from tbsweep.solvers.stability.routh import characteristic_polynomial, routh_col
 _ZERO_RTOL = 1e-12
 # For a block with more compartments, the error bound of the Routh array mostly leaves the verdict undecided.
 _MAX_ROUTH_SIZE = 10
+# In a smaller block, the frequency sweep of the interlacing test is so short that a test before it saves nothing.
+_MIN_DECAY_SIZE = 32
 
 
 def reduced(jacobian: Matrix, members: Sequence[int], laws: Sequence[ConservationLaw]) -> Matrix:
@@ -136,9 +139,13 @@ class _Block:
         self._entries = Program([self._largest_rate, *matrix.entries])
 
     def decide(self, values: Values, rows: int) -> tuple[Codes, Floats, Floats]:
-        """Return the verdicts, H(0) and H′(0) of a large block, from the interlacing test or else the eigenvalues."""
-        verdicts, h0, h1 = self._interlacing(values, rows)
+        """Return the verdicts, H(0) and H′(0) of a large block, from the cheapest test that decides each row."""
+        verdicts, h0, h1, needs_sweep = self._interlacing.at_zero(values, rows)
         codes = verdicts.astype(np.int8)
+        if self._matrix.size >= _MIN_DECAY_SIZE and (unsure := np.flatnonzero(needs_sweep)).size:
+            codes[unsure[self._decay(select(values, unsure), unsure.size)]] = STABLE
+        if (unsure := np.flatnonzero(needs_sweep & (codes == NULL))).size:
+            codes[unsure] = self._interlacing(select(values, unsure), unsure.size)
         if (unsure := np.flatnonzero(codes == NULL)).size:
             roots, tolerance = self.roots(select(values, unsure), unsure.size)
             lowest_two = np.ones(unsure.size), np.zeros(unsure.size)
@@ -152,6 +159,10 @@ class _Block:
         entries = self._entries(values, rows)
         roots = eigenvalues_of_sparse(self._matrix, entries[1:])
         return roots, _ZERO_RTOL * np.maximum(entries[0], np.abs(roots).max(axis=1))
+
+    @cached_property
+    def _decay(self) -> Decay:
+        return Decay(self._matrix, self._largest_rate, self._rank)
 
     @cached_property
     def _interlacing(self) -> Interlacing:

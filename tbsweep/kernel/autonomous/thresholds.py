@@ -3,14 +3,15 @@
 An irreducible block K of the next-generation matrix F V⁻¹ has the eigenvalue 1 where det(I − K) = 0. For most
 parameters, the numerator of this determinant is a polynomial of low degree, and its real roots are the candidates. If F
 is proportional to a power of the parameter, the candidate follows from one spectral radius. A candidate is kept only if
-R0 itself is 1 there. When neither form exists, R0 − 1 is scanned for zeros between the parameter's bounds.
+R0 itself is 1 there. When neither form exists, R0 − 1 is scanned for zeros between the parameter's bounds, except in
+the rows for which `single_crossing` proves that there is at most one.
 
 `values` holds the parameters p0, p1, … and the disease-free state y0, y1, … of `rows` independent rows.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
 from tbsweep.algebra.polynomials import TooLarge
 from tbsweep.compiled.program import Floats, Program, Values, covering, named, select
 from tbsweep.kernel.autonomous.r0 import NextGenerationR0, Strain
+from tbsweep.kernel.autonomous.single_crossing import SingleCrossing, is_linear_in
 from tbsweep.kernel.protocols import DiseaseFreeSolver
 from tbsweep.model.equations import Equations
 from tbsweep.solvers.polynomial_roots import real_roots
@@ -82,7 +84,7 @@ class AutonomousThreshold(ThresholdParameter):
     def __call__(self, values: Values, rows: int) -> Floats:
         """Return every threshold within the bounds, in the shape (thresholds, rows) and padded with NaN."""
         if self._sources is None:
-            return self._scan(self.r0, values, rows)
+            return self._search(values, rows)
         (low, high), found = self._bounds, [source(values, rows) for source in self._sources]
         candidates = found[0] if len(found) == 1 else np.vstack([np.empty((0, rows)), *found])
         for points in candidates:
@@ -94,6 +96,29 @@ class AutonomousThreshold(ThresholdParameter):
                 inside[which] &= np.abs(self.r0(select(values, which), points[which]) - 1) < _R0_TOL
                 points[~inside] = np.nan
         return candidates[~np.isnan(candidates).all(axis=1)] + 0.0  # Adding 0.0 turns −0.0 into 0.0.
+
+    @cached_property
+    def _single_crossings(self) -> list[SingleCrossing]:
+        """The solver of each strain that depends on the parameter. There is none unless all depend on it linearly."""
+        strains = [strain for strain in self._reproduction.strains if self._power(strain) != 0]
+        if self.moves_state or not all(is_linear_in(strain, self._parameter) for strain in strains):
+            return []
+        return [SingleCrossing(strain, self._parameter, self._bounds) for strain in strains]
+
+    def _search(self, values: Values, rows: int) -> Floats:
+        """Return the thresholds without a closed form. Only the rows that may have others than Newton's are scanned."""
+        if not self._single_crossings:
+            return self._scan(self.r0, values, rows)
+        found = np.array([crossing(values, self._scale(values, rows)) for crossing in self._single_crossings])
+        r0 = np.array([self.r0(values, points) for points in found])
+        unsure = np.flatnonzero(np.isnan(found + r0).any(axis=0))
+        found[~(np.abs(r0 - 1) < _R0_TOL)] = np.nan
+        if unsure.size:
+            scanned = self._scan(self.r0, select(values, unsure), unsure.size)
+            found = np.vstack([found, np.full((len(scanned), rows), np.nan)])
+            found[:, unsure] = np.nan
+            found[: len(scanned), unsure] = scanned
+        return found[~np.isnan(found).all(axis=1)]
 
     def _candidates(self, strain: Strain) -> list[Candidates]:
         """Return the functions that give this strain's candidates. Raise TooLarge if there is no closed form.

@@ -1,6 +1,6 @@
 """Stability criteria for linear systems, which locate the roots of a characteristic function H(s).
 
-- `routh` and `interlacing` treat ordinary differential equations, for which H is a polynomial.
+- `routh`, `interlacing` and `decay` treat ordinary differential equations, for which H is a polynomial.
 - `winding` and `matrix_winding` count the unstable roots of delay equations, and `delay_block` chooses between them.
 - `delay_roots` computes the rightmost roots of a delay equation.
 """

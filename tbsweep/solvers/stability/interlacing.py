@@ -19,7 +19,7 @@ from tbsweep.algebra.sparse import SparseMatrix
 from tbsweep.compiled.determinant import ShiftedDeterminant
 from tbsweep.compiled.elementary import exp, log
 from tbsweep.compiled.lanes import Lanes, Real, clip, maximum, minimum, where
-from tbsweep.compiled.program import Floats, Values
+from tbsweep.compiled.program import Floats, Mask, Values
 from tbsweep.compiled.routine import Routine
 from tbsweep.solvers.stability import NULL, STABLE, UNSTABLE
 
@@ -62,13 +62,22 @@ class Interlacing:
         verdict.set(where(sure & cooperative, where(min_pivot > 0, STABLE, UNSTABLE), verdict))
         verdict.set(where(sure & ~cooperative & ~positive, UNSTABLE, verdict))
         value = where(re > 0, 1.0, -1.0) * exp(logarithm)
-        with routine.when(sure & ~cooperative & positive):
+        needs_sweep = sure & ~cooperative & positive
+        with routine.when(needs_sweep & (routine.input("sweep") > 0)):
             verdict.set(where(self._passes_every_quadrant(2 / log_derivative, min_step), STABLE, NULL))
-        self._run = routine.compile(verdict, value, value * log_derivative)
+        self._run = routine.compile(verdict, value, value * log_derivative, where(needs_sweep, 1.0, 0.0))
+
+    def at_zero(self, values: Values, rows: int) -> tuple[Floats, Floats, Floats, Mask]:
+        """Return what one factorization shows: the verdict, H(0), H′(0), and whether a sweep may decide the row.
+
+        Each has the shape (rows,). The verdict is STABLE, UNSTABLE or NULL.
+        """
+        verdict, h0, h1, needs_sweep = self._run(values | {"sweep": 0.0}, rows)
+        return verdict, h0, h1, needs_sweep > 0
 
     def __call__(self, values: Values, rows: int) -> Floats:
-        """Return the verdict, H(0) and H′(0) in the shape (3, rows). The verdict is STABLE, UNSTABLE or NULL."""
-        return self._run(values, rows)
+        """Return the verdict after the sweep, in the shape (rows,). It is STABLE, UNSTABLE or NULL."""
+        return self._run(values | {"sweep": 1.0}, rows)[0]
 
     def _pivots_at_zero(self, scale: Real) -> tuple[Real, Real, Real]:
         """Return log|H(0)|, the smallest pivot, and the shortest step, from the factorization at y ≈ 0."""
