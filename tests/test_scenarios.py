@@ -132,11 +132,12 @@ def test_indices_over_time_at_rest_are_those_of_the_equilibrium(swept, design, t
 def test_the_reports_first_sentence(swept):
     own, (rows, found) = swept[0], swept[1]["lhs"]
     averted = 20 / 3 - years_under_masks(3)
-    assert opening(own, [])[0] == f"The masks scenario averts {averted:.3g} years from 2020 to 2030, a fall of 12%."
+    assert opening(own, [])[0].startswith("The cure scenario averts 2.8 years")  # It averts most.
+    assert opening(own, [])[1] == f"The masks scenario averts {averted:.3g} years from 2020 to 2030, a fall of 12%."
     low, middle, high = (rows["years"] - rows["years_under_masks"]).quantile([0.025, 0.5, 0.975])
     assert (
         f"averts {middle:.3g} years from 2020 to 2030 (95% interval {low:.3g} to {high:.3g})"
-        in opening(own, [found])[0]
+        in opening(own, [found])[1]
     )
     thresholds = {(u.scenario, u.curve.parameter): u.thresholds for u in own.comparison.r0_curves}
     assert thresholds["masks", "beta"] == [pytest.approx(4 / 3)]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tbsweep.analysis import curves, levels
+from tbsweep.analysis import curves, horizon, levels
 from tbsweep.analysis.claims import Finding, check_claim
 from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.analysis.critical_delays import DelayScan
@@ -52,6 +52,7 @@ class Baseline:
     of_kind: Any  # what only this kind of model has: DelayCurves, SeasonCurves or None
     delay_scans: list[DelayScan]
     comparison: Comparison | None
+    r0_at_horizon: float | None = None  # of a model whose rates change with time
     fit: BestFit | None = None  # if `model` holds the values of this best fit, in place of those in its file
     no_fit: str = ""  # why the best fit failed. The other fields are then about a starting guess, and are not shown.
     theory: Theory | None = None  # the theorems, which a job of their own decides
@@ -63,6 +64,10 @@ class Baseline:
     @property
     def warnings(self) -> list[str]:
         return [self.no_fit] if self.no_fit else [*(self.fit.warnings if self.fit else ()), *self.analysis.warnings]
+
+    @property
+    def changes_with_time(self) -> bool:
+        return horizon.changes_with_time(self.model)
 
     @property
     def title(self) -> str:
@@ -105,6 +110,7 @@ class Baseline:
 def baseline(point: Point) -> Baseline:
     """Extend the analysis of a point by its curves, claims, trajectories and worked derivation."""
     model, kind, r0_curves = point.model, point.kernel.equations.kind.name, curves.r0_curves(point)
+    compared = comparison(point.kernel, r0_curves)
     return Baseline(
         model=model,
         analysis=point.analysis,
@@ -121,7 +127,8 @@ def baseline(point: Point) -> Baseline:
         of_kind=_OF_KIND[kind](point),
         delay_scans=point.delay_scans,
         trajectory=baseline_trajectory(point.kernel),
-        comparison=comparison(point.kernel, r0_curves),
+        comparison=compared,
+        r0_at_horizon=horizon.r0_at_horizon(model, compared),
     )
 
 

@@ -1,7 +1,7 @@
 """Describe the effects of a model's scenarios in sentences that a paper can quote."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from tbsweep.analysis.baseline import Baseline
@@ -31,6 +31,19 @@ def quoted_sweep(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Aggrega
     return min(found, key=lambda part: (*_PREFERRED_DESIGNS, part.design).index(part.design), default=None)
 
 
+def uncertainty_sweep(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Aggregate | None:
+    """Choose the sweep that describes the uncertainty of R0 and the outputs, by the same rules as `quoted_sweep`."""
+    if baseline.fit:
+        return posterior_sweep(baseline, aggregates)
+    found = [part for part in aggregates if part.design in _PREFERRED_DESIGNS and not (part.set or part.failure)]
+    return min(found, key=lambda part: _PREFERRED_DESIGNS.index(part.design), default=None)
+
+
+def main_output(model: Model, outputs: Iterable[str]) -> str | None:
+    """Choose the output about which the findings speak first. Of equal ones it is the first in the model file."""
+    return min(outputs, key=lambda name: _rank(model, name), default=None)
+
+
 def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     """Return one sentence for each scenario's effect on the main output, and one on the source of the numbers."""
     if not baseline.comparison:
@@ -45,13 +58,18 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
         for row in rows
         if (row.scenario != BASELINE) == bool(model.scenarios) and (sweep or row.difference is not None)
     ]
-    output = min((row.output for row in rows), key=lambda name: _rank(model, name), default=None)
+    output = main_output(model, (row.output for row in rows))
     if output is None or (output == "R0" and not model.scenarios):
         return []
-    rows = [row for row in rows if row.output == output][:_MAX_SENTENCES]
-    is_burden = output in baseline.comparison.burdens
+    rows, is_burden = [row for row in rows if row.output == output], output in baseline.comparison.burdens
+    # The scenario that averts most comes first. It is not known whether another kind of output should rise or fall.
+    rows = sorted(rows, key=lambda row: _change(row) if is_burden else 0)[:_MAX_SENTENCES]
     sentences = [_effect_sentence(model, row, is_burden) if model.scenarios else _value_sentence(row) for row in rows]
     return [*sentences, _basis_of_fit(sweep) if baseline.fit else _basis(model, sweep, rows)]
+
+
+def _change(row: Effect | SweptEffect) -> float:
+    return (row.difference_median if isinstance(row, SweptEffect) else row.difference) or 0
 
 
 def _at_best_fit(row: SweptEffect) -> SweptEffect:
@@ -62,7 +80,7 @@ def _at_best_fit(row: SweptEffect) -> SweptEffect:
 
 
 def _basis_of_fit(sweep: Aggregate | None) -> str:
-    return f"These numbers are at the best fit{', with intervals from the posterior' * bool(sweep)}."
+    return f"The effects are at the best fit{', with intervals from the posterior' * bool(sweep)}."
 
 
 def _rank(model: Model, output: str) -> tuple[bool, ...]:
@@ -82,7 +100,7 @@ def _window(model: Model, output: str) -> str:
     return windows.pop() if len(windows) == 1 else ""
 
 
-def _subject(model: Model, output: str) -> str:
+def subject(model: Model, output: str) -> str:
     """Return the output's name as words in a sentence, such as "cases from 2025 to 2050"."""
     words = output.replace("_", " ") if len(output.split("_")[0]) > 2 else output
     settled = output in model.outputs and output not in model.time_outputs
@@ -104,14 +122,14 @@ def _value_sentence(row: Effect | SweptEffect) -> str:
 
 def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -> str:
     """Say how much a scenario changes an output. The percentage is left out if the interval includes 0."""
-    name, subject = f"The {row.scenario.replace('_', ' ')} scenario", _subject(model, row.output)
+    name, what = f"The {row.scenario.replace('_', ' ')} scenario", subject(model, row.output)
     change, relative, ends = row.difference or 0, row.relative_difference, []
     if isinstance(row, SweptEffect):
         change, relative = row.difference_median or 0, row.relative_difference_median
         ends = [row.difference_q025 or 0, row.difference_q975 or 0]
     level = abs((row.median if isinstance(row, SweptEffect) else row.value) or 0)
     if max(map(abs, [change, *ends])) <= _UNCHANGED * level:
-        return f"{name} leaves {subject} unchanged."
+        return f"{name} leaves {what} unchanged."
     falls = change < 0
     size, interval = _rounded(abs(change)), _interval(*sorted(-end if falls else end for end in ends)) if ends else ""
     percent = ""
@@ -119,17 +137,22 @@ def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -
         digits = 2 if abs(relative) < 0.95 else 3
         percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), digits)}%"
     if is_burden and _window(model, row.output):
-        return f"{name} {'averts' if falls else 'adds'} {size} {subject}{interval}{percent}."
-    return f"{name} {'lowers' if falls else 'raises'} {subject} by {size}{interval}{percent}."
+        return f"{name} {'averts' if falls else 'adds'} {size} {what}{interval}{percent}."
+    return f"{name} {'lowers' if falls else 'raises'} {what} by {size}{interval}{percent}."
 
 
 def _basis(model: Model, sweep: Aggregate | None, rows: Sequence[Effect | SweptEffect]) -> str:
     """Say which parameter values or samples the quoted numbers come from."""
     if not sweep:
-        return "These numbers use the parameter values in the model file."
+        return "The effects use the parameter values in the model file."
     least = min((row for row in rows if isinstance(row, SweptEffect)), key=lambda row: row.samples)
-    text = f"These are medians of {least.samples:,} samples of the sweep {sweep.sweep}"
+    text = f"The effects are medians of {least.samples:,} samples of the sweep {sweep.sweep}"
     text += f"; {least.missing:,} more samples have no value." if least.missing else "."
+    return " ".join([text, *basis_of_ranges(model, sweep)])
+
+
+def basis_of_ranges(model: Model, sweep: Aggregate) -> list[str]:
+    """Return a sentence if the sweep uses a default range, which says nothing about the real uncertainty."""
     defaults = {name: str(p.range) for name, p in model.parameters.items() if not p.given_range}
     without_range = any(defaults.get(name) == used for name, used in sweep.varied.items())
-    return text + " Parameters without a stated range vary by 25% of their value." * without_range
+    return ["Parameters without a stated range vary by 25% of their value."] * without_range

@@ -21,11 +21,14 @@ from PIL import Image
 
 from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.inputs.model import Model
 from tbsweep.language import mathml
 from tbsweep.language.expressions import Expr
 from tbsweep.language.parser import parse
 from tbsweep.output.figures.plot import Saved
 from tbsweep.output.report import decisions, effects, sentences, worked_derivation
+from tbsweep.output.report.findings import findings
+from tbsweep.output.report.findings.finding import QUESTIONS, Finding
 from tbsweep.output.report.fit import FitAccount, account, interval_of
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.version import FORMAT_VERSION, __version__
@@ -48,10 +51,16 @@ class Chapter:
         counts = Counter(claim.verdict for claim in self.baseline.claims)
         return [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]]
 
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return findings(self.baseline, self.aggregates)
+
     @property
-    def warnings(self) -> list[str]:
+    def other_warnings(self) -> list[str]:
+        """The warnings that stand beside no finding."""
+        shown = {warning for finding in self.findings for warning in finding.cautions}
         of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
-        return self.baseline.warnings + of_sweeps
+        return [warning for warning in self.baseline.warnings + of_sweeps if warning not in shown]
 
     @cached_property
     def fitted(self) -> FitAccount | None:
@@ -112,6 +121,13 @@ def _sentence(text: str, name: str | None = None) -> Markup:
     return typeset.replace("{}", mathml.symbol(name)) if name else typeset
 
 
+def _with_symbols(text: str, model: Model) -> Markup:
+    """Escape the sentence of a finding, and typeset R0 and the model's names that stand in braces."""
+    parts = re.split(r"(\{\w+\})", text)
+    symbols = {f"{{{name}}}" for name in (*model.parameters, *model.equations)}
+    return Markup().join(mathml.symbol(part[1:-1]) if part in symbols else _sentence(part) for part in parts)
+
+
 def environment() -> Environment:
     """Return the templates, with the filters and modules that they use."""
     found = Environment(
@@ -126,6 +142,7 @@ def environment() -> Environment:
         "derivative": mathml.derivative,
         "formula": _formula,
         "sentence": _sentence,
+        "with_symbols": _with_symbols,
         "totals": lambda state, model: levels.totals(model, state),
         "embedded": _embedded,
         "figure": _number,
@@ -149,6 +166,8 @@ def render(chapters: list[Chapter], seed: int, warnings: list[str], figures: Seq
             seed=seed,
             warnings=warnings,
             shared_figures=figures,
+            questions=QUESTIONS,
+            overview_topics=[topic for topic in QUESTIONS if topic != "fit"],
             versions=versions,
             format_version=FORMAT_VERSION,
         )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tbsweep.analysis.fitted import BestFit
     from tbsweep.analysis.point import Analysis
 
-_AT_THRESHOLD = 1e-9  # An R0 this near to 1 differs from it only by rounding error.
+AT_THRESHOLD = 1e-9  # An R0 this near to 1 differs from it only by rounding error.
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -24,6 +24,13 @@ def figure(value: float | None, digits: int = 4) -> str:
         return "–"
     text = f"{value:,.0f}" if 10**digits <= abs(value) < 1e10 else f"{value:.{digits}g}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def near_one(value: float, digits: int) -> str:
+    """Format a reproduction number, with more digits if these would hide on which side of 1 it lies."""
+    while figure(value, digits) == "1" and abs(value - 1) >= AT_THRESHOLD:
+        digits += 1
+    return figure(value, digits)
 
 
 def _with_zeros(value: float, digits: int) -> str:
@@ -39,7 +46,7 @@ def threshold_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
     if not found:
         if analysis.R0 is None:
             return "there is no R0, so {} has no threshold"
-        if abs(analysis.R0 - 1) < _AT_THRESHOLD:
+        if abs(analysis.R0 - 1) < AT_THRESHOLD:
             return "R0 = 1 at every value of {}"
         return "no value of {} alone brings R0 below 1" if analysis.R0 > 1 else "R0 < 1 at every value of {}"
     shown = [_with_zeros(t, digits) for t in found]
@@ -75,7 +82,7 @@ def outlook(analysis: Analysis) -> str:
     endemic_note = "A stable endemic state exists." if stable == 1 else several
     if r0 is None:
         return "The model has no R0 at these values." + f" {endemic_note}" * (stable > 0)
-    if abs(r0 - 1) < _AT_THRESHOLD:
+    if abs(r0 - 1) < AT_THRESHOLD:
         return "The model is exactly at its threshold, R0 = 1." + f" {endemic_note}" * (stable > 0)
     if analysis.outbreak_below_threshold:
         return "R0 is below 1, but the model's own trajectory has an outbreak. The warnings say more."
@@ -130,6 +137,11 @@ def verdict_sentence(fit: BestFit) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def lower_first(sentence: str) -> str:
+    """Make the first letter small, unless the sentence begins with R0."""
+    return sentence if sentence.startswith("R0") else sentence[:1].lower() + sentence[1:]
 
 
 def strongest_parameters(analysis: Analysis, names: list[str], count: int) -> list[tuple[str, float]]:

@@ -1,0 +1,87 @@
+"""What should be done: the cost-effective choice, the effects of the scenarios, and the controls' thresholds."""
+
+from collections.abc import Iterator, Sequence
+
+from tbsweep.analysis.baseline import Baseline
+from tbsweep.model.simulation import BASELINE
+from tbsweep.output.report import decisions, effects
+from tbsweep.output.report.findings import cautions
+from tbsweep.output.report.findings.finding import Finding, joined, symbol
+from tbsweep.output.report.fit import account
+from tbsweep.output.report.sentences import capital, eradication_sentence, figure, threshold_sentence
+from tbsweep.study.aggregate import Aggregate
+from tbsweep.sweeps.statistics.decisions import Acceptability
+
+_MAX_CONTROLS = 3
+
+
+def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | None:
+    """Lead with the most decisive result that the model has: a choice by cost, a scenario, or a threshold."""
+    model, sweep = baseline.model, effects.quoted_sweep(baseline, aggregates)
+    said = effects.opening(baseline, aggregates) if model.scenarios else []
+    of_scenarios, basis = said[:-1], said[-1:]
+    found = [*_choice(baseline, sweep), *of_scenarios, *_below_one(baseline), *_thresholds(baseline, aggregates)]
+    if not model.controls and baseline.analysis.R0 is not None:
+        basis.append("The model file names no `controls`, so the thresholds are those of R0's strongest parameters.")
+    warnings = cautions.of_model(baseline, "action") + cautions.naming(sweep.warnings if sweep else [], ["cost"])
+    return Finding("action", found[0], found[1:], basis, warnings) if found else None
+
+
+def _choice(baseline: Baseline, sweep: Aggregate | None) -> list[str]:
+    """Say which scenario is worth its cost, and how sure that is."""
+    if not (question := baseline.model.cost_effectiveness):
+        return []
+    choice = decisions.choice(question, baseline.analysis.cost_effectiveness)
+    certainty = decisions.certainty(question, sweep.of(Acceptability)) if sweep else ""
+    return [sentence for sentence in (choice, certainty) if sentence]
+
+
+def _below_one(baseline: Baseline) -> list[str]:
+    """Say whether the model's own changes or any scenarios bring R0 below 1, if it begins above 1."""
+    under = {name: r0 for name, r0 in baseline.analysis.R0_under.items() if r0 is not None and name != BASELINE}
+    without = baseline.analysis.R0 if baseline.r0_at_horizon is None else baseline.r0_at_horizon
+    if without is not None and without < 1 < (baseline.analysis.R0 or 0):
+        return [f"The changes that are already in the model bring R0 below 1 by time {baseline.model.horizon:g}."]
+    if not under or without is None or without < 1:
+        return []
+    if below := [f"{name} ({figure(r0, 3)})" for name, r0 in sorted(under.items(), key=lambda p: p[1]) if r0 < 1]:
+        return [f"R0 falls below 1 under {joined(below[:4])}{', among others' * (len(below) > 4)}."]
+    return ["No scenario brings R0 below 1."] if None not in baseline.analysis.R0_under.values() else []
+
+
+def _thresholds(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Iterator[str]:
+    """Yield a sentence for each control. Those that can remove the disease come first."""
+    analysis, fitted = baseline.analysis, account(baseline, aggregates)
+    if analysis.R0 is None:
+        return
+
+    def is_useless(name: str) -> bool:
+        return not analysis.thresholds[name] or analysis.eradication_thresholds.get(name, 0) is None
+
+    when = f"with the rates of time {baseline.model.start.time:g}, " if baseline.changes_with_time else ""
+    for name in sorted(analysis.controls, key=is_useless)[:_MAX_CONTROLS]:
+        sentence = f"{capital(when + _advice(baseline, name))}."
+        if fitted and analysis.thresholds[name] and (interval := fitted.interval("threshold", name)):
+            sentence += f" The 95% interval of the value at which R0 = 1 is {interval}."
+        yield sentence.replace("{}", symbol(name))
+
+
+def _advice(baseline: Baseline, name: str) -> str:
+    """Say how far one control must move, or may move. {} stands for its symbol."""
+    analysis, parameter = baseline.analysis, baseline.model.parameters[name]
+    thresholds, sides, value = analysis.thresholds[name], analysis.controlled_when[name], parameter.value
+    is_backward, fold = name in analysis.eradication_thresholds, analysis.eradication_thresholds.get(name)
+    control = f"{{}} ({parameter.description})" if parameter.description else "{}"
+    now = f"{figure(value)} {parameter.unit}".rstrip()
+    if len(thresholds) != 1 or sides[0] is None or (is_backward and fold is None):
+        sentence = threshold_sentence(analysis, name, 4)
+        sentence += f", but {eradication_sentence(analysis, name, 4)}" if is_backward else ""
+        return f"{sentence}. {control} is now {now}"
+    side, target = sides[0], thresholds[0] if fold is None else fold
+    if (value < target) if side == "below" else (value > target):
+        goal = "R0 stays below 1" if fold is None else "the endemic state stays away"
+        return f"{goal} while {control}, now {now}, is {side} {figure(target)}"
+    move = f"{'lower' if side == 'below' else 'raise'} {control} from {now} to {side} {figure(target)}"
+    if fold is None:
+        return f"to bring R0 below 1, {move}"
+    return f"to remove the endemic state, {move}. R0 < 1 needs only {figure(thresholds[0])}, and that is not enough"
