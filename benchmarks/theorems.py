@@ -18,12 +18,12 @@ import pandas as pd
 import tbsweep
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ("config/models", "config/examples", "tests/models/published")
+FOLDERS = ("config/models", "tests/models/published")
 
 
 def values_with(model: tbsweep.Model, target: float) -> dict[str, float] | None:
-    """Scale the parameter on which R0 depends most, again and again, until R0 is within 1% of the target."""
-    values = model.parameters
+    """Scale the rates of transmission, one for each strain, by one factor until R0 is within 1% of the target."""
+    values, scaled, factor = model.parameters, set(), 1.0
     free = [name for name, parameter in model._model.parameters.items() if parameter.bounds[1] > 1e300]
     for _ in range(40):
         row = model.evaluate(pd.DataFrame([values]), columns=["R0", *(f"sens_{name}" for name in free)]).iloc[0]
@@ -32,7 +32,9 @@ def values_with(model: tbsweep.Model, target: float) -> dict[str, float] | None:
         if abs(row["R0"] / target - 1) < 0.01:
             return values
         name = min(free, key=lambda name: (round(abs(row[f"sens_{name}"] - 1), 6), not name.startswith("b")))
-        values[name] = float(f"{values[name] * target / row['R0']:.4g}")
+        factor = factor * target / row["R0"] if name in scaled else 1.0
+        scaled.add(name)
+        values |= {name: float(f"{model.parameters[name] * factor:.4g}") for name in scaled}
     return None
 
 

@@ -48,3 +48,5 @@ claims:
   - {where: "Table 2, row 3", quantity: endemic_stability, printed: stable, set: *t2r3}
   - {where: "Table 2, row 4", quantity: bc_J, printed: "0.000037015", set: &t2r4 {delta: 0.4, beta: 0.4, epsilon: 0.4}}
   - {where: "Table 2, row 4", quantity: endemic_stability, printed: stable, set: *t2r4}
+  - {where: "Inequality (9), where R0 < 1", quantity: disease_free_global, printed: proved, set: *t1r1}
+  - {where: "Inequality (9), where R0 > 1", quantity: disease_free_global, printed: refuted}

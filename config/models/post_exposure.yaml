@@ -78,3 +78,15 @@ claims:
   - {where: Table 2, quantity: sens_pi, printed: "-0.091265923"}
   - {where: Table 2, quantity: sens_theta, printed: "0.9998864"}
   - {where: Table 2, quantity: sens_d_T, printed: "-0.873095459"}
+  - {where: Theorem on positivity, quantity: positivity, printed: proved}
+  - {where: Theorem on the feasible region, quantity: boundedness, printed: proved}
+  - where: Theorem on the disease-free point, corrected to R0 < 1
+    quantity: disease_free_global
+    printed: proved
+    set: {beta_1: 0.357}
+    note: The paper's condition, L₁ < L₂, only restates that its function falls, and is never checked.
+  - where: Theorem on the endemic point
+    quantity: endemic_global
+    printed: proved
+    note: The paper states it under a condition, L₁ < L₂, that it never checks.
+  - {where: "Theorem on the endemic point, without deaths from TB", quantity: endemic_global, printed: proved, set: {d_T: 0}}

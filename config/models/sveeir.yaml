@@ -41,3 +41,4 @@ claims:
     printed: "0.75736"
     note: Formula (7) does give this. The equations' R0 also needs values that the paper lacks, which are assumed here.
   - {where: Disease-free state, quantity: dfe_stability, printed: stable}
+  - {where: Theorem 2, quantity: existence, printed: proved, note: The paper bounds the partial derivatives in a box.}

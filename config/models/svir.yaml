@@ -42,3 +42,6 @@ claims:
   - {where: Theorem 2, quantity: dfe_stability, printed: stable}
   - {where: Theorem 3, quantity: R0, printed: "46.9286", set: &second {beta: 1.3, pi: 0.6, mu_T: 0.04, theta: 0.02}}
   - {where: Theorem 3, quantity: endemic_stability, printed: unstable, set: *second}
+  - {where: "Theorem 2, made global", quantity: disease_free_global, printed: proved, note: The paper claims local stability.}
+  - {where: Theorem 3, quantity: endemic_global, printed: refuted, set: *second, note: An unstable state would not attract.}
+  - {where: "Theorem 3, corrected", quantity: endemic_global, printed: proved, set: *second}

@@ -62,3 +62,5 @@ claims:
   - {where: "Stability table, row 11", quantity: endemic_stability, printed: unstable, set: *row11}
   - {where: Figure 3, quantity: time_of_peak_under_low_contact, printed: "1.3"}
   - {where: Figure 4, quantity: time_of_peak_under_high_contact, printed: "0.25"}
+  - {where: "Disease-free state, made global", quantity: disease_free_global, printed: proved, note: The paper claims local stability.}
+  - {where: "Stability table, row 11, corrected", quantity: endemic_global, printed: proved, set: *row11}

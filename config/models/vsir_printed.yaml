@@ -54,3 +54,4 @@ claims:
   - {where: "Stability table, row 10", quantity: endemic_stability, printed: stable, set: *row10}
   - {where: "Stability table, row 11", quantity: bc_J, printed: "-0.0002277", set: &row11 {beta: 1.1, psi: 0.0}}
   - {where: "Stability table, row 11", quantity: endemic_stability, printed: unstable, set: *row11}
+  - {where: "Equation (2)", quantity: boundedness, printed: proved, note: "The paper takes it for granted, but S grows where θ > μ."}

@@ -317,7 +317,7 @@ class Equations:
 
     def hurwitz(self, matrix: list[list[Any]]) -> bool:
         """Tell whether every eigenvalue has a negative real part, by the first column of Routh's array."""
-        coefficients = DomainMatrix(matrix, (len(matrix),) * 2, self.field).charpoly()
+        coefficients = DomainMatrix(matrix, (len(matrix),) * 2, self.field).charpoly_berk()
         upper, lower = coefficients[::2], coefficients[1::2]
         while lower:
             if not self.positive(lower[0]):

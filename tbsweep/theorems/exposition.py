@@ -27,15 +27,20 @@ def section(key: str, theorem: Theorem) -> Section:
     """Return the statement of a theorem with its proof, its witness or the reason why it is open."""
     where = "For all values of the parameters within their bounds" if theorem.scope == ALL_VALUES else "At these values"
     claim = f"{where}, {theorem.statement[0].lower()}{theorem.statement[1:]}."
+    if theorem.verdict != "proved":
+        claim = f"The statement is: “{theorem.statement}.”"
     if theorem.assumptions:
         claim += f" Assumptions: {'; '.join(theorem.assumptions)}."
     if theorem.verdict == "open":
-        passages = [_say(f"This is neither proved nor refuted: {theorem.reason}.")]
+        passages = [_say(f"It is neither proved nor refuted: {theorem.reason}.")]
     elif theorem.witness:
         start = tuple(Formula(name(k), "=", number(value)) for k, value in theorem.witness["start"].items())
         kind = "exact" if theorem.certificate else "numerical"
         passages = [
-            Passage((f"This is false: {theorem.reason}. The {kind} witness is the solution that starts at",), start)
+            Passage(
+                (f"It is false at these values, since {theorem.reason}. The {kind} witness starts at",),
+                start,
+            )
         ]
     else:
         passages = list(_Proof(theorem.certificate or {}).passages())
@@ -126,6 +131,7 @@ class _Proof:
             if gain.keys() <= {eq.one}:
                 ratio = self._set.value(eq.value(gain)) / min(map(self._set.value, rates))
                 limit = product([inflow], [slowest]) if self._set.is_symbolic else number(ratio)
+                limit = ONE if inflow == slowest else limit
                 sentence = (
                     "By Grönwall's inequality, every solution is bounded, and this region is invariant and attracting:"
                 )
@@ -270,9 +276,7 @@ class _Proof:
             Formula(_call(h, u), "=", total([u, _negative(ONE), _negative(_call("ln", u))])),
         )
         yield Passage(
-            (
-                "Scale each variable by its value at the state, and use Volterra's function, which is never negative:",
-            ),
+            ("Scale each variable by its value at the state, and use Volterra's function, which is never negative:",),
             notation,
         )
         yield Passage(("Take the Lyapunov function",), tuple(_sum(name(function), "=", terms)))

@@ -90,12 +90,12 @@ def by_equilibria(flow: Flow, target: State, states: Sequence[State]) -> tuple[s
     if target.stability == "unstable":
         growth = float(flow.eigenvalues(target.x).real.max())
         witness = {"kind": "unstable", "start": _near(flow, target, 1e-4), "state": flow.named(target.x)}
-        return f"it is unstable: an eigenvalue has the real part {growth:.4g}", witness
+        return f"the state is unstable, with an eigenvalue of real part {growth:.4g}", witness
     for other in sorted(states, key=lambda state: state.stability != "stable"):
-        kind = "endemic" if other.is_endemic else "disease-free"
+        endemic = "another endemic" if target.is_endemic else "an endemic"
         if other is not target and other.stability == "stable":
             witness = {"kind": "other_state", "start": _near(flow, other, 1e-7), "state": flow.named(other.x)}
-            return f"a different, {kind} state is stable too", witness
+            return f"{endemic if other.is_endemic else 'the disease-free'} state is stable too", witness
         if other is not target and (other.x > 0).all():
             witness = {"kind": "other_state", "start": flow.named(other.x), "state": flow.named(other.x)}
             return "another equilibrium has all its compartments positive", witness

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from tbsweep.language.expressions import Expr, factors_of, summands
-from tbsweep.language.parser import parse
 from tbsweep.model.theorems import ALL_VALUES, STATEMENTS, Theorem
 
+_TERM = re.compile(r"(-?)([0-9]+(?:/[0-9]+)?)?\*?(.*)")
 NO_FUNCTION = "no Lyapunov function of the families tried was found, and no start was seen to end elsewhere"
 _METHODS = {
     "positivity": "no rate is negative where its compartment is 0",
@@ -45,35 +45,49 @@ def _method(steps: list[dict[str, Any]]) -> str:
     return "comparison with a linear system that bounds the infected compartments"
 
 
-def _tidied(conditions: list[str], model: dict[str, Any]) -> list[str]:
-    """Write the checker's conditions as a paper would, without those that the others imply, such as μ + k > 0."""
-    shares = [match[1] for text in conditions if (match := re.fullmatch(r"(?:1 - (\S+)) >= 0", text))]
-    positive = {text.removesuffix(" > 0") for text in conditions if re.fullmatch(r"\S+ > 0", text)}
-    tidy = []
-    for text in conditions:
-        if not text.endswith(" 0"):
-            tidy.append(text)
-            continue
+@dataclass(frozen=True)
+class _Condition:
+    """A polynomial in the parameters that is positive, or else not negative. Each monomial is its text."""
+
+    terms: dict[str, Fraction]
+    is_strict: bool
+
+    @staticmethod
+    def read(text: str) -> _Condition:
+        """Read a condition as the checker prints it, such as "2*mu - b > 0"."""
         left, relation, _ = text.rsplit(" ", 2)
-        terms = [_unsigned(term) for term in summands(parse(left, model["values"]))]
-        gains, losses = ([term for term, sign in terms if sign == side] for side in (1, -1))
-        is_plain = not losses and all(model["bounds"][name][0] for term in gains for name in term.names())
-        is_plain = is_plain and all(Fraction(model["bounds"][name][0]) >= 0 for term in gains for name in term.names())
-        if is_plain and len(gains) > 1 and any(set(term.names()) <= positive for term in gains):
-            continue
-        larger, smaller = (" + ".join(map(str, side)) or "0" for side in (gains, losses))
-        if larger == "1" and (relation == ">" or smaller not in shares or text.startswith("1 - ")):
-            tidy.append(f"{smaller} {'<' if relation == '>' else '≤'} 1")
-        elif larger != "1":
-            tidy.append(f"{larger} {'>' if relation == '>' else '≥'} {smaller}")
-    return sorted(tidy, key=lambda text: (text != "R0 < 1", len(text) > 20))
+        terms = {}
+        for term in left.replace(" - ", " + -").split(" + "):
+            sign, size, monomial = _TERM.findall(term)[0]
+            terms[monomial] = Fraction(sign + (size or "1"))
+        return _Condition(terms, relation == ">")
+
+    def follows_from(self, other: _Condition, signed: set[str]) -> bool:
+        """Tell whether this is a positive multiple of `other`, plus terms that cannot be negative."""
+        gains = [monomial for monomial, c in other.terms.items() if c > 0]
+        factor = min((self.terms.get(monomial, 0) / other.terms[monomial] for monomial in gains), default=0)
+        rest = {m: self.terms.get(m, 0) - factor * other.terms.get(m, 0) for m in self.terms | other.terms}
+        is_sum = all(c == 0 or (c > 0 and signed.isdisjoint(m.split("*"))) for m, c in rest.items())
+        return factor > 0 and is_sum and other.is_strict >= self.is_strict
+
+    def __str__(self) -> str:
+        larger, smaller = (
+            " + ".join(f"{abs(c)}*{m}".removeprefix("1*").removesuffix("*") or "1" for m, c in side) or "0"
+            for side in ([term for term in self.terms.items() if sign * term[1] > 0] for sign in (1, -1))
+        )
+        if larger == "1":
+            return f"{smaller} {'<' if self.is_strict else '≤'} 1"
+        return f"{larger} {'>' if self.is_strict else '≥'} {smaller}"
 
 
-def _unsigned(term: Expr) -> tuple[Expr, int]:
-    first, *rest = factors_of(term)
-    if first.op != "neg":
-        return term, 1
-    return (Expr("mul", (*factors_of(first.args[0]), *rest)) if rest else first.args[0]), -1
+def _tidied(conditions: list[str], model: dict[str, Any]) -> list[str]:
+    """Write the checker's conditions as a paper would, without those that another implies, such as μ + k > 0."""
+    signed = {name for name, (low, _) in model["bounds"].items() if low is None or Fraction(low) < 0}
+    kept = [_Condition.read(text) for text in conditions if text != "R0 < 1"]
+    for condition in list(kept):
+        if any(other is not condition and condition.follows_from(other, signed) for other in kept):
+            kept = [other for other in kept if other is not condition]
+    return ["R0 < 1"] * ("R0 < 1" in conditions) + sorted(map(str, kept), key=lambda text: (len(text) > 20, text))
 
 
 def _conventions(certificate: dict[str, Any]) -> list[str]:

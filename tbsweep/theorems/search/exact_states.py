@@ -20,7 +20,7 @@ from tbsweep.theorems.search.system import System
 
 _DIGITS = 600
 _SPARE = 30  # the digits that confirm a guess
-_DEGREES = ((2, 200), (2, _DIGITS), (3, _DIGITS), (4, _DIGITS))  # each with the digits that it uses
+_DEGREES = ((2, 200), (3, 300), (3, _DIGITS), (4, _DIGITS))  # each with the digits that it uses
 
 
 def exact_state(system: System, guess: Sequence[float], budget: Budget) -> tuple[RationalField, dict[int, Any]] | None:
@@ -42,14 +42,20 @@ def exact_state(system: System, guess: Sequence[float], budget: Budget) -> tuple
         powers = [root**k for k in range(degree + 1)]
         if not (minimal := _relation(powers, digits, context, budget)):
             continue
+        while not minimal[-1]:
+            minimal.pop()
         field = AlgebraicField(system.statement.values, minimal[::-1], _as_fraction(root))
         values = {i: field.of(x) for i, x in enumerate(simple)}
+        # Times the polynomial's slope at the root, a compartment has much smaller coefficients (Rouillier 1999).
+        slope = [k * c for k, c in enumerate(minimal)][1:]
+        size = max(map(abs, slope))
+        factor = context.fdot(slope, powers) / size
         for i in irrational:
-            found = _relation([scaled[i], *powers[:-1]], _DIGITS, context, budget)
+            numbers = [scaled[i] * factor, *powers[: len(slope)]]
+            found = _relation(numbers, min(2 * digits, _DIGITS), context, budget)
             if not found or not found[0]:
                 return None
-            terms = (field.domain.generator**k * field.of(units[i] * c / -found[0]) for k, c in enumerate(found[1:]))
-            values[i] = sum(terms, field.domain.zero)
+            values[i] = field.at_root(found[1:]) / field.at_root(slope) * field.of(units[i] * size / -found[0])
         return field, values
     return None
 

@@ -53,6 +53,10 @@ class AlgebraicField(RationalField):
             "between": [fraction_text(end) for end in sorted(ends)],
         }
 
+    def at_root(self, coefficients: Sequence[int]) -> Any:
+        """Return the value at the root of a polynomial whose coefficients rise in degree."""
+        return sum((self.domain.generator**k * self.of(c) for k, c in enumerate(coefficients)), self.domain.zero)
+
     def approximate(self, number: Any) -> float:
         top, bottom = 0, 1  # Horner's rule, without the greatest common divisors that Fraction would take
         for c in number.rep.to_list():

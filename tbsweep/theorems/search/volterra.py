@@ -170,7 +170,7 @@ class Search:
         return {
             "kind": "lyapunov",
             "volterra": {system.names[i]: text(c) for i, c in zip(volterra, weights, strict=False) if c},
-            "polynomial": [[text(c), system.exponents(m)] for m, c in polynomial.items()],
+            "polynomial": [[text(c), system.exponents(m)] for m, c in polynomial.items() if any(m)],
             "means": [[text(c), system.exponents(m[:size]), system.exponents(m[size:])] for m, c in terms.items()],
             "proof": self._facts.proof((found.get(j), f, m) for j, (f, m, _) in enumerate(products, first_product)),
         }
