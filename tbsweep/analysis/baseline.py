@@ -12,6 +12,7 @@ from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.analysis.critical_delays import DelayScan
 from tbsweep.analysis.delayed import delay_curves
 from tbsweep.analysis.fitted import BestFit
+from tbsweep.analysis.optimality import ControlResults, control_results
 from tbsweep.analysis.periodic import season_curves
 from tbsweep.analysis.point import Analysis, Point
 from tbsweep.analysis.scenarios import Comparison, comparison
@@ -52,6 +53,7 @@ class Baseline:
     of_kind: Any  # what only this kind of model has: DelayCurves, SeasonCurves or None
     delay_scans: list[DelayScan]
     comparison: Comparison | None
+    control: ControlResults | None = None  # of a model with optimal control
     r0_at_horizon: float | None = None  # of a model whose rates change with time
     fit: BestFit | None = None  # if `model` holds the values of this best fit, in place of those in its file
     no_fit: str = ""  # why the best fit failed. The other fields are then about a starting guess, and are not shown.
@@ -104,6 +106,7 @@ class Baseline:
             "warnings": [{"warning": warning} for warning in self.warnings],
             **(self.fit.tables() if self.fit else {}),
             **(self.comparison.tables() if self.comparison else {}),
+            **(self.control.optimization.tables() if self.control else {}),
         }
 
 
@@ -128,6 +131,7 @@ def baseline(point: Point) -> Baseline:
         delay_scans=point.delay_scans,
         trajectory=baseline_trajectory(point.kernel),
         comparison=compared,
+        control=control_results(point) if model.optimal_control else None,
         r0_at_horizon=horizon.r0_at_horizon(model, compared),
     )
 

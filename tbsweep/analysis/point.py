@@ -95,7 +95,7 @@ class Point:
     """
 
     def __init__(self, model: Model, derivation: Derivation, kernel: Kernel) -> None:
-        self.model, self.kernel, self._derivation, self._values = model, kernel, derivation, model.values
+        self.model, self.kernel, self.derivation, self._values = model, kernel, derivation, model.values
         _progress("R0 and the equilibria")
         self._batch = kernel.batch(self._values, 1)
         self.controls = kernel.controls(self._values)
@@ -171,7 +171,7 @@ class Point:
             log_likelihood=number(batch.likelihood.total[0]) if eq.likelihood else None,
             outbreak_below_threshold=bool(self._outbreak),
             warnings=[
-                *self._derivation.warnings(self._values),
+                *self.derivation.warnings(self._values),
                 *self._warnings,
                 *missing_warnings(ranked),
                 *(w for scan in scans for w in scan.warnings),

@@ -180,6 +180,7 @@ def _unused(system: System) -> Iterator[str]:
     sections = (model.equations, model.initial, model.disease_free, model.outputs, model.series)
     exprs: list[Expr] = [expr for section in (*sections, *model.scenarios.values()) for expr in section.values()]
     exprs += [expr for found in model.observations.values() for expr in found.expressions]
+    exprs += model.optimal_control.expressions if model.optimal_control else []
     used = set().union(*map(system.parameters_in, exprs + ([model.period] if model.period else [])))
     # A stratified parameter counts as used if any level is: the oldest age group may need no ageing rate.
     for family in model.strata.parameters.values() if model.strata else ():

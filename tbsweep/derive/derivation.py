@@ -32,6 +32,7 @@ from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.held import held_models
 from tbsweep.derive.likelihood import likelihood_of
 from tbsweep.derive.one_way import moves_of, stopped_flows
+from tbsweep.derive.optimality_system import OptimalitySystem
 from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
 from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
@@ -178,6 +179,12 @@ class Derivation:
         if key not in self._formulas:
             self._formulas[key] = derive_formulas(self._flows, equations, form)
         return self._formulas[key]
+
+    def optimality_system(self) -> OptimalitySystem | None:
+        """Return the printed conditions of the model's optimal control problem, if it has one that can be printed."""
+        from tbsweep.derive.symbolic.optimality import optimality_system
+
+        return self._simulation.control and optimality_system(self._system, self._simulation.control)
 
     def _case_at(self, values: Residues) -> _Case:
         """Find the conservation laws that hold at `values`, or at all values if it is empty, and what follows."""

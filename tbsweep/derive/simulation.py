@@ -96,8 +96,7 @@ def _expressions(model: Model) -> Iterator[Expr]:
     """Yield every expression of the model that can depend on time."""
     for section in (model.equations, model.definitions, model.series, model.outputs, *model.scenarios.values()):
         yield from section.values()
-    if problem := model.optimal_control:
-        yield from (problem.objective, *(side for constraint in problem.constraints for side in constraint[:2]))
+    yield from model.optimal_control.expressions if model.optimal_control else ()
 
 
 def _spans(system: System) -> Iterator[Node]:

@@ -44,6 +44,12 @@ class OptimalControl:
         sizes = range(1, count + 1) if count <= _MOST_FOR_SUBSETS else (1, count)
         return {"+".join(subset): subset for size in sizes for subset in combinations(self.controls, size)}
 
+    @property
+    def expressions(self) -> list[Expr]:
+        """The objective, both sides of each constraint, and the limits of each control."""
+        sides = (side for constraint in self.constraints for side in (constraint.smaller, constraint.larger))
+        return [self.objective, *sides, *(end for c in self.controls.values() for end in (c.low, c.high))]
+
     def as_written(self) -> dict[str, Any]:
         """Return the problem as the content of a model file."""
         return {

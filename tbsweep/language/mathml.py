@@ -112,9 +112,11 @@ def _element(expr: Expr, context: Precedence = Precedence.SUM) -> str:
             return f"<msup>{_element(expr.args[0], Precedence.ATOM)}{_element(expr.args[1])}</msup>"
         case "sqrt":
             return f"<msqrt>{_element(expr.args[0])}</msqrt>"
-    name = expr.text if expr.op == "call" else expr.op
+    function = _name(expr.text.rstrip("′")) if expr.op == "call" else _identifier(expr.op)
+    if expr.op == "call" and expr.text.endswith("′"):
+        function = f"<msup>{function}<mo>′</mo></msup>"
     arguments = [_identifier(expr.text)] * (expr.op == "under") + [_element(arg) for arg in expr.args]
-    return f"<mrow>{_identifier(name)}{_bracketed('<mo>,</mo>'.join(arguments))}</mrow>"
+    return f"<mrow>{function}{_bracketed('<mo>,</mo>'.join(arguments))}</mrow>"
 
 
 def _math(inside: str) -> Markup:

@@ -124,7 +124,7 @@ class Printer:
             case "floor":
                 return f"\\lfloor {self.math(expr.args[0])}\\rfloor "
             case "call":
-                function = self._word(expr.text.rstrip("′")) + "'" * expr.text.count("′")
+                function = self._name(expr.text.rstrip("′")) + "'" * expr.text.count("′")
             case _:
                 function = f"\\{expr.op}" if expr.op in _TEX_FUNCTIONS else self.upright(expr.op)
         return f"{function}({', '.join(map(self.math, expr.args))})"

@@ -27,6 +27,8 @@ TABLES = {
     "best_fit": "$parameter value starting_value $on_bound ?identified",
     "residuals": "$observation time observed expected residual",
     "estimates": "$sweep $kind $quantity $scenario best_fit median q025 q975 $note",
+    "strategies": "$strategy objective saving $status",
+    "policy": "$strategy $control time until value",
     "warnings": "$sweep $warning",
 }
 _TYPES = {"$": pa.string(), "#": pa.int64(), "?": pa.bool_()}

@@ -15,6 +15,7 @@ from tbsweep.output.figures import (
     equilibria,
     fits,
     flow_diagram,
+    optimal_control,
     periodic,
     sweeps,
     thresholds,
@@ -32,7 +33,7 @@ def model_plots(baseline: Baseline) -> Iterator[Plot]:
     if baseline.no_fit:
         return
     kind = _KINDS[baseline.kind]
-    for module in (flow_diagram, thresholds, kind, equilibria, by_level, cost_effectiveness):
+    for module in (flow_diagram, thresholds, kind, equilibria, by_level, optimal_control, cost_effectiveness):
         yield from module.plots(baseline)
     yield from trajectories.plots(baseline, allow_log_time=kind.ALLOWS_LOG_TIME)
 

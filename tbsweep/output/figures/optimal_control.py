@@ -72,7 +72,7 @@ def strategies(found: Optimization, model: Model) -> Figure:
     objectives, labels, colours = zip(*sorted(bars, reverse=True)[-style.MAX_BARS :], strict=True)
     axes = (figure := style.bar_canvas(len(labels))).subplots()
     drawn = axes.barh(range(len(labels)), objectives, color=colours, height=0.7)
-    axes.bar_label(drawn, [style.plain_number(float(f"{value:.4g}")) for value in objectives], padding=3)
+    axes.bar_label(drawn, [style.plain_number(float(f"{value:.5g}")) for value in objectives], padding=3)
     style.label_bars(axes, list(labels))
     style.plain_ticks(axes.xaxis)
     axes.margins(x=0.18)

@@ -20,6 +20,7 @@ COMPARISON = "fitted_models"  # the name of the figure that compares several mod
 _BASELINE_PREFIXES = (
     *("flow_diagram", "r0_", "tornado_", "regime_map", "bifurcation_", "bellman_cooke_", "time_course"),
     *("delay_", "levels_", "output_", "endemic_by_", "series", "local_indices", "cost_effectiveness"),
+    *("optimal_policy", "strategies"),
 )
 
 

@@ -13,7 +13,14 @@ from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.inputs.tables.headers import listing
 from tbsweep.model.simulation import BASELINE
-from tbsweep.output.figures import cost_effectiveness, distributions, global_sensitivity, style, trajectories
+from tbsweep.output.figures import (
+    cost_effectiveness,
+    distributions,
+    global_sensitivity,
+    optimal_control,
+    style,
+    trajectories,
+)
 from tbsweep.output.figures.global_sensitivity import Chart, IndexT
 from tbsweep.output.figures.labels import R0
 from tbsweep.output.figures.plot import Plot
@@ -175,6 +182,7 @@ def _time_plots(baseline: Baseline, aggregates: list[Aggregate], allow_log_time:
         if is_new and (rows := [row for row in aggregate.of(SweptEffect) if row.scenario != BASELINE and row.samples]):
             caption = "The effect of each scenario, computed within each sample: the median, and 50% and 95% intervals."
             yield Plot(f"effects_{aggregate.sweep}", "bands", caption, partial(distributions.effects, rows, model))
+        yield from optimal_control.sweep_plots(baseline, aggregate) if is_new else ()
         yield from cost_effectiveness.sweep_plots(baseline, aggregate) if is_new else ()
         indices = [row for row in aggregate.of(IndexOverTime) if row.method in trajectories.INDEX_LABELS]
         if indices := [row for row in indices if row.index is not None]:

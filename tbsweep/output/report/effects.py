@@ -56,15 +56,18 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     rows = [
         row
         for row in rows
-        if (row.scenario != BASELINE) == bool(model.scenarios) and (sweep or row.difference is not None)
+        if (row.scenario != BASELINE) == bool(model.all_scenarios) and (sweep or row.difference is not None)
     ]
     output = main_output(model, (row.output for row in rows))
-    if output is None or (output == "R0" and not model.scenarios):
+    if output is None or (output == "R0" and not model.all_scenarios):
         return []
+    rows = [row for row in rows if row.scenario not in model.strategies[:-1]]
     rows, is_burden = [row for row in rows if row.output == output], output in baseline.comparison.burdens
     # The scenario that averts most comes first. It is not known whether another kind of output should rise or fall.
     rows = sorted(rows, key=lambda row: _change(row) if is_burden else 0)[:_MAX_SENTENCES]
-    sentences = [_effect_sentence(model, row, is_burden) if model.scenarios else _value_sentence(row) for row in rows]
+    sentences = [
+        _effect_sentence(model, row, is_burden) if model.all_scenarios else _value_sentence(row) for row in rows
+    ]
     return [*sentences, _basis_of_fit(sweep) if baseline.fit else _basis(model, sweep, rows)]
 
 
@@ -123,6 +126,7 @@ def _value_sentence(row: Effect | SweptEffect) -> str:
 def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -> str:
     """Say how much a scenario changes an output. The percentage is left out if the interval includes 0."""
     name, what = f"The {row.scenario.replace('_', ' ')} scenario", subject(model, row.output)
+    name = f"The optimal policy with {row.scenario}" if row.scenario in model.strategies else name
     change, relative, ends = row.difference or 0, row.relative_difference, []
     if isinstance(row, SweptEffect):
         change, relative = row.difference_median or 0, row.relative_difference_median

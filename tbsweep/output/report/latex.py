@@ -13,7 +13,7 @@ import pyarrow as pa
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.levels import without_levels
 from tbsweep.language.tex import LATEX, escaped, number, tabular
-from tbsweep.output.report import worked_derivation
+from tbsweep.output.report import optimal_control, worked_derivation
 
 _NAME_COLUMNS = ("parameter", "parameter_2", "compartment")
 _MAX_ROWS = 48  # This many rows of one line each fit a page.
@@ -58,8 +58,10 @@ def whole_table(name: str, table: pa.Table) -> str:
 
 
 def _thinned(table: pa.Table) -> pa.Table:
-    """Keep the rows at up to _MAX_TIMES evenly spread times of each model and sweep."""
-    keys = zip(*(table[name].to_pylist() for name in ("model", "sweep") if name in table.column_names), strict=True)
+    """Keep the rows at up to _MAX_TIMES evenly spread times of each model, sweep and strategy."""
+    keys = zip(
+        *(table[name].to_pylist() for name in ("model", "sweep", "strategy") if name in table.column_names), strict=True
+    )
     rows, times = list(zip(keys, table["time"].to_pylist(), strict=True)), defaultdict(list)
     for key, time in sorted(set(rows), key=lambda row: row[1]):
         times[key].append(time)
@@ -134,7 +136,10 @@ def _index_cell(index: float | None) -> str:
 
 def fragment(baseline: Baseline) -> str:
     """Return the whole derivation as a subsection, which needs only the booktabs package."""
-    body = "\n".join(map(_block, worked_derivation.blocks(baseline)))
+    control = (
+        [worked_derivation.Heading("Optimal control"), *optimal_control.blocks(baseline)] if baseline.control else []
+    )
+    body = "\n".join(map(_block, [*worked_derivation.blocks(baseline), *control]))
     heading = f"\\subsection*{{{escaped(baseline.title)}}}"
     return f"% Needs \\usepackage{{booktabs}}.\n{{\\raggedright\n{heading}\n{body}\n}}\n"
 

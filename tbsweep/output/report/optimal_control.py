@@ -29,7 +29,7 @@ def summary(baseline: Baseline) -> list[str]:
     if found.objective is None:
         return ["No optimal policy was found with all the controls."]
     names = list(found.strategies.values())[-1].controls
-    subject = names[0] if len(names) == 1 else f"all {len(names)} controls"
+    subject = " and ".join(names) if len(names) <= 2 else f"all {len(names)} controls"
     without = "" if found.objective_without is None else f", against {figure(found.objective_without, 5)} with none"
     sentences = [f"The optimal policy with {subject} has the objective {figure(found.objective, 5)}{without}."]
     alone = {name: s.objective for name, s in found.strategies.items() if len(s.controls) == 1 < len(names)}
@@ -127,7 +127,7 @@ def _check(agreement: Agreement) -> str:
     verdict = "confirm" if agreement.is_confirmed else "do NOT confirm"
     return (
         f"These formulas were evaluated along the computed solution, and the numbers {verdict} them. The mean relative "
-        f"difference is at most {adjoints} for the adjoints, and {controls} for the controls."
+        f"difference is about {adjoints} for the adjoints, and {controls} for the controls."
     )
 
 
