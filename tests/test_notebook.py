@@ -1,9 +1,12 @@
-"""What a notebook shows of the API's objects."""
+"""What a notebook and `tbsweep analyze` show without a run."""
+
+import re
 
 import pytest
-from support import ROOT, SIR, build
+from support import ROOT, SIR, build, write
 
 import tbsweep
+from tbsweep.cli.summary import print_analysis
 
 
 def test_a_model_and_its_analysis_show_formulas_and_keep_text_as_text():
@@ -38,3 +41,12 @@ def test_the_critical_value_of_a_backward_bifurcation_is_marked():
     (mark,) = (line for line in axes.lines if "critical" in line.get_label())
     assert mark.get_xydata()[0] == pytest.approx([0.75, 1 / 3], rel=1e-4)
     assert {line.get_linestyle() for line in axes.lines if line.get_label() == "unstable"} == {"--"}
+
+
+def test_analyze_prints_the_verdicts_on_claims_at_the_given_values(tmp_path, capsys):
+    claims = [{"where": "Table 9", "quantity": "R0", "printed": "3.00"}]
+    model = {"equations": {"S": "1 - beta*S*I - S", "I": "beta*S*I - I"}, "infected": ["I"], "parameters": {"beta": 2}}
+    path = str(write(tmp_path / "paper.yaml", model | {"claims": claims}))
+    for given, verdict in (([], "differs"), (["beta=3"], "reproduced")):
+        print_analysis(path, given, as_json=False)
+        assert re.search(f"{verdict} +R0 +3.00 .*Table 9", capsys.readouterr().out)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tbsweep.analysis import curves, horizon, levels
-from tbsweep.analysis.claims import Finding, check_claim
+from tbsweep.analysis.claims import Finding
 from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.analysis.critical_delays import DelayScan
 from tbsweep.analysis.delayed import delay_curves
@@ -120,7 +120,7 @@ def baseline(point: Point) -> Baseline:
         formulas=point.formulas,
         row=_sample_row(point),
         why_no_index=_why_no_index(point),
-        claims=[check_claim(model, point.kernel, claim) for claim in model.claims],
+        claims=point.analysis.claims,
         r0_curves=r0_curves,
         control_map=curves.control_map(point),
         branches={name: curves.branches(path) for name, path in point.paths.items()},

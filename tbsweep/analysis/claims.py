@@ -41,7 +41,7 @@ class Finding:
 def check_claim(model: Model, kernel: Kernel, claim: Claim) -> Finding:
     """Compute the claimed quantity at the claim's parameter values, and compare it with what is printed."""
     column = kernel.columns[claim.quantity]
-    row = kernel.evaluate(claim.set, 1, [column])
+    row = kernel.evaluate(model.values | claim.set, 1, [column])
     value = _floats(row, column)[0]
     computed = None if np.isnan(value) else column.words[int(value)] if column.words else f"{value:.10g}"
     reason = ""

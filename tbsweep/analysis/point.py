@@ -14,6 +14,7 @@ import numpy as np
 
 from tbsweep.analysis import continuation
 from tbsweep.analysis.centre_manifold import BifurcationDirection
+from tbsweep.analysis.claims import Finding, check_claim
 from tbsweep.analysis.continuation import THRESHOLD_GAP, Bifurcation, Resolution, Section
 from tbsweep.analysis.cost_effectiveness import incremental_analysis, missing_warnings
 from tbsweep.analysis.critical_delays import delay_scans
@@ -75,6 +76,7 @@ class Analysis:
     log_likelihood: float | None  # of the observations and the targets
     outbreak_below_threshold: bool = False  # whether the model's own trajectory has an outbreak although R0 < 1
     cost_effectiveness: list[dict[str, Any]] = field(default_factory=list)  # the scenarios, by rising cost
+    claims: list[Finding] = field(default_factory=list)  # without those that name a theorem
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain dictionaries and lists, as `tbsweep analyze --json` prints them."""
@@ -168,6 +170,7 @@ class Point:
             critical_delays={scan.parameter: [point.value for point in scan.critical] for scan in scans},
             critical_frequencies={scan.parameter: [point.frequency for point in scan.critical] for scan in scans},
             cost_effectiveness=ranked,
+            claims=[check_claim(model, self.kernel, claim) for claim in model.claims],
             log_likelihood=number(batch.likelihood.total[0]) if eq.likelihood else None,
             outbreak_below_threshold=bool(self._outbreak),
             warnings=[

@@ -11,6 +11,7 @@ from math import tau
 from textwrap import shorten
 from typing import Any, TypeVar
 
+from tbsweep.analysis.claims import Finding
 from tbsweep.analysis.point import Analysis
 from tbsweep.api import load_model
 from tbsweep.cli.terminal import paragraph, print_table
@@ -22,6 +23,7 @@ from tbsweep.output.report import sentences
 _MAX_ROWS = 40  # Of a longer list, only the first _SHOWN entries are printed.
 _SHOWN = 20
 _MAX_FORMULA_LENGTH = 600  # characters
+_MAX_PRINTED_LENGTH = 32  # of a claim's formula in a table
 _QUIET_SECONDS = 2.0  # before progress is shown
 _MEANING = {
     "transcritical": "two equilibria cross",
@@ -50,6 +52,12 @@ def print_analysis(source: str, given: list[str], as_json: bool) -> None:
         print(f"\nThe log likelihood of the data at these values is {analysis.log_likelihood:.6g}.")
     if model.cost_effectiveness:
         _cost_effectiveness(model.cost_effectiveness, analysis.cost_effectiveness)
+    _claims("Published results, checked against the equations", analysis.claims)
+    if model.theorem_claims:
+        from tbsweep.theorems.audit import theorem_findings
+
+        sys.stdout.flush()  # The proofs can take some seconds.
+        _claims("Published theorems", theorem_findings(model, point.kernel))
 
 
 def settings(given: list[str]) -> dict[str, float]:
@@ -231,6 +239,26 @@ def _cost_effectiveness(question: CostEffectiveness, rows: list[dict[str, Any]])
     head = ["scenario", question.cost, question.effect, "standing", "ICER"]
     print_table(head, [list(row.values()) for row in rows], indent="  ")
     paragraph(decisions.choice(question, rows), "  ")
+
+
+def _claims(title: str, findings: list[Finding]) -> None:
+    if not findings:
+        return
+    print(f"\n{title}")
+    rows = [
+        [
+            found.verdict,
+            found.quantity + f" at {found.set}" * bool(found.set),
+            shorten(found.printed, _MAX_PRINTED_LENGTH, placeholder=" ..."),
+            found.computed if found.computed_number is None else found.computed_number,
+            found.where,
+        ]
+        for found in findings
+    ]
+    print_table(["verdict", "quantity", "printed", "computed", "where"], rows, keys=2, indent="  ")
+    for found in findings:
+        if found.reason and found.verdict != "reproduced":
+            paragraph(f"{found.where or found.quantity}: {found.reason}.", "  ")
 
 
 def _delays(analysis: Analysis) -> None:

@@ -15,14 +15,26 @@ from tbsweep.theorems import exposition, local
 from tbsweep.theorems.prover import Prover
 
 
-def theory_of(model: Model, kernel: Kernel, seconds: float = SECONDS) -> Theory:
-    """Return all that is said about the theorems at the model's values. Each has `seconds` of processor time."""
+def _provers(model: Model, kernel: Kernel, seconds: float) -> Callable[..., Prover]:
+    """Return a function from changes of the parameters, as pairs (name, value), to the prover at those values."""
 
     @cache
     def prover_at(*changes: tuple[str, float]) -> Prover:
         changed = model.with_values(dict(changes))
         return Prover(changed, lambda: Kernel(Derivation(changed).equations()) if changes else kernel, seconds)
 
+    return prover_at
+
+
+def theorem_findings(model: Model, kernel: Kernel) -> list[Finding]:
+    """Check the claims that name a theorem, and decide no other theorem."""
+    prover_at = _provers(model, kernel, SECONDS)
+    return [_finding(claim, prover_at) for claim in model.theorem_claims]
+
+
+def theory_of(model: Model, kernel: Kernel, seconds: float = SECONDS) -> Theory:
+    """Return all that is said about the theorems at the model's values. Each has `seconds` of processor time."""
+    prover_at = _provers(model, kernel, seconds)
     prover = prover_at()
     theorems = prover.theorems()
     sections = [exposition.section(key, theorem) for key, theorem in theorems.items() if theorem]
