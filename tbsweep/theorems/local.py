@@ -79,7 +79,8 @@ def centre_manifold(model: Model, kernel: Kernel) -> CentreManifold | None:
     if not (found := theory.expansion(kernel.batch(values | {name: value}, 1))):
         return None
     a, left, right = found
-    left, a = left / (left @ right), a / (left @ right)
+    overlap = float(left @ right)
+    left, a = left / overlap, a / overlap
     block = np.ix_(eq.infected, eq.infected)
     above, below = (theory.jacobian(kernel.batch(values | {name: value * (1 + h)}, 1))[block] for h in (_STEP, -_STEP))
     b = float(left[eq.infected] @ (above - below) @ right[eq.infected] / (2 * _STEP * value))

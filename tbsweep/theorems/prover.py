@@ -146,6 +146,8 @@ class Prover:
             return [], "the population keeps growing or shrinking, so that only its proportions have equilibria"
         batch, states = kernel.batch(self._model.values, 1), []
         for found in listed(batch):
+            if any(value is None and name not in self.statement.counters for name, value in found.state.items()):
+                return [], "a compartment keeps growing, so that only the others have equilibria"
             values = {name: float(value) for name, value in self.statement.values.items()}
             values |= {name: value or 0.0 for name, value in found.state.items()}
             for name, expr in self.statement.implicit.items():

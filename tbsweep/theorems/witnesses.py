@@ -75,7 +75,8 @@ class Flow:
         return None
 
     def named(self, x: Floats) -> dict[str, float]:
-        return dict(zip(self.system.names, x.tolist(), strict=False))
+        """Return the compartments of the model file by name. The implicit classes follow from them."""
+        return dict(zip(self.system.names[: self.system.n - len(self.system.implied)], x.tolist(), strict=False))
 
 
 def _near(flow: Flow, state: State, share: float) -> dict[str, float]:

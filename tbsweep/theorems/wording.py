@@ -26,8 +26,8 @@ def theorem_of(certificate: dict[str, Any], conditions: list[str]) -> Theorem:
         reason, witness = _METHODS.get(key) or _method(certificate["steps"]), None
     else:
         given = certificate["witness"]
-        witness = {"kind": "falls" if "falls" in given else "grows"}
-        witness |= {"start": {name: float(Fraction(text)) for name, text in given["start"].items()}}
+        start = {k: float(Fraction(x)) for k, x in given["start"].items() if k not in certificate["model"]["implicit"]}
+        witness = {"kind": "falls" if "falls" in given else "grows", "start": start}
         reason = f"{given['falls']} falls below 0" if "falls" in given else "a total grows without bound"
     return Theorem(STATEMENTS[key], verdict, reason, certificate["scope"], assumptions, certificate, witness)
 

@@ -127,7 +127,7 @@ class Search:
             # The logarithm of a variable cannot cancel if all its powers have one sign.
             while (lone := (ratios[near] > 0).any(axis=0) != (ratios[near] < 0).any(axis=0)).any():
                 near = near[~ratios[near][:, lone].any(axis=1)]
-            for k, ratio in zip(near, ratios[near].tolist(), strict=True):
+            for k, ratio in zip(near.tolist(), ratios[near].tolist(), strict=True):
                 entries = {monomials[k]: -1, base: 1} | {(*base, i): e for i, e in enumerate(ratio) if e}
                 yield monomials[k], base, Column(entries)
                 if base == one:  # LaSalle's principle needs as many of these as can be had.
