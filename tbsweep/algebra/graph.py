@@ -146,7 +146,7 @@ class Graph:
 
     def _create(self, op: str, args: tuple[Node, ...]) -> Node:
         """Build a new node, unless an existing simpler node is the same function or a rewriting rule applies."""
-        fingerprint = _fingerprint(op, args[0].fingerprint, args[-1].fingerprint)
+        fingerprint = fingerprint_of(op, args[0].fingerprint, args[-1].fingerprint)
         if fingerprint in self._leaves:
             return self._leaves[fingerprint]
         for arg in args:
@@ -300,7 +300,7 @@ def _reverse_order(node: Node) -> tuple[int, int, int, Node]:
     return -node.depth, node.fingerprint, node.number, node
 
 
-def _fingerprint(op: str, a: int, b: int) -> int:
+def fingerprint_of(op: str, a: int, b: int) -> int:
     """Return the fingerprint of an operation from those of its first and last argument."""
     match op:
         case "add":
@@ -320,29 +320,15 @@ def _fingerprint(op: str, a: int, b: int) -> int:
         case "sin" | "tanh" if a == 0:
             return 0
         case "expm1":
-            return (_fingerprint("exp", a, a) - 1) % PRIME
+            return (fingerprint_of("exp", a, a) - 1) % PRIME
         case "mod":
-            quotient = _fingerprint("div", a, b)
-            return (a - b * _fingerprint("floor", quotient, quotient)) % PRIME
+            quotient = fingerprint_of("div", a, b)
+            return (a - b * fingerprint_of("floor", quotient, quotient)) % PRIME
         case "log" if a == 1:
             return 0
         case "min" | "max" if a == b:
             return a
     return _hashed(f"{op} {a} {b}")
-
-
-def residues(order: Sequence[Node], inputs: Mapping[Node, int]) -> dict[Node, int]:
-    """Return the fingerprints that the nodes have at another point, where `inputs` have the given residues.
-
-    `order` lists each node after its arguments, as `ancestors` does.
-    """
-    known: dict[Node, int] = {}
-    for node in order:
-        if node.args:
-            known[node] = _fingerprint(node.op, known[node.args[0]], known[node.args[-1]])
-        else:
-            known[node] = inputs.get(node, node.fingerprint)
-    return known
 
 
 def same(a: Node, b: Node) -> bool:

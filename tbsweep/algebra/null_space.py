@@ -8,15 +8,15 @@ prime, which makes every zero test exact; a number modulo that prime is called a
 import math
 import random
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from tbsweep.algebra.graph import PRIME, Node, Serializable, ancestors, residues
+from tbsweep.algebra.graph import PRIME, Node, Serializable, ancestors
+from tbsweep.algebra.residues import Residues, residues
 
 Weights = dict[int, Fraction]  # by member; the first is the pivot, whose weight is 1
-Residues = Mapping[Node, int]  # by input of the graph
 Row = dict[int, int]  # One linear condition on the weights, by member: Σᵢ rowᵢ·wᵢ = 0.
 
 
@@ -35,12 +35,6 @@ class Conditions(Serializable):
     @cached_property
     def _order(self) -> list[Node]:
         return ancestors(node for condition in self.coefficients for _, node in condition)
-
-
-def decimal_residues(inputs: Iterable[Node], numbers: Iterable[float]) -> Residues:
-    """Return the residues of numbers, which are read as decimals of 15 digits, so that 0.1 + 0.2 = 0.3."""
-    decimals = (Fraction(f"{number:.15g}") for number in numbers)
-    return {p: d.numerator * pow(d.denominator, -1, PRIME) % PRIME for p, d in zip(inputs, decimals, strict=True)}
 
 
 def null_space(conditions: Conditions, values: Residues, varied: list[Node]) -> list[Weights]:

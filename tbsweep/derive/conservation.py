@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from tbsweep.algebra.graph import PRIME, Node, ancestors, residues
-from tbsweep.algebra.null_space import Conditions, decimal_residues, null_space
-from tbsweep.algebra.null_space import Residues as Residues
+from tbsweep.algebra.graph import PRIME, Node, ancestors
+from tbsweep.algebra.null_space import Conditions, null_space
 from tbsweep.algebra.null_space import Weights as Weights
+from tbsweep.algebra.residues import Residues, decimal_residues, residues
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.system import System
 

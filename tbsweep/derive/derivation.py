@@ -21,8 +21,9 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 from tbsweep.algebra.graph import Node, ancestors
+from tbsweep.algebra.residues import Residues
 from tbsweep.compiled.program import Program
-from tbsweep.derive.conservation import Invariants, Residues, conserved_totals, residues_of, weighted
+from tbsweep.derive.conservation import Invariants, conserved_totals, residues_of, weighted
 from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_stages, initial_value_warnings
 from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.dynamics import Dynamics, as_written

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from tbsweep.algebra.graph import Node
-from tbsweep.algebra.null_space import Residues
+from tbsweep.algebra.residues import Residues
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.language.expressions import total

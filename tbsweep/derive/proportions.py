@@ -16,9 +16,10 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import chain
 
-from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues, same
+from tbsweep.algebra.graph import Node, ancestors, inputs_of, same
+from tbsweep.algebra.residues import Residues, residues
 from tbsweep.algebra.sparse import components
-from tbsweep.derive.conservation import Residues, homogeneity
+from tbsweep.derive.conservation import homogeneity
 from tbsweep.derive.dynamics import Dynamics, RateTerm, collected
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.flows.terms import grouped

@@ -44,7 +44,7 @@ from tbsweep.model.simulation import (
 _HORIZON_OFFSET = Fraction(1, 10**6)
 # In a model without a horizon, a late effect is looked for this many time units after the start.
 _DEFAULT_DURATION = 1000
-# Up to this many times of at(R0, …) get a model each, in which a rate that has not begun is exactly 0.
+# Up to this many times of at(R0, …) get a model each. More share one, in which the time is a parameter.
 _MAX_HELD_TIMES = 6
 
 

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbsweep.algebra.graph import Node, ancestors, inputs_of, residues
-from tbsweep.algebra.null_space import Residues, decimal_residues
+from tbsweep.algebra.graph import Node, ancestors, inputs_of
+from tbsweep.algebra.residues import Residues, decimal_residues, residues
 from tbsweep.compiled.program import Mask, Program, Values, select
 from tbsweep.errors import InputError
 from tbsweep.model.equations import Equations
@@ -134,7 +134,7 @@ class Cases:
         exact = next((e for e in examples if sum(self._weights[node] for node in e.zeros) == signature), None)
         if exact:
             return self._by_signature.setdefault(signature, self._case_of(special, exact))
-        # A zero such as that of max(0, a − b) is not seen in exact arithmetic, but the others in its row still count.
+        # A zero that is due to rounding is not seen in exact arithmetic, but the others in its row still count.
         return self._case_of(special, self._example(values, int(chosen.argmax())))
 
     def _example(self, values: Values, row: int) -> _Example:

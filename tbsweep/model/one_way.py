@@ -7,8 +7,8 @@ that, so R0 is taken at the initial state instead. Whether a move is one-way dep
 from collections import defaultdict
 from dataclasses import dataclass
 
-from tbsweep.algebra.graph import Node, Serializable, ancestors, residues
-from tbsweep.algebra.null_space import Residues
+from tbsweep.algebra.graph import Node, Serializable, ancestors
+from tbsweep.algebra.residues import Residues, residues
 
 
 @dataclass

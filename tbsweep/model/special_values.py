@@ -8,8 +8,9 @@ b − μ at b = μ does. Only there can the structure differ. p stands for the p
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from tbsweep.algebra.graph import Node, Serializable, ancestors, residues
-from tbsweep.algebra.null_space import Conditions, Residues, null_space
+from tbsweep.algebra.graph import Node, Serializable, ancestors
+from tbsweep.algebra.null_space import Conditions, null_space
+from tbsweep.algebra.residues import Residues, residues
 from tbsweep.model.one_way import Moves
 
 
