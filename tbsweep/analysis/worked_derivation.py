@@ -6,7 +6,7 @@ at the model's values and at random values near them, and keeps it only if it ag
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from tbsweep.analysis.equilibria import Equilibrium, equilibria, number
 from tbsweep.analysis.point import Point
-from tbsweep.derive.printed import R0, EndemicState, Linearization
+from tbsweep.analysis.printed_r0 import PrintedR0, extended, printed_r0
+from tbsweep.derive.printed import R0, CriticalValue, EndemicState, Linearization
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.autonomous.stability import reduced
 from tbsweep.language.expressions import Expr, evaluate, summands
@@ -47,6 +48,7 @@ class WorkedDerivation:
     linearizations: dict[str, Linearization]  # by the kind of equilibrium
     numbers: list[Numbers]  # for each of the analysis's equilibria
     checked: int  # the number of equilibria at which the formulas were checked
+    r0: PrintedR0 | None = None
 
 
 class _State(NamedTuple):
@@ -68,7 +70,48 @@ def worked_derivation(point: Point) -> WorkedDerivation | None:
     endemic, covers_all = _endemic_formulas(point, endemic_states) if endemic_states else ([], True)
     linearizations = _linearizations(point, states) if states else {}
     numbers = [_numbers(point, found, linearizations.get(found.kind)) for found in point.analysis.equilibria]
-    return WorkedDerivation(endemic, covers_all, linearizations, numbers, len(states))
+    r0 = printed_r0(point)
+    endemic = [_with_critical_value(point, state, r0) for state in endemic]
+    return WorkedDerivation(endemic, covers_all, linearizations, numbers, len(states), r0)
+
+
+def _with_critical_value(point: Point, state: EndemicState, r0: PrintedR0) -> EndemicState:
+    """Add the formula of the critical value, if a fold lies below R0 = 1 and the state's polynomial gives one."""
+    from tbsweep.derive.symbolic.critical_value import critical_values
+    from tbsweep.derive.symbolic.formulas import attempt
+    from tbsweep.derive.system import System
+
+    folds = [fold for fold in point.bifurcations if fold.kind == "fold" and fold.R0 is not None and fold.R0 < 1]
+    if not folds or len(state.coefficients) < 3:
+        return state
+    formula, steps = state.r0.get(R0), r0.steps
+    if not formula and steps and steps.R0:
+        formula, state = steps.R0, replace(state, rates=steps.rates | state.rates)
+        for name, part in reversed(steps.parts.items()):
+            formula = formula.substituted({name: part})
+    if not formula or not set(formula.names()).isdisjoint(point.model.equations):
+        return state
+
+    def agrees(found: CriticalValue) -> bool:
+        at_folds = ({fold.parameter: fold.value, R0: fold.R0 or 0.0} for fold in folds)
+        return all(critical_value_agrees(found, state, point.model, values) for values in at_folds)
+
+    candidates = critical_values(System(point.model), point.kernel.equations, state, formula, point.controls)
+    return replace(state, critical=attempt(lambda: next(filter(agrees, candidates), None)))
+
+
+def critical_value_agrees(found: CriticalValue, state: EndemicState, model: Model, fold: Mapping[str, float]) -> bool:
+    """Tell whether the formula gives the R0 of a computed fold. `fold` holds that R0, and its control's value.
+
+    A formula that is said not to depend on a parameter must also give it at another value of that parameter.
+    """
+    at_fold = model.values | dict(fold)
+    others = [at_fold | {found.parameter: 1.3 * at_fold[found.parameter]}] if found.parameter else []
+    for values in (at_fold, *others):
+        known = extended(model.with_definitions(values), state.rates, state.coefficients, found.coefficients)
+        if not _near(evaluate(found.formula, known), fold[R0]):
+            return False
+    return True
 
 
 def _endemic_formulas(point: Point, states: list[_State]) -> tuple[list[EndemicState], bool]:
@@ -165,21 +208,13 @@ def _with_definitions(model: Model, values: dict[str, float]) -> dict[str, float
     return values
 
 
-def _extended(values: Mapping[str, float], *groups: Mapping[str, Expr]) -> dict[str, float]:
-    """Return a copy of `values` with these named expressions, which are evaluated in order."""
-    known = dict(values)
-    for name, expr in (pair for group in groups for pair in group.items()):
-        known[name] = evaluate(expr, known)
-    return known
-
-
 def _near(given: float, expected: float, scale: float = 0.0) -> bool:
     return bool(abs(given - expected) <= _TOLERANCE * max(abs(expected), scale))
 
 
 def endemic_agrees(formulas: EndemicState, state: Mapping[str, float]) -> bool:
     """Tell whether the formulas reproduce this equilibrium and its R0, and whether it is a root of their polynomial."""
-    values = _extended(state, formulas.rates, formulas.r0, formulas.meaning, formulas.coefficients)
+    values = extended(state, formulas.rates, formulas.r0, formulas.meaning, formulas.coefficients)
     pairs = [*formulas.state.items(), *formulas.root.items()]
     terms = [evaluate(term, values) for term in summands(formulas.polynomial)] if formulas.polynomial else [0.0]
     return (
@@ -197,7 +232,7 @@ def linearization_agrees(formulas: Linearization, state: _State) -> bool:
     eigenvalues λ, as far as these exist. F(0)·G′(0) must equal the kernel's J.
     """
     found = formulas.characteristic
-    values = _extended(state.values, formulas.rates, formulas.entries, found.coefficients if found else {})
+    values = extended(state.values, formulas.rates, formulas.entries, found.coefficients if found else {})
     matrices = np.array([[[evaluate(entry, values) for entry in row] for row in m] for m in formulas.matrices])
     delays = np.array([0, *(evaluate(delay, values) for delay in formulas.delays)])
     if not np.isfinite(matrices).all():
@@ -227,6 +262,6 @@ def _numbers(point: Point, equilibrium: Equilibrium, formulas: Linearization | N
     if formulas and (found := formulas.characteristic):
         state = {name: np.nan if value is None else value for name, value in equilibrium.state.items()}
         values = _with_definitions(model, model.values | state)
-        values = _extended(values, formulas.rates, formulas.entries, found.coefficients)
+        values = extended(values, formulas.rates, formulas.entries, found.coefficients)
         return Numbers([], number(evaluate(found.f, values)), number(evaluate(found.g_slope, values)))
     return Numbers([], None, None)

@@ -4,7 +4,7 @@ They hold text and syntax trees in the notation of model files. They are for dis
 them. This file imports no SymPy, so a job that only draws or reports does not load it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from tbsweep.language.expressions import Expr, total
@@ -63,6 +63,48 @@ R0 = "ℛ_0"  # A script letter, because a model may have a parameter R0 or a co
 Named = dict[str, Expr]  # Formulas by name. Each may use the names before it.
 
 
+RC = "ℛ_c"  # the critical value of a backward bifurcation
+
+
+@dataclass(frozen=True)
+class Route:
+    """One term of a reproduction number: a new case enters `path[0]`, moves along the path, and infects from its end."""
+
+    name: str
+    path: list[str]
+    is_direct: bool  # If not, `path` holds only the two ends, and the term covers every way between them.
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The next-generation method, written with abbreviations.
+
+    The name of a compartment stands for its disease-free value.
+    """
+
+    rates: Named  # the total exit rates, such as k_1 = γ + μ
+    F: list[list[Expr]]
+    V: list[list[Expr]]
+    parts: Named  # what R0 is made of: determinants, entries of F V⁻¹, routes and the strains' numbers
+    routes: list[Route]
+    strains: dict[str, list[str]]  # the compartments of each strain, by the name of its number; empty for one strain
+    entered: list[str]  # the compartments that number the rows of F V⁻¹, if `parts` holds entries of that matrix
+    R0: Expr | None  # None if F V⁻¹ has more than two non-zero eigenvalues in one strain, or the formula is too long
+
+
+@dataclass(frozen=True)
+class CriticalValue:
+    """The value of R0 at which the two endemic states of a backward bifurcation meet.
+
+    It may use the names of the `EndemicState` from whose quadratic it comes.
+    """
+
+    formula: Expr
+    parameter: str = ""  # a parameter that is proportional to R0, and that the formula does not depend on
+    coefficients: Named = field(default_factory=dict)  # of the quadratic factor, if the formula uses them
+    assuming: dict[str, int] = field(default_factory=dict)  # the values without which the polynomial is no quadratic
+
+
 @dataclass(frozen=True)
 class EndemicState:
     """An endemic equilibrium in terms of one unknown: a compartment, a definition of the model, or a new name.
@@ -79,6 +121,7 @@ class EndemicState:
     polynomial: Expr | None
     state: Named  # the other compartments in terms of the unknown; empty if their formulas are too long
     empty: list[str]  # the compartments that are 0 at this equilibrium
+    critical: CriticalValue | None = None
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,10 @@ _ESCAPES = {
 # Each combining accent of Unicode, and the letter of the LaTeX command that sets it.
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
 # The worked derivation uses these letters, which must look different from a model's own R, A and I.
-_RESERVED_LETTERS = {"ℛ": r"\mathcal{R}", "𝐀": r"\mathbf{A}", "𝐈": r"\mathbf{I}"}
+_RESERVED_LETTERS = {
+    "ℛ": r"\mathcal{R}",
+    **{bold: f"\\mathbf{{{plain}}}" for bold, plain in zip("𝐀𝐅𝐈𝐕", "AFIV", strict=True)},
+}
 _TEX_FUNCTIONS = {"log", "exp", "sin", "cos", "tanh", "min", "max", "det"}  # TeX has a command for each of these.
 _MAX_FRACTION_LENGTH = 100  # A fraction with more characters on one side gets a slash, so that its lines can break.
 
@@ -140,6 +143,8 @@ class Printer:
         base, _, subscript = name.partition("_")
         if base not in _RESERVED_LETTERS:
             base, subscript = typeset(name)
+        else:
+            subscript = subscript.replace("_", ",")
         below = ",".join(self._word(word) for word in (subscript, *map(str, indices)) if word)
         return (_RESERVED_LETTERS.get(base) or self._word(base)) + (f"_{{{below}}}" if below else "")
 

@@ -110,7 +110,7 @@ class Notation:
             forms = [self._product(1, [(factor, 1)])]
             if 1 < len(factor) <= _MAX_TERMS and (short := factor.as_expr()).has(*self._rates):
                 forms.append(self._product(*factors(short.xreplace(self._rates))))
-            parts += [part**power for part in min(forms, key=lambda form: sum(map(_length, form)))]
+            parts += [part**power for part in min(forms, key=lambda form: sum(map(length, form)))]
         return sympy.Mul(number, *parts)
 
     def _product(self, number: Any, found: list[tuple[Any, int]]) -> list[Any]:
@@ -140,6 +140,6 @@ class Notation:
         return {name: self.write(rate) for name, rate in named if name in used}
 
 
-def _length(expr: Any) -> int:
+def length(expr: Any) -> int:
     """Count the occurrences of symbols in an expression."""
     return sum(part.is_Symbol for part in sympy.preorder_traversal(expr))

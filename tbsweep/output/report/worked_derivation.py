@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.analysis.worked_derivation import MAX_COMPARTMENTS, WorkedDerivation
-from tbsweep.derive.printed import EndemicState, Linearization, descending
+from tbsweep.derive.printed import EndemicState, Linearization, Named, Reproduction, descending
 from tbsweep.language.expressions import ZERO, Expr
-from tbsweep.language.parser import parse
 
 _DIGITS = 6
 
@@ -68,22 +67,13 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
     if derivation is None:
         yield _say("A model with seasons has cycles instead of equilibria, so it has no characteristic equation.")
         return
-    parts: list[EndemicState | Linearization] = [*derivation.endemic, *derivation.linearizations.values()]
     if baseline.analysis.in_shares:
         yield _say("The equations are for proportions. For x = X/N, the equation is x′ = X′/N − x N′/N.")
-    if rates := {name: rate for part in parts for name, rate in part.rates.items()}:
+    if rates := exit_rates(derivation):
         yield _say("These symbols stand for the total exit rates of the compartments:")
-        yield _lines(dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0]))))
-    for state in derivation.endemic:
-        yield from _endemic(state, baseline)
-    if not derivation.covers_all:
-        yield Heading("The other endemic states" if derivation.endemic else "The endemic state")
-        yield _say("No short closed form or polynomial was found. The state is computed numerically.")
-    for kind, linearization in derivation.linearizations.items():
-        yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
-        if kind == "disease_free" and (form := baseline.formulas.disease_free):
-            yield _lines({name: parse(text) for name, text in form.items()})
-        yield from _linearization(linearization, baseline)
+        yield _lines(rates)
+    yield from endemic_blocks(baseline, derivation)
+    yield from jacobian_blocks(baseline, derivation)
     if baseline.analysis.equilibria:
         yield from _numbers(derivation, baseline)
     if derivation.endemic or derivation.linearizations:
@@ -93,6 +83,33 @@ def blocks(baseline: Baseline) -> Iterator[Block]:
         )
     elif not derivation.checked and baseline.analysis.equilibria:
         yield _say(f"With more than {MAX_COMPARTMENTS} compartments, the formulas are too long to print.")
+
+
+def exit_rates(derivation: WorkedDerivation) -> Named:
+    """Return the abbreviations that any of the formulas use, in the order of their numbers."""
+    steps = [derivation.r0.steps] if derivation.r0 and derivation.r0.steps else []
+    parts: list[EndemicState | Linearization | Reproduction]
+    parts = [*derivation.endemic, *derivation.linearizations.values(), *steps]
+    rates = {name: rate for part in parts for name, rate in part.rates.items()}
+    return dict(sorted(rates.items(), key=lambda pair: (len(pair[0]), pair[0])))
+
+
+def endemic_blocks(baseline: Baseline, derivation: WorkedDerivation) -> Iterator[Block]:
+    """Yield the formulas of each kind of endemic state."""
+    for state in derivation.endemic:
+        yield from _endemic(state, baseline)
+    if not derivation.covers_all:
+        yield Heading("The other endemic states" if derivation.endemic else "The endemic state")
+        yield _say("No short closed form or polynomial was found. The state is computed numerically.")
+
+
+def jacobian_blocks(baseline: Baseline, derivation: WorkedDerivation) -> Iterator[Block]:
+    """Yield the Jacobian and the characteristic equation at each kind of equilibrium."""
+    for kind, linearization in derivation.linearizations.items():
+        yield Heading(f"The Jacobian at {'an endemic' if kind == 'endemic' else 'the disease-free'} state")
+        if kind == "disease_free" and derivation.r0 and derivation.r0.disease_free:
+            yield _lines(derivation.r0.disease_free)
+        yield from _linearization(linearization, baseline)
 
 
 def _endemic(found: EndemicState, baseline: Baseline) -> Iterator[Block]:
