@@ -19,7 +19,7 @@ from tbsweep.analysis.printed_r0 import PrintedR0, extended, printed_r0
 from tbsweep.derive.printed import R0, CriticalValue, EndemicState, Linearization
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.autonomous.stability import reduced
-from tbsweep.language.expressions import Expr, evaluate, summands
+from tbsweep.language.expressions import evaluate, summands
 
 MAX_COMPARTMENTS = 12  # A larger Jacobian does not fit on a page.
 _POINTS = 24  # the number of parameter sets at which the formulas are checked

@@ -68,7 +68,7 @@ RC = "ℛ_c"  # the critical value of a backward bifurcation
 
 @dataclass(frozen=True)
 class Route:
-    """One term of a reproduction number: a new case enters `path[0]`, moves along the path, and infects from its end."""
+    """One term of R0: a new case enters the first compartment of `path`, and infects from the last."""
 
     name: str
     path: list[str]

@@ -1,0 +1,1 @@
+"""The sections of a manuscript. Each is a function of a `Draft` that yields its paragraphs as LaTeX."""
