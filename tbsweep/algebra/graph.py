@@ -331,6 +331,17 @@ def fingerprint_of(op: str, a: int, b: int) -> int:
     return _hashed(f"{op} {a} {b}")
 
 
+def residues(order: Sequence[Node], inputs: Mapping[Node, int]) -> dict[Node, int]:
+    """Return the fingerprints that the nodes have at another random point, where `inputs` have the given residues."""
+    known: dict[Node, int] = {}
+    for node in order:
+        if node.args:
+            known[node] = fingerprint_of(node.op, known[node.args[0]], known[node.args[-1]])
+        else:
+            known[node] = inputs.get(node, node.fingerprint)
+    return known
+
+
 def same(a: Node, b: Node) -> bool:
     """Return whether two nodes are the same function."""
     return a.fingerprint == b.fingerprint

@@ -16,7 +16,8 @@ class InflowOutflow:
     """Splits `functions` of the inputs `state` and of parameters.
 
     `factors` lists the subexpressions that depend on the parameters alone. Their signs decide whether a term is an
-    inflow or an outflow, and can differ between parameter values, so the caller supplies them.
+    inflow or an outflow, or is switched off as min(0, S) is. They can differ between parameter values, so the caller
+    supplies them.
     """
 
     def __init__(self, functions: Sequence[Node], state: Collection[Node], rounding: Rounding) -> None:
@@ -27,7 +28,7 @@ class InflowOutflow:
             if node in state_dependent or not state_dependent.isdisjoint(node.args):
                 state_dependent.add(node)
                 self._order.append(node)
-        read = (arg for node in self._order if node.op in _ARITHMETIC for arg in node.args)
+        read = (arg for node in self._order for arg in node.args)
         self.factors = [node for node in dict.fromkeys([*functions, *read]) if node not in state_dependent]
 
     def __call__(self, factors: Mapping[Node, Pair]) -> list[Pair]:

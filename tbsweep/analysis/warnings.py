@@ -1,10 +1,15 @@
 """Write the warnings about a model's states at one set of parameter values. Each batch here has one row."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from tbsweep.compiled.program import Floats, Program
 from tbsweep.inputs.model import Model
+from tbsweep.inputs.tables.headers import listing
 from tbsweep.kernel.evaluation import Batch
+from tbsweep.kernel.stages import Cause
+from tbsweep.model.simulation import AT_HORIZON, BASELINE
 from tbsweep.model.status import Status
 
 _SAME = 1e-6  # Sizes with a smaller relative difference are equal.
@@ -22,8 +27,21 @@ def _statuses(batch: Batch) -> list[str]:
     if cause := Status(batch.reproduction[1][0]):
         detail = _negative_compartments(batch) if cause == Status.negative_disease_free_state else ""
         warnings.append(f"There is no R0: {cause.reason}{detail}.")
-    others = dict.fromkeys(Status(codes[0]) for _, codes in sorted(batch.causes.items()))
-    return warnings + [f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause]
+    others = dict.fromkeys(
+        Status(codes[0]) for stage, codes in sorted(batch.causes.items()) if stage != Cause.OVER_TIME
+    )
+    warnings += [f"{other.reason[0].upper()}{other.reason[1:]}." for other in others if other and other != cause]
+    return warnings + (_missing_over_time(batch, {cause, *others}) if Cause.OVER_TIME in batch.causes else [])
+
+
+def _missing_over_time(batch: Batch, explained: set[Status]) -> list[str]:
+    """Name the outputs that are missing for a reason that holds only in a scenario, or at a later time."""
+    missing = defaultdict(list)
+    for (name, scenario), codes in batch.over_time.causes.items():
+        if codes[0] and (cause := Status(codes[0])) not in explained:
+            where = {BASELINE: "", AT_HORIZON: " at the horizon"}.get(scenario, f" under {scenario}")
+            missing[cause].append(name + where)
+    return [f"There is no value for {listing(names)}: {cause.reason}." for cause, names in missing.items()]
 
 
 def _negative_compartments(batch: Batch) -> str:

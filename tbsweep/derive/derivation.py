@@ -3,6 +3,7 @@
 - system.py turns the model's expressions into graph nodes.
 - flows/ classifies each term as an infection, a transfer, a birth or a death.
 - delayed.py and periodic.py recognize delay equations and periodic equations.
+- delayed_rates.py marks the rates that a delayed term takes at the earlier time.
 - proportions.py rescales a population that grows or shrinks without limit to proportions.
 - unfilled.py keeps at 0 the proportions that nothing fills.
 - conservation.py finds the conservation laws, and populations.py the population sizes that they leave undetermined.
@@ -25,6 +26,7 @@ from tbsweep.algebra.residues import Residues
 from tbsweep.compiled.program import Program
 from tbsweep.derive.conservation import Invariants, conserved_totals, residues_of, weighted
 from tbsweep.derive.delayed import add_in_transit, delayed_kind, exclude_fixed_stages, initial_value_warnings
+from tbsweep.derive.delayed_rates import with_delayed_times
 from tbsweep.derive.disease_free import disease_free_forms
 from tbsweep.derive.dynamics import Dynamics, as_written
 from tbsweep.derive.effective import effective_linearization
@@ -69,6 +71,8 @@ class _Case:
 def _system_of(model: Model) -> System:
     """Build the model's graph nodes, and refuse a model in which no infected compartment affects any equation."""
     system = PeriodicSystem(model) if model.period else System(model)
+    if (marked := with_delayed_times(system)) is not model:
+        system = type(system)(marked)
     exclude_fixed_stages(system)
     if not system.infected:
         raise InputError("infected: no equation depends on these compartments. Name those that carry the infection.")

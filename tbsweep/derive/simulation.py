@@ -297,10 +297,15 @@ class _OutputBuilder:
         """
         graph, used = self._graph, inputs_of([quantity])
         if kind != "at" and self._r0_now in used:
-            raise InputError(f"outputs: R0 changes with time, so {kind}(…) cannot hold it. Use at(R0, time), or Rt.")
+            raise InputError(
+                f"outputs: R0 changes with time here, and is computed only at single times, so it cannot stand inside "
+                f"{kind}(…). Write at(R0, time) for each time that you need, or add R0 to `series`."
+            )
         if kind != "at" and self._rt_now in used:
             raise InputError(
-                f"outputs: Rt of this model has no formula, so {kind}(…) cannot hold it. Use at(Rt, time)."
+                f"outputs: Rt of this model has no formula, as when three or more groups mix through a contact matrix. "
+                f"So it cannot stand inside {kind}(…). Write at(Rt, time) for each time that you need, or add Rt to "
+                "`series`."
             )
         for now, source, column in ((self._r0_now, "column", "R0"), (self._rt_now, "Rt", "")):
             if now in used:

@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 
-from tbsweep.algebra.graph import Node, inputs_of, same
+from tbsweep.algebra.graph import Node, ancestors, inputs_of, same
 from tbsweep.algebra.null_space import Conditions, null_space
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.derive.conservation import law_conditions
@@ -46,11 +46,22 @@ def _coefficients(system: System, flows: Flows, dynamics: Dynamics) -> Iterator[
         yield coefficient
         net[population.get(i), basis] += coefficient
     yield from net.values()
-    # A parameter can also switch a term off from inside its basis function, as a does in 1 − exp(−a·I).
-    yield from sorted(inputs_of(basis for _, _, basis in dynamics.terms) & set(system.p), key=lambda p: p.number)
+    # A parameter or a step can also switch a term off from inside its basis function, as a does in 1 − exp(−a·I).
+    yield from _parts_in_parameters(system, [basis for _, _, basis in dynamics.terms])
     bases = [basis for (_, basis), total in net.items() if total]
     if _are_dependent(system, bases) or _are_dependent(system, system.zeroed(bases, system.infected)):
         yield from _changes(system, flows, dynamics.rates)
+
+
+def _parts_in_parameters(system: System, nodes: list[Node]) -> Iterator[Node]:
+    """Yield the parameters in the nodes, and the largest parts of the nodes that do not depend on x."""
+    of_state, parameters = set(system.x), set(system.p)
+    for node in ancestors(nodes):
+        if node in parameters:
+            yield node
+        elif not of_state.isdisjoint(node.args):
+            of_state.add(node)
+            yield from (arg for arg in node.args if arg not in of_state)
 
 
 def _are_dependent(system: System, bases: list[Node]) -> bool:

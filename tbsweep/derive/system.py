@@ -8,7 +8,8 @@ compartments x(t − τₖ). An expression can be translated in three ways:
 - `System.in_time` keeps both. Trajectories use this form.
 
 To ignore a delay means to replace x(t − τ) by x(t), which is exact at an equilibrium. A factor step(t − τ) on a
-delayed term, which says that the history is empty, is then ignored too.
+delayed term, which says that the history is empty, is then ignored too. So is the τ of a *delayed time*: the t − τ
+at which a delayed term takes its rates.
 """
 
 from __future__ import annotations
@@ -23,11 +24,12 @@ from tbsweep.algebra.graph import Graph, Node, inputs_of, same
 from tbsweep.algebra.rounding import Rounding
 from tbsweep.compiled.program import Program, named
 from tbsweep.inputs.model import Model
-from tbsweep.language.expressions import ONE, ZERO, Expr
+from tbsweep.language.expressions import ONE, TIME, ZERO, Expr
 from tbsweep.model.simulation import HELD_TIME
 
 # In a larger model, looking for a pure scale factor would take longer than the rest of the derivation.
 _MAX_COMPARTMENTS_FOR_SCALE_TEST = 40
+_DELAYED = "delayed"  # the text that tells a delayed time from any other sum
 Replacements = tuple[tuple[str, Node], ...]
 
 
@@ -195,6 +197,22 @@ class System:
             kept = needed
 
 
+def rewritten(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Return the expression with each outermost part that is a key of `replacements` replaced."""
+    if expr in replacements:
+        return replacements[expr]
+    return expr._replace(args=tuple(rewritten(arg, replacements) for arg in expr.args))
+
+
+def delayed_time(delay: Expr) -> Expr:
+    """Return t − delay, marked so that it is read as t wherever delays are ignored."""
+    return Expr("add", (TIME, Expr("neg", (delay,))), _DELAYED)
+
+
+def is_delayed_time(expr: Expr) -> bool:
+    return expr.op == "add" and expr.text == _DELAYED
+
+
 def _union(sets: Iterable[frozenset[str]]) -> frozenset[str]:
     """Return the union of the sets. A single non-empty set, such as the compartments in N, is not copied."""
     filled = list(filter(None, sets))
@@ -230,6 +248,8 @@ class ExpressionReader:
                 return self._symbols[expr.text]
             case "time":
                 return self._time
+            case "add" if is_delayed_time(expr) and not self._earlier:
+                return self(expr.args[0])
             case "step" if expr in self._fixed:
                 return self(self._fixed[expr])
             case "lag":

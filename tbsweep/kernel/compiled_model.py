@@ -123,6 +123,12 @@ class CompiledModel:
         eq = self.equations
         return Program([eq.rounding.cleaned(eq.proportions.growth) if eq.proportions else eq.graph.zero])
 
+    @cached_property
+    def unreached(self) -> Program | None:
+        """The program of `Proportions.unreached`, if the model has one."""
+        proportions = self.equations.proportions
+        return Program([proportions.unreached]) if proportions and proportions.unreached else None
+
     def holds(self, values: Values, rows: int) -> Mask:
         """Flag the rows for which these are the right equations."""
         found = dict(self._cases.split(values, self.validation.bounded(values, rows) == 0))

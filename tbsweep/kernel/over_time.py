@@ -100,25 +100,32 @@ class TimeResults:
         self._batch = batch
         self._functionals: dict[int, WithStatus] = {}
         self.status = np.zeros(batch.rows, np.int8)
+        self.causes: dict[tuple[str, str], Codes] = {}  # the same for each output that has been read, by its key
 
     def __getitem__(self, key: tuple[str, str]) -> Floats:
         """Return the output of the key (output name, scenario), in the shape (rows,)."""
         name, scenario = key
         node = (self._simulation.at_horizon if scenario == AT_HORIZON else self._simulation.outputs[scenario])[name]
-        (result,) = self.evaluated([node])
+        (result,), self.causes[key] = self._with_status([node])
         return result
 
     def evaluated(self, nodes: list[Node]) -> Floats:
         """Return functions of p and m, in the shape (nodes, rows). A row that lacks a functional has none of them."""
+        return self._with_status(nodes)[0]
+
+    def _with_status(self, nodes: list[Node]) -> WithStatus:
+        """Do the work of `evaluated`, and also return the status that these nodes alone give each row."""
+        status = np.zeros(self._rows, np.int8)
         results = self._shared.program(*nodes)(self._with_functionals(*nodes), self._rows)
         for k in self._shared.measures_in(*nodes):  # a min or a step in a formula could hide a NaN
             if (lacking := np.isnan(self._functionals[k][0])).any():
                 results[:, lacking] = np.nan
-                flag(self.status, lacking, self._functionals[k][1])
+                flag(status, lacking, self._functionals[k][1])
         if (null := ~np.isfinite(results)).any():
             results[null] = np.nan
-            flag(self.status, np.asarray(null.any(axis=0)), Status.output_undefined)
-        return results
+            flag(status, np.asarray(null.any(axis=0)), Status.output_undefined)
+        flag(self.status, status != 0, status)
+        return results, status
 
     @cached_property
     def start(self) -> WithStatus:

@@ -13,7 +13,7 @@ from itertools import islice
 from typing import TypeVar
 
 from tbsweep import limits
-from tbsweep.derive.system import System
+from tbsweep.derive.system import System, delayed_time, is_delayed_time
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import ONE, Expr, summands
@@ -219,6 +219,8 @@ class Expansion:
         expr = self.defined(written)
         if expr.op == "number":
             return [Term(Fraction(expr.text))]
+        if is_delayed_time(expr):
+            return [self._as_factor(expr)]
         if expr.op == "neg":
             return [-term for term in self(expr.args[0], in_contact)]
         if expr.op == "lag":
@@ -292,7 +294,7 @@ class Expansion:
         def earlier(expr: Expr) -> Expr:
             """Return an expression at the time t − delay."""
             if expr.op == "time":
-                return Expr("add", (expr, Expr("neg", (delay,))))
+                return delayed_time(delay)
             if expr.op == "lag":
                 return Expr("lag", (expr.args[0], Expr("add", (expr.args[1], delay))))
             if expr.op == "name" and (self.system.compartments_in(expr) or model.holds("time", expr)):
