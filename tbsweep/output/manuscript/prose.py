@@ -29,7 +29,11 @@ def sentence(words: str, symbol: str = "") -> str:
 
 def number(value: float | None, digits: int = 4) -> str:
     """Return a number that can stand in text or in a formula, or a dash if it is missing."""
-    written = figure(float(f"{value:.{digits}g}") if value and abs(value) >= 1e6 else value, digits)
+    return typeset(figure(float(f"{value:.{digits}g}") if value and abs(value) >= 1e6 else value, digits))
+
+
+def typeset(written: str) -> str:
+    """Likewise, for a number that `sentences.figure` has formatted."""
     return r"\textrm{--}" if written == "–" else f"\\ensuremath{{{_digits(written)}}}"
 
 

@@ -37,9 +37,9 @@ SOURCES = {
         "Castillo-Chavez, C. and Song, B.", "Dynamical models of tuberculosis and their applications",
         2004, "Mathematical Biosciences and Engineering", "1", "361--404"),
     "castillochavez2002": Source(
-        "Castillo-Chavez, C. and Feng, Z. and Huang, W.", "On the computation of $R_0$ and its role on global stability",
-        2002, "Mathematical Approaches for Emerging and Reemerging Infectious Diseases: An Introduction", "",
-        "229--250"),
+        "Castillo-Chavez, C. and Feng, Z. and Huang, W.",
+        "On the computation of $R_0$ and its role on global stability", 2002,
+        "Mathematical Approaches for Emerging and Reemerging Infectious Diseases: An Introduction", "", "229--250"),
     "chitnis2008": Source(
         "Chitnis, N. and Hyman, J. M. and Cushing, J. M.",
         "Determining important parameters in the spread of malaria through the sensitivity analysis of a mathematical "

@@ -106,8 +106,8 @@ def bifurcations(draft: Draft) -> Paragraphs:
         return
     if analysis.bifurcation:
         yield (
-            f"By centre manifold theory{draft.cite('castillochavez2004')}, the bifurcation at $\\mathcal{{R}}_0 = 1$ is "
-            f"{analysis.bifurcation} as {draft.symbol(analysis.controls[0])} varies."
+            f"By centre manifold theory{draft.cite('castillochavez2004')}, the bifurcation at $\\mathcal{{R}}_0 = 1$ "
+            f"is {analysis.bifurcation} as {draft.symbol(analysis.controls[0])} varies."
         )
         yield from theorems.local_argument(draft, "centre_manifold")
     seen, rows = Counter[tuple[str, str]](), []

@@ -57,8 +57,8 @@ def _estimates(draft: Draft, found: FitAccount, posterior: Aggregate | None) -> 
     fit = draft.baseline.fit
     assert fit
     yield (
-        f"The best fit maximizes the likelihood over {draft.number(fit.estimated, 'fit', 'estimated')} parameters, within "
-        f"the ranges of {table_reference('parameters')}. Its log likelihood is "
+        f"The best fit maximizes the likelihood over {draft.number(fit.estimated, 'fit', 'estimated')} parameters, "
+        f"within the ranges of {table_reference('parameters')}. Its log likelihood is "
         f"{draft.number(fit.log_likelihood, 'fit', 'log_likelihood', digits=5)}, and its AIC is "
         f"{draft.number(fit.aic, 'fit', 'aic', digits=5)}."
     )
@@ -82,8 +82,8 @@ def _sampling(draft: Draft, sweep: Aggregate) -> str:
     r_hat = draft.number(max(row.r_hat for row in marginals), "sweep", name, "r_hat")
     size = draft.number(round(min(row.ess for row in marginals)), "sweep", name, "ess", digits=9)
     return (
-        f"The intervals hold the central 95\\% of {draws} draws from the posterior, with the ranges as priors. The draws "
-        f"come from sequential Monte Carlo{draft.cite('delmoral2006')}; the largest $\\hat R$ is {r_hat}, and the "
+        f"The intervals hold the central 95\\% of {draws} draws from the posterior, with the ranges as priors. "
+        f"They come from sequential Monte Carlo{draft.cite('delmoral2006')}; the largest $\\hat R$ is {r_hat}, and the "
         f"smallest effective sample size is {size}. The intervals leave out any doubt about the model's structure, and "
         "about the parameters that are not fitted."
     )
@@ -97,7 +97,8 @@ def _calibration(draft: Draft, sweep: Aggregate) -> Paragraphs:
         rows.append(
             [draft.symbol(row.parameter), prose.sentence(row.prior), *spread, "like its prior" * (not row.informed)]
         )
-    yield f"{table_reference(f'posterior-{name}')} gives the posterior of the sweep {prose.text(name)}. {_sampling(draft, sweep)}"
+    yield f"{table_reference(f'posterior-{name}')} gives the posterior of the sweep {prose.text(name)}."
+    yield _sampling(draft, sweep)
     head = ["", "Prior", *_ESTIMATE_HEADS[1:], "Note"]
     yield draft.table(f"posterior-{name}", f"The posterior of the sweep {prose.text(name)}.", "lprrl", head, rows)
 

@@ -26,7 +26,8 @@ def optimal_control(draft: Draft) -> Paragraphs:
         yield f"The necessary conditions follow from the principle of Pontryagin{draft.cite('pontryagin1962')}."
     yield draft.included("optimality-system", draft.blocks(control_text.system_blocks(draft.baseline)))
     yield r"\subsection{Numerical solution}"
-    yield f"{prose.sentence(control_text.METHOD)} The limits of the controls were treated as by Tassa and others{draft.cite('tassa2014')}."
+    limits = f"The limits of the controls were treated as by Tassa and others{draft.cite('tassa2014')}."
+    yield f"{prose.sentence(control_text.METHOD)} {limits}"
     rows = [["no control", draft.number(found.objective_without, "objective", BASELINE, digits=5), "", ""]]
     for name, strategy in found.strategies.items():
         objective, without = strategy.objective, found.objective_without
@@ -81,7 +82,7 @@ def _effects(draft: Draft) -> Paragraphs:
         spread = swept.get((row.output, row.scenario)) or SweptEffect(row.scenario, row.output)
         is_contrast = row.output in model.outputs and model.outputs[row.output].holds("under")
         cells = ["" if is_changed else draft.output(row.output)]
-        cells.append(prose.text(row.scenario) if model.scenarios and not is_contrast else "")
+        cells.append(prose.text(row.scenario) if model.all_scenarios and not is_contrast else "")
         cells += [draft.number(row.value, *key), draft.interval(spread.q025, spread.q975, *key)]
         change = draft.number(row.difference, *key, "change")
         interval = draft.interval(spread.difference_q025, spread.difference_q975, *key, "change")
@@ -91,7 +92,7 @@ def _effects(draft: Draft) -> Paragraphs:
     caption = f"The results at {'the best fit' if baseline.fit else 'the given parameter values'}."
     if sweep:
         caption += f" The intervals hold the central 95\\% of the sweep {prose.text(sweep.sweep)}."
-    if model.scenarios and model.horizon is not None:
+    if model.all_scenarios and model.horizon is not None:
         horizon = draft.number(model.horizon, "horizon", digits=6)
         caption += f" For {prose.R0} and the equilibria, every rate is held at $t = {horizon}$."
     head = ["", "Scenario", "Value", "95\\% interval", "Change", "95\\% interval"]
@@ -112,16 +113,16 @@ def cost_effectiveness(draft: Draft) -> Paragraphs:
     price = question.willingness_to_pay
     if price is not None and (best := best_scenario(rows, price)):
         yield (
-            f"At a willingness to pay of {draft.number(price, 'willingness_to_pay')}, the scenario with the highest net "
-            f"benefit is {prose.text(best['scenario'])}."
+            f"At a willingness to pay of {draft.number(price, 'willingness_to_pay')}, the scenario with the highest "
+            f"net benefit is {prose.text(best['scenario'])}."
         )
     sweep = effects.quoted_sweep(draft.baseline, draft.aggregates)
     for row in sweep.of(Acceptability) if sweep else ():
         if sweep and row.is_best and row.willingness_to_pay == price:
             yield (
-                f"Over the sweep {prose.text(sweep.sweep)}, {prose.text(row.scenario)} has the highest mean net benefit, "
-                f"and is the best in {draft.percent(row.probability, 'acceptability', row.scenario)} of the samples"
-                f"{draft.cite('fenwick2001')}. The expected value of perfect information is "
+                f"Over the sweep {prose.text(sweep.sweep)}, {prose.text(row.scenario)} has the highest mean net "
+                f"benefit, and is the best in {draft.percent(row.probability, 'acceptability', row.scenario)} of the "
+                f"samples{draft.cite('fenwick2001')}. The expected value of perfect information is "
                 f"{draft.number(row.evpi, 'evpi', digits=3)}."
             )
     yield from draft.figures("cost-effectiveness")

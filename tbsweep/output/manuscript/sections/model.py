@@ -1,6 +1,7 @@
 """The section on the model: its equations, its flow diagram and its parameters."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 
 from tbsweep.analysis import levels
@@ -25,7 +26,8 @@ def section(draft: Draft) -> Paragraphs:
         Line(f"\\frac{{\\mathrm{{d}}{tex(name)}}}{{\\mathrm{{d}}t}}", "=", rate)
         for name, rate in written(model, "equations", model.equations)
     ]
-    yield f"\\begin{{subequations}}\\label{{equation:model}}\n{mathematics.display(lines, numbered=True)}\n\\end{{subequations}}"
+    system = mathematics.display(lines, numbered=True)
+    yield f"\\begin{{subequations}}\\label{{equation:model}}\n{system}\n\\end{{subequations}}"
     if definitions := written(model, "definitions", model.written_definitions):
         yield "where"
         yield _as_written(definitions)
@@ -89,13 +91,14 @@ def _compartments(draft: Draft) -> str:
 def _parameters(draft: Draft) -> Paragraphs:
     model, fit = draft.model, draft.baseline.fit
     families = levels.families(model, "parameters")
-    stratified = {family.multiplier for family in families.values()}
+    stratified = {f.multiplier: model.parameters[next(iter(f.members.values()))] for f in families.values()}
     rows = []
     for name in levels.without_levels(model, model.parameters):
         p, is_fitted = model.parameters[name], bool(fit and name in fit.parameters)
         value = draft.number(p.value, "parameter", name, digits=4 if is_fitted else 6)
-        if name in stratified:
+        if name in stratified:  # The entry is that of the multiplier of all levels.
             value = "by level" if p.value == 1 else f"by level, times {value}"
+            p = replace(stratified[name], given_range=None)
         source = "fitted" if is_fitted else prose.text(p.source) or "assumed" * p.assumed
         given_range = prose.sentence(str(p.given_range or ""))
         rows.append([draft.symbol(name), prose.text(p.description), value, prose.text(p.unit), given_range, source])

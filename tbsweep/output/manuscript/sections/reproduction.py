@@ -22,7 +22,8 @@ def section(draft: Draft) -> Paragraphs:
         yield f"The model has no {R0} at these values: {prose.sentence(Status[analysis.status].reason)}."
         return
     where = "At the best fit" if draft.baseline.fit else f"With the values of {table_reference('parameters')}"
-    yield f"{where}, $\\mathcal{{R}}_0 = {draft.number(analysis.R0, 'R0')}$. {prose.sentence(sentences.outlook(analysis))}"
+    value = draft.macro(prose.typeset(sentences.near_one(analysis.R0, 4)), "R0")
+    yield f"{where}, $\\mathcal{{R}}_0 = {value}$. {prose.sentence(sentences.outlook(analysis))}"
     if shares := reproduction.shares(draft.baseline):
         rows = [
             [mathematics.inline(name), draft.words(path), draft.number(value, "R0", name.text.partition("_")[2])]
@@ -67,8 +68,8 @@ def _with_seasons(draft: Draft) -> Paragraphs:
     yield (
         f"The equations have the period {period}. Along the disease-free solution, $\\mathbf{{F}}(t)$ is the Jacobian "
         r"of the new infections and $\mathbf{V}(t)$ that of the net outflow by all other terms. The basic reproduction "
-        f"number {R0} is the number $r$ at which the monodromy matrix of $\\mathbf{{F}}(t)/r - \\mathbf{{V}}(t)$ has the "
-        f"spectral radius 1{draft.cite('bacaer2006', 'wang2008')}. It is computed numerically."
+        f"number {R0} is the number $r$ at which the monodromy matrix of $\\mathbf{{F}}(t)/r - \\mathbf{{V}}(t)$ "
+        f"has the spectral radius 1{draft.cite('bacaer2006', 'wang2008')}. It is computed numerically."
     )
     if (averaged := draft.analysis.R0_time_averaged) is not None:
         yield f"With both matrices averaged over one period, it would be {draft.number(averaged, 'R0', 'averaged')}."
