@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from tbsweep.derive.dynamics import NON_STATE_OPS
-from tbsweep.derive.system import System
+from tbsweep.derive.system import System, rewritten
 from tbsweep.inputs.model import Model, Parameter, Start
 from tbsweep.inputs.uncertainty.joint import Uncertainty
 from tbsweep.language.expressions import TIME, Expr
@@ -38,18 +38,18 @@ def _long_run_part(system: System) -> Model:
     model, start = system.model, {TIME: Expr("number", text=repr(system.model.start.time))}
     at_start: dict[Expr, Expr] = dict(start)
     for name, expr in model.definitions.items():
-        if (fixed := _rewritten(expr, at_start)) != expr:
+        if (fixed := rewritten(expr, at_start)) != expr:
             at_start[Expr("name", text=name)] = fixed
 
     def opened(section: Mapping[str, Expr]) -> dict[str, Expr]:
-        return {name: _rewritten(expr, system.gates) for name, expr in section.items()}
+        return {name: rewritten(expr, system.gates) for name, expr in section.items()}
 
     return replace(
         model,
         equations=opened(model.equations),
         definitions=opened(model.definitions),
         new_infections=opened(model.new_infections),
-        initial={name: _rewritten(expr, at_start) for name, expr in model.initial.items()},
+        initial={name: rewritten(expr, at_start) for name, expr in model.initial.items()},
         outputs={name: expr for name, expr in opened(model.outputs).items() if not expr.holds(*NON_STATE_OPS)},
         start=Start(model.start.time),
         horizon=None,
@@ -59,10 +59,3 @@ def _long_run_part(system: System) -> Model:
         data=replace(model.data, observations={}),
         uncertainty=Uncertainty(),
     )
-
-
-def _rewritten(expr: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
-    """Return the expression with each outermost part that is a key of `replacements` replaced."""
-    if expr in replacements:
-        return replacements[expr]
-    return expr._replace(args=tuple(_rewritten(arg, replacements) for arg in expr.args))

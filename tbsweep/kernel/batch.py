@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from tbsweep.compiled.program import Floats, Mask, Values, named, select
 from tbsweep.kernel.long_run import LongRun, long_run
 from tbsweep.kernel.stages import Cause, OnDemand, Stages, stage
-from tbsweep.model.status import MARGINAL, NULL, Codes, Status, flag
+from tbsweep.model.status import MARGINAL, NULL, STABLE, Codes, Status, flag
 from tbsweep.solvers.states import States
 
 _SAME_R0_RTOL = 1e-8
@@ -209,7 +209,12 @@ class EquilibriumBatch(Stages):
     def long_run(self) -> LongRun:
         """Each row's regime, and the equilibrium at which its outputs are evaluated."""
         states, _, status = self.endemic
-        return long_run(*self._disease_free_verdicts, states.rows, self.verdicts, status, self._why_undecided)
+        verdicts = self.verdicts
+        if (unreached := self.kernel.unreached) and states.rows.size:  # Such a state may attract, but is not reached.
+            ruled_out = (unreached(self.at(states), len(states.rows))[0] > 0) & (verdicts == STABLE)
+            status, verdicts = status.copy(), np.where(ruled_out, NULL, verdicts)
+            flag(status, np.bincount(states.rows[ruled_out], minlength=self.rows) > 0, Status.absent_strain)
+        return long_run(*self._disease_free_verdicts, states.rows, verdicts, status, self._why_undecided)
 
     @stage
     def regime(self) -> Codes:

@@ -38,6 +38,8 @@ class Proportions(Serializable):
     growth: Node  # the per-capita growth rate, in p and x; that of the first population if there are several
     sizes: list[Node]  # for each compartment, the initial size of its population, in p
     sized_outputs: list[str]  # the outputs that depend on the population's size, and so have no long-run value
+    # In p and x. It is positive at a state with people who can only have come from a strain that was never present.
+    unreached: Node | None = None
 
 
 @dataclass

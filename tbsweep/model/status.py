@@ -75,6 +75,7 @@ class Status(IntEnum):
     likelihood_undefined = 43, "a target has no value, or an observation's mean or spread is outside its valid range"
     optimum_not_converged = 44, "the search for the optimal policy did not converge"
     infeasible = 45, "no policy was found that meets the constraints within the limits of the controls"
+    absent_strain = 46, "the long run depends on whether a strain that `initial` leaves out was ever present"
 
 
 STATUS = Column("status", ("status",), kind=Kind.WORD, words=tuple(status.name for status in Status))

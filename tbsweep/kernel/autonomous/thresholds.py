@@ -16,8 +16,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from tbsweep.algebra import polynomials
-from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of, residues
+from tbsweep.algebra.graph import PRIME, Node, ancestors, inputs_of
 from tbsweep.algebra.polynomials import TooLarge
+from tbsweep.algebra.residues import residues
 from tbsweep.compiled.program import Floats, Program, Values, covering, named, select
 from tbsweep.kernel.autonomous.r0 import NextGenerationR0, Strain
 from tbsweep.kernel.autonomous.single_crossing import SingleCrossing, is_linear_in

@@ -75,6 +75,9 @@ class Faces:
         self.is_persistent = cache(lambda signs, free_support: self.supports(signs).is_persistent(free_support))
         self.invasion_test = cache(lambda absent: InvasionTest(eq, sorted(absent)))
         self.without_sources = cache(lambda signs, support: self.supports(signs).without_sources(support))
+        self.switched_outside = cache(
+            lambda signs, support: frozenset(self.supports(signs).switched(set(eq.dynamic) - support))
+        )
         self.excess_rate = cache(self._make_excess_rate)
         self._flows, self._newton = cache(self._make_flows), cache(self._make_newton)
         # Extra conservation laws give a continuum of disease-free states, to which the index theorem does not apply.

@@ -184,7 +184,12 @@ class _Group:
             size = np.maximum(states.x.sum(axis=0), np.where(self._population > 0, self._population, 1)[states.rows])
             inside = states.x[newton.members].min(axis=0) > _MIN_INTERIOR * size
             self.status[states.rows[singular & inside]] = Status.endemic_not_isolated
-        if (new := ~singular & ~self._is_known(support, states, roots.tolerance)).any():
+        new = ~singular & ~self._is_known(support, states, roots.tolerance)
+        # The trial states of supports.py can miss a source such as max(0, I − K), which fills an absent compartment.
+        if new.any() and (absent := self._faces.switched_outside(self._signs, support)):
+            at_roots = select(self._values, states.rows) | named("x", states.x)
+            new &= ~(self._faces.excess_rate(absent)(at_roots, len(states.rows))[0] > 0)
+        if new.any():
             self._found.append(_Found(support, states if new.all() else states.where(new), roots.sign[new]))
         return roots
 

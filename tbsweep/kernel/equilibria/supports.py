@@ -35,6 +35,20 @@ def _can_vanish(node: Node, state: set[Node]) -> bool:
     return node.op not in ("input", "add", "sub", "neg", "mul", "div") and not state.isdisjoint(inputs_of([node]))
 
 
+def _with_signs(eq: Equations, flows: list[Node], factors: list[Node], signs: Sequence[int]) -> list[Node]:
+    """Give the constants inside functions of the state, such as c in min(c, S), the signs that they have in the rows.
+
+    Each keeps the size that it has in the model file if its sign there is the same.
+    """
+    used = set(ancestors(flows))
+    inner = {
+        factor: sign for factor, sign in zip(factors, signs, strict=True) if factor in used and inputs_of([factor])
+    }
+    own = np.sign(Program(list(inner)).at(eq.baseline)) if inner else []
+    pairs = zip(inner.items(), own, strict=True)
+    return eq.graph.substitute(flows, {node: node if sign == given else sign for (node, sign), given in pairs})
+
+
 class Supports:
     """The supports of one model, for the rows in which the constant factors of the flows have these `signs`."""
 
@@ -43,7 +57,7 @@ class Supports:
         one, zero = eq.graph.one, eq.graph.zero
         units = {1: (one, zero), 0: (zero, zero), -1: (zero, one)}
         pairs = sides({factor: units[sign] for factor, sign in zip(sides.factors, signs, strict=True)})
-        self._flows = Program(flat(pairs[: len(eq.dynamic)]))
+        self._flows = Program(_with_signs(eq, flat(pairs[: len(eq.dynamic)]), sides.factors, signs))
         # The sizes are unequal, so that no difference of two compartments vanishes by chance.
         self._sizes = 1 + np.cos(np.arange(len(eq.dynamic))) / 2
         self._conserved = np.array(
@@ -73,14 +87,18 @@ class Supports:
         conserved = free_support.intersection(compress(self._equations.dynamic, self._conserved))
         return free_support <= self.closures([conserved])[0]
 
+    def switched(self, compartments: Iterable[int]) -> list[int]:
+        """Return those of the compartments whose flows may saturate or be cut off in part of the state space."""
+        eq, state = self._equations, set(self._equations.x)
+        return [i for i in sorted(compartments) if any(_can_vanish(node, state) for node in ancestors([eq.rates[i]]))]
+
     def without_sources(self, support: Support) -> list[Support]:
         """Return the faces that are left if the sources of some compartments of a support vanish.
 
         A source such as max(0, I − K) or 1 + tanh(I − K) is 0, exactly or after rounding, in part of the state space.
         The compartments that only this source fills are then empty too.
         """
-        eq, state = self._equations, set(self._equations.x)
-        switched = [i for i in sorted(support) if any(_can_vanish(node, state) for node in ancestors([eq.rates[i]]))]
+        eq, switched = self._equations, self.switched(support)
         subsets = (subset for size in range(len(switched)) for subset in combinations(switched, size + 1))
         faces = (
             self._pruned([support.difference(subset) for subset in islice(subsets, _MAX_SUPPORTS)]) if switched else []
