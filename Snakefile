@@ -10,6 +10,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/models.smk"
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/publishing.smk"
+include: "workflow/rules/manuscript.smk"
 
 
 report: "workflow/report/workflow.rst"
@@ -23,3 +24,4 @@ rule all:
         rules.theorems.output,
         rules.figures.input,
         rules.report.output,
+        rules.manuscripts.input,

@@ -36,6 +36,7 @@ class Parameter:
     description: str
     unit: str
     assumed: bool
+    source: str = ""
 
     @property
     def range(self) -> Distribution:

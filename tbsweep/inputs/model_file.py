@@ -169,7 +169,9 @@ class _Reader:
             raise self.document.error(("parameters", name, "bounds"), cause)
         with self.document.at("parameters", name, "range"):
             given_range = None if entry.range is None else distribution_of(entry.range, bounds)
-        parameter = Parameter(entry.value, bounds, given_range, entry.description, entry.unit, entry.assumed)
+        parameter = Parameter(
+            entry.value, bounds, given_range, entry.description, entry.unit, entry.assumed, entry.source
+        )
         with self.document.at("parameters", name):
             parameter.check(entry.value)
         return parameter

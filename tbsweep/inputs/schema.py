@@ -25,6 +25,7 @@ class ParameterEntry(Section):
     range: RangeEntry | None = Field(None, description="The range or distribution to sample. Default: the value ±25%.")
     description: Text = ""
     unit: Text = ""
+    source: Text = Field("", description="Where the value comes from, for the manuscript's table of parameters.")
     assumed: bool = Field(False, description="True if the source gives no value and this one is assumed.")
 
 

@@ -21,7 +21,7 @@ from tbsweep.language.expressions import (
 )
 from tbsweep.language.names import typeset
 
-_RESERVED_LETTERS = "ℛ𝐀𝐈"  # The worked derivation uses these, which must look different from a model's R, A and I.
+_RESERVED_LETTERS = "ℛ𝐀𝐅𝐈𝐕"  # The worked derivation uses these, which must look different from a model's R, A and I.
 _MAX_PIECE_LENGTH = 40  # A line cannot break inside a piece, so a product with more characters is split.
 _PI = repr(math.pi)  # An undeclared pi in a model file is read as this number.
 
@@ -35,7 +35,7 @@ def _identifier(text: str) -> str:
 
 def _name(name: str, indices: Sequence[Expr] = ()) -> str:
     """Print a name with its own subscript, followed by the `indices` or levels of its strata."""
-    base, subscript = name.partition("_")[::2] if name[0] in _RESERVED_LETTERS else typeset(name)
+    base, subscript = name.replace("_", ",").partition(",")[::2] if name[0] in _RESERVED_LETTERS else typeset(name)
     levels = [_element(index) if index.args else _identifier(index.text) for index in indices]
     below = "<mo>,</mo>".join([_identifier(subscript)] * bool(subscript) + levels)
     return f"<msub>{_identifier(base)}<mrow>{below}</mrow></msub>" if below else _identifier(base)

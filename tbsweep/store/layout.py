@@ -6,6 +6,7 @@ REPORT = Path("report.html")
 TABLES = Path("tables")
 SAMPLES = Path("samples")
 FIGURES = Path("figures")
+MANUSCRIPT = Path("manuscript")
 CERTIFICATES = Path("certificates")
 CHUNK_PATTERN = "part-[0-9][0-9][0-9][0-9][0-9].parquet"
 

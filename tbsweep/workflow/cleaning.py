@@ -12,6 +12,7 @@ from tbsweep.store import layout
 from tbsweep.store.files import remove
 from tbsweep.store.metadata import written_by_tbsweep
 from tbsweep.workflow.jobs.links import linked_figures
+from tbsweep.workflow.manuscript_files import ManuscriptFiles
 from tbsweep.workflow.plan import Plan
 from tbsweep.workflow.tables import latex_per_model
 
@@ -59,6 +60,7 @@ def leftovers(root: Path, plan: Plan) -> list[Leftover]:
         paths = [root / layout.table(name, "tex") for name in (*latex_per_model([model]), f"theorems_{model}")]
         paths += [root / layout.CERTIFICATES / model]
         paths += [*linked_figures(root, model), root / layout.LINKED / model, root / layout.MODELS / model]
+        paths += ManuscriptFiles(root, model).removable()
         found.append(Leftover(f"figures and LaTeX of {model}", paths))
     work = [p for m in plan for p in (root / layout.sweep_work(m, "")).glob("*") if not _is_planned(plan, m, p.name)]
     tables_in_use = {sweep.table for model in plan.values() for sweep in model.sweeps.values()}

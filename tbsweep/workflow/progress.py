@@ -23,6 +23,7 @@ from tbsweep.store import layout
 from tbsweep.workflow.cleaning import unplanned_sweeps
 from tbsweep.workflow.failed_fits import failed_fits
 from tbsweep.workflow.jobs import FAILED, REFUSED
+from tbsweep.workflow.manuscript_files import ManuscriptFiles
 from tbsweep.workflow.plan import BYTES_PER_MODEL
 from tbsweep.workflow.results_folder import ResultsFolder
 
@@ -125,6 +126,9 @@ class Progress(logging.Handler):
             self.say(f"`tbsweep show warnings` prints {len(warnings) - _MAX_WARNINGS_LISTED} more.")
         if kept := ", ".join(map("/".join, unplanned_sweeps(root, plan))):
             self.say(f"No longer in the configuration, but kept: the samples of {kept}. `tbsweep clean` removes them.")
+        if written := [model for model in plan if (root / layout.MODELS / model / "manuscript").resolve() in current]:
+            edited = ", ".join(f"{model}.tex" for model in written if ManuscriptFiles(root, model).is_edited)
+            self.say(f"Manuscript: {self._out / layout.MANUSCRIPT}" + f" (your {edited} was kept)" * bool(edited))
         if (root / layout.REPORT).resolve() in current:
             self.say(f"Report: {self._out / layout.REPORT}")
         return self.report_failed_fits()

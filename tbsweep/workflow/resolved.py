@@ -37,7 +37,9 @@ STAGE_FOLDERS = {
     "indices": "sweeps study",
     "figures": "output/figures",
     "report": "output/report store",
+    "manuscript": "output/manuscript",
 }
+_SOURCE_SUFFIXES = (".py", ".html", ".css", ".tex")
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,14 @@ class ResolvedFigures:
     patterns: list[str]
 
 
+@dataclass(frozen=True)
+class ResolvedManuscript:
+    """What a model's manuscript says about the run."""
+
+    seed: int
+    sweeps: list[str]
+
+
 def mathematics_file(model: str) -> Path:
     """Return the path of the file from which a model's equations are derived, relative to the results folder."""
     return layout.MODELS / model / "mathematics.jsonl"
@@ -99,6 +109,7 @@ def contents(study: Study, plan: Plan) -> dict[Path, str]:
         parts[mathematics_file(name)] = ResolvedModel(name, json.dumps(mathematics[name], ensure_ascii=False))
         parts[layout.MODELS / name / "model.jsonl"] = ResolvedModel(name, model.text)
         parts[layout.MODELS / name / "sweeps.jsonl"] = sweeps[name]
+        parts[layout.MODELS / name / "manuscript.jsonl"] = ResolvedManuscript(study.seed, sweeps[name])
     for name, search in study.searches.items():
         parts[layout.MODELS / name / "search.jsonl"] = ResolvedSweep(name, mathematics[name], search.to_json(), 0)
     for (name, sweep_name), sweep in study.sweeps.items():
@@ -115,7 +126,7 @@ def source_hash(stage: str) -> str:
     """
     digest = hashlib.sha256()
     for folder in STAGE_FOLDERS[stage].split():
-        sources = [path for path in sorted((PACKAGE / folder).rglob("*")) if path.suffix in (".py", ".html", ".css")]
+        sources = [path for path in sorted((PACKAGE / folder).rglob("*")) if path.suffix in _SOURCE_SUFFIXES]
         if not sources:
             raise FileNotFoundError(f"STAGE_FOLDERS names {PACKAGE / folder}, which holds no source files.")
         digest.update(b"".join(map(Path.read_bytes, sources)))

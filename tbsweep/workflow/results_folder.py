@@ -20,6 +20,7 @@ from tbsweep.store.metadata import has_old_numerics, written_by_tbsweep
 from tbsweep.study.config import Study
 from tbsweep.workflow import resolved
 from tbsweep.workflow.lock import locked
+from tbsweep.workflow.manuscript_files import ManuscriptFiles
 from tbsweep.workflow.plan import BYTES_PER_MODEL, plan_of, save_plan
 from tbsweep.workflow.tables import TABLES
 
@@ -123,6 +124,7 @@ class ResultsFolder:
             for name in TABLES:
                 paths = [root / layout.table(name, suffix) for suffix in ("parquet", "csv", "tex")]
                 foreign += [] if written_by_tbsweep(paths[0]) else [path for path in paths if path.exists()]
+        foreign += [path for model in self.plan for path in ManuscriptFiles(root, model).obstacles()]
         if foreign:
             raise InputError(
                 f"{foreign[0].resolve()}: tbsweep did not write this file and will not replace it. "

@@ -21,6 +21,7 @@ from tbsweep.workflow import tables
 from tbsweep.workflow.configuration import study_from_config
 from tbsweep.workflow.interrupts import Interrupts
 from tbsweep.workflow.jobs.links import FIGURE_SUFFIXES, linked_figures
+from tbsweep.workflow.manuscript_files import ManuscriptFiles
 from tbsweep.workflow.plan import ModelPlan, Plan, SweepPlan, last_plan
 from tbsweep.workflow.progress import Progress
 from tbsweep.workflow.results_folder import ResultsFolder
@@ -113,6 +114,15 @@ class StudyFiles:
         stem = self._root / layout.FIGURES / wildcards.model / wildcards.figure
         paths = {path for suffix in FIGURE_SUFFIXES if (path := Path(f"{stem}.{suffix}")).exists()}
         return [f"{stem} is not drawn by tbsweep"] if paths - {*linked_figures(self._root, wildcards.model)} else []
+
+    def lacks_a_manuscript_file(self, wildcards: Wildcards) -> bool:
+        """Return whether a file of the model's manuscript has been deleted. These files are no rule's outputs."""
+        return not ManuscriptFiles(self._root, wildcards.model).is_complete
+
+    def protect_manuscript(self, wildcards: Wildcards) -> list[str]:
+        """Return an input that no rule can make if the main file exists, since its author may edit it at any time."""
+        main = ManuscriptFiles(self._root, wildcards.model).main
+        return [f"{main} belongs to its author"] if main.exists() else []
 
     def known_figures(self, _: Wildcards) -> list[str]:
         """Return the files of the figures that were drawn last.

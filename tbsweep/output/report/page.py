@@ -26,7 +26,7 @@ from tbsweep.language import mathml
 from tbsweep.language.expressions import Expr
 from tbsweep.language.parser import parse
 from tbsweep.output.figures.plot import Saved
-from tbsweep.output.report import decisions, effects, optimal_control, sentences, worked_derivation
+from tbsweep.output.report import decisions, effects, optimal_control, reproduction, sentences, worked_derivation
 from tbsweep.output.report.findings import findings
 from tbsweep.output.report.findings.finding import QUESTIONS, Finding
 from tbsweep.output.report.fit import FitAccount, account, interval_of
@@ -149,6 +149,7 @@ def environment() -> Environment:
     }
     found.globals |= {"sentences": sentences, "worked": worked_derivation, "levels": levels, "effects": effects}
     found.globals["decisions"] = decisions
+    found.globals["reproduction"] = reproduction
     found.globals["optimal_control"] = optimal_control
     found.globals["fit_interval"] = interval_of
     return found
