@@ -1,74 +1,156 @@
-"""Effective samples a second of a fit to an outbreak's peak, against emcee around a SciPy solver, on one core."""
+"""A national fit against SciPy's differential evolution and against emcee, both around odeint, in CPU time.
 
+Usage: python -m benchmarks.fit [MODEL]
+
+MODEL must have the equations and observations of the example `national`, which is the default. Its data, ranges and
+other values are read from the file. tbsweep's times run from that file to the result, so they include compiling.
+"""
+
+import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+import warnings
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import emcee
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy import optimize, special
+from scipy.integrate import ODEintWarning, odeint
 
 from benchmarks.timing import on_cores
+from tbsweep import load_model
 from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.document import Document
+from tbsweep.inputs.model import Model
+from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
-from tbsweep.study.config import read_study
-from tbsweep.sweeps.methods.fit.fitting import pooled, replicate
+from tbsweep.study.fits import planned_fit
+from tbsweep.sweeps.methods.fit.posterior import posterior
 
-MODEL = Path(__file__).with_name("models") / "first_wave.yaml"
-_WALKERS, _STEPS = 16, 1000
-
-
-def _slope(_: float, x: np.ndarray, beta: float, gamma: float) -> list[float]:
-    return [-beta * x[0] * x[1], (beta * x[0] - gamma) * x[1]]
+T = TypeVar("T")
+_KNOTS, _CORRELATION = [2002.0, 2010.0, 2019.0, 2023.0], 0.9
+_SAME_LIKELIHOOD = 0.01
+_WALKERS, _STEPS = 20, 1500  # A chain this short underestimates its autocorrelation time, which favours emcee.
 
 
-def _turn(_: float, x: np.ndarray, beta: float, gamma: float) -> float:
-    return beta * x[0] - gamma
+def _interpolated(t: float, times: Sequence[float], values: Sequence[float]) -> float:
+    """Interpolate one number, several times faster than np.interp does."""
+    k = bisect(times, t)
+    if k in (0, len(times)):
+        return values[max(k - 1, 0)]
+    return values[k - 1] + (values[k] - values[k - 1]) * (t - times[k - 1]) / (times[k] - times[k - 1])
 
 
-def _log_posterior(point: np.ndarray) -> float:
-    """It is spared R, which changes nothing, and has the same accuracy."""
-    beta, gamma = point
-    if not (0.1 < beta < 1.5 and gamma > 0):
-        return -np.inf
-    found = solve_ivp(_slope, (0, 400), [0.999, 0.001], "LSODA", events=_turn, args=(beta, gamma), rtol=1e-6, atol=1e-9)
-    peak = max([found.y[1].max(), *(state[1] for state in found.y_events[0])])
-    return -(((peak - 0.2) / 0.001) ** 2) / 2 - (np.log(gamma / 0.2) / np.log(1.3)) ** 2 / 2 - np.log(gamma)
+class ByHand:
+    """The same log likelihood, written with SciPy. Its argument holds each parameter's quantile in its range."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, tables = model, model.data.tables
+        self.ranges = {name: parameter.range for name, parameter in model.parameters.items() if parameter.given_range}
+        self.births, self.deaths = (
+            list(zip(*tables["un"].filled(key).items(), strict=True)) for key in ("births", "deaths")
+        )
+        self.people = tables["who"].filled("e_pop_num")[2000]
+        self.times = np.arange(2000, 1.1 + max(max(data.times) for data in model.observations.values()), 0.5)
+
+    def __call__(self, unit: np.ndarray) -> float:
+        if not ((unit >= 0) & (unit <= 1)).all():
+            return -np.inf
+        p = self.model.values | {
+            name: float(prior.quantile(u)) for (name, prior), u in zip(self.ranges.items(), unit, strict=True)
+        }
+        states = self._states(p)
+        _, recent, remote, ill, notified = states
+        people, total = states[:4].sum(axis=0), 0.0
+        for name, rate in ("incidence", p["fast"] * recent + p["slow"] * remote), ("mortality", p["mu_T"] * ill):
+            total += self._lognormal(name, 1e5 * rate / people)
+        data, size = self.model.observations["notifications"], p["k"]
+        counts, at = np.array(data.observed), self.times.searchsorted(data.times)
+        mean = self.people * (notified[at + 2] - notified[at])
+        terms = special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
+        total += (terms + size * np.log(size / (size + mean)) + counts * np.log(mean / (size + mean))).sum()
+        return float(total) if np.isfinite(total) else -np.inf
+
+    def _states(self, p: dict[str, float]) -> np.ndarray:
+        beta, chi, fast, settle, slow, heal, fatal = map(
+            p.get, ["beta", "chi", "fast", "settle", "slow", "heal", "mu_T"]
+        )
+        detection = [p[f"d_{k}"] for k in range(4)]
+
+        def slope(state: np.ndarray, t: float) -> list[float]:
+            susceptible, recent, remote, ill, _ = state.tolist()
+            people, mu = susceptible + recent + remote + ill, _interpolated(t, *self.deaths) / 1000
+            force, detect = beta * ill / people, _interpolated(t, _KNOTS, detection)
+            return [
+                _interpolated(t, *self.births) / 1000 * people - (force + mu) * susceptible,
+                force * (susceptible + chi * remote) - (fast + settle + mu) * recent,
+                settle * recent + (detect + heal) * ill - (slow + chi * force + mu) * remote,
+                fast * recent + slow * remote - (detect + heal + fatal + mu) * ill,
+                detect * ill,
+            ]
+
+        infected = [p["recent"], p["latent"], p["active"]]
+        return odeint(slope, [1 - sum(infected), *infected, 0], self.times, rtol=1e-6, atol=1e-10).T
+
+    def _lognormal(self, name: str, course: np.ndarray) -> float:
+        data = self.model.observations[name]
+        observed, times = np.array(data.observed), np.array(data.times)
+        sigma = np.log(np.divide(data.high, data.low)) / 3.919928
+        errors = np.log(observed / course[self.times.searchsorted(times + 0.5)]) / sigma
+        kept = np.append(0, _CORRELATION ** np.diff(times))
+        variance = 1 - kept**2
+        squares = (errors - kept * np.roll(errors, 1)) ** 2 / variance
+        return float(-(squares + np.log(2 * np.pi * variance * (sigma * observed) ** 2)).sum() / 2)
 
 
-def _own(samples: int) -> tuple[np.ndarray, float]:
-    """From the file to the rows, with the derivation, the compilation and the way from the prior."""
-    study = read_study(Document(f"models: [{MODEL.name}]\nsweeps: {{s: {{design: fit, samples: {samples}}}}}", MODEL))
-    (model,), (sweep,) = study.models.values(), study.sweeps.values()
-    kernel = Kernel(Derivation(model).equations())
-    found = pooled(sweep, [replicate(kernel, sweep, number) for number in range(sweep.replicates)])
-    return np.transpose([*found.rows.values()]), min(entry.ess for entry in found.diagnostics.values())
-
-
-def _emcee(start: np.ndarray) -> tuple[np.ndarray, float]:
-    """Its walkers start in the posterior, so it pays nothing to find it and discards nothing."""
-    sampler = emcee.EnsembleSampler(_WALKERS, 2, _log_posterior)
-    sampler.run_mcmc(emcee.State(start[:_WALKERS], random_state=np.random.RandomState(0).get_state()), _STEPS)
-    return sampler.get_chain(flat=True), _WALKERS * _STEPS / sampler.get_autocorr_time(tol=0).max()
-
-
-def _rate(name: str, work: Callable[[], tuple[np.ndarray, float]]) -> tuple[np.ndarray, float]:
+def _timed(work: Callable[[], T]) -> tuple[T, float]:
     start = time.process_time()
-    rows, size = work()
-    seconds = time.process_time() - start
-    beta = f"beta {rows[:, 0].mean():.3f} ± {rows[:, 0].std():.3f}"
-    print(f"{name}: {size:,.0f} effective samples in {seconds:.1f} s, {size / seconds:,.1f} a second; {beta}")
-    return rows, size / seconds
+    return work(), time.process_time() - start
 
 
-def main() -> None:
-    rows, few = _rate("tbsweep, 4,000 rows", lambda: _own(4000))
-    _, many = _rate("tbsweep, 100,000 rows", lambda: _own(100_000))
-    _, other = _rate("emcee", lambda: _emcee(rows))
-    print(f"ratio {few / other:.0f} for 4,000 rows, {many / other:.0f} for 100,000")
+def _own_posterior(source: str) -> tuple[dict[str, np.ndarray], float]:
+    model = read_model(Document.read(find_model(source)))
+    found = posterior(Kernel(Derivation(model).equations()), planned_fit(model, 0)[0])
+    return found.rows, min(entry.ess for entry in found.diagnostics.values())
+
+
+def _differential_evolution(by_hand: ByHand, wanted: float) -> float:
+    """Run with SciPy's defaults until it reaches the log likelihood `wanted`. Knowing when to stop favours it."""
+    found = optimize.differential_evolution(
+        lambda unit: -by_hand(unit),
+        [(0, 1)] * len(by_hand.ranges),
+        tol=0,
+        polish=False,
+        seed=0,
+        callback=lambda intermediate_result: -intermediate_result.fun > wanted,
+    )
+    return float(-found.fun)
+
+
+def _emcee(by_hand: ByHand, rows: dict[str, np.ndarray]) -> float:
+    """Return its effective sample size. Its walkers start in the posterior, so it pays nothing to find it."""
+    grid = np.linspace(0, 1, 10_001)
+    start = [np.interp(rows[name][:_WALKERS], prior.quantile(grid), grid) for name, prior in by_hand.ranges.items()]
+    sampler = emcee.EnsembleSampler(_WALKERS, len(start), by_hand)
+    sampler.run_mcmc(emcee.State(np.transpose(start), random_state=np.random.RandomState(0).get_state()), _STEPS)
+    return float(_WALKERS * _STEPS / sampler.get_autocorr_time(tol=0).max())
+
+
+def main(source: str) -> None:
+    fit, own = _timed(lambda: load_model(source).best_fit())
+    print(f"best fit, tbsweep: log likelihood {fit.log_likelihood:.3f} in {own:.1f} s", flush=True)
+    by_hand = ByHand(read_model(Document.read(find_model(source))))
+    reached, other = _timed(lambda: _differential_evolution(by_hand, fit.log_likelihood - _SAME_LIKELIHOOD))
+    print(f"best fit, differential evolution: {reached:.3f} in {other:.1f} s; ratio {other / own:.0f}", flush=True)
+    (rows, size), own = _timed(lambda: _own_posterior(source))
+    print(f"posterior, tbsweep: {size:,.0f} effective samples in {own:.1f} s, {size / own:.0f} a second", flush=True)
+    other_size, other = _timed(lambda: _emcee(by_hand, rows))
+    ratio = size / own / (other_size / other)
+    print(f"posterior, emcee: {other_size:,.0f} in {other:.1f} s, {other_size / other:.2f} a second; ratio {ratio:.0f}")
 
 
 if __name__ == "__main__":
-    with on_cores(1):
-        main()
+    warnings.simplefilter("ignore", ODEintWarning)
+    with on_cores(1), np.errstate(all="ignore"):
+        main(sys.argv[1] if sys.argv[1:] else "national")

@@ -8,13 +8,12 @@ other, keeps its zero eigenvalue despite the integrator's errors.
 import numpy as np
 
 from tbsweep.compiled.program import Floats
-from tbsweep.sweeps.methods.fit.likelihood import Likelihood
+from tbsweep.sweeps.methods.fit.likelihood import SDS_IN_INTERVAL, Likelihood
 from tbsweep.sweeps.methods.fit.search import Search
 
 _STEP = 1e-3  # of the central differences, as a fraction of the distance to the nearer bound
 _MIN_STEP = 1e-6  # as a fraction of the range
 _MIN_SINGULAR_VALUE = 1e-4  # This keeps a standard error finite, at no more than 10,000 times the range.
-_SDS_IN_INTERVAL = 3.919928  # the width of a normal distribution's central 95%
 
 
 class Information:
@@ -26,7 +25,8 @@ class Information:
         steps = np.diag(np.maximum(_STEP * np.minimum(position, 1 - position), _MIN_STEP))
         self._stencil = np.hstack([position[:, None] + steps, position[:, None] - steps]).clip(0, 1)
         self._widths = np.diagonal(self._stencil[:, :size] - self._stencil[:, size:])
-        self._jacobian = self._derivatives(self._standardized_errors())
+        precise = Likelihood(search.likelihood.kernel.at_finest_tolerance(), search.likelihood.sweep)
+        self._jacobian = self._derivatives(precise.standardized_errors(search.values(self._stencil)))
 
     def interval_widths(self) -> dict[str, float]:
         """Return the width of each parameter's 95% Wald interval, as a fraction of its range.
@@ -40,7 +40,7 @@ class Information:
         measured = [values[name] if name in shares else own for name, own in zip(values, self._stencil, strict=True)]
         regularized = np.vstack([self._jacobian, _MIN_SINGULAR_VALUE * np.eye(size)])
         errors = np.linalg.norm(self._derivatives(np.array(measured)) @ np.linalg.pinv(regularized), axis=1)
-        widths = zip(values, (_SDS_IN_INTERVAL * errors).tolist(), strict=True)
+        widths = zip(values, (SDS_IN_INTERVAL * errors).tolist(), strict=True)
         return {name: width for name, width in widths if not sweep.ranges[name].values}
 
     def log_prior_mass(self) -> float:
@@ -52,22 +52,6 @@ class Information:
         curvatures = np.linalg.svd(self._jacobian / stretch, compute_uv=False) ** 2
         discrete = [min(prior.weights) for prior in self._search.likelihood.sweep.ranges.values() if prior.values]
         return float(np.log(discrete).sum() - np.log1p(curvatures / (2 * np.pi)).sum() / 2)
-
-    def _standardized_errors(self) -> Floats:
-        """Return the errors of the targets and of the observations on the stencil, as (terms, 2 × parameters).
-
-        A target counts as a normal distribution with the same interval. A one-sided bound gives no information.
-        """
-        sweep, kernel = self._search.likelihood.sweep, self._search.likelihood.kernel.at_finest_tolerance()
-        values, rows = self._search.values(self._stencil), self._stencil.shape[1]
-        results, errors = Likelihood(kernel, sweep).results(values), []
-        for name, target in sweep.uncertainty.targets.items():
-            low, high = target.interval()
-            errors.append(results[name] * (_SDS_IN_INTERVAL / (high - low) if high > low else 0))
-        if (stated := kernel.equations.likelihood) and stated.observations:
-            for name, prediction in kernel.batch(sweep.fixed | values, rows).likelihood.predictions.items():
-                errors.append(np.sqrt(stated.observations[name].weight) * prediction.innovations())
-        return np.vstack(errors)
 
     def _derivatives(self, on_stencil: Floats) -> Floats:
         """Return the derivatives, (quantities, parameters), from values on the stencil. An unknown one counts as 0."""

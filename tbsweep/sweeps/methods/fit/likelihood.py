@@ -24,6 +24,7 @@ from tbsweep.sweeps.space import Space, Values
 
 # In the message of a failed fit, a target counts as met if its scaled distance is below this fraction of the largest.
 _DISTANCE_RTOL = 0.01
+SDS_IN_INTERVAL = 3.919928  # the width of a normal distribution's central 95%
 
 
 class Likelihood:
@@ -89,6 +90,20 @@ class Likelihood:
             known = np.isfinite(table[name]) if self._columns[name].kind is Kind.NUMBER else table[name] >= 0
             column[allowed] = np.where(known, table[name], np.nan)
         return results
+
+    def standardized_errors(self, values: Values) -> Floats:
+        """Return the errors of the targets and of the observations, up to a constant each, as (terms, rows).
+
+        A target counts as a normal distribution with the same interval. A one-sided bound gives no information.
+        """
+        results, errors = self.results(values) if self._targets else {}, []
+        for name, target in self._targets.items():
+            low, high = target.interval()
+            errors.append(results[name] * (SDS_IN_INTERVAL / (high - low) if high > low else 0))
+        if OF_OBSERVATIONS.name in self._columns:
+            batch = self.kernel.batch(self._fixed | values, len(next(iter(values.values()))))
+            errors += [np.sqrt(each.data.weight) * each.innovations() for each in batch.likelihood.predictions.values()]
+        return np.vstack(errors)
 
     def explain_failure(self, nearest: Floats) -> str:
         """Say which targets were not met. `nearest` holds the sampler's last points, the best first."""
