@@ -1,6 +1,6 @@
 """Models in which two features meet, such as time and a conserved total. The references are closed forms."""
 
-from math import exp
+from math import exp, nan
 
 import pandas as pd
 import pytest
@@ -87,3 +87,55 @@ def test_a_delayed_infection_has_the_contact_rate_that_is_held(survival, gain, r
     analysis, r0 = build(content).analyze(), (1 if survival == "1" else exp(-0.02)) / 0.52
     assert analysis.warnings == []
     assert [analysis.R0, *analysis.outputs.values()] == pytest.approx([r0, later * r0, later * r0])
+
+
+def test_the_recovered_of_a_strain_that_was_never_there_do_not_decide_the_long_run():
+    """With the second strain, its recovered take over until the population shrinks at their death rate: d·i = b."""
+    content = {
+        "equations": {
+            "S": "b*N - (b1*I + b2*J)*S/N - mu*S + g*I",
+            "I": "b1*S*I/N - (g + mu + d)*I",
+            "J": "b2*S*J/N - (g + mu + d)*J",
+            "R": "g*J - mu*R",
+        },
+        "definitions": {"N": "S + I + J + R"},
+        "infected": ["I", "J"],
+        "initial": {"S": 990, "I": 10, "J": "seed"},
+        "parameters": {"b": 0.02, "mu": 0.02, "b1": 2, "b2": 0.3, "d": 0.2, "g": 0.5, "seed": 0},
+        "outputs": {"prev": "I/N"},
+    }
+    rows = pd.DataFrame({"seed": [0, 1, 0, 0], "b2": [0.3, 0.3, 0, 0.3], "b": [0.02, 0.02, 0.02, 0.3]})
+    found = build(content).evaluate(rows, columns=["prev"])
+    assert list(found["status"]) == ["absent_strain", "ok", "ok", "ok"]
+    assert list(found["prev"]) == pytest.approx([nan, 0.1, 1.28 / 1.8, 1 / 1.8], nan_ok=True)
+
+
+def test_a_warning_names_the_scenario_that_has_no_value():
+    content = {
+        "equations": {"S": "w*R - beta*S*I", "I": "beta*S*I - g*I", "R": "g*I - w*R"},
+        "infected": ["I"],
+        "initial": {"S": 0.99, "I": 0.01},
+        "parameters": {"beta": 0.5, "g": 0.2, "w": 0.01},
+        "scenarios": {"lifelong": {"w": 0}},
+        "outputs": {"sick": "I"},
+    }
+    (warning,) = build(content).analyze().warnings
+    assert warning.startswith("There is no value for sick under lifelong: the disease spreads")
+
+
+@pytest.mark.parametrize(("scenarios", "is_warned"), [({}, False), ({"leave": {"ageing[old]": 0.1}}, True)])
+def test_that_the_oldest_do_not_age_is_no_special_value(scenarios, is_warned):
+    content = {
+        "strata": {"age": ["young", "old"]},
+        "equations": {
+            "S[age]": "born[age]*mu*N + ageing[age-1]*S[age-1] + g*I[age] - (ageing[age] + mu + force)*S[age]",
+            "I[age]": "force*S[age] + ageing[age-1]*I[age-1] - (ageing[age] + mu + g)*I[age]",
+        },
+        "definitions": {"N": "sum(S[a] + I[a] for a in age)", "force": "2*(I[young] + I[old])/N", "born[age]": [1, 0]},
+        "infected": ["I"],
+        "initial": {"S[age]": [300, 690], "I[old]": 10},
+        "parameters": {"mu": 0.02, "g": 1, "ageing[age]": [0.1, 0]},
+        "scenarios": scenarios,
+    }
+    warnings = build(content).analyze().warnings
+    assert ["constant only at these" in warning for warning in warnings] == [True] * is_warned

@@ -15,7 +15,7 @@ from __future__ import annotations
 import hashlib
 import heapq
 import itertools
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -331,11 +331,19 @@ def fingerprint_of(op: str, a: int, b: int) -> int:
     return _hashed(f"{op} {a} {b}")
 
 
-def residues(order: Sequence[Node], inputs: Mapping[Node, int]) -> dict[Node, int]:
-    """Return the fingerprints that the nodes have at another random point, where `inputs` have the given residues."""
+def residues(
+    order: Sequence[Node], inputs: Mapping[Node, int], rules: Mapping[Node, Callable[..., int]] | None = None
+) -> dict[Node, int]:
+    """Return the fingerprints that the nodes have at another point, where `inputs` have the given residues.
+
+    `order` lists each node after its arguments, as `ancestors` does. A node that is in `rules` gets the result of its
+    rule, which is called with the residues so far.
+    """
     known: dict[Node, int] = {}
     for node in order:
-        if node.args:
+        if rules and node in rules:
+            known[node] = rules[node](known)
+        elif node.args:
             known[node] = fingerprint_of(node.op, known[node.args[0]], known[node.args[-1]])
         else:
             known[node] = inputs.get(node, node.fingerprint)

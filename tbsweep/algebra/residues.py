@@ -10,7 +10,9 @@ import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
+from tbsweep.algebra import graph
 from tbsweep.algebra.graph import PRIME, Node, ancestors, fingerprint_of
 from tbsweep.algebra.staircase import staircase_of
 
@@ -45,21 +47,11 @@ def decimal_residues(inputs: Iterable[Node], numbers: Iterable[float]) -> Residu
 
 
 def residues(order: Sequence[Node], inputs: Residues) -> dict[Node, int]:
-    """Return the fingerprints that the nodes have at another point, where `inputs` have the given residues.
-
-    `order` lists each node after its arguments, as `ancestors` does.
-    """
-    pieces = {node for node in order if node.op in _PIECEWISE or staircase_of(node.op)}
+    """Return `graph.residues`, with the piece of each piecewise function chosen by the given numbers, if they tell."""
+    pieces = [node for node in order if node.op in _PIECEWISE or staircase_of(node.op)]
     numbers = _numbers(pieces, inputs) if pieces and any(isinstance(r, _Given) for r in inputs.values()) else {}
-    known: dict[Node, int] = {}
-    for node in order:
-        if not node.args:
-            known[node] = inputs.get(node, node.fingerprint)
-        elif node in pieces and node in numbers:
-            known[node] = _of_piece(node, numbers, known)
-        else:
-            known[node] = fingerprint_of(node.op, known[node.args[0]], known[node.args[-1]])
-    return known
+    rules = {node: partial(_of_piece, node, numbers) for node in pieces if node in numbers}
+    return graph.residues(order, inputs, rules)
 
 
 def _residue(number: Fraction) -> int:

@@ -41,9 +41,9 @@ from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.proportions import fix_totals
 from tbsweep.derive.simulation import simulation_of, time_warnings
-from tbsweep.derive.special_values import special_values
+from tbsweep.derive.special_values import special_total_warnings, special_values
 from tbsweep.derive.system import System
-from tbsweep.derive.unfilled import filling_of, held_empty, inflows
+from tbsweep.derive.unfilled import filling_of, held_empty, inflows, with_unreached
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.model.equations import Equations, GeneralCase
@@ -156,12 +156,7 @@ class Derivation:
         warnings += long_run_warnings(system, self._case.dynamics, sizes)
         if "pi" not in system.model.parameters | system.model.definitions:  # The reader turns pi into its digits.
             warnings = [warning.replace(repr(math.pi), "pi") for warning in warnings]
-        return warnings + [
-            f"The total of {', '.join(system.names[i] for i in members)} is constant only at these parameter values, "
-            "for example because birth and death rates are equal or a rate is 0. At other values the long-term "
-            "behaviour is different. To keep two rates equal, use one parameter for both."
-            for members, _ in self._unbalanced[:1]
-        ]
+        return warnings + special_total_warnings(system, self._unbalanced, self._case.totals)
 
     def effective_linearization(self) -> Linearization:
         """Return F(x)·z and V(x)·z at any state and time, which give the effective reproduction number."""
@@ -196,7 +191,7 @@ class Derivation:
         system, flows, rescaled = self._system, self._flows, self._rescaled(values)
         filling = filling_of(system, flows, rescaled)
         empty = filling.unfilled(values, system.x)
-        dynamics = held_empty(system, rescaled, empty)
+        dynamics = with_unreached(system, flows, held_empty(system, rescaled, empty))
         totals = conserved_totals(system, dynamics, values)
         unmoved = {i for moves in self._moves if moves.is_one_way(values) for i in moves.members}
         sizes = population_sizes(system, flows, dynamics, totals, unmoved)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, same
 from tbsweep.algebra.null_space import Conditions, null_space
 from tbsweep.algebra.rounding import Rounding
-from tbsweep.derive.conservation import law_conditions
+from tbsweep.derive.conservation import Invariants, law_conditions
 from tbsweep.derive.dynamics import Dynamics
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.system import System
@@ -36,6 +36,33 @@ def special_values(
         tested += [*_changes(system, flows, averaged), *system.p]
     text = json.dumps(system.model.mathematics(), ensure_ascii=False)
     return SpecialValues(_simplest(system, tested), laws, filling_of(system, flows, rescaled), text, moves)
+
+
+def special_total_warnings(system: System, unbalanced: list[tuple[list[int], Node]], totals: Invariants) -> list[str]:
+    """Warn about the first total that is constant only at the model's values. Each comes with its rate of change."""
+    zeros = dict.fromkeys(_structural_zeros(system), 0)
+    for members, change in unbalanced:
+        if system.graph.substitute([change], zeros)[0]:
+            names = ", ".join(system.names[i] for i in members)
+            subject = f"the total of {names}" if len(members) > 1 else f"the size of {names}"
+            subject = subject if members in map(sorted, totals.whole) else f"without disease, {subject}"
+            return [
+                f"{subject[0].upper()}{subject[1:]} is constant only at these parameter values, for example because "
+                "birth and death rates are equal or a rate is 0. At other values the long-term behaviour is "
+                "different. To keep two rates equal, use one parameter for both."
+            ]
+    return []
+
+
+def _structural_zeros(system: System) -> Iterator[Node]:
+    """Yield the levels of stratified parameters that are 0 and that nothing changes, like the ageing of the oldest."""
+    model = system.model
+    families = model.strata.parameters.values() if model.strata else ()
+    levels = {name for family in families for name in family.members.values()}
+    levels = levels.difference(model.controls, *model.scenarios.values())
+    for p, (name, parameter) in zip(system.p, model.parameters.items(), strict=True):
+        if name in levels and parameter.value == 0 and not parameter.given_range:
+            yield p
 
 
 def _coefficients(system: System, flows: Flows, dynamics: Dynamics) -> Iterator[Node]:

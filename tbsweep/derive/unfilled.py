@@ -6,6 +6,7 @@ unstable. So such a compartment gets the rate 0, which makes T = 0 a conservatio
 because T dies out from any start.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 from tbsweep.algebra.graph import Node
@@ -13,6 +14,7 @@ from tbsweep.derive.dynamics import Dynamics, collected
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.derive.system import System
+from tbsweep.model.one_way import reachable
 from tbsweep.model.special_values import Filling
 
 
@@ -55,3 +57,26 @@ def held_empty(system: System, dynamics: Dynamics, empty: list[int]) -> Dynamics
     bases = system.zeroed([basis for _, _, basis in terms], empty)
     terms = collected([(i, rate, basis) for (i, rate, _), basis in zip(terms, bases, strict=True)])
     return replace(dynamics, rates=rates, terms=terms, held=held)
+
+
+def with_unreached(system: System, flows: Flows, dynamics: Dynamics) -> Dynamics:
+    """Return the dynamics with `Proportions.unreached`, which recognizes the people who recovered from no infection.
+
+    An absent strain may invade, so the class of its recovered cannot be held empty. That class can then make up a part
+    of an equilibrium without the strain, which the model reaches only if the strain or the class was there at first.
+    """
+    if not dynamics.proportions:
+        return dynamics
+    graph, index = system.graph, system.index
+    origins: dict[int | None, set[int | None]] = defaultdict(set)  # None stands for births
+    for flow in (flow for flow in flows.all if flow.target):
+        if flow.kind == Kind.INFECTION:
+            origins[index[flow.target or ""]] |= {index[name] for name in flow.entry.involved & flows.infected}
+        elif flow.source != flow.target or flow.kind == Kind.BIRTH:
+            origins[index[flow.target or ""]].add(None if flow.kind == Kind.BIRTH else index.get(flow.source or ""))
+    unreached = graph.zero
+    for i in (i for group in dynamics.held for i in group if i in system.uninfected):
+        if None not in (chain := reachable({i}, origins)) and (strain := [j for j in system.infected if j in chain]):
+            at_start = graph.sum(size for j, size in dynamics.initial.items() if j in chain)
+            unreached += system.x[i] * graph.apply("step", -at_start - graph.sum(system.x[j] for j in strain))
+    return replace(dynamics, proportions=replace(dynamics.proportions, unreached=unreached or None))
