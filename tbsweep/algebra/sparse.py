@@ -19,7 +19,6 @@ from typing import TypeVar
 
 from tbsweep.algebra.graph import PRIME, Node, ancestors
 
-_INTERLEAVE = 8  # entries whose updates alternate, which is enough to hide the latency of a multiply-add
 _MAX_EXACT_FILL = 100  # above this Markowitz count, counting the fill-in exactly takes too long
 
 
@@ -162,18 +161,18 @@ def elimination_order(rows: Sequence[Mapping[int, Node]], priority: Sequence[int
 Position = tuple[int, int]
 
 
-def crout_updates(order: Sequence[Pivot]) -> Iterator[list[tuple[Position, Pivot]]]:
+def crout_updates(order: Sequence[Pivot], interleaved: int = 1) -> Iterator[list[tuple[Position, Pivot]]]:
     """Yield, for each pivot, the updates that earlier pivots make to its row and column (Crout's order).
 
     An update is the position of an entry and the earlier pivot. Each entry gets all its updates close together, so it
-    can stay in a register. The updates of a few entries are interleaved, so that no instruction waits for the last one.
+    can stay in a register. The updates of `interleaved` entries alternate, so that one need not wait for the last.
     """
     pending: dict[Position, list[Pivot]] = defaultdict(list)
     for pivot in order:
         i, j = pivot.row, pivot.column
         positions = [(i, j), *((i, m) for m in pivot.right), *((k, j) for k in pivot.below)]
         queues = [[(entry, earlier) for earlier in pending.pop(entry)] for entry in positions if entry in pending]
-        groups = (queues[k : k + _INTERLEAVE] for k in range(0, len(queues), _INTERLEAVE))
+        groups = (queues[k : k + interleaved] for k in range(0, len(queues), interleaved))
         yield [update for group in groups for turn in zip_longest(*group) for update in turn if update]
         for position in product(pivot.below, pivot.right):
             pending[position].append(pivot)

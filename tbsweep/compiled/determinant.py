@@ -15,6 +15,7 @@ from tbsweep.compiled.tape import MUL_ADD, NEG_MUL_ADD, ONE, OPCODES, ZERO, Inst
 
 Complex = tuple[int, int]  # the slots of the real and the imaginary part; ZERO for a part that is 0
 _COMPLEX_ZERO = (ZERO, ZERO)
+_INTERLEAVE = 8  # entries whose updates alternate, which is enough to hide the latency of a multiply-add
 _RESCALE_EVERY = 6  # the product of this many pivots stays within the range of floats
 
 
@@ -40,7 +41,7 @@ class ShiftedDeterminant:
         storage: dict[Position, Complex] = defaultdict(lambda: (new(), new()))  # where an updated entry is written
         scale, inverse, free, spare = new(), (new(), new()), (new(), new()), (new(), new())
         product: Complex = (ONE, ZERO)
-        for k, (pivot, updates) in enumerate(zip(self.order, crout_updates(self.order), strict=True)):
+        for k, (pivot, updates) in enumerate(zip(self.order, crout_updates(self.order, _INTERLEAVE), strict=True)):
             for (row, j), earlier in updates:
                 lower, upper = entry[row, earlier.row], entry[earlier.row, j]
                 entry[row, j] = self._multiply_add(storage[row, j], entry[row, j], lower, upper, -1)

@@ -1,37 +1,42 @@
 """Just-in-time compilation with LLVM, and the tiered execution of tapes.
 
-`compile_module` turns LLVM IR into machine code for the processor that runs it. Machine code is never written to a file
-or read from one.
+`compile_module` turns LLVM IR into machine code for the processor that runs it. The code is kept in the user's store
+(`store`), under a key that includes the processor, so the nodes of a cluster may differ and still share the store.
 
 A tape is a list of arithmetic instructions on the slots of a workspace, each slot a vector of eight rows. A bytecode
 interpreter runs it at first. Once the tape is hot, it is compiled to straight-line machine code. Both tiers round in
 the same way, so a row's digits do not depend on when that happens.
 """
 
+import math
 import threading
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property
-from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tbsweep.compiled import store
 from tbsweep.compiled.elementary import OPERATIONS
-from tbsweep.compiled.lanes import BITS, REAL, Code, Real, fma
+from tbsweep.compiled.interpreter import RUNS, decode, encode, interpreter
+from tbsweep.compiled.lanes import Code, fma
 from tbsweep.compiled.tape import ONE, OPCODES, ZERO, Instruction
+from tbsweep.version import __version__
 
 # The break-even point: compiling an instruction takes about as long as is lost by interpreting it this many times.
 _RUNS_BEFORE_COMPILING = 30_000
-# More slots than this are far more than the processor's first cache holds. Machine code waits for them just as the
-# interpreter does, and saves only about a fifth of the time, so such a tape takes more runs to break even.
+# With more slots than this, a tape's values no longer fit into registers or the processor's first cache. Machine code
+# then saves less than a third of the time, so it takes more runs to break even.
 _MAX_FAST_SLOTS, _RUNS_BEFORE_COMPILING_LARGE = 1_200, 600_000
+# Loading stored code takes about a millisecond, which a tape with fewer runs would not win back.
+_RUNS_BEFORE_LOADING = 2_000
 # The number of instructions in one compiled function. In a longer one, LLVM spills registers and compiles slowly.
 # AVX-512 has twice as many registers.
 _PIECE_LENGTH, _PIECE_LENGTH_AVX512 = 100, 250
 # A tape with more instructions is limited by memory access, so compiling it gains nothing.
 _MAX_COMPILED_LENGTH = 200_000
 _NAMES = {opcode: name for name, opcode in OPCODES.items()}
-_FIELDS = len(Instruction._fields)
 _LLVM_LOCK = threading.Lock()
 
 
@@ -66,99 +71,118 @@ def _has_avx512() -> bool:
     return bool(_llvm().get_host_cpu_features().get("avx512f"))
 
 
-def compile_module(text: str) -> MachineCode:
+@cache
+def _target() -> tuple[str, str, str]:
+    """Return the operating system, the name and the features of the processor that runs this process."""
+    llvm = _llvm()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+@cache
+def _compiler() -> str:
+    """Return a digest of all that turns a tape or IR into machine code: LLVM, its target, and this folder's source."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return store.key_of(__version__, str(_llvm().llvm_version_info), *_target(), *sources)
+
+
+def _machine() -> Any:
+    """Return a new description of the target for LLVM. An execution engine takes ownership of the one it is given."""
+    triple, cpu, features = _target()
+    return _llvm().Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
+
+
+def _object_code(text: str) -> bytes:
     """Compile IR text. The only pass moves variables into registers (SROA), since others gain nothing on this code."""
     with _LLVM_LOCK:
-        llvm = _llvm()
-        machine = llvm.Target.from_default_triple().create_target_machine(
-            cpu=llvm.get_host_cpu_name(), features=llvm.get_host_cpu_features().flatten(), opt=1, jit=True
-        )
+        llvm, machine = _llvm(), _machine()
         module = llvm.parse_assembly(text)
+        module.data_layout = str(machine.target_data)
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-        engine = llvm.create_mcjit_compiler(module, machine)
+        return bytes(machine.emit_object(module))
+
+
+def _linked(code: bytes) -> MachineCode:
+    """Load object code into this process."""
+    with _LLVM_LOCK:
+        llvm = _llvm()
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return MachineCode(engine)
+
+
+def _compile_and_store(text: str, key: str) -> bytes:
+    code = _object_code(text)
+    store.store(key, code)
+    return code
+
+
+def compile_module(text: str) -> MachineCode:
+    """Return the machine code of IR text, which is compiled unless the store has it."""
+    key = store.key_of(_compiler(), text)
+    return _linked(store.load(key) or _compile_and_store(text, key))
 
 
 class TapeRunner:
     """Runs one tape, through the interpreter or as machine code.
 
-    `handle` holds two addresses: that of the function to call, and that of the encoded tape. The function takes the
-    workspace and the encoded tape. Callers go through the handle, so compiling only has to overwrite the first address.
+    `handle` holds two addresses: that of the function to call, and that of the tape's bytecode. The function takes the
+    workspace and the bytecode. Callers go through the handle, so compiling only has to overwrite the first address.
     `scratch` lists the slots whose values are not needed after the tape.
     """
 
     def __init__(self, tape: Sequence[Instruction], scratch: Collection[int]) -> None:
-        self._scratch = scratch
-        # The encoded tape is its length, a counter of interpreted runs, and then the instructions.
-        self._words = np.fromiter(chain([len(tape), 0], chain.from_iterable(tape)), np.int32)
-        self.handle = np.array([_interpreter().address("interpret"), self._words.ctypes.data], np.uint64)
+        self._scratch, self._bytecode = scratch, encode(tape)
+        self.handle = np.array([_interpreter().address("interpret"), self._bytecode.ctypes.data], np.uint64)
         self._compiled: MachineCode | None = None
-        self._compiling = threading.Lock()
-
-    @cached_property
-    def _slot_count(self) -> int:
-        """The number of different slots that the tape reads or writes."""
-        return len(np.unique(self._words[2:].reshape(-1, _FIELDS)[:, 1:]))
+        self._next_check = _RUNS_BEFORE_LOADING if len(tape) <= _MAX_COMPILED_LENGTH else math.inf
+        self._tallied = 0  # the runs that have been added to the tally in the store
+        self._checking = threading.Lock()
 
     def compile_if_hot(self) -> None:
-        """Switch to machine code if the tape has been interpreted often enough."""
-        length, runs = self._words[:2].tolist()
-        if self._compiled or runs < _RUNS_BEFORE_COMPILING or length > _MAX_COMPILED_LENGTH:
+        """Switch to machine code if the store has it, or if the tape has run often enough to be compiled."""
+        runs = int(self._bytecode[RUNS])
+        if runs < self._next_check or not self._checking.acquire(blocking=False):  # Other threads go on interpreting.
             return
-        if runs < _RUNS_BEFORE_COMPILING_LARGE and self._slot_count > _MAX_FAST_SLOTS:
-            return
-        if self._compiling.acquire(blocking=False):  # never released, so one thread compiles while the others interpret
-            tape = [Instruction(*row) for row in self._words[2:].reshape(-1, _FIELDS).tolist()]
-            self._compiled = compile_module(module_text(_translate(tape, set(self._scratch))))
-            self.handle[0] = self._compiled.address("tape")
+        try:
+            if code := store.load(self._key) or self._compile_if_due(runs):
+                self._compiled = self._compiled or _linked(code)
+                self.handle[0] = self._compiled.address("tape")
+            self._next_check = math.inf if code else (runs // _RUNS_BEFORE_COMPILING + 1) * _RUNS_BEFORE_COMPILING
+        finally:
+            self._checking.release()
+
+    def _compile_if_due(self, runs: int) -> bytes | None:
+        """Compile the tape once its runs have passed the break-even point.
+
+        The runs in other processes count too, since each job of a large sweep may be too short to reach that point.
+        """
+        if runs < _RUNS_BEFORE_COMPILING:
+            return None
+        tally = store.key_of(self._key, "runs")
+        total, self._tallied = int(store.load(tally) or 0) + runs - self._tallied, runs
+        is_due = max(total, runs) >= self._break_even
+        # The tally starts again, so that the jobs beside this one go on interpreting until the code is stored.
+        store.store(tally, b"%d" % (0 if is_due else total))
+        if not is_due:
+            return None
+        return _compile_and_store(module_text(_translate(decode(self._bytecode), set(self._scratch))), self._key)
+
+    @cached_property
+    def _key(self) -> str:
+        return store.key_of(_compiler(), self._bytecode[RUNS + 1 :].tobytes(), str(list(self._scratch)))
+
+    @cached_property
+    def _break_even(self) -> int:
+        slots = {slot for instruction in decode(self._bytecode) for slot in instruction[1:]}
+        return _RUNS_BEFORE_COMPILING if len(slots) <= _MAX_FAST_SLOTS else _RUNS_BEFORE_COMPILING_LARGE
 
 
 @cache
 def _interpreter() -> MachineCode:
-    """Compile the interpreter: a loop that fetches an instruction and dispatches on its opcode.
-
-    The four multiply-add opcodes are by far the most frequent. They share one path, in which the opcode's two lowest
-    bits give the signs.
-    """
-    code = Code("interpret", "%work", "%words")
-    counter = code.value("getelementptr i32, ptr %words, i64 1")
-    runs = code.value(f"load i32, ptr {counter}")
-    code.do(f"store i32 {code.value(f'add i32 {runs}, 1')}, ptr {counter}")
-
-    def word(words: str, index: int) -> str:
-        return code.value(f"zext i32 {code.entry('i32', words, index)} to i64")
-
-    first = code.value("getelementptr i32, ptr %words, i64 2")
-    end = code.value(f"getelementptr [{_FIELDS} x i32], ptr {first}, i64 {word('%words', 0)}")
-    cursor = code.value("alloca ptr", at_entry=True)
-    code.do(f"store ptr {first}, ptr {cursor}\nbr label %test\ntest:")
-    here = code.value(f"load ptr, ptr {cursor}")
-    code.do(f"br i1 {code.value(f'icmp eq ptr {here}, {end}')}, label %end, label %fetch\nfetch:")
-    code.do(f"store ptr {code.value(f'getelementptr i32, ptr {here}, i64 {_FIELDS}')}, ptr {cursor}")
-    opcode, out = word(here, 0), code.slot(word(here, 1))
-    a, b = (code.load(code.slot(word(here, k))) for k in (2, 3))
-    code.do(f"br i1 {code.value(f'icmp ult i64 {opcode}, 4')}, label %product, label %other\nproduct:")
-    c = code.load(code.slot(word(here, 4)))
-    code.store(out, fma(_negate_if_odd(a, opcode), b, _negate_if_odd(c, code.value(f"lshr i64 {opcode}, 1"))))
-    cases = " ".join(f"i64 {opcode}, label %{name}" for name, opcode in OPCODES.items())
-    code.do(f"br label %test\nother:\nswitch i64 {opcode}, label %end [{cases}]")
-    for name, operation in OPERATIONS.items():
-        code.do(f"{name}:")
-        code.store(out, operation(a, b))
-        code.do("br label %test")
-    code.do("end:")
-    return compile_module(module_text([code]))
-
-
-def _negate_if_odd(value: Real, flags: str) -> Real:
-    """Flip the sign if the lowest bit of `flags` is set. A branch here would be mispredicted half of the time."""
-    code = value.code
-    sign = code.splat("i64", code.value(f"shl i64 {flags}, 63"))
-    bits = code.value(f"xor {BITS} {code.value(f'bitcast {REAL} {value.name} to {BITS}')}, {sign}")
-    return Real(code, code.value(f"bitcast {BITS} {bits} to {REAL}"))
+    return compile_module(module_text([interpreter()]))
 
 
 def _translate(tape: list[Instruction], scratch: set[int]) -> list[Code]:

@@ -31,9 +31,9 @@ _DIED_OUT = 1e-18
 # this fraction of that product, so that rounding changes the factor of a mode by no more than about 1e-8.
 _MIN_SHIFT = 1e-8
 # A factorization costs as much as several solves, so each shift is used this many times.
-_STEPS_PER_SHIFT = 6
+_STEPS_PER_SHIFT = 9
 # A well damped matrix needs about half of this many shifts. A row that needs more holds up the rows beside it.
-_MAX_SHIFTS = 32
+_MAX_SHIFTS = 24
 
 
 class Decay:
