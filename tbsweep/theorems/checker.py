@@ -129,7 +129,7 @@ class Formulas(Rationals):
             return not strictly
         sign = 1
         for part, nonzero in ((number.numer, strictly), (number.denom, True)):
-            unit, factors = (1, [(part, 1)]) if not nonzero and self._evident(part) else part.factor_list()
+            unit, factors = (1, [(part, 1)]) if not nonzero and self._evident(part) else factored(part)
             sign *= unit
             for factor, power in factors:
                 if self._evident(-factor) or self._value(factor) < 0:
@@ -154,6 +154,14 @@ class Formulas(Rationals):
                         key = (*powers[:k], powers[k] + more, *powers[k + 1 :])
                         terms[key] = terms.get(key, 0) + c * comb(degree - powers[k], more)
         return all(c >= 0 for c in terms.values())
+
+
+def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+    """Return the constant and the irreducible factors with their powers. Unused parameters would slow SymPy down."""
+    ring = polynomial.ring
+    used = [symbol for symbol, degree in zip(ring.symbols, polynomial.degrees(), strict=True) if degree]
+    unit, factors = polynomial.set_ring(ring.clone(symbols=tuple(used or ring.symbols[:1]))).factor_list()
+    return unit, [(factor.set_ring(ring), power) for factor, power in factors]
 
 
 class Polynomial(dict[Powers, Any]):

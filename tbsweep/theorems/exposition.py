@@ -19,7 +19,7 @@ TITLES = {
     "endemic_global": "Global stability of the endemic state",
 }
 _MAX_TERMS = 24  # of one sum; the certificate has the rest
-_TERMS_PER_LINE = 3
+_LINE_LENGTH = 80  # characters of a sum as plain text
 Step = Mapping[str, Any]
 
 
@@ -65,13 +65,16 @@ def _negative(expr: Expr) -> Expr:
 
 def _sum(left: Expr, relation: str, terms: Sequence[Expr]) -> list[Formula]:
     """Break a long sum into lines, and cut it short after _MAX_TERMS."""
-    shown = [term for term in terms if term != ZERO][:_MAX_TERMS]
-    lines = [Formula(left, relation, total(shown[:_TERMS_PER_LINE]))]
-    for k in range(_TERMS_PER_LINE, len(shown), _TERMS_PER_LINE):
-        first, *rest = shown[k : k + _TERMS_PER_LINE]
+    rows: list[list[Expr]] = [[]]
+    for term in terms[:_MAX_TERMS]:
+        if rows[-1] and len(str(total([*rows[-1], term]))) > _LINE_LENGTH:
+            rows.append([])
+        rows[-1].append(term)
+    lines = [Formula(left, relation, total(rows[0]))]
+    for first, *rest in rows[1:]:
         sign, first = ("−", first.args[0]) if first.op == "neg" else ("+", first)
         lines.append(Formula(None, sign, total([first, *rest])))
-    if len(terms) > _MAX_TERMS:  # The report says that the certificate has all the terms.
+    if len(terms) > _MAX_TERMS:
         lines.append(Formula(None, "+", name("…")))
     return lines
 

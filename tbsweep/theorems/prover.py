@@ -30,7 +30,11 @@ from tbsweep.theorems.witnesses import Flow, State
 MAX_COMPARTMENTS = 60
 _MAX_FOR_ALL_VALUES = 10  # compartments; beyond this, a proof of stability in symbols takes too long
 _MAX_ASSUMPTION = 240  # characters; a theorem with a longer condition says less than one at the given values
+_MAX_SYMBOLS = 60  # parameters; with more, every theorem is proved at the given values
+_RESTS_ON = {"boundedness": "positivity", "existence": "boundedness"}
+_RESTS_ON |= {"disease_free_global": "existence", "endemic_global": "existence"}
 Certificate = dict[str, Any]
+Proposer = Callable[[System, Budget], Iterable[Certificate]]
 
 
 class Open(Exception):
@@ -62,9 +66,13 @@ class Prover:
         try:
             if self.obstacle:
                 raise Open(self.obstacle)
+            # What a theorem rests on takes no time from its own budget.
+            if key in _RESTS_ON:
+                self.theorem(_RESTS_ON[key])
             if key.endswith("_global"):
-                _ = self.states, self.theorem("existence")  # These take no time from this theorem's budget.
-            return methods[key](Budget(self._seconds))
+                _ = self.states
+            with (budget := Budget(self._seconds)).enforced():
+                return methods[key](budget)
         except OutOfTime:
             reason = f"no proof or witness was found within the budget of {self._seconds:g} seconds"
         except (Open, NotRational) as cause:
@@ -107,19 +115,25 @@ class Prover:
         return System(self.statement, RationalField(self.statement.values))
 
     @cached_property
-    def _fields(self) -> list[RationalField]:
-        """The numbers for a proof about all values, and those for a proof at the given ones."""
+    def _symbols(self) -> ParameterField:
+        """The numbers for a proof about all values. Each p in a bracket 1 − p is assumed to be a share."""
         statement = self.statement
         written = [*statement.equations.values(), *statement.definitions.values()]
         brackets = [part.args for expr in written for part in expr.walk() if part.op == "add" and part.args[0] == ONE]
         subtracted = {terms[1].args[0].text for terms in brackets if len(terms) == 2 and terms[1].op == "neg"}
         shares = [name for name, value in statement.values.items() if name in subtracted and value <= 1]
-        return [*([ParameterField(statement.values, shares)] if statement.values else []), self.system.field]
+        return ParameterField(statement.values, shares)
 
-    def _systems(self, *, with_counters: bool = False) -> Iterator[System]:
-        for field in self._fields:
-            with suppress(*[NotRational] * field.is_symbolic):  # A power such as I^n is rational at some values only.
-                yield System(self.statement, field, with_counters=with_counters)
+    def _for_all_values(self, propose: Proposer, budget: Budget, *, with_counters: bool = False) -> Theorem | None:
+        """Try a proof with the parameters as symbols, in a third of the time that is left."""
+        if 0 < len(self.statement.values) <= _MAX_SYMBOLS:
+            share = Budget(budget.left() / 3)
+            # A power such as I^n is rational at some values only, and a pivot may vanish at the given ones.
+            with suppress(OutOfTime, NotRational, ZeroDivisionError), share.enforced():
+                return self._accepted(
+                    propose(System(self.statement, self._symbols, with_counters=with_counters), share)
+                )
+        return None
 
     def _accepted(self, proposals: Iterable[Certificate]) -> Theorem | None:
         """Return the theorem of the first certificate that the checker accepts."""
@@ -166,35 +180,44 @@ class Prover:
 
     # The theorems
 
-    def _positivity(self, _: Budget) -> Theorem:
-        systems = list(self._systems(with_counters=True))
-        if found := self._accepted(system.certificate("positivity") for system in systems):
-            return found
-        witness = witnesses.falling_compartment(systems[-1])
-        if witness and (found := self._accepted([systems[-1].certificate("positivity", "refuted", witness=witness)])):
+    def _positivity(self, budget: Budget) -> Theorem:
+        def propose(system: System, _: Budget) -> Iterator[Certificate]:
+            yield system.certificate("positivity")
+            if not system.field.is_symbolic and (witness := witnesses.falling_compartment(system)):
+                yield system.certificate("positivity", "refuted", witness=witness)
+
+        whole = System(self.statement, self.system.field, with_counters=True)
+        if found := self._for_all_values(propose, budget, with_counters=True) or self._accepted(propose(whole, budget)):
             return found
         raise Open("a rate has a negative term where its compartment is 0, or a denominator has one")
 
     def _boundedness(self, budget: Budget) -> Theorem:
-        if not self._accepted([self.system.certificate("positivity")]):
-            self._require("positivity")
-
-        def proposals() -> Iterator[Certificate]:
-            for system in self._systems():
-                facts = Facts(system, [], self._size, budget)
-                if totals := region.bounding_totals(facts):
-                    yield system.certificate("boundedness", totals=totals)
-            if witness := region.growing_total(facts):
+        def propose(system: System, budget: Budget) -> Iterator[Certificate]:
+            facts = Facts(system, [], self._size, budget)
+            if totals := region.bounding_totals(facts):
+                yield system.certificate("boundedness", totals=totals)
+            if not system.field.is_symbolic and (witness := region.growing_total(facts)):
                 yield system.certificate("boundedness", "refuted", witness=witness)
 
-        if found := self._accepted(proposals()):
+        self._require_positivity()
+        if found := self._for_all_values(propose, budget) or self._accepted(propose(self.system, budget)):
             return found
         raise Open("no weighted total of the compartments was found to be bounded, or to grow")
 
-    def _existence(self, _: Budget) -> Theorem:
+    def _require_positivity(self) -> None:
+        """Require it of the compartments that act on the others. A counter may well become negative."""
+        if not self.statement.counters or any(
+            c < 0 for i, rate in enumerate(self.system.rates) for monomial, c in rate.items() if not monomial[i]
+        ):
+            self._require("positivity")
+
+    def _existence(self, budget: Budget) -> Theorem:
+        def propose(system: System, _: Budget) -> Iterator[Certificate]:
+            yield system.certificate("existence", totals=bounded["totals"])
+
         bounded = self._require("boundedness")
-        systems = [s for s in self._systems() if bounded["scope"] in (s.field.header["scope"], "all values")]
-        if found := self._accepted(system.certificate("existence", totals=bounded["totals"]) for system in systems):
+        general = None if bounded["scope"] == THESE_VALUES else self._for_all_values(propose, budget)
+        if found := general or self._accepted(propose(self.system, budget)):
             return found
         raise Open("a denominator may reach 0")
 
@@ -226,7 +249,7 @@ class Prover:
                 return found
         except (Open, OutOfTime) as cause:
             obstacle = cause
-        self._require("positivity")  # The integration is of the logarithms.
+        self._require_positivity()  # The integration is of the logarithms.
         with suppress(OutOfTime):
             if refutation := witnesses.by_integration(flow, target, Budget(0.2 * self._seconds)):
                 return Theorem(STATEMENTS[key], "refuted", refutation[0], THESE_VALUES, witness=refutation[1])
@@ -234,14 +257,14 @@ class Prover:
 
     def _proof(self, key: str, target: State, budget: Budget) -> Theorem | None:
         basis, guess, system = self._require("existence"), target.x.tolist(), self.system
-        search = Attraction(key, guess, basis["totals"], budget)
-        if not target.is_endemic and (found := self._accepted(search.by_extinction(system))):
-            is_comparison = found.certificate and all(step["kind"] != "planar" for step in found.certificate["steps"])
-            if is_comparison and basis["scope"] != THESE_VALUES and system.n <= _MAX_FOR_ALL_VALUES:
-                general = Attraction(key, guess, basis["totals"], Budget(budget.left() / 4))
-                with suppress(OutOfTime, ZeroDivisionError):
-                    return self._accepted(general.by_extinction(next(self._systems()))) or found
-            return found
+
+        def by_extinction(system: System, budget: Budget) -> Iterator[Certificate]:
+            return Attraction(key, guess, basis["totals"], budget).by_extinction(system)
+
+        if not target.is_endemic and (found := self._accepted(by_extinction(system, budget))):
+            is_small = basis["scope"] != THESE_VALUES and system.n <= _MAX_FOR_ALL_VALUES
+            return (self._for_all_values(by_extinction, budget) if is_small else None) or found
         if not (exact := exact_state(system, guess, budget)):
             raise Open("the state could not be written exactly, as a root of a polynomial of degree 4 or less")
+        search = Attraction(key, guess, basis["totals"], budget)
         return self._accepted(search.by_lyapunov(System(self.statement, exact[0]), exact[1]))

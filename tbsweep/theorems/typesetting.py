@@ -79,7 +79,7 @@ class Typesetter:
 
     def _factors(self, polynomial: Any) -> list[Expr]:
         """Factor a polynomial in the parameters, with each factor positive at the model's values, as in 1 − p."""
-        unit, factors = polynomial.factor_list()
+        unit, factors = checker.factored(polynomial)
         found = [parse(str(abs(unit)))]
         for factor, power in factors:
             factor = -factor if self.value(self.eq.field.field(factor)) < 0 else factor
