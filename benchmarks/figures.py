@@ -13,6 +13,7 @@ from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.output.figures.catalogue import model_plots
 from tbsweep.output.figures.saving import save_all
+from tbsweep.output.figures.selection import chosen
 
 
 def main(name: str = "post_exposure") -> None:
@@ -21,7 +22,7 @@ def main(name: str = "post_exposure") -> None:
     with TemporaryDirectory() as folder:
         start = time.process_time()
         save_all(plots, Path(folder))
-        print(f"{len(plots)} figures of {name}, as PNG and PDF: {time.process_time() - start:.1f} s")
+        print(f"{len(chosen(plots))} main figures of {name}, as PNG and PDF: {time.process_time() - start:.1f} s")
 
 
 if __name__ == "__main__":

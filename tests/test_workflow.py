@@ -38,7 +38,7 @@ SWEEPS = {
     "fast": {"design": "efast", "samples": 130, "outputs": ["prevalence"], "models": ["my model"]},
     "own": {"design": "table", "file": "draws.csv", "set": {"gamma": 3}, "models": ["my model"]},
 }
-NAMED_FIGURES = ["regime_map", "rankings", "pairs_*-R0", "convergence_global-R0"]
+NAMED_FIGURES = ["regime_map", "rankings", "tornado_R0", "pairs_*-R0", "convergence_global-R0"]
 
 
 def make_study(folder, **more):

@@ -22,11 +22,11 @@ from tbsweep.model.columns import Columns, Role
 from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.model.status import Status
 from tbsweep.store.samples import SampleReader, floats
-from tbsweep.sweeps.noise import numerical_error
+from tbsweep.sweeps.noise import numerical_errors
 from tbsweep.sweeps.records import SweepWarning
 
 CONSTANT_RTOL = 1e-11  # An output whose relative range is below this varies only by rounding.
-_NOISE_ROWS = 32  # the rows on which the numerical error of an output is measured
+_NOISE_ROWS = 16  # the rows on which the numerical error of an output is measured
 _NOISE_FACTOR = 5  # A standard deviation of up to this many numerical errors is no real variation.
 _BLOCK_ROWS = 2**18  # the rows in a block
 _BLOCK_VALUES = 2**23  # the values in a block, 64 MB
@@ -59,6 +59,7 @@ class Source:
 
     def __post_init__(self) -> None:
         self.moments, self.exclusion = cache(self._moments), cache(self._exclusion)
+        self._errors = cache(self._measured_errors)
         self.independent_rows = self.sweep.samples * min(self.sweep.rows_per_sample, 2)
         self.varied_columns = [self.columns.of_parameter(name) for name in self.sweep.varied]
         self._cached: dict[str, Floats] = {}
@@ -159,22 +160,31 @@ class Source:
             return f"constant at {moments.mean:.6g}, up to rounding"
         if column.role is Role.OUTPUT and scale < NEGLIGIBLE:
             return f"0 in effect: its size is at most {scale:.1g}"
-        # Measuring the error takes a second computation, so it is done only where error could be all that varies: in
-        # an output that is nearly constant, or that may be a difference of equal numbers.
-        doubtful = moments.high - moments.low < 1e-3 * scale or moments.low < 0 or scale < 1e-6
-        if column.role is Role.OUTPUT and doubtful and moments.deviation <= _NOISE_FACTOR * self._error(output):
-            level = moments.mean if abs(moments.mean) > _NOISE_FACTOR * moments.deviation else 0
-            return f"constant at {level:.6g}, up to numerical error"
+        if column.role is Role.OUTPUT and moments.deviation <= (noise := _NOISE_FACTOR * self._error(output)):
+            return f"constant at {moments.mean if abs(moments.mean) > noise else 0:.6g}, up to numerical error"
         return ""
 
     def _error(self, output: str) -> float:
-        """Estimate the numerical error of an output from a few rows. Without a kernel it is taken to be 0."""
+        """Estimate the numerical error of an output, or return 0 where that error cannot be all that varies.
+
+        The outputs that need a trajectory are measured together. For any other, the measurement would compile the
+        equilibria's solvers, so it is made only if the output is nearly constant or may be a difference of equals.
+        """
+        timed = tuple(name for name in self.sweep.outputs if self.columns[name].subject in self.columns.timed)
+        if output in timed:
+            return self._errors(timed)[output]
+        low, high = self.moments(output).low, self.moments(output).high
+        return self._errors((output,))[output] if low < 0 or high < 1e-6 or low > 0.999 * high else 0.0
+
+    def _measured_errors(self, outputs: tuple[str, ...]) -> dict[str, float]:
+        """Compute a few rows of these outputs again. Without a kernel, their errors are taken to be 0."""
         if not self.kernel:
-            return 0.0
-        block = next(self.blocks([output, *self.varied_columns]))
-        values, *varied = np.ascontiguousarray(block[:, :: max(block.shape[1] // _NOISE_ROWS, 1)])
-        given = self.sweep.fixed | dict(zip(self.sweep.varied, varied, strict=True))
-        return numerical_error(self.kernel, given, self.columns[output], values)
+            return dict.fromkeys(outputs, 0.0)
+        block = next(self.blocks([*outputs, *self.varied_columns]))
+        rows = np.ascontiguousarray(block[:, :: max(block.shape[1] // _NOISE_ROWS, 1)])
+        given = self.sweep.fixed | dict(zip(self.sweep.varied, rows[len(outputs) :], strict=True))
+        errors = numerical_errors(self.kernel, given, [self.columns[name] for name in outputs], rows[: len(outputs)])
+        return dict(zip(outputs, errors.tolist(), strict=True))
 
     def _moments(self, output: str) -> Moments:
         return moments_of(block[0] for block in self.blocks([output]))

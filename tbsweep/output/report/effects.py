@@ -62,13 +62,20 @@ def opening(baseline: Baseline, aggregates: Sequence[Aggregate]) -> list[str]:
     if output is None or (output == "R0" and not model.all_scenarios):
         return []
     rows = [row for row in rows if row.scenario not in model.strategies[:-1]]
+    cost = model.cost_effectiveness.cost if model.cost_effectiveness else None
+    costs = {row.scenario: _cost_sentence(_change(row)) for row in rows if row.output == cost != output}
     rows, is_burden = [row for row in rows if row.output == output], output in baseline.comparison.burdens
     # The scenario that averts most comes first. It is not known whether another kind of output should rise or fall.
     rows = sorted(rows, key=lambda row: _change(row) if is_burden else 0)[:_MAX_SENTENCES]
     sentences = [
         _effect_sentence(model, row, is_burden) if model.all_scenarios else _value_sentence(row) for row in rows
     ]
+    sentences = [sentence + costs.get(row.scenario, "") for sentence, row in zip(sentences, rows, strict=True)]
     return [*sentences, _basis_of_fit(sweep) if baseline.fit else _basis(model, sweep, rows)]
+
+
+def _cost_sentence(change: float) -> str:
+    return f" It costs {_rounded(abs(change))} {'more' if change > 0 else 'less'}." if change else " It costs the same."
 
 
 def _change(row: Effect | SweptEffect) -> float:
@@ -89,11 +96,12 @@ def _basis_of_fit(sweep: Aggregate | None) -> str:
 def _rank(model: Model, output: str) -> tuple[bool, ...]:
     """Return the sort key by which the main output is chosen.
 
-    A total over time is preferred. Then come other outputs over time, outputs at the equilibrium, single levels, and
-    R0.
+    The measure of health in a cost-effectiveness analysis is preferred. Then come totals over time, other outputs over
+    time, outputs at the equilibrium, single levels, and R0.
     """
     is_level = not without_levels(model, [output])
-    return output == "R0", is_level, output not in model.time_outputs, not _window(model, output)
+    is_health = model.cost_effectiveness is not None and output == model.cost_effectiveness.effect
+    return not is_health, output == "R0", is_level, output not in model.time_outputs, not _window(model, output)
 
 
 def _window(model: Model, output: str) -> str:

@@ -56,11 +56,14 @@ class Chapter:
         return findings(self.baseline, self.aggregates)
 
     @property
+    def warnings(self) -> list[str]:
+        return self.baseline.warnings + [warning for part in self.aggregates for warning in part.warnings]
+
+    @property
     def other_warnings(self) -> list[str]:
         """The warnings that stand beside no finding."""
         shown = {warning for finding in self.findings for warning in finding.cautions}
-        of_sweeps = [warning for part in self.aggregates for warning in part.warnings]
-        return [warning for warning in self.baseline.warnings + of_sweeps if warning not in shown]
+        return [warning for warning in self.warnings if warning not in shown]
 
     @cached_property
     def fitted(self) -> FitAccount | None:

@@ -1,10 +1,13 @@
-"""What should be done: the cost-effective choice, the effects of the scenarios, and the controls' thresholds."""
+"""What should be done: the cost-effective choice, the optimal policy, the scenarios' effects, and the thresholds."""
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from tbsweep.analysis.baseline import Baseline
+from tbsweep.analysis.optimal_control import Strategy
 from tbsweep.model.simulation import BASELINE
-from tbsweep.output.report import decisions, effects
+from tbsweep.output.report import decisions, effects, optimal_control
 from tbsweep.output.report.findings import cautions
 from tbsweep.output.report.findings.finding import Finding, joined, symbol
 from tbsweep.output.report.fit import account
@@ -13,17 +16,23 @@ from tbsweep.study.aggregate import Aggregate
 from tbsweep.sweeps.statistics.decisions import Acceptability
 
 _MAX_CONTROLS = 3
+_MAX_SENTENCES = 7  # With more than this, the findings would not fit on one screen, so thresholds are left out.
 
 
 def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | None:
-    """Lead with the most decisive result that the model has: a choice by cost, a scenario, or a threshold."""
+    """Lead with the most decisive result: a choice by cost, a policy, a scenario or a threshold."""
     model, sweep = baseline.model, effects.quoted_sweep(baseline, aggregates)
-    said = effects.opening(baseline, aggregates) if model.scenarios else []
+    said = effects.opening(baseline, aggregates) if model.all_scenarios else []
     of_scenarios, basis = said[:-1], said[-1:]
-    found = [*_choice(baseline, sweep), *of_scenarios, *_below_one(baseline), *_thresholds(baseline, aggregates)]
-    if not model.controls and baseline.analysis.R0 is not None:
-        basis.append("The model file names no `controls`, so the thresholds are those of R0's strongest parameters.")
+    found = [*_choice(baseline, sweep), *_policy(baseline), *of_scenarios, *_below_one(baseline)]
+    # Without `controls`, the thresholds are those of R0's strongest parameters, which may include a death rate.
+    if model.controls or not found:
+        found += (thresholds := list(_thresholds(baseline, aggregates))[: max(_MAX_SENTENCES - len(found), 1)])
+        basis += ["Each threshold is for one parameter alone."] * (len(thresholds) > 1)
+        basis += ["The model file names no `controls`, so it is not known what can be changed."] * (not model.controls)
     warnings = cautions.of_model(baseline, "action") + cautions.naming(sweep.warnings if sweep else [], ["cost"])
+    if baseline.control:
+        warnings += [text for text in baseline.control.optimization.warnings if text not in baseline.warnings]
     return Finding("action", found[0], found[1:], basis, warnings) if found else None
 
 
@@ -34,6 +43,33 @@ def _choice(baseline: Baseline, sweep: Aggregate | None) -> list[str]:
     choice = decisions.choice(question, baseline.analysis.cost_effectiveness)
     certainty = decisions.certainty(question, sweep.of(Acceptability)) if sweep else ""
     return [sentence for sentence in (choice, certainty) if sentence]
+
+
+def _policy(baseline: Baseline) -> list[str]:
+    """Say what the optimal policy achieves, how each control moves in it, and which single control does most."""
+    summary = optimal_control.summary(baseline)
+    if baseline.control is None or (solved := baseline.control.optimization).objective is None:
+        return summary
+    best = list(solved.strategies.values())[-1]
+    outcome = f"gives the objective {figure(solved.objective)}"
+    if solved.objective_without is not None:
+        outcome += f", against {figure(solved.objective_without)} without control"
+    controls = [symbol(name) for name in best.controls[:_MAX_CONTROLS]] + ["the others"] * (
+        len(best.controls) > _MAX_CONTROLS
+    )
+    courses = [_course(name, best) for name in best.controls[:_MAX_CONTROLS]]
+    return [f"Follow the optimal policy for {joined(controls)}. It {outcome}.", " ".join(courses), *summary[1:]]
+
+
+def _course(name: str, strategy: Strategy) -> str:
+    """Describe one control of a policy by its first value, its mean over time and its last value."""
+    values = np.array(strategy.policy[name])
+    mean, scale = np.average(values, weights=np.diff(strategy.mesh)), np.abs(values).max() or 1.0
+    # A value below a hundredth of the largest is an effect of the mesh, at a time when the control tends to 0.
+    first, mean, last = (figure(v if abs(v) > 0.01 * scale else 0, 2) for v in (values[0], mean, values[-1]))
+    if np.ptp(values) <= 0.01 * scale:
+        return f"{symbol(name)} stays at {mean}."
+    return f"{symbol(name)} starts at {first}, averages {mean} and ends at {last}."
 
 
 def _below_one(baseline: Baseline) -> list[str]:
@@ -81,6 +117,9 @@ def _advice(baseline: Baseline, name: str) -> str:
     if (value < target) if side == "below" else (value > target):
         goal = "R0 stays below 1" if fold is None else "the endemic state stays away"
         return f"{goal} while {control}, now {now}, is {side} {figure(target)}"
+    if not baseline.model.controls:
+        outcome = "R0 would be below 1" if fold is None else "the endemic state would vanish"
+        return f"{outcome} if {control}, now {now}, were {side} {figure(target)}"
     move = f"{'lower' if side == 'below' else 'raise'} {control} from {now} to {side} {figure(target)}"
     if fold is None:
         return f"to bring R0 below 1, {move}"

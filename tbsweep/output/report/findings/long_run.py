@@ -7,7 +7,7 @@ from tbsweep.analysis.levels import without_levels
 from tbsweep.analysis.point import Analysis
 from tbsweep.model.negligible import NEGLIGIBLE
 from tbsweep.model.theorems import Theorem
-from tbsweep.output.report import sentences
+from tbsweep.output.report import effects, sentences
 from tbsweep.output.report.findings.finding import Finding, symbol
 from tbsweep.output.report.sentences import AT_THRESHOLD, figure
 from tbsweep.study.aggregate import Aggregate
@@ -16,7 +16,7 @@ _MAX_OUTPUTS = 4
 _UNKNOWN = "The analysis cannot tell."
 
 
-def finding(baseline: Baseline, _: Sequence[Aggregate]) -> Finding:
+def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding:
     """Say what happens in the long run without any scenario."""
     analysis, model = baseline.analysis, baseline.model
     theorems = {key: found for key, found in baseline.theory.theorems.items() if found} if baseline.theory else {}
@@ -29,6 +29,10 @@ def finding(baseline: Baseline, _: Sequence[Aggregate]) -> Finding:
         start = f"With the rates of time {model.start.time:g}"
         details[0] = f"{start}: {sentences.lower_first(details[0])}"
         answer = _answer_at_horizon(baseline) or f"{start}: {sentences.lower_first(answer)}"
+    elif analysis.regime == "endemic" and (analysis.R0 or 0) > 1:
+        del details[0]  # The outlook would only repeat the answer.
+    if not model.all_scenarios:  # With scenarios, the outputs over time belong to the question what should be done.
+        details += effects.opening(baseline, aggregates)[:-1]
     warnings = []
     if _is(theorems, "positivity", "refuted"):
         warnings.append(f"A compartment can become negative: from some start, {theorems['positivity'].reason}.")
@@ -73,7 +77,7 @@ def _answer(analysis: Analysis) -> str:
     if has_stable_endemic and has_stable_free:
         return "That depends on the start: it persists if it is already common."
     if has_stable_endemic:
-        return "Yes, it stays endemic."
+        return "It can: an endemic state is stable." if r0 is None else "Yes, it stays endemic."
     if r0 is None or abs(r0 - 1) < AT_THRESHOLD or analysis.outbreak_below_threshold:
         return _UNKNOWN
     if analysis.R0_time_averaged is not None:  # The long-run cycles of a seasonal model are not computed.

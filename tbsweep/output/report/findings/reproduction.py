@@ -18,7 +18,8 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding:
     """State R0 at the model's values or at its best fit."""
     analysis, model, warnings = baseline.analysis, baseline.model, cautions.of_model(baseline, "R0")
     if analysis.R0 is None:
-        return Finding("R0", "There is no R0.", cautions=warnings)
+        cause_first = sorted(warnings, key=lambda warning: not warning.startswith("There is no R0"))
+        return Finding("R0", "There is no R0.", cautions=cause_first)
     digits = 3 if baseline.fit else 4
     when = f" at time {model.start.time:g}" if baseline.changes_with_time else ""
     answer = f"R0 = {near_one(analysis.R0, digits)}{when}"
