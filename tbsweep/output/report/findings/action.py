@@ -11,7 +11,7 @@ from tbsweep.output.report import decisions, effects, optimal_control
 from tbsweep.output.report.findings import cautions
 from tbsweep.output.report.findings.finding import Finding, joined, symbol
 from tbsweep.output.report.fit import account
-from tbsweep.output.report.sentences import capital, eradication_sentence, figure, threshold_sentence
+from tbsweep.output.report.sentences import capital, eradication_sentence, figure, near_one, threshold_sentence
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.sweeps.statistics.decisions import Acceptability
 
@@ -27,13 +27,27 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | No
     found = [*_choice(baseline, sweep), *_policy(baseline), *of_scenarios, *_below_one(baseline)]
     # Without `controls`, the thresholds are those of R0's strongest parameters, which may include a death rate.
     if model.controls or not found:
-        found += (thresholds := list(_thresholds(baseline, aggregates))[: max(_MAX_SENTENCES - len(found), 1)])
+        thresholds = list(_thresholds(baseline, aggregates))[: max(_MAX_SENTENCES - len(found), 1)]
+        found = [*found, *thresholds] if _has_interventions(baseline) else [*thresholds, *found]
         basis += ["Each threshold is for one parameter alone."] * (len(thresholds) > 1)
-        basis += ["The model file names no `controls`, so it is not known what can be changed."] * (not model.controls)
+    if not (model.controls or model.all_scenarios):
+        basis.append("The model file names no controls and no scenarios, so it is not known what can be changed.")
     warnings = cautions.of_model(baseline, "action") + cautions.naming(sweep.warnings if sweep else [], ["cost"])
     if baseline.control:
         warnings += [text for text in baseline.control.optimization.warnings if text not in baseline.warnings]
     return Finding("action", found[0], found[1:], basis, warnings) if found else None
+
+
+def _has_interventions(baseline: Baseline) -> bool:
+    """Return whether the model weighs costs, or has a change that helps over time. A scenario may be a mere what-if."""
+    model, rows = baseline.model, baseline.comparison.effects if baseline.comparison else []
+    main = effects.main_output(model, (row.output for row in rows if row.scenario != BASELINE))
+    helps = main in model.time_outputs and any((row.difference or 0) < 0 for row in rows if row.output == main)
+    return bool(helps or model.cost_effectiveness or model.optimal_control or _falls_by_itself(baseline))
+
+
+def _falls_by_itself(baseline: Baseline) -> bool:
+    return baseline.r0_at_horizon is not None and baseline.r0_at_horizon < 1 < (baseline.analysis.R0 or 0)
 
 
 def _choice(baseline: Baseline, sweep: Aggregate | None) -> list[str]:
@@ -76,11 +90,11 @@ def _below_one(baseline: Baseline) -> list[str]:
     """Say whether the model's own changes or any scenarios bring R0 below 1, if it begins above 1."""
     under = {name: r0 for name, r0 in baseline.analysis.R0_under.items() if r0 is not None and name != BASELINE}
     without = baseline.analysis.R0 if baseline.r0_at_horizon is None else baseline.r0_at_horizon
-    if without is not None and without < 1 < (baseline.analysis.R0 or 0):
-        return [f"The changes that are already in the model bring R0 below 1 by time {baseline.model.horizon:g}."]
+    if _falls_by_itself(baseline):
+        return [f"Keep up the changes that are in the model: they bring R0 below 1 by time {baseline.model.horizon:g}."]
     if not under or without is None or without < 1:
         return []
-    if below := [f"{name} ({figure(r0, 3)})" for name, r0 in sorted(under.items(), key=lambda p: p[1]) if r0 < 1]:
+    if below := [f"{name} ({near_one(r0, 3)})" for name, r0 in sorted(under.items(), key=lambda p: p[1]) if r0 < 1]:
         return [f"R0 falls below 1 under {joined(below[:4])}{', among others' * (len(below) > 4)}."]
     return ["No scenario brings R0 below 1."] if None not in baseline.analysis.R0_under.values() else []
 

@@ -18,8 +18,8 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | No
     if fit := baseline.fit:
         times = [time for part in fit.observations for time in part.times]
         data = f"{len(times):,} values of {listing([part.name for part in fit.observations], 6)}"
-        data = f"{data}, from {min(times):g} to {max(times):g}" if times else "the targets"
-        details = [f"{_parameters_were(fit.estimated)} fitted to {data}."]
+        data = f"{data} (times {min(times):g} to {max(times):g})" if times else "the targets"
+        details = [f"The fit estimates {_parameters(fit.estimated)} from {data}."]
         warnings = [*failures, *fit.warnings, *cautions.of_model(baseline, "fit")]
         return Finding("fit", verdict_sentence(fit), details, cautions=warnings)
     if sweep := next((part for part in fits if not part.failure), None):
@@ -27,11 +27,11 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | No
         missed = [row.target for row in targets if not row.met]
         answer = f"The fit misses {listing(missed, 6)}." if missed else "The fit meets every target."
         names = listing([row.target for row in targets], 6)
-        details = [f"{_parameters_were(len(sweep.of(Posterior)))} fitted to {names}, in the sweep {sweep.sweep}."]
+        details = [f"The sweep {sweep.sweep} fits {_parameters(len(sweep.of(Posterior)))} to {names}."]
         basis = ["Numbers without an interval use the values in the model file, and not the fitted ones."]
         return Finding("fit", answer, details, basis, failures)
     return Finding("fit", "The fit failed, and gives no posterior.", cautions=failures) if failures else None
 
 
-def _parameters_were(count: int) -> str:
-    return "1 parameter was" if count == 1 else f"{count} parameters were"
+def _parameters(count: int) -> str:
+    return "1 parameter" if count == 1 else f"{count} parameters"

@@ -62,8 +62,8 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | No
     leaders, subject = _leaders(model, by_output[outputs[0]]), effects.subject(model, outputs[0])
     if local and sweep.design in ("fit", "table"):
         # Fitted parameters are correlated, so their indices say where the doubt lies, and not what has an effect.
-        doubt = f"The remaining uncertainty of {subject} goes most with {leaders}."
-        return Finding("influence", local.answer, [*local.details, doubt], local.basis, warnings)
+        doubt = f"Over the samples of {sweep.sweep}, {subject} is most closely associated with {leaders}."
+        return Finding("influence", local.answer, [*local.details, *[doubt] * bool(main)], local.basis, warnings)
     return Finding("influence", f"{leaders}, for {subject}.", details, basis, warnings)
 
 

@@ -98,11 +98,10 @@ def _answer_at_horizon(baseline: Baseline) -> str:
     first, last, horizon = baseline.analysis.R0, baseline.r0_at_horizon, baseline.model.horizon
     if first is None or last is None or (first > 1) == (last > 1):
         return ""
+    when = f"By time {horizon:g}{' the best fit of' * bool(baseline.fit)} R0 has"
     if last > 1:
-        return f"It can invade by time {horizon:g}, since R0 has risen above 1 by then."
-    return (
-        f"R0 has fallen below 1 by time {horizon:g}, so a few cases no longer spread. A common disease may still last."
-    )
+        return f"{when} risen above 1, so the disease can invade."
+    return f"{when} fallen below 1, so a few cases no longer spread. A common disease may still last."
 
 
 def _critical_values(analysis: Analysis) -> Iterator[str]:
