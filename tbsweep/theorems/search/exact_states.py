@@ -70,7 +70,8 @@ def _relation(numbers: list[Any], digits: int, context: Any, budget: Budget) -> 
     budget.left()
     with context.workdps(digits):
         largest = 10 ** ((digits - 2 * _SPARE) // len(numbers))
-        found = context.pslq(numbers, context.mpf(10) ** (_SPARE - digits), largest, maxsteps=100 * digits)
+        tolerance = largest * context.mpf(10) ** (_SPARE - digits)  # The rounding errors grow with the integers.
+        found = context.pslq(numbers, tolerance, largest, maxsteps=100 * digits)
     return found and list(map(int, found))
 
 
