@@ -31,6 +31,7 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.hard_models
 	$(BIN)/python -m benchmarks.large_models
 	$(BIN)/python -m benchmarks.workflow
+	$(BIN)/python -m benchmarks.whole_runs
 	$(BIN)/python -m benchmarks.sobol
 	$(BIN)/python -m benchmarks.trajectories
 	$(BIN)/python -m benchmarks.fit
