@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from tbsweep.language.expressions import Expr, Precedence, as_fraction, starts_with_number, summands, typeset_precedence
 from tbsweep.language.names import GREEK_NAMES, typeset
 
+_MATH_SIGNS = "→ to ← leftarrow ∞ infty ≈ approx ≠ ne ∂ partial ∑ sum ∈ in ÷ div √ surd • bullet ς varsigma"
+_TEXT_SIGNS = "Ø O æ ae Æ AE œ oe Œ OE ł l Ł L ı i £ pounds § S † dag"
 _ESCAPES = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]"},  # After \\ a bare bracket would start its optional argument.
@@ -40,11 +42,19 @@ _ESCAPES = {
     "ß": r"\ss{}",
     "ø": r"\o{}",
     "⁻": "$^-$",
+    "′": "$'$",
+    "°": r"$^\circ$",
+    "ℛ": r"$\mathcal{R}$",
+    **{sign: f"$\\{name}$" for sign, name in re.findall(r"(\S) (\w+)", _MATH_SIGNS)},
+    **{sign: f"\\{name}{{}}" for sign, name in re.findall(r"(\S) (\w+)", _TEXT_SIGNS)},
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),  # TeX has no commands for these Greek letters.
     **{sign: f"$_{k}$" for k, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{sign: f"$^{k}$" for k, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
 }
 # Each combining accent of Unicode, and the letter of the LaTeX command that sets it.
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True))
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc", strict=True)
+)
 # The worked derivation uses these letters, which must look different from a model's own R, A and I.
 _RESERVED_LETTERS = {
     "ℛ": r"\mathcal{R}",
@@ -145,8 +155,12 @@ class Printer:
             base, subscript = typeset(name)
         else:
             subscript = subscript.replace("_", ",")
-        below = ",".join(self._word(word) for word in (subscript, *map(str, indices)) if word)
+        below = ",".join([self._word(subscript)] * bool(subscript) + [self._level(index) for index in indices])
         return (_RESERVED_LETTERS.get(base) or self._word(base)) + (f"_{{{below}}}" if below else "")
+
+    def _level(self, index: Expr) -> str:
+        """Set a level as a word, and an index such as age − 1 as a formula."""
+        return self.math(index) if index.args else self._word(str(index))
 
     def _signed(self, term: Expr) -> str:
         if term.op == "neg":
@@ -167,7 +181,8 @@ class Printer:
 
     def _product(self, factors: list[Expr]) -> str:
         """Set factors side by side, with a dot before a number and a thin space wherever words could run together."""
-        space = r"\," if self.inline or any(len(typeset(f.text)[0]) > 1 for f in factors if f.op == "name") else " "
+        has_word = any(len(typeset(f.text)[0]) > 1 for f in factors if f.op in ("name", "index"))
+        space = r"\," if self.inline or has_word else " "
         text = ""
         for factor in factors:
             if text:

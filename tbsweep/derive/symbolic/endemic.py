@@ -23,6 +23,7 @@ from tbsweep.model.next_generation import next_generation_blocks
 _Z = sympy.Symbol("z")
 _MAX_TERMS = 300  # A polynomial with more terms, once multiplied out, is not printed.
 _MAX_TERMS_WITH_STATE = 60  # With more terms, the compartments' formulas take seconds and fill a page.
+_MAX_LENGTH = 500  # If one compartment has a formula of more characters, none is printed.
 _MAX_INFECTED = 6  # With more infected compartments, factoring out R0 − 1 takes seconds.
 _SHORT_FORMULA = 8  # A compartment whose formula has at most this many operations is written without the unknown.
 
@@ -52,6 +53,8 @@ def endemic_state(system: System, eq: Equations, form: list[Node] | None) -> End
             if sympy.count_ops(plain := notation.tidy(state[name].xreplace({unknown: solved}))) <= _SHORT_FORMULA:
                 state[name] = plain
     written = {name: notation.write(expr) for name, expr in state.items()}
+    if any(len(str(expr)) > _MAX_LENGTH for expr in written.values()):
+        written = {}
     rates = notation.rates([*written.values(), *named.values(), *root.values(), *r0.values()])
     return EndemicState(rates, r0, notation.write(unknown).text, meaning, root, named, polynomial, written, [])
 

@@ -81,15 +81,15 @@ def _body(draft: Draft) -> Paragraphs:
     yield draft.included("warnings", computation.warnings(draft))
     # After a failed fit, the results are about a starting guess, and only the model itself is described.
     sections = (_SECTIONS[0], _SECTIONS[-1]) if draft.baseline.no_fit else _SECTIONS
-    for opening, group in (("", sections), (r"\appendix", () if draft.baseline.no_fit else _APPENDICES)):
+    for opening, group in (("", sections), ("\\placefloats\n\\appendix", () if draft.baseline.no_fit else _APPENDICES)):
         written = {title: paragraphs for title, section in group if (paragraphs := list(section(draft)))}
         yield opening * bool(written)
         for title, paragraphs in written.items():
-            yield f"\\placefloats\n\\section{{{title}}}"
+            yield f"\\section{{{title}}}"
             yield from paragraphs
 
 
 def _wrapped(body: str) -> str:
-    """Break the lines of the source at spaces, so that an author can edit and compare it."""
-    lines = (textwrap.fill(line, 110, break_long_words=False, break_on_hyphens=False) for line in body.splitlines())
-    return "\n".join(lines)
+    """Break the lines of prose at spaces, so that an author can edit and compare them. Formulas are indented."""
+    wrapper = textwrap.TextWrapper(110, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(line if line.startswith(" ") else wrapper.fill(line) for line in body.splitlines())

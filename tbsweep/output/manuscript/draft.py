@@ -4,12 +4,14 @@ The text of the main file holds no computed number. A number is a macro in numbe
 of warnings is a file of its own. So all of these follow a rerun, also in a copy that the author has edited.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from tbsweep.analysis import levels
 from tbsweep.analysis.baseline import Baseline
 from tbsweep.language.expressions import Expr
+from tbsweep.language.names import GREEK
 from tbsweep.output.figures.plot import Saved
 from tbsweep.output.manuscript import mathematics, prose, tables
 from tbsweep.output.manuscript.mathematics import Line
@@ -19,6 +21,10 @@ from tbsweep.output.report import worked_derivation as blocks
 from tbsweep.study.aggregate import Aggregate
 
 Paragraphs = Iterator[str]
+_DISPLAY_STARTS = (r"\begin{align", r"\begin{subequations}", r"\[")
+_DISPLAY_ENDS = (r"\end{align*}", r"\end{subequations}", r"\]")
+_BLOCK_STARTS = (r"\section", r"\subsection", r"\placefloats", r"\result")
+_WORD = re.compile(r"(\w+)")
 
 
 class Draft:
@@ -73,10 +79,19 @@ class Draft:
         """Return the name of a result column: R0, or one of the model's outputs."""
         return prose.R0 if name == "R0" else self.symbol(name)
 
+    def sentence(self, words: str) -> str:
+        """Return one of tbsweep's sentences, with each name of the model typeset that is no ordinary word."""
+        declared = self.model.parameters.keys() | self.model.equations.keys()
+        symbols = {name for name in _WORD.findall(words) if name in declared and (name in GREEK or "_" in name)}
+        parts = (
+            re.split(f"(?<![\\w*/(])({'|'.join(map(re.escape, symbols))})(?![\\w*/)])", words) if symbols else [words]
+        )
+        return "".join(self.symbol(part) if k % 2 else prose.sentence(part) for k, part in enumerate(parts))
+
     def words(self, parts: Iterable[str | Expr]) -> str:
         """Return a sentence of tbsweep's that is made of text and formulas."""
         return "".join(
-            prose.sentence(part) if isinstance(part, str) else mathematics.inline(self.with_indices(part))
+            self.sentence(part) if isinstance(part, str) else mathematics.inline(self.with_indices(part))
             for part in parts
         )
 
@@ -110,17 +125,17 @@ class Draft:
         self.texts[f"table-{file_stem(name)}.tex"] = tables.floats(alignment, head, rows)
         return f"\\resulttable{{{file_stem(name)}}}{{{caption}}}"
 
-    def figures(self, *places: str, only: str = "") -> Paragraphs:
-        """Yield a sentence that refers to the figures of these places, and the figures. `only` is a name's start."""
-        found = [f for place in places for f in self._figures if f.place == place and f.name.startswith(only)]
-        found = [figure for figure in found if f"{file_stem(figure.name)}.pdf" not in self.pictures]
+    def figures(self, subject: str, *places: str) -> Paragraphs:
+        """Yield a sentence which says that the figures of these places show `subject`, and then the figures."""
+        found = [f for place in places for f in self._figures if f.place == place]
         stems = [file_stem(figure.name) for figure in found]
         if found:
-            references = prose.joined(f"\\ref{{figure:{stem}}}" for stem in stems)
-            yield f"See Figure{'s' * (len(found) > 1)}~{references}."
+            numbers = [f"\\ref{{figure:{stem}}}" for stem in stems]
+            references = prose.joined(numbers) if len(numbers) < 3 else f"{numbers[0]} to~{numbers[-1]}"
+            yield f"Figures~{references} show {subject}." if found[1:] else f"Figure~{references} shows {subject}."
         for stem, figure in zip(stems, found, strict=True):
             self.pictures[f"{stem}.pdf"] = figure.path.with_name(f"{figure.name}.pdf")
-            yield f"\\resultfigure{{{stem}}}{{{prose.sentence(figure.caption)}}}"
+            yield f"\\resultfigure{{{stem}}}{{{self.sentence(figure.caption)}}}"
 
 
 def table_reference(name: str) -> str:
@@ -129,11 +144,13 @@ def table_reference(name: str) -> str:
 
 
 def joined(paragraphs: Iterable[str]) -> str:
-    """Join paragraphs by empty lines. A display, and the words that continue its sentence, get no empty line."""
-    found, before = "", ""
+    """Join paragraphs by empty lines. A display stays in the paragraph of the words before and after it,
+    and a sentence that refers to a table or a figure stays with the text before it.
+    """
+    found = ""
     for paragraph in filter(None, paragraphs):
-        continues = paragraph.startswith((r"\begin{align", r"\begin{subeq", "\\[", "See Fig")) or paragraph[0].islower()
-        ends_block = before.startswith((r"\resulttable", r"\resultfigure")) and paragraph[0] != "\\"
-        found += ("\n" if continues and not ends_block else "\n\n") * bool(found) + paragraph
-        before = paragraph
+        follows_display = found.endswith(_DISPLAY_ENDS) and not paragraph.startswith(_BLOCK_STARTS)
+        is_reference = paragraph.startswith(("Table~", "Figure~", "Figures~")) and found.endswith(".")
+        continues = follows_display or is_reference or paragraph.startswith(_DISPLAY_STARTS)
+        found += ("\n" if continues else "\n\n") * bool(found) + paragraph
     return found + "\n"

@@ -9,7 +9,15 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from tbsweep.language.expressions import FUNCTIONS, Expr, Precedence, as_fraction, summands, typeset_precedence
+from tbsweep.language.expressions import (
+    FUNCTIONS,
+    Expr,
+    Precedence,
+    as_fraction,
+    starts_with_number,
+    summands,
+    typeset_precedence,
+)
 from tbsweep.language.tex import LATEX, Printer
 
 LINE = 37.0  # the width of a displayed line in em, without its equation number
@@ -39,6 +47,9 @@ class _Typesetter(Printer):
             return inside.join(_brackets(inside))
         if around := self.around(expr):
             return f"{around[0]}{self.math(expr.args[0], around[2])}{around[1]}"
+        if expr.op in ("call", "min", "max", "log", "sin", "cos") and expr.holds("inv"):
+            function, _, arguments = super().math(expr).removesuffix(")").partition("(")
+            return function + arguments.join(_brackets(arguments))
         if expr.op in ("R0", "Rt"):
             return f"\\mathcal{{R}}_{expr.op[1]}"
         return r"\pi" if expr.op == "number" and expr.text == _PI else super().math(expr, context)
@@ -153,13 +164,29 @@ def _signed(term: Expr, room: float, *, is_first: bool) -> list[str]:
 def _product_pieces(numerator: list[Expr], denominator: list[Expr], room: float) -> list[str]:
     """Split a product before its factors. A fraction becomes 1/denominator times the numerator, or gets a slash."""
     if not denominator:
-        signs = [""] + [r"\cdot "] * (len(numerator) - 1)
-        factors = zip(numerator, signs, strict=True)
-        return [piece for factor, sign in factors for piece in _enclosed(factor, room, sign, "", Precedence.PRODUCT)]
+        return _factor_pieces(numerator, room)
     above, below = _product_of(numerator), _product_of(denominator)
     if width(reciprocal := f"\\frac{{1}}{{{tex(below)}}}") <= room / 2:
         return _enclosed(above, room, reciprocal + r"\Bigl[", r"\Bigr]")
     return _enclosed(above, room, r"\Bigl[", r"\Bigr]") + _enclosed(below, room, r"\Big/\Bigl[", r"\Bigr]")
+
+
+def _factor_pieces(factors: list[Expr], room: float) -> list[str]:
+    """Split a product after each long factor. Short factors stay with the one that follows them."""
+    found: list[str] = []
+    waiting: list[Expr] = []
+    for k, factor in enumerate(factors, 1):
+        if k < len(factors) and width(tex(_product_of([*waiting, factor]), Precedence.PRODUCT)) <= room / 4:
+            waiting.append(factor)
+            continue
+        before = r"\times " * bool(found)
+        if waiting:
+            before += tex(_product_of(waiting), Precedence.PRODUCT) + (
+                r"\cdot " if starts_with_number(factor) else r"\,"
+            )
+        found += _enclosed(factor, room, before, "", Precedence.PRODUCT)
+        waiting = []
+    return found
 
 
 def broken(expr: Expr, room: float) -> list[str]:
@@ -169,25 +196,31 @@ def broken(expr: Expr, room: float) -> list[str]:
         if lines and width(joined := f"{lines[-1]} {piece}") <= room:
             lines[-1] = joined
         else:
-            lines.append(re.sub(r"^\\cdot", r"\\times", piece))
-    return [line if width(line) <= room else f"\\fitted{{{room:.1f}em}}{{$\\displaystyle {line}$}}" for line in lines]
+            lines.append(piece)
+    return [_fitted(line, room) for line in lines]
+
+
+def _fitted(latex: str, room: float) -> str:
+    """Have TeX scale a formula down, if it may be wider than `room` em."""
+    return latex if width(latex) <= room else f"\\fitted{{{room:.1f}em}}{{$\\displaystyle {latex}$}}"
 
 
 def inline(expr: Expr) -> str:
     """Return a formula for running text, with the places marked at which a long one may break."""
-    found = (p if width(p) <= LINE else f"\\fitted{{{LINE:g}em}}{{${p}$}}" for p in pieces(expr, LINE / 2))
+    found = (_fitted(piece, LINE) for piece in pieces(expr, LINE / 2))
     return "$" + r"\allowbreak ".join(found) + "$"
 
 
 def display(lines: Sequence[Line], *, numbered: bool = False) -> str:
     """Return the lines as an `align` environment. Short equations without numbers stand side by side."""
-    lefts = [line.left if width(line.left) <= LINE / 3 else f"\\fitted{{12em}}{{${line.left}$}}" for line in lines]
-    left_width = min(max(map(width, lefts)), LINE / 3)
-    widest = left_width + max(width(tex(line.right)) for line in lines) + 3.5
-    across = 1 if numbered or not all(lefts) else max(min(int(LINE / widest), 3), 1)
+    right_width = max(width(tex(line.right)) for line in lines)
+    left_width = min(max(width(line.left) for line in lines), max(LINE - right_width - 3, LINE / 3))
+    lefts, widest = [_fitted(line.left, left_width) for line in lines], left_width + right_width + 3.5
+    is_list = all(line.left and line.relation == "=" for line in lines) and not numbered
+    across = max(min(int(LINE / widest), 4), 1) if is_list else 1
     entries = []
     for left, line in zip(lefts, lines, strict=True):
-        parts = broken(line.right, LINE - left_width - 2.5)
+        parts = broken(line.right, LINE - left_width - 2.5)  # The rest of the line is for its indentation.
         continued = (" \\notag" * numbered + " \\\\\n  &\\qquad {}").join(parts)
         entries.append((f"{left} &" if left else r"&\qquad {}") + f"{line.relation} {continued}")
     rows = (" & ".join(entries[k : k + across]) for k in range(0, len(entries), across))

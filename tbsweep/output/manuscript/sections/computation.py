@@ -12,7 +12,7 @@ def warnings(draft: Draft) -> Paragraphs:
     control = draft.baseline.control.optimization.warnings if draft.baseline.control else []
     of_sweeps = [warning for sweep in draft.aggregates for warning in sweep.warnings]
     if found := dict.fromkeys([*draft.baseline.warnings, *control, *of_sweeps]):
-        items = "\n".join(f"\\item{{}} {prose.sentence(warning)}" for warning in found)
+        items = "\n".join(f"\\item{{}} {draft.sentence(warning)}" for warning in found)
         yield f"\\section*{{Warnings of the run}}\n\\begin{{itemize}}\\small\n{items}\n\\end{{itemize}}"
 
 
@@ -40,5 +40,11 @@ def section(draft: Draft) -> Paragraphs:
         words += (
             f" The formulas of {prose.R0}, of the equilibria and of the Jacobians were checked against the computed "
             "numbers, at the given parameter values and at random ones."
+        )
+    theorems = draft.baseline.theory.theorems.values() if draft.baseline.theory else ()
+    if any(theorem and theorem.verdict == "proved" for theorem in theorems):
+        words += (
+            " Each proof was checked in exact arithmetic. The text rounds its numbers, and cuts a long sum short; its "
+            "certificate, in the results' folder \\texttt{certificates}, has them in full."
         )
     yield words

@@ -1,14 +1,18 @@
 """The sections on the equilibria: their formulas, their local stability, their bifurcations and their Jacobians."""
 
 from collections import Counter
+from dataclasses import replace
 
 from tbsweep.analysis import levels
 from tbsweep.analysis.continuation import Bifurcation
+from tbsweep.derive.printed import Linearization
 from tbsweep.output.manuscript import prose
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
 from tbsweep.output.manuscript.prose import R0
 from tbsweep.output.manuscript.sections import theorems
 from tbsweep.output.report import reproduction, sentences, worked_derivation
+
+_MAX_LENGTH = 1500  # A characteristic function with more characters would fill over half a page.
 
 
 def section(draft: Draft) -> Paragraphs:
@@ -17,6 +21,9 @@ def section(draft: Draft) -> Paragraphs:
     if not derivation or not analysis.equilibria:
         return
     if derivation.endemic:
+        printed = reproduction.printed(draft.baseline)
+        if printed.whole or (printed.steps and printed.steps.R0):  # The section before has given R0.
+            derivation = replace(derivation, endemic=[replace(state, r0={}) for state in derivation.endemic])
         yield from draft.blocks(worked_derivation.endemic_blocks(draft.baseline, derivation))
         yield r"\subsection{Local stability}"
     kinds = {"disease_free": "The disease-free state", "endemic": "The endemic state"}
@@ -36,7 +43,7 @@ def section(draft: Draft) -> Paragraphs:
     )
     yield _outputs(draft)
     yield _table(draft)
-    yield from draft.figures("state", "outputs")
+    yield from draft.figures("the long-run state by level", "state", "outputs")
     yield from _critical_delays(draft)
 
 
@@ -96,7 +103,7 @@ def _critical_delays(draft: Draft) -> Paragraphs:
             yield f"{searched}, an endemic state {prose.joined(changes)}."
         else:
             yield f"{searched}, no endemic state was found to change its stability."
-    yield from draft.figures("delays")
+    yield from draft.figures("the effect of the delays", "delays")
 
 
 def bifurcations(draft: Draft) -> Paragraphs:
@@ -120,7 +127,7 @@ def bifurcations(draft: Draft) -> Paragraphs:
         )
     yield f"{table_reference('bifurcations')} lists the bifurcations that were found along each control."
     yield from _backward(draft, points)
-    yield from draft.figures("bifurcations")
+    yield from draft.figures("how the equilibria depend on the controls", "bifurcations")
     caption = "The bifurcations along each control, with the other parameters at their values."
     yield draft.table("bifurcations", caption, "llrr", ["Control", "Kind", "Value", R0], rows)
 
@@ -147,7 +154,14 @@ def _backward(draft: Draft, points: list[Bifurcation]) -> Paragraphs:
 def linearizations(draft: Draft) -> Paragraphs:
     """Yield the Jacobians and the characteristic equations."""
     if derivation := draft.baseline.derivation:
-        yield from draft.blocks(worked_derivation.jacobian_blocks(draft.baseline, derivation))
+        short = {kind: _shortened(found) for kind, found in derivation.linearizations.items()}
+        blocks = worked_derivation.jacobian_blocks(draft.baseline, replace(derivation, linearizations=short))
+        yield from draft.blocks(blocks)
     if conditions := list(theorems.local_argument(draft, "routh_hurwitz")):
         yield r"\subsection{The Routh--Hurwitz conditions}"
         yield from conditions
+
+
+def _shortened(found: Linearization) -> Linearization:
+    coefficients = found.characteristic.coefficients.values() if found.characteristic else ()
+    return found if sum(len(str(c)) for c in coefficients) <= _MAX_LENGTH else replace(found, characteristic=None)

@@ -20,7 +20,7 @@ def section(draft: Draft) -> Paragraphs:
         if sweep.of(Posterior) and sweep is not main:
             yield from _calibration(draft, sweep)
         yield from _targets(draft, sweep)
-        yield from draft.figures(f"fit {sweep.sweep}")
+        yield from draft.figures("the posterior", f"fit {sweep.sweep}")
 
 
 def _observations(draft: Draft, found: FitAccount) -> Paragraphs:
@@ -41,7 +41,7 @@ def _observations(draft: Draft, found: FitAccount) -> Paragraphs:
         error = draft.percent(row.fit.typical_error, "data", name, "error")
         rows.append([prose.text(name), count, inside, error, row.fit.verdict.replace("_", " ")])
     yield f"{prose.sentence(found.verdict)} {table_reference('data')} compares it with each series."
-    yield from draft.figures("data", "residuals")
+    yield from draft.figures("the fit and its errors", "data", "residuals")
     caption = "The fit to each series. The typical error is the median relative distance of the best fit from the data."
     head = ["Data", "Values", "In the 95\\% predictive band", "Typical error", "Verdict"]
     yield draft.table("data", caption, "lrrrl", head, rows)

@@ -8,7 +8,6 @@ from tbsweep.model.cost_effectiveness import CostEffectiveness
 from tbsweep.model.simulation import BASELINE
 from tbsweep.output.manuscript import mathematics, prose
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
-from tbsweep.output.manuscript.mathematics import Line, tex
 from tbsweep.output.manuscript.sections.model import written
 from tbsweep.output.report import decisions, effects
 from tbsweep.output.report import optimal_control as control_text
@@ -41,7 +40,7 @@ def optimal_control(draft: Draft) -> Paragraphs:
         outcome = f"With all the controls, the best policy that was found has the objective {rows[-1][1]}"
         outcome += "." if found.objective_without is None else f", against {rows[0][1]} with none."
     yield f"{outcome} {table_reference('strategies')} compares the strategies."
-    yield from draft.figures("optimal control", "policy bands")
+    yield from draft.figures("the optimal policies", "optimal control", "policy bands")
     caption = "The optimum of each strategy. The controls that a strategy leaves out keep their own values."
     yield draft.table("strategies", caption, "prrp", ["Controls", "Objective", "Saving", "Note"], rows)
 
@@ -50,7 +49,9 @@ def simulations(draft: Draft) -> Paragraphs:
     """Yield the trajectories, and the definitions and effects of the scenarios."""
     baseline, model = draft.baseline, draft.model
     compared = bool(baseline.comparison and baseline.comparison.trajectories)
-    figures = list(draft.figures(*(("series", "bands", "indices over time") if compared else ("course",))))
+    figures = list(
+        draft.figures("the simulations", *(("series", "bands", "indices over time") if compared else ("course",)))
+    )
     if not figures and not baseline.comparison:
         return
     state = "the stable endemic state" if model.start.state == "endemic" else "the initial state"
@@ -63,8 +64,8 @@ def simulations(draft: Draft) -> Paragraphs:
     yield draft.macro(prose.sentence(" ".join(notes)), "simulation", "notes") if any(notes) else ""
     for name, changes in model.scenarios.items():
         if pairs := written(model, f"scenarios.{name}", changes):
-            yield f"The scenario {prose.text(name)} replaces"
-            yield mathematics.display([Line(tex(left), r"\to", right) for left, right in pairs])
+            replaced = (f"{mathematics.inline(left)} by {mathematics.inline(right)}" for left, right in pairs)
+            yield f"The scenario {prose.text(name)} replaces {prose.joined(replaced)}."
     yield from _effects(draft)
     yield from figures
 
@@ -125,7 +126,7 @@ def cost_effectiveness(draft: Draft) -> Paragraphs:
                 f"samples{draft.cite('fenwick2001')}. The expected value of perfect information is "
                 f"{draft.number(row.evpi, 'evpi', digits=3)}."
             )
-    yield from draft.figures("cost-effectiveness")
+    yield from draft.figures("the costs against the effects", "cost-effectiveness")
     yield _incremental_table(draft, question, rows)
 
 

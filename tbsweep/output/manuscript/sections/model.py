@@ -36,10 +36,12 @@ def section(draft: Draft) -> Paragraphs:
             "An equation for a single level replaces the general equation. A level before the first or after the last "
             "has the value 0."
         )
-    if columns := [name for name in model.data.columns if name in model.definitions]:
+    stated = (model.equations, model.written_definitions, model.initial, model.series, model.outputs)
+    used = {name for part in stated for expr in part.values() for name in expr.names()}
+    if columns := [name for name in model.data.columns if name in used]:
         yield (
-            f"The series {prose.joined(map(draft.symbol, columns))} come from tables of data. As a function of $t$, "
-            "each is linear between its values and constant outside them."
+            f"Tables of data give {prose.joined(map(draft.symbol, columns))}. As a function of $t$, a column of data "
+            "is linear between its values and constant outside them."
         )
     if initial := written(model, "initial", model.initial) if model.start.state == "initial" else []:
         yield f"The initial state, at $t = {draft.number(model.start.time, 'start', digits=6)}$, is"
@@ -50,7 +52,7 @@ def section(draft: Draft) -> Paragraphs:
         yield "The results refer to these quantities:"
         yield _as_written(outputs)
     yield f"{table_reference('parameters')} lists the parameters."
-    yield from draft.figures("equations")
+    yield from draft.figures("the flows", "equations")
     yield from _parameters(draft)
 
 
@@ -84,7 +86,7 @@ def _compartments(draft: Draft) -> str:
     for name, own in model.strata.dimensions.items() if model.strata else ():
         words.append(f"The levels of {prose.text(name)} are {prose.joined(map(prose.text, own))}.")
     words.append(f"The infected {'ones are' if len(infected) > 1 else 'one is'} {prose.joined(shown)}.")
-    words += [f"The unit of time is the {prose.text(model.time_unit)}."] * bool(model.time_unit)
+    words += [f"Time has the unit {prose.text(model.time_unit)}."] * bool(model.time_unit)
     return " ".join([*words, "The equations are"])
 
 

@@ -29,10 +29,10 @@ def section(draft: Draft) -> Paragraphs:
             [mathematics.inline(name), draft.words(path), draft.number(value, "R0", name.text.partition("_")[2])]
             for name, path, value in shares
         ]
-        yield f"{table_reference('routes')} gives its parts."
+        yield f"{table_reference('routes')} gives the parts of {R0}."
         yield draft.table("routes", f"The parts of {R0}.", "lpr", ["", "Compartments", "Value"], rows)
     yield " ".join(_threshold(draft, name) for name in analysis.controls)
-    yield from draft.figures("controls")
+    yield from draft.figures(f"how {R0} depends on the controls", "controls")
 
 
 def _next_generation(draft: Draft) -> Paragraphs:
@@ -73,7 +73,7 @@ def _with_seasons(draft: Draft) -> Paragraphs:
     )
     if (averaged := draft.analysis.R0_time_averaged) is not None:
         yield f"With both matrices averaged over one period, it would be {draft.number(averaged, 'R0', 'averaged')}."
-    yield from draft.figures("seasons")
+    yield from draft.figures("the effect of the seasons", "seasons")
 
 
 _DERIVATIONS = {"autonomous": _next_generation, "delayed": _with_delays, "periodic": _with_seasons}

@@ -55,11 +55,12 @@ def local(draft: Draft) -> Paragraphs:
         r"The normalized sensitivity index of a quantity $u$ to a parameter $p$ is $(p/u)\,\partial u/\partial p$"
         f"{draft.cite('chitnis2008')}. {table_reference('indices')} lists the indices."
     )
-    if strongest := sentences.strongest_parameters(analysis, names, 3):
-        listed = prose.joined(f"{draft.symbol(name)} ({index('R0', name)})" for name, _ in strongest)
-        words += f" No parameter has a larger index of {R0}, in absolute value, than {listed}."
+    if ranked := sentences.strongest_parameters(analysis, names, len(names)):
+        third = abs(ranked[:3][-1][1]) - 1e-9  # A parameter that ties with the third is named too.
+        listed = prose.joined(f"{draft.symbol(name)} ({index('R0', name)})" for name, v in ranked if abs(v) >= third)
+        words += f" {R0} is most sensitive to {listed}."
     yield words
-    yield from draft.figures("sensitivity", "levels")
+    yield from draft.figures("the influence of the parameters", "sensitivity", "levels")
     rows = [[draft.symbol(name), *(index(output, name) for output, _ in indices)] for name in names]
     caption = "Normalized sensitivity indices."
     caption += " That of a stratified parameter is for a change of all its levels." * bool(draft.model.strata)
@@ -75,7 +76,7 @@ def sweeps(draft: Draft) -> Paragraphs:
         yield from _indices(draft, sweep)
         yield from _summary(draft, sweep)
     if described:
-        yield from draft.figures("sweeps", "interactions")
+        yield from draft.figures("the results of the sweeps", "sweeps", "interactions")
 
 
 def _design(draft: Draft, sweep: Aggregate) -> str:
