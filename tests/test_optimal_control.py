@@ -159,6 +159,13 @@ def test_a_cap_is_held_until_herd_immunity_and_an_impossible_one_has_a_status():
 
 
 @pytest.mark.slow
+def test_an_optimum_may_cost_nothing_and_a_constant_only_shifts_it():
+    model = build(stated(GROWTH, minimize="integral((u - w)^2, 0, 5) + B"))
+    found = model.evaluate(pd.DataFrame({"w": [0.7, 0, 0.7], "B": [0, 0, 3]}), columns="objective")
+    assert found.objective.tolist() == pytest.approx([0, 0, 3], abs=1e-6)
+
+
+@pytest.mark.slow
 def test_the_better_of_two_optima_is_reported():
     """With u constant near each optimum, the cost (u² − 1)² + u/10 is lower near −1 than near the middle start's 1."""
     content = GROWTH | {"parameters": GROWTH["parameters"] | {"u": {"value": 0, "bounds": [-2, 5]}}}

@@ -84,6 +84,8 @@ class _Reduction:
             return self._graph.zero, [self._at_one_time(node, used)]
         integrals = [k for k in used if self._measures[k].kind == "integral"]
         points = [[weights[k] * self._quantity(k), *self._measures[k].times] for k in used if k not in integrals]
+        if constant := self._graph.substitute([node], {self._input(k): 0 for k in used})[0]:
+            points.append([constant, self._graph.fold("max", (self._measures[k].times[-1] for k in used), 0)])
         return self._graph.sum(weights[k] * self.windowed(k) for k in integrals), points
 
     def constraint(self, excess: Node) -> list[Node]:

@@ -16,8 +16,8 @@ from tbsweep.output.report.worked_derivation import Block, Heading, Lines, Sente
 METHOD = (
     "The controls were constant on each interval of an adaptive mesh. The problem was discretized by the implicit "
     "midpoint rule, and solved by differential dynamic programming from three starting policies. The mesh was refined "
-    "until the objective changed by less than 0.01%. Each reported objective comes from an accurate integration of "
-    "the final policy."
+    "until the estimated error of the objective was below 0.01%. Each reported objective comes from an "
+    "accurate integration of the final policy."
 )
 
 

@@ -28,6 +28,7 @@ from tbsweep.solvers.optimal_control.midpoint import MidpointStep
 from tbsweep.solvers.optimal_control.problem import ControlProblem, Verdict
 
 MARGIN = 1e-12  # A fraction stays this far from 0 and 1, where a cost such as u^1.5 has no second derivative.
+_LEAST_CHANGE = 1e-6  # The size of an objective is at least what this change of every fraction would do to it.
 # The damping is a curvature, in units of the size of the objective for a change of every fraction by 1.
 _LEAST_DAMPING, _SLIGHT_DAMPING, _MOST_DAMPING, _DAMPING_FACTOR = 1e-9, 1e-3, 1e9, 8.0
 _TRIALS, _BACKTRACKING = 4, 0.3
@@ -51,9 +52,9 @@ class Solved(NamedTuple):
     iterate: Iterate
     verdict: Floats
     merit: Floats  # the augmented Lagrangian, which at a solution is the objective
-    size: Floats  # the sum of the absolute values of its terms
+    size: Floats  # the sum of the absolute values of its terms, with a floor for an optimum that costs nothing
     iterations: Floats
-    errors: Floats  # (intervals, rows): the effect of each step's local error on the merit
+    errors: Floats  # (intervals, rows): by how much two half steps in place of each step would lower the merit
 
 
 class Derivatives(NamedTuple):
@@ -162,7 +163,9 @@ class _Tracer:
                 verdict.set(self._outer_iteration(residual) if self._lagrangian.count else float(Verdict.converged))
             loop.leave(~verdict.equals(float(Verdict.not_converged)))
         unknowns = self._current.fractions, self._lagrangian.multipliers
-        return routine.compile(verdict, totals, count, *unknowns, self._errors())
+        errors, steepness = self._errors()
+        size = totals[1] + least_size + _LEAST_CHANGE * steepness
+        return routine.compile(verdict, totals[0], size, count, *unknowns, errors)
 
     def differentiator(self) -> Driver:
         """Return the routine whose results are the fields of `Derivatives`."""
@@ -279,8 +282,9 @@ class _Tracer:
         """Update the multipliers and the penalty after a minimization, and return the verdict so far."""
         routine, lagrangian = self._routine, self._lagrangian
         self._forward(0.0)  # gives the constraints' values, which a rejected trial may have overwritten
-        residual = lagrangian.update_multipliers()
-        is_met, penalty = residual <= routine.input("feasibility"), lagrangian.penalty[0]
+        residual, effect = lagrangian.update_multipliers(self._times)
+        feasibility, penalty = routine.input("feasibility"), lagrangian.penalty[0]
+        is_met = (residual <= feasibility) & (effect <= feasibility * self._current.totals[1])
         with routine.when(~is_met):
             lagrangian.penalty[0] = where(
                 residual * _PENALTY_FACTOR > last_residual, penalty * _PENALTY_FACTOR, penalty
@@ -291,13 +295,18 @@ class _Tracer:
         unmet = where(penalty > _MOST_PENALTY * routine.input("penalty"), Verdict.infeasible, Verdict.not_converged)
         return where(is_met, float(Verdict.converged), unmet)
 
-    def _errors(self) -> Array:
-        """Estimate each step's local error by two half steps, and weight it by the adjoint to give its effect."""
+    def _errors(self) -> tuple[Array, Real]:
+        """Estimate each step's local error by two half steps, and weight it by the adjoint to give its effect.
+
+        Also return the sum of the absolute values of the merit's gradient.
+        """
         routine, step, n, now = self._routine, self._step, self._n, self._current
-        errors, weights = routine.array(self._intervals), routine.array(n)
+        errors, weights, steepness = routine.array(self._intervals), routine.array(n), routine.variable()
         step.gradient.fill(0.0)
         for back in routine.range(self._intervals):
             k, slopes = self._step_back(back, with_hessian=False)
+            for a in range(self._m):
+                steepness.set(steepness + abs(slopes[n + a]))
             weights.fill(step.gradient)
             step.gradient.fill(slopes)
             error, since, h = routine.variable(step.cost()), self._times[k], self._times[k + 1] - self._times[k]
@@ -312,5 +321,5 @@ class _Tracer:
             for i in routine.range(n):
                 end = 2 * now.middles[k * n + i] - now.starts[k * n + i]
                 error.set(error + weights[i] * (end - step.origin[i]))
-            errors[k] = abs(error)
-        return errors
+            errors[k] = error
+        return errors, steepness.now()

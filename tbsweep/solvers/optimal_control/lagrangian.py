@@ -115,12 +115,20 @@ class Lagrangian:
         costs = [(t.equals(time), term) for time, term in self._costs]
         return costs + [(self._weights[j] > 0, term) for j, term in self._penalties.items()]
 
-    def update_multipliers(self) -> Real:
-        """Set each ν to max(0, ν + ρc), and return the largest violation of a constraint or of complementarity."""
+    def update_multipliers(self, times: Array) -> tuple[Real, Real]:
+        """Set each ν to max(0, ν + ρc), given the mesh.
+
+        Return the largest violation of a constraint or of complementarity, and the violations' effect on the objective.
+        """
         routine, rho = self._routine, self.penalty[0]
-        residual = routine.variable()
-        for i in routine.range(len(self.multipliers)):
-            change = maximum(self.values[i], -self.multipliers[i] / rho)
-            residual.set(maximum(residual, abs(change)))
-            self.multipliers[i] = maximum(self.multipliers[i] + rho * change, 0.0)
-        return residual.now()
+        residual, effect = routine.variable(), routine.variable()
+        for k in routine.range(len(times) - 1):
+            self.select(k, times[k], times[k + 1])
+            for j, is_mixed in enumerate(self._is_mixed):
+                i = k * self.count + j
+                change = maximum(self.values[i], -self.multipliers[i] / rho)
+                self.multipliers[i] = maximum(self.multipliers[i] + rho * change, 0.0)
+                weight = self._weights[j] * (times[k + 1] - times[k]) if is_mixed else self._weights[j]
+                residual.set(maximum(residual, abs(change)))
+                effect.set(effect + weight * self.multipliers[i] * abs(change))
+        return residual.now(), effect.now()

@@ -3,8 +3,9 @@
 A *candidate* is one row with one start. The starts hold every control at its lower limit, in the middle, and at its
 upper limit. A candidate that reaches the same policy as a better one is dropped. The others go on to ever finer meshes.
 
-The midpoint rule only guides the search. The caller integrates each policy accurately, and those values decide whether
-it has converged, whether it meets the constraints, and which candidate is best. No row depends on any other.
+The midpoint rule only guides the search. The caller integrates a policy accurately, and those values confirm that it
+has converged, and decide whether it meets the constraints and which candidate is best.
+No row depends on any other.
 """
 
 from collections.abc import Callable
@@ -24,16 +25,24 @@ Judge = Callable[[Rows, Policy], tuple[Floats, Floats]]
 
 _STARTS = np.array([0.5, 0.0, 1.0])
 _FIRST_INTERVALS, _MOST_INTERVALS = 16, 2048
-# The objective has converged when twice the intervals change it by this part of its size. The error of a method of
-# order 2 is then a third of that.
-_OBJECTIVE_TOLERANCE = 1e-4
+_LEAST_LEVEL = 2  # the fewest refinements, so that the shape of the policy is accurate too
+_OBJECTIVE_TOLERANCE = 1e-4  # of the objective's size
+# In units of that tolerance: the most that the estimate may change with twice the intervals, which for a method of
+# order 2 is three times the remaining error, and the most by which the accurate objective may differ from it.
+_CHANGE, _CONFIRMATION = 1.8, 0.4
 # By how much of its limit a constraint may be exceeded: as a rule, and on the finest mesh. The second is for a cap on a
 # quantity that depends on a control, since that jumps with the control and is met only to order 1.
 _FEASIBILITY, _LAST_FEASIBILITY = 5e-5, 1e-3
+_LEAST_SIZE = 1e-6  # of the first size, so that an objective can converge to 0
+_GROSS_VIOLATION = 0.1
 _RESOLVED = 0.2  # A mesh whose errors add up to more than this part of the objective says nothing about the optimum.
 _SAME_POLICY, _SAME_MERIT = 0.02, 0.01
-_FIRST_PENALTY = 100.0  # times the objective of the middle start
+_FIRST_PENALTY = 300.0  # times the objective of the middle start
 _NO_PENALTY = 1e-30  # The augmented Lagrangian divides by the penalty, so this stands for 0.
+_FIRST_TOLERANCES, _TOLERANCES = (
+    (1e-4, 1e-3),
+    (3e-7, 1e-5),
+)  # of DDP's merit and constraints, on the first mesh and later
 _ITERATIONS = 300
 _MOST_FAILURES = 3  # of DDP on meshes that resolve the trajectory
 _BLOCK_ROWS = 512
@@ -55,7 +64,9 @@ class _Candidates:
 
     row: Rows
     start: Rows
-    objective: Floats  # on the previous mesh
+    first_size: Floats  # of the objective, on the first mesh that resolved the trajectory
+    estimate: Floats  # of the optimum, from the last mesh
+    objective: Floats  # the accurate one of the last policy, if it was judged
     violation: Floats
     failures: Rows
 
@@ -108,30 +119,60 @@ class PolicySearch:
     def _refine(self, values: Values, limits: Floats, rows: Rows, mesh: Floats, judge: Judge) -> list[_Finished]:
         """Follow all the starts of these rows, which have the first `mesh`, until each has a verdict or is dropped."""
         start, row = np.repeat(np.arange(len(_STARTS)), len(rows)), np.tile(rows, len(_STARTS))
-        alive = _Candidates(row, start, np.full(len(row), np.nan), np.full(len(row), np.nan), np.zeros_like(row))
+        unknown = np.full(len(row), np.nan)
+        alive = _Candidates(row, start, unknown, unknown, unknown, unknown, np.zeros_like(row))
         intervals, controls, constraints = len(mesh) - 1, len(self.problem.u), len(self.problem.constraints)
         fractions = np.broadcast_to(_STARTS[start], (intervals, controls, len(row)))
         iterate = Iterate(np.tile(mesh, len(_STARTS)), fractions, np.zeros((intervals, constraints, len(row))))
         finished: list[_Finished] = []
         level = 0
         while len(alive.row):
-            tolerances = (1e-4, 1e-3) if level == 0 else (1e-7, 1e-6)
+            tolerances = _TOLERANCES if level else _FIRST_TOLERANCES
             solved = self.ddp.solve(select(values, alive.row), iterate, *tolerances, _ITERATIONS)
-            is_resolved = total(solved.errors) <= _RESOLVED * solved.size
+            is_resolved = total(np.abs(solved.errors)) <= _RESOLVED * solved.size
             kept = ~_duplicates(alive, solved, is_resolved & (solved.verdict == Verdict.converged), limits)
             alive, is_resolved = alive[kept], is_resolved[kept]
             solved = Solved(_some(solved.iterate, kept), *(part[..., kept] for part in solved[1:]))
-            ended, verdict = np.zeros(len(alive.row), bool), np.zeros_like(alive.row)
-            if level:
-                found = judge(alive.row, _policy(solved.iterate, limits[..., alive.row]))
-                ended, verdict = _assess(
-                    alive, solved, is_resolved, *found, is_last=len(solved.errors) >= _MOST_INTERVALS
-                )
-                finished.append(_Finished(alive[ended], _some(solved.iterate, ended), verdict[ended]))
+            ended, verdict = self._assess(alive, solved, is_resolved, level, limits, judge)
+            finished.append(_Finished(alive[ended], _some(solved.iterate, ended), verdict[ended]))
             if not ended.all():
-                iterate = refined(_some(_restarted(solved, alive, is_resolved), ~ended), solved.errors[:, ~ended])
+                restarted = _restarted(solved, alive, is_resolved)
+                iterate = refined(_some(restarted, ~ended), np.abs(solved.errors[:, ~ended]))
             alive, level = alive[~ended], level + 1
         return finished
+
+    def _assess(
+        self, alive: _Candidates, solved: Solved, is_resolved: Mask, level: int, limits: Floats, judge: Judge
+    ) -> tuple[Mask, Rows]:
+        """Compare the results with those of the previous mesh, and store them. Return who has ended, and how.
+
+        A candidate has converged if its estimate has settled, and its accurate objective confirms that estimate.
+        """
+        alive.first_size = np.where(is_resolved & np.isnan(alive.first_size), solved.size, alive.first_size)
+        allowed = _OBJECTIVE_TOLERANCE * np.fmax(solved.size, _LEAST_SIZE * alive.first_size)
+        is_last = len(solved.errors) >= _MOST_INTERVALS
+        is_solution = is_resolved & (solved.verdict == Verdict.converged)
+        # Two half steps have a quarter of the error, so Richardson's extrapolation takes 4/3 of the difference.
+        estimate = np.where(is_solution, solved.merit - 4 / 3 * total(solved.errors), np.nan)
+        has_settled = (np.abs(estimate - alive.estimate) <= _CHANGE * allowed) & (level >= _LEAST_LEVEL)
+        alive.estimate = estimate
+        alive.failures = alive.failures + (is_resolved & (solved.verdict == Verdict.not_converged))
+        must_end = (alive.failures >= _MOST_FAILURES) | is_last
+
+        objective, violation = np.full((2, len(alive.row)), np.nan)
+        if (judged := has_settled | must_end | bool(level and self.problem.constraints)).any():
+            rows = alive.row[judged]
+            objective[judged], violation[judged] = judge(
+                rows, _policy(_some(solved.iterate, judged), limits[..., rows])
+            )
+        converged = has_settled & (np.abs(objective - estimate) <= _CONFIRMATION * allowed)
+        converged &= violation <= (_LAST_FEASIBILITY if is_last else _FEASIBILITY)
+        # A violation that a finer mesh does not reduce is not one of discretization.
+        is_stuck = (violation > _FEASIBILITY) & (np.abs(violation - alive.violation) < 0.05 * violation)
+        infeasible = is_resolved & is_stuck & ((solved.verdict == Verdict.infeasible) | (violation > _GROSS_VIOLATION))
+        alive.objective, alive.violation = objective, violation
+        verdict = np.select([converged, infeasible], [Verdict.converged, Verdict.infeasible], Verdict.not_converged)
+        return converged | infeasible | must_end, verdict
 
 
 def _inputs(values: Values, start: Floats, limits: Floats) -> Values:
@@ -176,24 +217,6 @@ def _duplicates(alive: _Candidates, solved: Solved, is_solution: Mask, limits: F
         is_near &= np.abs(solved.merit - solved.merit[other]) <= _SAME_MERIT * solved.size
         found |= is_solution & (other >= 0) & (start < alive.start) & is_near
     return found
-
-
-def _assess(
-    alive: _Candidates, solved: Solved, is_resolved: Mask, objective: Floats, violation: Floats, *, is_last: bool
-) -> tuple[Mask, Rows]:
-    """Compare the accurate values with those of the previous mesh, and store them. Return who has ended, and how."""
-    is_solution = is_resolved & (solved.verdict == Verdict.converged)
-    converged = is_solution & (np.abs(objective - alive.objective) <= _OBJECTIVE_TOLERANCE * solved.size)
-    converged &= violation <= (_LAST_FEASIBILITY if is_last else _FEASIBILITY)
-    # A violation that a finer mesh does not reduce is not one of discretization.
-    is_stuck = (violation > _FEASIBILITY) & (np.abs(violation - alive.violation) < 0.05 * violation)
-    infeasible = (
-        is_resolved & is_stuck & ((solved.verdict == Verdict.infeasible) | (violation > 100 * _LAST_FEASIBILITY))
-    )
-    alive.failures = alive.failures + (is_resolved & (solved.verdict == Verdict.not_converged))
-    alive.objective, alive.violation = np.where(is_resolved, objective, np.nan), violation
-    verdict = np.select([converged, infeasible], [Verdict.converged, Verdict.infeasible], Verdict.not_converged)
-    return converged | infeasible | (alive.failures >= _MOST_FAILURES) | is_last, verdict
 
 
 def _best(finished: list[_Finished], limits: Floats) -> Optimum:
