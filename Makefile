@@ -35,6 +35,7 @@ benchmarks: .venv/.with-bench
 	$(BIN)/python -m benchmarks.sobol
 	$(BIN)/python -m benchmarks.trajectories
 	$(BIN)/python -m benchmarks.fit
+	$(BIN)/python -m benchmarks.optimal_control
 	$(BIN)/python -m benchmarks.delays_and_seasons
 	$(BIN)/python -m benchmarks.figures
 

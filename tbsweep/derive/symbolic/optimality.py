@@ -72,7 +72,8 @@ class _Conditions:
             self._terms += [(adjoint, system.in_time(term, replaced)) for term in summands(equation)]
         self._integrands = [self._unwindowed(rate) for rate in control.rates[len(system.x) :]]
         self._terms += zip(self._adjoints[len(system.x) :], self._integrands, strict=True)
-        self._point_terms: list[tuple[Any, Node, Node]] = [(sympy.S.One, *cost) for cost in control.point_costs]
+        costs = (cost for cost in control.point_costs if not inputs_of(cost[:1]).isdisjoint(control.states))
+        self._point_terms = [(sympy.S.One, value, time) for value, time in costs]
         for multiplier, (excess, first, last) in zip(self._multipliers, control.constraints, strict=True):
             if first is last:
                 self._point_terms.append((multiplier, excess, last))
