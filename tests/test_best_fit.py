@@ -229,3 +229,18 @@ def test_the_national_example_and_its_page(tmp_path):
     values |= {name: getattr(truth, name) for name in ("beta", "mu_T", "recent", "active")}
     at_truth = load("national").evaluate(pd.DataFrame([values]), columns=["log_likelihood"])["log_likelihood"][0]
     assert 0 < 2 * (fit["log_likelihood"] - at_truth) < stats.chi2(9).ppf(0.99)
+
+
+@pytest.mark.slow
+def test_the_best_fit_of_twenty_correlated_parameters():
+    """The data are linear in the parameters' logarithms, with sds from 0.0001 to 0.2, and can be met exactly."""
+    generator, names = np.random.default_rng(0), [f"a{k}" for k in range(20)]
+    design = np.geomspace(5, 1e4, 20)[:, None] * stats.ortho_group.rvs(20, random_state=generator)
+    observed = design @ generator.uniform(0, 0.7, 20)
+    content = regression(
+        "+".join(f"d.x{name}*log({name})" for name in names), dict.fromkeys(names, free(0.1, 10)), observed, 1
+    )
+    content["data"]["d"]["columns"] |= {
+        f"x{name}": column.tolist() for name, column in zip(names, design.T, strict=True)
+    }
+    assert build(content).best_fit().log_likelihood == pytest.approx(20 * stats.norm.logpdf(0), abs=1e-4)

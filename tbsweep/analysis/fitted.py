@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -25,8 +26,9 @@ class BestFit:
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `tbsweep fit --json` prints."""
-        return asdict(self)
+        """Return what `tbsweep fit --json` prints. A number that is not finite becomes None."""
+        plain: dict[str, Any] = json.loads(json.dumps(asdict(self)), parse_constant=lambda _: None)
+        return plain
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """Return the model's rows of the tables about its fit, by the table's name."""
