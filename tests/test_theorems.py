@@ -327,3 +327,39 @@ def test_a_referee_can_check_the_files_without_tbsweep(tmp_path):
     file.write_text(file.read_text().replace("beta*S*I - epsilon*E", "2*beta*S*I - epsilon*E"))
     done = subprocess.run([*script, file.name], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, "REJECTED" in done.stdout) == (1, True)
+
+
+def test_a_conserved_total_that_is_a_parameter_is_stated_and_not_generalized():
+    closed = model(["I"], {"beta": 1e-4, "r": 0.5, "n": 1000}, S="r*I - beta*S*I", I="beta*S*I - r*I")
+    theorem = build(closed | {"initial": {"S": "n - 1", "I": 1}}).prove()["disease_free_global"]
+    assert (theorem.summary, theorem.assumptions) == ("proved at these values", ["the start has S + I = 1000"])
+
+
+@pytest.mark.parametrize("births", ["mu", "A"])
+def test_an_implicit_class_beside_births_is_a_compartment(births):
+    rates = {"beta": 0.5, "r": 1, "w": 0.1, "mu": 0.1, "A": 0.1}
+    sirs = model(["I"], rates, S=f"{births} - beta*S*I - mu*S + w*(1 - S - I)", I="beta*S*I - (r + mu)*I")
+    theorems = build(sirs).prove()
+    assert [theorem.verdict for theorem in theorems.values() if theorem] == ["proved"] * 4
+    assert "U = 1 - S - I starts non-negative" in theorems["positivity"].assumptions
+
+
+def test_rounding_refutes_nothing():
+    rates = {"beta": 0.5, "r": 1, "mu": 0.3, "b": 0.1 + 0.2, "L": 70}
+    for births, deaths, settled in (("b", "mu", "open"), ("L^-1", "1/L", "proved")):
+        healthy = f"{births}*(S + I) - beta*S*I - {deaths}*S + r*I"
+        sis = model(["I"], rates, S=healthy, I=f"beta*S*I - (r + {deaths})*I")
+        theorems = build(sis | {"initial": {"S": 0.99, "I": 0.01}}).prove()
+        assert [theorems[key].verdict for key in ("boundedness", "disease_free_global")] == [settled] * 2
+
+
+def test_a_rare_mutant_that_still_rises_is_no_witness():
+    rates = {"beta": 2, "b": 0.1, "r": 0.5, "mu": 0.1, "e": 1e-10}
+    rare = model(["I", "J"], rates, S="mu - (beta*I + b*J + mu)*S", I="(beta*S - r - mu)*I", J="e*I + (b*S - mu)*J")
+    assert build(rare).prove(seconds=1)["endemic_global"].verdict != "refuted"
+
+
+def test_a_half_saturation_must_be_positive():
+    capped = SIR["equations"] | {"I": "beta*S*I - mu*I - gamma*I/(a + I)", "R": "gamma*I/(a + I) - mu*R"}
+    built = build(SIR | {"equations": capped, "parameters": SIR["parameters"] | {"a": 1}})
+    assert built.prove(beta=0.01)["positivity"].assumptions == ["a > 0"]

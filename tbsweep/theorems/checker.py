@@ -229,8 +229,11 @@ class Equations:
         self.rates = [self.read(text) for text in written.values()]
         self.implied: list[Polynomial] = []  # Each is 0: it is a class such as S = 1 - I - R, minus its definition.
         for name, text in model["implicit"].items():
-            self.rates.append(self.derivative(definition := self.linear(text)))
-            self.implied.append(self._names[name] - definition)
+            rate = self.derivative(definition := self.linear(text))
+            self.implied.append(form := self._names[name] - definition)
+            if self.one in rate and self.one in form:  # A multiple of the form, which is 0, cancels the births.
+                rate -= form * self.constant(rate[self.one]) * self._reciprocal(self.constant(form[self.one]))
+            self.rates.append(rate)
 
     def powers(self, exponents: Mapping[str, int]) -> Powers:
         require(all(name in self.variables and type(e) is int for name, e in exponents.items()), "a bad monomial")
@@ -599,6 +602,7 @@ class LimitSet:
 
 def _positivity(eq: Equations) -> None:
     """No rate is negative where its own compartment is 0, so no solution leaves the orthant."""
+    require(all(eq.positive(d[eq.one]) for d in eq.sums.values() if eq.one in d), "a denominator may be 0")
     for i, rate in enumerate(eq.rates):
         on_face = Polynomial({a: c for a, c in rate.items() if not a[i]})
         require(eq.nonnegative(on_face), f"{eq.compartments[i]} may fall below 0")
@@ -642,7 +646,8 @@ def _attraction(eq: Equations, certificate: Json) -> None:
     require(not any(g.at(state) for g in eq.implied), "the state contradicts a definition")
     conserved = {name: eq.linear(text) for name, text in certificate["conserved"].items()}
     for name, form in conserved.items():
-        require(not eq.derivative(form) and not form.at(state), "a total is not conserved")
+        require(form in eq.implied or not eq.derivative(form), "a total is not conserved")
+        require(not form.at(state), "the state has another total")
         limit.learn_zero(name, form)
         limit.exact.add(name)
     along_solution = limit.copy()

@@ -110,6 +110,11 @@ class Prover:
                 return statement_of(self._model, with_implicit=False)
         return statement
 
+    def _require_all_classes(self) -> None:
+        """A witness must be a state of the model, so none is sought if an implicit class had to be left out."""
+        if left_out := statement_of(self._model).implicit.keys() - self.statement.implicit.keys():
+            raise Open(f"the implicit class {min(left_out)} was not shown to stay non-negative")
+
     @cached_property
     def system(self) -> System:
         return System(self.statement, RationalField(self.statement.values))
@@ -184,6 +189,7 @@ class Prover:
         def propose(system: System, _: Budget) -> Iterator[Certificate]:
             yield system.certificate("positivity")
             if not system.field.is_symbolic and (witness := witnesses.falling_compartment(system)):
+                self._require_all_classes()
                 yield system.certificate("positivity", "refuted", witness=witness)
 
         whole = System(self.statement, self.system.field, with_counters=True)
@@ -197,6 +203,7 @@ class Prover:
             if totals := region.bounding_totals(facts):
                 yield system.certificate("boundedness", totals=totals)
             if not system.field.is_symbolic and (witness := region.growing_total(facts)):
+                self._require_all_classes()
                 yield system.certificate("boundedness", "refuted", witness=witness)
 
         self._require_positivity()
@@ -243,12 +250,15 @@ class Prover:
         flow = Flow(self.system, target.x)
         if refutation := witnesses.by_equilibria(flow, target, self.states[0]):
             return Theorem(STATEMENTS[key], "refuted", refutation[0], THESE_VALUES, witness=refutation[1])
+        if flow.has_rounded_total():
+            raise Open("a total is conserved only up to the rounding of the parameters")
         obstacle: Exception = Open(wording.NO_FUNCTION)
         try:  # A part of the budget is kept for the search for a witness.
             if found := self._proof(key, target, Budget(0.8 * budget.left())):
                 return found
         except (Open, OutOfTime) as cause:
             obstacle = cause
+        self._require_all_classes()
         self._require_positivity()  # The integration is of the logarithms.
         with suppress(OutOfTime):
             if refutation := witnesses.by_integration(flow, target, Budget(0.2 * self._seconds)):
@@ -263,6 +273,10 @@ class Prover:
 
         if not target.is_endemic and (found := self._accepted(by_extinction(system, budget))):
             is_small = basis["scope"] != THESE_VALUES and system.n <= _MAX_FOR_ALL_VALUES
+            # A certificate holds a conserved total as a number, so that total must not move with the parameters.
+            starts = (*self._model.initial.values(), *self._model.disease_free.values())
+            if len(system.planes(guess)) > len(system.implied) and any(name for x in starts for name in x.names()):
+                return found
             return (self._for_all_values(by_extinction, budget) if is_small else None) or found
         if not (exact := exact_state(system, guess, budget)):
             raise Open("the state could not be written exactly, as a root of a polynomial of degree 4 or less")

@@ -15,7 +15,7 @@ from itertools import count
 from typing import Any
 
 from tbsweep.inputs.model import Model
-from tbsweep.language.expressions import FUNCTIONS, Expr, evaluate, summands
+from tbsweep.language.expressions import FUNCTIONS, ONE, Expr, evaluate, summands
 
 _NEVER_NEGATIVE = ("exp", "sqrt", "abs", "step")
 
@@ -89,6 +89,8 @@ class _Writer:
         if expr.op == "name":
             self._declare(expr.text)
             return expr
+        if expr.op == "pow" and expr.args[1].op == "neg" and (power := expr.args[1].args[0]).text.isdecimal():
+            return self._copied(Expr("mul", (ONE, Expr("inv", (Expr("pow", (expr.args[0], power)),)))))
         is_irrational = expr.op in FUNCTIONS or (expr.op == "pow" and not expr.args[1].text.isdecimal())
         if is_irrational and not self._compartments_in(expr) and math.isfinite(evaluate(expr, self._known)):
             return self._constant(expr)

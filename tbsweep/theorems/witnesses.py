@@ -49,9 +49,17 @@ class Flow:
         powers = np.reshape(monomials, (len(monomials), len(self.system.names)))
         return np.reshape(coefficients, (len(polynomials), len(monomials))), powers
 
+    def has_rounded_total(self) -> bool:
+        """Tell whether a total is conserved to within rounding error, though not in exact arithmetic."""
+        terms = self._rates[0] * self._monomials(np.full(self.system.n, self.size))
+        return bool(self.system.n - np.linalg.matrix_rank(terms, rtol=1e-14) > len(self.planes))
+
     def __call__(self, x: Floats) -> Floats:
+        return self._rates[0] @ self._monomials(x)
+
+    def _monomials(self, x: Floats) -> Floats:
         sums = self._sums[0] @ (x ** self._sums[1][:, : len(x)]).prod(axis=1)
-        return self._rates[0] @ (np.concatenate([x, sums]) ** self._rates[1]).prod(axis=1)
+        return (np.concatenate([x, sums]) ** self._rates[1]).prod(axis=1)
 
     def jacobian(self, x: Floats) -> Floats:
         """Differentiate by complex steps, which lose no digits."""
@@ -117,7 +125,7 @@ def by_integration(flow: Flow, target: State, budget: Budget) -> tuple[str, dict
             end = path[-1]
             if (np.abs(end - target.x) <= _APART * np.where(target.x > 0, target.x, flow.size)).all():
                 break
-            if _is_at_rest(flow, end, duration):
+            if np.abs(end - target.x).max() > _APART * flow.size and _is_at_rest(flow, end, duration):
                 witness = {"kind": "other_state", "start": flow.named(start), "state": flow.named(end)}
                 return "a solution comes to rest at another state", witness
             if period := _period(flow, path, duration, budget):
@@ -152,7 +160,8 @@ def _stages(flow: Flow, start: Floats, duration: float, budget: Budget) -> Itera
 
 def _is_at_rest(flow: Flow, x: Floats, duration: float) -> bool:
     """Tell whether nothing moves, and nothing would grow from there as it does near a saddle."""
-    is_still = np.abs(flow(x)).max() * duration < 1e-10 * flow.size
+    change = flow(x) * duration  # A small compartment that rises may yet take over, so its own size is the measure.
+    is_still = ((-1e-10 * flow.size < change) & (change < 1e-10 * x)).all()
     return bool(is_still and flow.eigenvalues(x).real.max() * duration < 1e-8)
 
 

@@ -101,6 +101,7 @@ def _conventions(certificate: dict[str, Any]) -> list[str]:
             notes.append(f"{text} is rounded to {float(Fraction(model['values'][name])):.15g}")
     if model["counters"] and certificate["theorem"] != "positivity":
         notes.append(f"left out, since no rate reads them: {', '.join(model['counters'])}")
-    if len(certificate.get("conserved", {})) > len(model["implicit"]):
-        notes.append("the start has the same conserved totals as the state")
+    for plane in list(certificate.get("conserved", {}).values())[len(model["implicit"]) :]:
+        total = re.fullmatch(r"(.*) \+ \(-([0-9/]+)\)", plane)
+        notes.append(f"the start has {total[1]} = {total[2]}" if total else f"the start has {plane} = 0")
     return notes

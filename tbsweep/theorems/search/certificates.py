@@ -29,8 +29,10 @@ class Attraction:
         return exact, limit
 
     def _finished(self, facts: Facts) -> Iterator[Step]:
-        if region.settle(facts):
-            system = facts.system
+        system, near = facts.system, 1e-6 * facts.scale[0]
+        if not region.settle(facts):
+            return
+        if all(abs(system.field.approximate(facts.known[i]) - x) <= near for i, x in enumerate(self._guess)):
             yield system.certificate(
                 self._theorem,
                 totals=self._totals,

@@ -62,7 +62,8 @@ def _slowest_rate(system: System) -> float:
     """Return the smallest coefficient of a linear term, or of the total's rate of change."""
     rates = [*system.rates, system.derivative(system.total(range(system.n)))]
     linear = (system.coefficient(rate, i) for rate in rates for i in range(system.n))
-    return min((abs(system.field.approximate(c)) for c in linear if c), default=1.0)
+    sizes = [abs(system.field.approximate(c)) for c in linear if c] or [1.0]
+    return min(size for size in sizes if size > 1e-9 * max(sizes))  # A smaller one is what rounding has left of 0.
 
 
 def _weighted_total(facts: Facts, members: Sequence[int], bounded: Sequence[int], rate: Any) -> Step | None:

@@ -44,8 +44,11 @@ class System:
         self.rates = [self._read(expr) for expr in written.values()]
         self.implied = []
         for name, expr in statement.implicit.items():
-            self.rates.append(self.derivative(definition := self._read(expr)))
-            self.implied.append(self.variable(self.names.index(name)) - definition)
+            rate = self.derivative(definition := self._read(expr))
+            self.implied.append(form := self.variable(self.names.index(name)) - definition)
+            if self.one in form:  # Without the births of the others, the rate shows that the class stays non-negative.
+                rate -= form.times(self.coefficient(rate) / form[self.one])
+            self.rates.append(rate)
 
     def _divisors(self, expr: Expr, seen: set[str]) -> Iterator[Expr]:
         """Yield each factor by which the expression divides."""
