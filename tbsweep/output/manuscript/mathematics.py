@@ -76,6 +76,10 @@ class _Typesetter(Printer):
                 return r"\lvert ", r"\rvert ", Precedence.SUM
         return None
 
+    def _product(self, factors: list[Expr]) -> str:
+        """Set π as a letter, which needs no dot before it."""
+        return super()._product([Expr("name", text="π") if factor.text == _PI else factor for factor in factors])
+
     def _fraction(self, numerator: list[Expr], denominator: list[Expr]) -> str:
         """Set a fraction with a bar at any length, since `pieces` splits one that is too wide."""
         if not denominator:
@@ -235,6 +239,7 @@ def matrix(label: Expr, rows: Sequence[Sequence[Expr]]) -> str:
         entries = ((i, j, entry) for i, row in enumerate(rows, 1) for j, entry in enumerate(row, 1))
         lines = [Line(f"({tex(label)})_{{{i},{j}}}", "=", entry) for i, j, entry in entries if entry.text != "0"]
         return f"The entries of ${tex(label)}$ that are not 0 are\n{display(lines)}"
-    body = " \\\\\n    ".join(" & ".join(row) for row in cells)
+    row_end = " \\\\[4pt]" if any(r"\frac" in cell for row in cells for cell in row) else " \\\\"
+    body = f"{row_end}\n    ".join(" & ".join(row) for row in cells)
     array = f"\\left(\\begin{{array}}{{{'c' * len(rows)}}}\n    {body}\n  \\end{{array}}\\right)"
     return f"\\[\n  \\fitted{{\\linewidth}}{{${tex(label)} = {array}$}}\n\\]"

@@ -8,8 +8,8 @@ from tbsweep.language.tex import tabular
 
 _MAX_LINES = 44  # of text on one page
 _MAX_NUMBER_COLUMNS = 8
-_WRAP = 30  # A column of text with more characters is wrapped at about this many.
-_WRAPPED = r">{\raggedright\arraybackslash}p{4.6cm}"
+_WRAP = 34  # A column of text with more characters is wrapped at about this many.
+_WRAPPED = r">{\raggedright\arraybackslash}p{5.4cm}"
 Cells = Sequence[Sequence[str]]
 
 

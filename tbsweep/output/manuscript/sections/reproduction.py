@@ -68,7 +68,8 @@ def _with_seasons(draft: Draft) -> Paragraphs:
     yield (
         f"The equations have the period {period}. Along the disease-free solution, $\\mathbf{{F}}(t)$ is the Jacobian "
         r"of the new infections and $\mathbf{V}(t)$ that of the net outflow by all other terms. The basic reproduction "
-        f"number {R0} is the number $r$ at which the monodromy matrix of $\\mathbf{{F}}(t)/r - \\mathbf{{V}}(t)$ "
+        f"number {R0} is the number at which the monodromy matrix of "
+        r"$\mathbf{F}(t)/\mathcal{R}_0 - \mathbf{V}(t)$ "
         f"has the spectral radius 1{draft.cite('bacaer2006', 'wang2008')}. It is computed numerically."
     )
     if (averaged := draft.analysis.R0_time_averaged) is not None:

@@ -52,8 +52,8 @@ def local(draft: Draft) -> Paragraphs:
         return draft.number(value and value * (abs(value) > _ROUNDING) + 0.0, "index", output, name, digits=3)
 
     words = (
-        r"The normalized sensitivity index of a quantity $u$ to a parameter $p$ is $(p/u)\,\partial u/\partial p$"
-        f"{draft.cite('chitnis2008')}. {table_reference('indices')} lists the indices."
+        "The normalized sensitivity index of a quantity to a parameter is the ratio of their relative changes, for a "
+        f"small change{draft.cite('chitnis2008')}. {table_reference('indices')} lists the indices."
     )
     if ranked := sentences.strongest_parameters(analysis, names, len(names)):
         third = abs(ranked[:3][-1][1]) - 1e-9  # A parameter that ties with the third is named too.
