@@ -124,9 +124,9 @@ def test_the_workflow_keeps_the_authors_copy(tmp_path):
         return command("run", "config.yaml", "--", *targets, cwd=tmp_path)
 
     main = tmp_path / "results" / "manuscript" / "my model.tex"
-    run("my model", 2, "manuscript/my model.tex")
+    run("my model", 2, "manuscripts")
     main.write_text(own := main.read_text().replace(r"\maketitle", r"\maketitle Mine: \result{R0}."))
-    run("my model", 3.3, "manuscripts", "manuscript/my model.tex")
+    run("my model", 3.3, "results/manuscript/my model.tex")
     write(tmp_path / "other.yaml", SIR)
     write(tmp_path / "config.yaml", {"models": ["other.yaml"]})
     command("clean", "config.yaml", "--yes", cwd=tmp_path)
