@@ -40,6 +40,11 @@ def sweep_work(model: str, sweep: str) -> Path:
     return MODELS / model / "sweeps" / sweep
 
 
+def manuscript_work(model: str) -> Path:
+    """Return the folder into which a model's manuscript is written, before it is copied into MANUSCRIPT."""
+    return MODELS / model / "manuscript"
+
+
 def best_fit(model: str) -> Path:
     """Return the path of a model's best fit, or of the reason why it has none."""
     return MODELS / model / "best_fit.json"

@@ -126,7 +126,7 @@ class Progress(logging.Handler):
             self.say(f"`tbsweep show warnings` prints {len(warnings) - _MAX_WARNINGS_LISTED} more.")
         if kept := ", ".join(map("/".join, unplanned_sweeps(root, plan))):
             self.say(f"No longer in the configuration, but kept: the samples of {kept}. `tbsweep clean` removes them.")
-        if written := [model for model in plan if (root / layout.MODELS / model / "manuscript").resolve() in current]:
+        if written := [model for model in plan if (root / layout.manuscript_work(model)).resolve() in current]:
             edited = ", ".join(f"{model}.tex" for model in written if ManuscriptFiles(root, model).is_edited)
             self.say(f"Manuscript: {self._out / layout.MANUSCRIPT}" + f" (your {edited} was kept)" * bool(edited))
         if (root / layout.REPORT).resolve() in current:

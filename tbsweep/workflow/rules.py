@@ -122,7 +122,7 @@ class StudyFiles:
     def protect_manuscript(self, wildcards: Wildcards) -> list[str]:
         """Return an input that no rule can make if the main file exists, since its author may edit it at any time."""
         main = ManuscriptFiles(self._root, wildcards.model).main
-        return [f"{main} belongs to its author"] if main.exists() else []
+        return [f"{main} is its author's. The target `manuscripts` updates its numbers."] if main.exists() else []
 
     def known_figures(self, _: Wildcards) -> list[str]:
         """Return the files of the figures that were drawn last.

@@ -22,6 +22,7 @@ from snakemake.settings.types import ConfigSettings
 
 from tbsweep.bundle import ROOT
 from tbsweep.errors import InputError
+from tbsweep.store import layout
 from tbsweep.study.config import Study
 from tbsweep.workflow.configuration import study_from_config, study_from_file
 from tbsweep.workflow.interrupts import Interrupts
@@ -124,7 +125,10 @@ def _resolve_target(word: str, root: Path, results: str) -> str:
     if not re.search(r"[./\\]", word):
         return word
     path = Path(word).resolve()
-    return f"{results}/{(path.relative_to(root) if path.is_relative_to(root) else Path(word)).as_posix()}"
+    name = path.relative_to(root) if path.is_relative_to(root) else Path(word)
+    if name.parent == layout.MANUSCRIPT and name.suffix == ".tex":  # The author's file is no output of a rule.
+        name = layout.manuscript_work(name.stem)
+    return f"{results}/{name.as_posix()}"
 
 
 @contextmanager
