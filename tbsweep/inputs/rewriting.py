@@ -26,7 +26,7 @@ def with_new_values(model: Model, values: Mapping[str, float], path: Path) -> st
     with suppress(InputError, KeyError):
         texts = _value_texts(document, values) | _moved_paths(document, path.parent)
         text = document.with_scalars(texts)
-        if read_model(Document(text, path)).values == model.values | values:
+        if read_model(Document(text, path)).values == model.values | dict(values):
             return text
     whole = Document(model.text, path)
     whole = Document(plain_text(whole), path) if model.strata else whole

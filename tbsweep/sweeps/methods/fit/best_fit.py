@@ -57,6 +57,7 @@ def best_fit(kernel: Kernel, sweep: Sweep) -> BestFit:
     search, maximum, idle, held = peak(kernel, sweep)
     found = held | {name: float(value) for name, (value,) in search.values(maximum.position[:, None]).items()}
     values, column = sweep.fixed | found, kernel.columns.log_likelihood
+    assert column
     log_likelihood = float(kernel.evaluate(values, 1, [column])[column.name][0])
     widths = Information(search, maximum.position).interval_widths()
     observations, estimated = goodness_of_fit(kernel, values), len(sweep.ranges) - len(idle)
