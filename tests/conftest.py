@@ -3,8 +3,7 @@ import tempfile
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # The tests and their jobs share a store of machine code that starts empty, and leave the user's own alone.
-MACHINE_CODE = tempfile.TemporaryDirectory(prefix="tbsweep-code-")
-os.environ["TBSWEEP_CACHE"] = MACHINE_CODE.name
+os.environ["TBSWEEP_CACHE"] = (MACHINE_CODE := tempfile.TemporaryDirectory(prefix="tbsweep-code-")).name
 
 from hypothesis import settings
 

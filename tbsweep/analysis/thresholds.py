@@ -82,9 +82,10 @@ def _scanned(
 def _r0(kernel: Kernel, values: dict[str, float], names: list[str], varied: Rows, points: Floats) -> Floats:
     """Evaluate R0 with one parameter changed in each row: in the row k, `names[varied[k]]` is `points[k]`.
 
-    `varied`, `points` and the result have the shape (rows,).
+    `varied`, `points` and the result have the shape (rows,). As in the kernel's threshold solver, the equations are
+    those that hold at almost all values of the parameter. Deriving others for a single point, such as 0, takes seconds.
     """
-    r0 = np.full(len(points), np.nan)
+    r0, cases = np.full(len(points), np.nan), [kernel.along(name) for name in names]
     for start in range(0, len(points), kernel.solvers.block_rows):
         part = slice(start, start + kernel.solvers.block_rows)
         rows = len(points[part])
@@ -92,6 +93,7 @@ def _r0(kernel: Kernel, values: dict[str, float], names: list[str], varied: Rows
         table[varied[part], np.arange(rows)] = points[part]
         here = kernel.values(values | dict(zip(names, table, strict=True)))
         outside = kernel.validation.bounded(here, rows)  # Only bounds count: a flow may be negative at a threshold.
-        for case, chosen in kernel.cases(here, outside == 0):
-            r0[part][chosen] = Batch(case, select(here, chosen), int(chosen.sum())).r0
+        for case in dict.fromkeys(cases):
+            if (chosen := np.array([other is case for other in cases])[varied[part]] & (outside == 0)).any():
+                r0[part][chosen] = Batch(case, select(here, chosen), int(chosen.sum())).r0
     return r0
