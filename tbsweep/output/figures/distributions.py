@@ -122,10 +122,10 @@ def scatter_matrix(samples: list[Scatter]) -> Figure:
     return figure
 
 
-def _histogram(axes: Axes, edges: Floats, heights: Floats, **options: Any) -> None:
+def _histogram(axes: Axes, edges: Floats, heights: Floats, *, fill: bool = True, **options: Any) -> None:
     """Draw bins with the given edges (bins + 1,) and heights (bins,). Bins of zero width are left out."""
     if (wide := np.diff(edges) > 0).any():
-        axes.stairs(heights[wide], np.unique(edges), **{"fill": True} | options)
+        axes.stairs(heights[wide], np.unique(edges), fill=fill, **options)
 
 
 def _set_scale(axis: Axis, *, log: bool) -> None:

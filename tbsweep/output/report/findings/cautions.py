@@ -31,5 +31,7 @@ def naming(warnings: Iterable[str], names: Iterable[str]) -> list[str]:
 
 
 def _topic(warning: str, baseline: Baseline) -> Topic | None:
-    topic = next((topic for pattern, topic in _TOPICS.items() if re.search(pattern, warning)), "R0")
-    return "R0" if topic == "fit" and not baseline.fit else topic
+    for pattern, topic in _TOPICS.items():
+        if re.search(pattern, warning):
+            return "R0" if topic == "fit" and not baseline.fit else topic
+    return "R0"
