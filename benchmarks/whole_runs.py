@@ -38,7 +38,10 @@ RELEASE = "4ebca79"
 # Each version is made to compile its tapes after a few rows, as it would in a long sweep.
 _ROW = """
 import sys, time, numpy, pandas, tbsweep
-from tbsweep.compiled import jit
+try:
+    from tbsweep.compiled import jit
+except ImportError:
+    from tbsweep.compiled import runner as jit
 jit._RUNS_BEFORE_LOADING = jit._RUNS_BEFORE_COMPILING = jit._RUNS_BEFORE_COMPILING_LARGE = 500
 model, generator = tbsweep.load_model(sys.argv[1]), numpy.random.default_rng(0)
 names = [name for name in model.parameters if "[" not in name]
