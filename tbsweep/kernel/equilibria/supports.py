@@ -44,7 +44,7 @@ def _with_signs(eq: Equations, flows: list[Node], factors: list[Node], signs: Se
     inner = {
         factor: sign for factor, sign in zip(factors, signs, strict=True) if factor in used and inputs_of([factor])
     }
-    own = np.sign(Program(list(inner)).at(eq.baseline)) if inner else []
+    own = np.sign(Program(list(inner)).at(eq.baseline)) if inner else np.empty(0)
     pairs = zip(inner.items(), own, strict=True)
     return eq.graph.substitute(flows, {node: node if sign == given else sign for (node, sign), given in pairs})
 
