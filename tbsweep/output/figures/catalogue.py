@@ -13,7 +13,6 @@ from tbsweep.output.figures import (
     cost_effectiveness,
     delayed,
     equilibria,
-    fits,
     flow_diagram,
     optimal_control,
     periodic,
@@ -42,5 +41,8 @@ def sweep_plots(baseline: Baseline, aggregates: list[Aggregate]) -> Iterator[Plo
     """Yield the figures of a model's sweeps, given the summary statistics (the aggregate) of each sweep."""
     if baseline.no_fit:
         return
-    yield from fits.plots(baseline, aggregates)
+    if baseline.fit:
+        from tbsweep.output.figures import fits  # It imports SciPy, which no other figure needs.
+
+        yield from fits.plots(baseline, aggregates)
     yield from sweeps.plots(baseline, aggregates, allow_log_time=_KINDS[baseline.kind].ALLOWS_LOG_TIME)
