@@ -23,7 +23,7 @@ def with_delayed_times(system: System) -> Model:
         return model
     terms = [term for expr in (*model.equations.values(), *model.definitions.values()) for term in summands(expr)]
     present = dict.fromkeys(part for term in terms for part in _present_rates(system, term))
-    marked = {}
+    marked: dict[Expr, Expr] = {}
     for product in (part for term in terms for part in term.walk() if part.op == "mul"):
         for delay in dict.fromkeys(part.args[1] for part in product.walk() if part.op == "lag"):
             shifted = (rewritten(rate, {TIME: delayed_time(delay)}) for rate in present)
