@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Source(NamedTuple):
-    """An article, or a book if it has no `volume` and no `pages`. Every field is LaTeX."""
+    """One publication. Every field is LaTeX."""
 
     authors: str  # as BibTeX takes them
     title: str
@@ -13,13 +13,13 @@ class Source(NamedTuple):
     where: str  # the journal, the proceedings or the publisher
     volume: str = ""
     pages: str = ""
+    kind: str = "article"
 
     def bibtex(self, key: str) -> str:
-        kind, place = ("article", "journal") if self.volume else ("inproceedings", "booktitle")
-        kind, place = (kind, place) if self.pages else ("book", "publisher")
+        place = {"article": "journal", "inproceedings": "booktitle", "book": "publisher"}[self.kind]
         fields = {"author": self.authors, "title": f"{{{self.title}}}", place: self.where, "year": str(self.year)}
         fields |= {"volume": self.volume, "pages": self.pages}
-        return f"@{kind}{{{key},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields.items() if v) + "}\n"
+        return f"@{self.kind}{{{key},\n" + "".join(f"  {k} = {{{v}}},\n" for k, v in fields.items() if v) + "}\n"
 
     def item(self, key: str) -> str:
         authors = ", ".join(" ".join(reversed(name.split(", "))) for name in self.authors.split(" and "))
@@ -32,14 +32,15 @@ SOURCES = {
     "bacaer2006": Source(
         r'Baca{\"e}r, N. and Guernaoui, S.', "The epidemic threshold of vector-borne diseases with seasonality",
         2006, "Journal of Mathematical Biology", "53", "421--436"),
-    "bellman1963": Source("Bellman, R. and Cooke, K. L.", "Differential-Difference Equations", 1963, "Academic Press"),
+    "bellman1963": Source(
+        "Bellman, R. and Cooke, K. L.", "Differential-Difference Equations", 1963, "Academic Press", kind="book"),
     "castillochavez2004": Source(
         "Castillo-Chavez, C. and Song, B.", "Dynamical models of tuberculosis and their applications",
         2004, "Mathematical Biosciences and Engineering", "1", "361--404"),
     "castillochavez2002": Source(
         "Castillo-Chavez, C. and Feng, Z. and Huang, W.",
         "On the computation of $R_0$ and its role on global stability", 2002,
-        "Mathematical Approaches for Emerging and Reemerging Infectious Diseases: An Introduction", "", "229--250"),
+        "Mathematical Approaches for Emerging and Reemerging Infectious Diseases", kind="inproceedings"),
     "chitnis2008": Source(
         "Chitnis, N. and Hyman, J. M. and Cushing, J. M.",
         "Determining important parameters in the spread of malaria through the sensitivity analysis of a mathematical "
@@ -55,7 +56,7 @@ SOURCES = {
         "Fenwick, E. and Claxton, K. and Sculpher, M.",
         "Representing uncertainty: the role of cost-effectiveness acceptability curves",
         2001, "Health Economics", "10", "779--787"),
-    "lasalle1976": Source("LaSalle, J. P.", "The Stability of Dynamical Systems", 1976, "SIAM"),
+    "lasalle1976": Source("LaSalle, J. P.", "The Stability of Dynamical Systems", 1976, "SIAM", kind="book"),
     "marino2008": Source(
         "Marino, S. and Hogue, I. B. and Ray, C. J. and Kirschner, D. E.",
         "A methodology for performing global uncertainty and sensitivity analysis in systems biology",
@@ -72,7 +73,7 @@ SOURCES = {
         2013, "European Journal of Operational Research", "226", "536--550"),
     "pontryagin1962": Source(
         "Pontryagin, L. S. and Boltyanskii, V. G. and Gamkrelidze, R. V. and Mishchenko, E. F.",
-        "The Mathematical Theory of Optimal Processes", 1962, "Interscience"),
+        "The Mathematical Theory of Optimal Processes", 1962, "Interscience", kind="book"),
     "saltelli1999": Source(
         "Saltelli, A. and Tarantola, S. and Chan, K. P.-S.",
         "A quantitative model-independent method for global sensitivity analysis of model output",
@@ -90,7 +91,7 @@ SOURCES = {
         "Equations package", 2023, "BIT Numerical Mathematics", "63", "27"),
     "tassa2014": Source(
         "Tassa, Y. and Mansard, N. and Todorov, E.", "Control-limited differential dynamic programming",
-        2014, "IEEE International Conference on Robotics and Automation", "", "1168--1175"),
+        2014, "IEEE International Conference on Robotics and Automation", pages="1168--1175", kind="inproceedings"),
     "wang2008": Source(
         "Wang, W. and Zhao, X.-Q.", "Threshold dynamics for compartmental epidemic models in periodic environments",
         2008, "Journal of Dynamics and Differential Equations", "20", "699--717"),

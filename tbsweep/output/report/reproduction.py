@@ -32,7 +32,9 @@ def disease_free_blocks(baseline: Baseline) -> Iterator[Block]:
     if state := printed(baseline).disease_free:
         marked = at_disease_free_state(baseline)
         shares = " As proportions of the population, the" if baseline.analysis.in_shares else " The"
-        yield _say(f"At the disease-free state, marked by a superscript 0, no one is infected.{shares} others are")
+        yield _say(
+            f"At the disease-free state, marked by a superscript 0, no one is infected.{shares} other compartments are"
+        )
         yield Lines([(marked(_name(name)), expr) for name, expr in state.items()])
 
 
