@@ -143,6 +143,16 @@ def test_latex_compiles(out, tmp_path):
     assert done.returncode == 0, done.stdout[-1500:]
 
 
+def test_the_manuscripts_compile_inside_their_margins(out, tmp_path):
+    needs(shutil.which("pdflatex"), "pdflatex")
+    folder = shutil.copytree(out / "manuscript", tmp_path / "manuscript")
+    assert (folder / "my model.tex").is_file()
+    for main in folder.glob("*.tex"):
+        words = ["pdflatex", "-halt-on-error", main.name]
+        done = subprocess.run(words, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
+        assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-1500:]
+
+
 def test_show(out):
     assert re.search(r"my model/global +sobol +512", command("show", "--out", out).stdout)
     assert re.search(r"my model +R0 +2 +1 +below", command("show", "thresholds", "--out", out).stdout)
