@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from tbsweep.derive.derivation import Derivation
 from tbsweep.inputs.document import Document
 from tbsweep.inputs.model_file import read_model
 from tbsweep.kernel.evaluation import Kernel
+from tbsweep.kernel.predictions import PREDICTIONS
 
 TIMES, COUNTS = np.array([0, 1, 2.5, 6]), np.array([12, 9, 31, 70])
 COLUMNS = {"y": COUNTS.tolist(), "low": [8, 5, 20, 50], "high": [20, 15, 40, 99], "n": [900, 800, 1000, 700]}
@@ -253,3 +255,17 @@ def test_an_edited_table_reruns_its_sweep_and_the_results_outlive_it(tmp_path):
         (tmp_path / "d.csv").unlink()
         found = tbsweep.open_results(tmp_path / "results").samples("sis", "one").log_likelihood[0]
         assert found == pytest.approx(stats.poisson.logpmf(counts, MEAN).sum(), 1e-5)
+
+
+@pytest.mark.parametrize("name", ["poisson", "negative_binomial", "binomial"])
+def test_the_residual_of_a_count_is_the_normal_quantile_of_its_mid_probability(name):
+    counts, expected, spread = np.array([0.0, 1, 7, 30]), np.array([[0.01, 0.3, 0.9]] * 4), np.full((4, 3), 30.0)
+    judge = {
+        "poisson": stats.poisson(expected),
+        "negative_binomial": stats.nbinom(30, 30 / (30 + expected)),
+        "binomial": stats.binom(30, expected),
+    }[name]
+    found = PREDICTIONS[name](SimpleNamespace(observed=counts), expected, spread, np.zeros(3)).residuals()
+    half = judge.pmf(counts[:, None]) / 2
+    below, above = judge.cdf(counts[:, None] - 1) + half, judge.sf(counts[:, None]) + half
+    assert found == pytest.approx(np.where(below < above, stats.norm.ppf(below), stats.norm.isf(above)), rel=1e-9)

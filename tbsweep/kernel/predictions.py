@@ -7,7 +7,6 @@ observed value is impossible.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -122,8 +121,12 @@ class _Counts(Prediction):
     """A distribution of independent counts."""
 
     @abstractmethod
-    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
-        """Return the distribution's name and parameters in scipy.stats, which is too slow to load for a density."""
+    def _parameters(self) -> tuple[str, tuple[Floats, ...]]:
+        """Return the name and the arguments of the method of NumPy's generator that draws these counts."""
+
+    @abstractmethod
+    def _tails(self, count: Floats) -> tuple[Floats, Floats]:
+        """Return P(X ≤ count) and P(X > count), each accurate also where it is tiny. The count is not negative."""
 
     @np.errstate(all="ignore")
     def residuals(self) -> Floats:
@@ -131,29 +134,29 @@ class _Counts(Prediction):
 
         Pearson's residuals would be far from normal for small or overdispersed counts.
         """
-        from scipy import stats
-
-        name, parameters = self._scipy()
-        distribution: Any = getattr(stats, name)(*parameters)
-        half_step = distribution.pmf(self._observed) / 2
-        below, above = distribution.cdf(self._observed - 1) + half_step, distribution.sf(self._observed) + half_step
+        at_most, more = self._tails(self._observed)
+        fewer, at_least = self._tails(np.maximum(self._observed - 1, 0))
+        is_zero = self._observed == 0
+        below, above = (np.where(is_zero, 0, fewer) + at_most) / 2, (np.where(is_zero, 1, at_least) + more) / 2
         return np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), _SMALLEST_TAIL))
 
     @np.errstate(all="ignore")
     def draws(self, generator: np.random.Generator) -> Floats:
-        from scipy import stats
-
-        name, parameters = self._scipy()
+        name, parameters = self._parameters()
         valid, drawn = np.isfinite(sum(parameters)), np.full(self.expected.shape, np.nan)
-        drawn[valid] = getattr(stats, name).rvs(*(values[valid] for values in parameters), random_state=generator)
+        drawn[valid] = getattr(generator, name)(*(values[valid] for values in parameters))
         return drawn
 
 
 class Poisson(_Counts):
     """Counts whose variance is their mean."""
 
-    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+    def _parameters(self) -> tuple[str, tuple[Floats, ...]]:
         return "poisson", (_within(self.expected, math.inf),)
+
+    def _tails(self, count: Floats) -> tuple[Floats, Floats]:
+        mean = _within(self.expected, math.inf)
+        return special.gammaincc(count + 1, mean), special.gammainc(count + 1, mean)
 
     def log_densities(self) -> Floats:
         count, mean = self._observed, _within(self.expected, math.inf)
@@ -166,9 +169,14 @@ class NegativeBinomial(_Counts):
     def _mean_and_size(self) -> tuple[Floats, Floats]:
         return _within(self.expected, math.inf), np.where(self.spread > 0, self.spread, np.nan)
 
-    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
+    def _parameters(self) -> tuple[str, tuple[Floats, ...]]:
         mean, size = self._mean_and_size()
-        return "nbinom", (size, size / (size + mean))
+        return "negative_binomial", (size, size / (size + mean))
+
+    def _tails(self, count: Floats) -> tuple[Floats, Floats]:
+        mean, size = self._mean_and_size()
+        total = size + mean
+        return special.betainc(size, count + 1, size / total), special.betainc(count + 1, size, mean / total)
 
     def log_densities(self) -> Floats:
         """The beta function and log1p keep their digits as the size grows towards the Poisson limit."""
@@ -184,12 +192,21 @@ class Binomial(_Counts):
     def fitted(self) -> Floats:
         return self.spread * self.expected
 
-    def _scipy(self) -> tuple[str, tuple[Floats, ...]]:
-        return "binom", (np.round(_within(self.spread, math.inf)), _within(self.expected, 1))
+    def _parameters(self) -> tuple[str, tuple[Floats, ...]]:
+        return "binomial", (np.round(_within(self.spread, math.inf)), _within(self.expected, 1))
+
+    def _tails(self, count: Floats) -> tuple[Floats, Floats]:
+        trials, probability = self._parameters()[1]
+        failures, is_all = trials - count, (trials <= count) & np.isfinite(probability)
+        at_most, more = (
+            special.betainc(failures, count + 1, 1 - probability),
+            special.betainc(count + 1, failures, probability),
+        )
+        return np.where(is_all, 1, at_most), np.where(is_all, 0, more)
 
     @np.errstate(all="ignore")
     def draws(self, generator: np.random.Generator) -> Floats:
-        trials, probability = self._scipy()[1]
+        trials, probability = self._parameters()[1]
         valid, drawn = np.isfinite(trials + probability), np.full(self.expected.shape, np.nan)
         drawn[valid] = generator.binomial(trials[valid].astype(np.int64), probability[valid])
         return drawn

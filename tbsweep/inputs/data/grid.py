@@ -46,10 +46,13 @@ class _Sought(Spellings):
     def __init__(self, names: Collection[str], *, times: bool) -> None:
         super().__init__(names)
         self._names, self._times = set(map(folded, names)), times
+        self._answers: dict[str, bool] = {}  # The same cells come back for each line and separator that is tried.
 
     def may_mean(self, header: str) -> bool:
-        named = folded(header) in self._names or bool(self.meanings(header))
-        return named or (self._times and time_in(header) is not None)
+        if header not in self._answers:
+            named = folded(header) in self._names or bool(self.meanings(header))
+            self._answers[header] = named or (self._times and time_in(header) is not None)
+        return self._answers[header]
 
 
 @dataclass(frozen=True)
