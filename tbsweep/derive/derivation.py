@@ -184,7 +184,8 @@ class Derivation:
         """Return the printed conditions of the model's optimal control problem, if it has one that can be printed."""
         from tbsweep.derive.symbolic.optimality import optimality_system
 
-        return self._simulation.control and optimality_system(self._system, self._simulation.control)
+        control = self._simulation.control
+        return optimality_system(self._system, control) if control else None
 
     def _case_at(self, values: Residues) -> _Case:
         """Find the conservation laws that hold at `values`, or at all values if it is empty, and what follows."""

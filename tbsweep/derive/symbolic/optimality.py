@@ -140,7 +140,7 @@ class _Conditions:
         if not any(node for _, node in second):
             return ControlLaw(name, "switching", self._write(slope))
         at_zero, curvature = (
-            self._collected((weight, *graph.substitute([node], {u: 0})) for weight, node in terms)
+            self._collected((weight, graph.substitute([node], {u: 0})[0]) for weight, node in terms)
             for terms in (first, second)
         )
         low, high = (self._write(end) for end in self._read([control.low[k], control.high[k]]))
