@@ -16,6 +16,8 @@ from tbsweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a shipped model's name.")]
 
 
@@ -53,13 +55,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
-def analyze(
-    model: ModelName,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-) -> None:
+def analyze(model: ModelName, set_: Settings = None, as_json: AsJson = False) -> None:
     """Analyze one model at one set of parameter values."""
     from tbsweep.cli.summary import print_analysis
 
@@ -69,7 +65,7 @@ def analyze(
 @app.command()
 def fit(
     model: ModelName,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model with the fitted values.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the search.")] = 0,
 ) -> None:
@@ -82,10 +78,8 @@ def fit(
 @app.command()
 def prove(
     model: ModelName,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    set_: Settings = None,
+    as_json: AsJson = False,
     seconds: Annotated[float, typer.Option(metavar="S", help="The processor time for each theorem.")] = SECONDS,
     to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the certificates and their checker.")] = None,
 ) -> None:
@@ -96,13 +90,7 @@ def prove(
 
 
 @app.command()
-def optimize(
-    model: ModelName,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter's value.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-) -> None:
+def optimize(model: ModelName, set_: Settings = None, as_json: AsJson = False) -> None:
     """Solve a model's optimal control problem, for each strategy."""
     from tbsweep.cli.optimizing import print_optimization
 
