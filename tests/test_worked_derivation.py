@@ -108,7 +108,9 @@ def test_the_printed_jacobian_and_polynomial_hold_at_any_state(name, kind):
 
 def test_with_a_delay_f_and_g_are_those_of_pontryagins_form(tmp_path):
     point = point_of(LATENT)
-    found = SimpleNamespace(**vars(point), title="Latent", derivation=worked_derivation(point))
+    found = SimpleNamespace(
+        **vars(point) | {"title": "Latent", "derivation": worked_derivation(point), "control": None}
+    )
     # H(s) = (s + b)(s + k) − k (s + μ) exp(−sτ), with b = μ R0 and k = γ + μ
     b, k, numbers = 0.1 * 3 * np.exp(-0.2) / 1.1, 1.1, found.derivation.numbers[1]
     assert (numbers.f, numbers.g_slope) == pytest.approx((k * (b - 0.1), b + 2 * b * k))

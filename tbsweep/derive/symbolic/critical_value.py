@@ -38,7 +38,7 @@ def critical_values(
         yield from algebra.explicit(coefficients, formula, parameters)
         yield algebra.implicit(list(state.coefficients), coefficients[2], formula)
         return
-    polynomial = sum(c * _Z**power for power, c in enumerate(reversed(coefficients))).xreplace(algebra.rates)
+    polynomial = sympy.Add(*(c * _Z**power for power, c in enumerate(reversed(coefficients)))).xreplace(algebra.rates)
     others = {name: value for name, value in system.model.values.items() if name not in controls}
     special = {name: int(v) for name, v in others.items() if v in (0, 1) and polynomial.has(algebra.named(name))}
     for assumed in [{name: value} for name, value in special.items()] + [special] * (len(special) > 1):

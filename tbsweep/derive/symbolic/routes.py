@@ -48,7 +48,8 @@ def reproduction(system: System, eq: Equations, form: list[Node] | None) -> Repr
     parts, routes = (writer.parts, writer.routes) if r0 else ({}, [])
     entered = writer.entered if r0 and writer.uses_entries else []
     written_f, written_v = ([[notation.write(entry) for entry in row] for row in m.tolist()] for m in (f, v))
-    rates = notation.rates([*flat(written_f), *flat(written_v), *parts.values(), *([r0] if r0 else [])])
+    entries = [entry for row in (*written_f, *written_v) for entry in row]
+    rates = notation.rates([*entries, *parts.values(), *([r0] if r0 else [])])
     return Reproduction(rates, written_f, written_v, parts, routes, names, entered, r0)
 
 

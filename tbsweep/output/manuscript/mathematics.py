@@ -148,7 +148,8 @@ def pieces(expr: Expr, room: float, context: Precedence = Precedence.SUM) -> lis
     if expr.op in FUNCTIONS:
         ends = [",\\,"] * (len(expr.args) - 1) + [r"\Bigr)"]
         starts = [f"\\operatorname{{{expr.op}}}\\Bigl("] + [""] * (len(expr.args) - 1)
-        return [p for arg, *signs in zip(expr.args, starts, ends, strict=True) for p in _enclosed(arg, room, *signs)]
+        arguments = zip(expr.args, starts, ends, strict=True)
+        return [piece for arg, start, end in arguments for piece in _enclosed(arg, room, start, end)]
     return [whole]
 
 
