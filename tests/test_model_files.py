@@ -3,7 +3,7 @@ import json
 import jsonschema
 import pytest
 import yaml
-from support import ROOT, build, command, write
+from support import ROOT, SIR, build, command, write
 
 import tbsweep
 from tbsweep.inputs.document import Document
@@ -118,3 +118,9 @@ def test_published_schemas_are_current_and_accept_the_shipped_files():
         jsonschema.validate(content, schema)
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(content | {"misspelt": 1}, schema)
+
+
+def test_the_equations_of_a_run_keep_the_horizon():
+    """The workflow derives from `mathematics`, so a trajectory would otherwise run on until it has settled."""
+    mathematics = build(SIR | {"horizon": 7})._model.mathematics()
+    assert build(mathematics).simulate()["time"].max() == 7

@@ -289,7 +289,7 @@ class Model:
         sections = ("equations", "definitions", "new_infections", "disease_free", "initial", "outputs")
         time_keys = {
             "start": asdict(self.start) if self.start != Start() else None,
-            "horizon": self.horizon if self.all_scenarios or self.series or self.time_outputs else None,
+            "horizon": self.horizon,
             "scenarios": {name: _texts(replaced) for name, replaced in self.scenarios.items()},
             "series": _texts(self.series),
             "period": self.period and str(self.period),

@@ -150,6 +150,8 @@ def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -
         percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), digits)}%"
     if is_burden and _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {what}{interval}{percent}."
+    if window := _window(model, row.output):  # "raises cost from 0 to 20" would read as two values.
+        what = f"{what.removesuffix(window)}, added up{window},"
     return f"{name} {'lowers' if falls else 'raises'} {what} by {size}{interval}{percent}."
 
 
