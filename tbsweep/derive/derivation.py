@@ -40,9 +40,10 @@ from tbsweep.derive.periodic import PeriodicSystem, periodic_kind
 from tbsweep.derive.populations import Sizes, duplicate_size_warnings, long_run_warnings, population_sizes
 from tbsweep.derive.printed import Formulas
 from tbsweep.derive.proportions import fix_totals
-from tbsweep.derive.simulation import simulation_of, time_warnings
+from tbsweep.derive.simulation import simulation_of
 from tbsweep.derive.special_values import special_total_warnings, special_values
 from tbsweep.derive.system import System
+from tbsweep.derive.time_checks import time_warnings
 from tbsweep.derive.unfilled import filling_of, held_empty, inflows, with_unreached
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model

@@ -16,17 +16,16 @@ from functools import cached_property
 from itertools import pairwise
 
 from tbsweep.algebra.graph import Node, inputs_of, same
-from tbsweep.algebra.intervals import Enclosures, Interval
 from tbsweep.derive.burdens import burdens
 from tbsweep.derive.dynamics import NON_STATE_OPS, Dynamics
 from tbsweep.derive.effective import closed_form, effective_linearization
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.optimal_control import control_inputs, control_of
 from tbsweep.derive.system import System
+from tbsweep.derive.time_checks import late_effect, oscillation
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.language.expressions import TRAJECTORY_OPS, Expr, total
-from tbsweep.model.kinds import waves
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.optimal_control import TRIAL
 from tbsweep.model.simulation import (
@@ -40,10 +39,6 @@ from tbsweep.model.simulation import (
     measures_in,
 )
 
-# Oscillation is tested this long after the horizon, because a ramp may end exactly at the horizon.
-_HORIZON_OFFSET = Fraction(1, 10**6)
-# In a model without a horizon, a late effect is looked for this many time units after the start.
-_DEFAULT_DURATION = 1000
 # Up to this many times of at(R0, …) get a model each. More share one, in which the time is a parameter.
 _MAX_HELD_TIMES = 6
 
@@ -218,8 +213,8 @@ class _OutputBuilder:
             replaced={p.value: node for p, node in replaced.items()},
             final={p.value: node for p, node in final.items()},
             initial={keys[parameter]: node for parameter, node in nodes.items() if parameter in at_start},
-            swing=_oscillation(system, list(replaced.values()), horizon),
-            late_effect=_late_effect(system, final) if model.horizon is None else graph.zero,
+            swing=oscillation(system, list(replaced.values()), horizon),
+            late_effect=late_effect(system, final) if model.horizon is None else graph.zero,
             rates=[system.in_time(expr, changing) for expr in model.equations.values()],
             series={label: self._series(expr, name) for label, expr in series.items()},
             effective=self._linearization(name),
@@ -386,67 +381,3 @@ def _needs_trajectory(expr: Expr, r0_changes: bool) -> bool:
     if expr.op == "R0":
         return r0_changes
     return expr.op in ("name", "time", "Rt") or any(_needs_trajectory(arg, r0_changes) for arg in expr.args)
-
-
-def time_warnings(system: System) -> Iterator[str]:
-    """Warn about seasons without a `period`, and about an output that compares the start with the horizon."""
-    model = system.model
-    if not (system.frozen_equations() and model.holds("time")):
-        return
-    rates = [system.undelayed(expr) for expr in system.frozen_equations()]
-    end = model.start.time + _DEFAULT_DURATION if model.horizon is None else model.horizon
-    swing = system.graph.substitute([_oscillation(system, rates, Fraction(repr(end)))], system.generic_state)
-    if system.evaluate(swing)[0] > 0:
-        yield (
-            "The equations repeat in time, but the model gives no `period`. So R0 and the equilibria are those of one "
-            "moment of the cycle, and do not tell whether the disease persists. Add `period` with the cycle's length."
-        )
-    for name, expr in model.outputs.items() if model.horizon is not None else ():
-        if _is_long_run(system, expr) and any(p.op == "under" and _is_long_run(system, p.args[0]) for p in expr.walk()):
-            yield (
-                f"The output {name} combines a value that has the rates of the start with a scenario's value, which "
-                "has those of the horizon. To take both at the horizon, write the first as under(baseline, …)."
-            )
-
-
-def _is_long_run(system: System, expr: Expr) -> bool:
-    """Return whether an output uses R0 or an equilibrium outside every `under` and every time output."""
-    if expr.op in (*TRAJECTORY_OPS, "under"):
-        return False
-    if expr.op == "name":
-        return bool(system.compartments_in(expr))
-    return expr.op == "R0" or any(_is_long_run(system, arg) for arg in expr.args)
-
-
-def _oscillation(system: System, nodes: list[Node], horizon: Fraction) -> Node:
-    """Return a function of p that is positive if a sine, cosine or `mod` still moves one of the nodes at the horizon.
-
-    A scenario whose values keep oscillating has no final values from which to compute R0 and the equilibria.
-    """
-    graph, total, just_after = system.graph, system.graph.zero, {system.t: horizon + _HORIZON_OFFSET}
-    for wave in waves(nodes, system.t):
-        (frequency,) = graph.substitute(graph.tangents(wave.args[:1], {system.t: graph.one}), just_after)
-        heights = Interval(graph.zero, wave.args[1]) if wave.op == "mod" else Interval(-graph.one, graph.one)
-        total += abs(frequency) * graph.sum(abs(high - low) for low, high in map(Enclosures({wave: heights}), nodes))
-    return graph.substitute([total], {system.t: horizon})[0]
-
-
-def _late_effect(system: System, final: dict[Node, Node]) -> Node:
-    """Return a function of p that is positive if a scenario acts only through a term that begins after the start.
-
-    An example is a scenario that sets c in c·step(t − 2030)·I. Without a horizon, R0 and the equilibria fix the time
-    at the start, so they would wrongly show no effect. `final` maps each replaced parameter to its new value.
-    """
-    graph = system.graph
-    rates = [system.undelayed(expr) for expr in system.frozen_equations()] if final else []
-    if system.t not in inputs_of(rates):
-        return graph.zero
-    start, state = system.start.value, system.generic_state
-    end = start + _DEFAULT_DURATION
-    with_scenario, total = graph.substitute(rates, final), graph.zero
-    for parameter in final:
-        without = graph.substitute(rates, final | {parameter: parameter})
-        effect = graph.sum(abs(a - b) for a, b in zip(with_scenario, without, strict=True))
-        first, last = (graph.substitute([effect], state | {system.t: time})[0] for time in (start, end))
-        total += graph.apply("step", -first) * last
-    return total
