@@ -251,3 +251,11 @@ def test_a_warning_prints_pi_by_name():
     equations = CLOSED["equations"] | {"R": "gamma*I + v*S - nu*(1 + cos(2*pi*t))*I"}
     warnings = build(CLOSED | {"equations": equations, "definitions": {"N": "S + I + R", "v": "nu"}}).analyze().warnings
     assert any("2*pi*t" in warning for warning in warnings) and not any("3.14" in warning for warning in warnings)
+
+
+def test_a_campaign_that_stops_at_a_coverage_gives_r0_at_that_coverage():
+    doses = "r*(1 - given/coverage)"
+    equations = {"S": f"-beta*S*I - {doses}", "V": doses, "given": doses, "I": "beta*S*I - I", "R": "I"}
+    parameters = {"beta": 2, "r": 0.1, "coverage": 0.2}
+    model = build({"equations": equations, "infected": ["I"], "initial": {"S": 1}, "parameters": parameters})
+    assert model.analyze().R0 == pytest.approx(2 * (1 - 0.2))

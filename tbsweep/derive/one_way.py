@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tbsweep.algebra.graph import Node
+from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.residues import Residues
 from tbsweep.derive.flows.classification import Flows
 from tbsweep.derive.printed import Kind
@@ -48,8 +48,18 @@ def _moves(flows: Flows, members: set[str]) -> Moves:
             moves.sources.append(source)
             moves.targets.append(system.index.get(flow.target or ""))
             moves.sizes.append(size)
-            moves.is_candidate.append(source is not None and (protects or source not in refilled))
+            can_empty = source is not None and not _has_a_goal(size, system.x[source], system.x)
+            moves.is_candidate.append(can_empty and (protects or source not in refilled))
     return moves
+
+
+def _has_a_goal(size: Node, source: Node, x: list[Node]) -> bool:
+    """Return whether only other compartments set a flow's size, as in r·(1 − V/coverage).
+
+    Such a campaign ends at the coverage that the equations state, and not when its source is empty.
+    """
+    used = inputs_of([size])
+    return source not in used and not used.isdisjoint(x)
 
 
 def _refilled(flows: Flows) -> set[int | None]:
