@@ -88,9 +88,10 @@ def test_touch_changes_no_result(study):
 
 
 @pytest.mark.slow
-def test_delete_all_output_leaves_no_result(study):
+def test_delete_all_output_leaves_no_result_but_the_authors_manuscripts(study):
     snakemake("--delete-all-output", cwd=study)
-    assert [path for path in files(study) if ".tbsweep" not in path.parts] == []
+    assert [path for path in files(study) if {".tbsweep", "manuscript"}.isdisjoint(path.parts)] == []
+    assert (study / "results/manuscript/one.tex").is_file()
 
 
 @pytest.mark.slow

@@ -131,7 +131,10 @@ def test_samples_stay_until_clean_and_nothing_foreign_is_deleted(study):
     write(study / "one.yaml", SIS | {"controls": ["r"]})
     configure(study, ["one"], a=SWEEPS["a"] | {"samples": 150}, b=None)
     assert "the samples of two/b. `tbsweep clean` removes them" in command("run", cwd=study).stderr
-    assert [path.name for path in out.glob("figures/one/bifurcation_*.png")] == ["bifurcation_r.png"]
+    assert {path.stem for path in out.glob("figures/one/bifurcation_*.png")} == {
+        "bifurcation_r",
+        "bifurcation_against_R0",
+    }
     assert (out / "samples/two/b/part-00000.parquet").is_file()
     assert "samples of two/b" in command("clean", cwd=study, stdin=subprocess.DEVNULL).stdout
     left = (path for path in out.rglob("*") if path.is_file() and ".snakemake" not in path.parts and path not in own)
@@ -167,7 +170,7 @@ def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished
         (os.killpg if whole_group else os.kill)(first.pid, signal.SIGKILL)
         first.wait()
         assert not (study / "results/tables/summary.parquet").exists()
-        command(*TABLES, SAMPLES[-1], cwd=study)
+        command(*TABLES, "theorems", SAMPLES[-1], cwd=study)
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(first.pid, signal.SIGKILL)

@@ -28,5 +28,5 @@ def test_results_on_slurm_equal_a_local_runs(tmp_path):
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "slurm-jobs.txt").read_text().count("JobState=COMPLETED") == 3  # two chunks and their aggregate
     assert (tmp_path / "on slurm/report.html").is_file()
-    command("run", "--", "tables", cwd=tmp_path)
+    command("run", "--", "tables", "theorems", cwd=tmp_path)
     assert_same_numbers(numbers(tmp_path / "on slurm"), numbers(tmp_path / "results"))
