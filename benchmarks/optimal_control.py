@@ -9,6 +9,7 @@ import operator
 import sys
 import time
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -114,14 +115,19 @@ class _Collocation:
 
 
 def _ipopt(kernel: Kernel, objective: float) -> tuple[float, str]:
-    """Return IPOPT's seconds on the first mesh that agrees with tbsweep, provided that the next one does too."""
-    collocation, last = _Collocation(kernel), None
-    for intervals in _MESHES:
-        solve = collocation.solver(intervals, objective)
+    """Return IPOPT's seconds on the first mesh that agrees with tbsweep, provided that the next one does too.
+
+    If two meshes in a row agree only with each other, IPOPT has found another local optimum, and the first is timed.
+    """
+    collocation, last_difference = _Collocation(kernel), np.inf
+    solve = None
+    for coarser, intervals in pairwise((0, *_MESHES)):
+        last, solve = solve, collocation.solver(intervals, objective)
         difference = solve() / objective - 1
-        if last and abs(difference) <= _TOLERANCE:
-            return _seconds(last[0], 3), f"{last[1]} intervals; the next mesh differs from tbsweep by {difference:.0e}"
-        last = (solve, intervals) if abs(difference) <= _TOLERANCE else None
+        agrees = max(abs(difference), abs(last_difference)) <= _TOLERANCE
+        if last and (agrees or abs(difference - last_difference) < _TOLERANCE * abs(difference)):
+            return _seconds(last, 3), f"{coarser} intervals; the next mesh differs from tbsweep by {difference:.0e}"
+        last_difference = difference
     return float("nan"), f"no agreement: the finest mesh differs by {difference:.0e}"
 
 
