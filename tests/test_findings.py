@@ -78,7 +78,7 @@ def test_a_scenario_is_quoted_with_its_health_and_its_cost():
 def test_rates_that_change_are_judged_at_the_horizon_too():
     found = by_topic(baseline_of(sis("beta*exp(-t/10)*I*(1 - I)", 4, horizon=20, initial={"I": 0.01})))
     assert found["R0"].answer == f"R0 = 2 at time 0, and {2 * 2.718281828**-2:.4g} at time 20."
-    assert found["long_run"].answer.startswith("By time 20 R0 has fallen below 1")
+    assert found["long_run"].answer.startswith("Perhaps. By time 20 R0 has fallen below 1")
 
 
 def test_the_best_global_indices_rank_the_parameters(endemic):

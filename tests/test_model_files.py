@@ -122,5 +122,5 @@ def test_published_schemas_are_current_and_accept_the_shipped_files():
 
 def test_the_equations_of_a_run_keep_the_horizon():
     """The workflow derives from `mathematics`, so a trajectory would otherwise run on until it has settled."""
-    mathematics = build(SIR | {"horizon": 7})._model.mathematics()
+    mathematics = build(SIR | {"horizon": 7, "initial": {"S": 9, "I": 1}})._model.mathematics()
     assert build(mathematics).simulate()["time"].max() == 7

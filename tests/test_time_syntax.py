@@ -51,7 +51,7 @@ def test_a_declared_name_keeps_its_meaning():
     )
     assert list(model.equations["step"].names()) == ["sum", "t", "step", "pi", "abs"]
     assert list(model.outputs["peak"].names()) == ["step", "R0"]
-    assert not {"start", "horizon", "scenarios", "series", "period"} & set(model.mathematics())
+    assert not {"start", "scenarios", "series", "period"} & set(model.mathematics())
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,11 @@ def _below_one(baseline: Baseline) -> list[str]:
     under = {name: r0 for name, r0 in baseline.analysis.R0_under.items() if r0 is not None and name != BASELINE}
     without = baseline.analysis.R0 if baseline.r0_at_horizon is None else baseline.r0_at_horizon
     if _falls_by_itself(baseline):
-        return [f"Keep up the changes that are in the model: they bring R0 below 1 by time {baseline.model.horizon:g}."]
+        basis = "At the best fit" if baseline.fit else "At the model's values"
+        return [
+            f"{basis}, the changes that are already in the model bring R0 to {near_one(without or 0, 3)} by time "
+            f"{baseline.model.horizon:g}. That value has no interval, so it does not show that they are enough."
+        ]
     if not under or without is None or without < 1:
         return []
     if below := [f"{name} ({near_one(r0, 3)})" for name, r0 in sorted(under.items(), key=lambda p: p[1]) if r0 < 1]:

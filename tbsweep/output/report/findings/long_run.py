@@ -101,7 +101,7 @@ def _answer_at_horizon(baseline: Baseline) -> str:
     when = f"By time {horizon:g}{' the best fit of' * bool(baseline.fit)} R0 has"
     if last > 1:
         return f"{when} risen above 1, so the disease can invade."
-    return f"{when} fallen below 1, so a few cases no longer spread. A common disease may still last."
+    return f"Perhaps. {when} fallen below 1, but a disease that is already common may still last."
 
 
 def _critical_values(analysis: Analysis) -> Iterator[str]:
