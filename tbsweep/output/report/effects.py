@@ -118,6 +118,12 @@ def subject(model: Model, output: str) -> str:
     return f"the long-run {words}" if settled else words + _window(model, output)
 
 
+def summed_subject(model: Model, output: str) -> str:
+    """Return the same where no verb shows that the window is a time: "cost from 0 to 20" would read as two values."""
+    window = _window(model, output)
+    return subject(model, output).removesuffix(window) + f" (added up{window})" * bool(window)
+
+
 def _rounded(value: float | None) -> str:
     return figure(value and float(f"{value:.3g}"), 3).replace("-", "−")
 
@@ -150,8 +156,7 @@ def _effect_sentence(model: Model, row: Effect | SweptEffect, is_burden: bool) -
         percent = f", a {'fall' if falls else 'rise'} of {figure(100 * abs(relative), digits)}%"
     if is_burden and _window(model, row.output):
         return f"{name} {'averts' if falls else 'adds'} {size} {what}{interval}{percent}."
-    if window := _window(model, row.output):  # "raises cost from 0 to 20" would read as two values.
-        what = f"{what.removesuffix(window)}, added up{window},"
+    what = summed_subject(model, row.output)
     return f"{name} {'lowers' if falls else 'raises'} {what} by {size}{interval}{percent}."
 
 

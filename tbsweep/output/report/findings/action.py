@@ -99,7 +99,7 @@ def _below_one(baseline: Baseline) -> list[str]:
     if not under or without is None or without < 1:
         return []
     if below := [f"{name} ({near_one(r0, 3)})" for name, r0 in sorted(under.items(), key=lambda p: p[1]) if r0 < 1]:
-        return [f"R0 falls below 1 under {joined(below[:4])}{', among others' * (len(below) > 4)}."]
+        return [f"The scenarios that bring R0 below 1: {joined(below[:4])}{', among others' * (len(below) > 4)}."]
     return ["No scenario brings R0 below 1."] if None not in baseline.analysis.R0_under.values() else []
 
 
@@ -141,4 +141,4 @@ def _advice(baseline: Baseline, name: str) -> str:
     move = f"{'lower' if side == 'below' else 'raise'} {control} from {now} to {side} {figure(target)}"
     if fold is None:
         return f"to bring R0 below 1, {move}"
-    return f"to remove the endemic state, {move}. R0 < 1 needs only {figure(thresholds[0])}, and that is not enough"
+    return f"to remove the endemic state, {move}. R0 crosses 1 at {figure(thresholds[0])}, but R0 < 1 is not enough"

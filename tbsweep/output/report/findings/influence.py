@@ -33,8 +33,8 @@ class _Measure:
 
 # These are in the order of preference. A variance-based index needs no monotone effect, and PRCC does.
 _MEASURES = (
-    _Measure("sobol", "ST", "the total Sobol indices", "Shares of the variance of", is_share=True),
-    _Measure("efast", "ST", "the total eFAST indices", "Shares of the variance of", is_share=True),
+    _Measure("sobol", "ST", "the total Sobol indices", "Overlapping shares of the variance of", is_share=True),
+    _Measure("efast", "ST", "the total eFAST indices", "Overlapping shares of the variance of", is_share=True),
     _Measure("first_order", "S1", "the first-order indices", "Shares of the variance of", is_share=True),
     _Measure("prcc", "prcc", "PRCC", "Partial rank correlations with"),
     _Measure("morris", "mu_star", "Morris screening", "Mean absolute effects on"),
@@ -53,13 +53,13 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding | No
     main = effects.main_output(model, [output for output in by_output if output != "R0"])
     outputs = [output for output in (main, "R0") if output in by_output and output]
     details = [
-        f"{measure.words} {effects.subject(model, output)}: {_ranking(model, by_output[output], measure)}."
+        f"{measure.words} {effects.summed_subject(model, output)}: {_ranking(model, by_output[output], measure)}."
         for output in outputs
     ]
     details += local.details if local else []
     basis = [f"The ranking is by {measure.name} in the sweep {sweep.sweep}.", *_scope(model, sweep)]
     warnings = cautions.naming(sweep.warnings, outputs)
-    leaders, subject = _leaders(model, by_output[outputs[0]]), effects.subject(model, outputs[0])
+    leaders, subject = _leaders(model, by_output[outputs[0]]), effects.summed_subject(model, outputs[0])
     if local and sweep.design in ("fit", "table"):
         # Fitted parameters are correlated, so their indices say where the doubt lies, and not what has an effect.
         doubt = f"Over the samples of {sweep.sweep}, {subject} is most closely associated with {leaders}."

@@ -50,7 +50,8 @@ def _spread(baseline: Baseline, aggregates: Sequence[Aggregate], when: str) -> l
     interval, share = interval_of(Estimate("R0", "R0", None, q025=row.q025, q975=row.q975)), row.share_R0_above_1
     amount = {0.0: "none", 1.0: "all"}.get(share) or f"{min(max(share, 0.001), 0.999):.1%}"
     source = "the posterior" if sweep.design == "fit" else f"the sweep {sweep.sweep}"
-    sentence = f"In {source}, its 95% interval{when} is {interval}, and it is above 1 in {amount} of the samples."
+    above = f"{'then ' * bool(when)}above 1 in {amount} of the samples"
+    sentence = f"In {source}, its 95% interval{when} is {interval}, and it is {above}."
     return [sentence, *basis_of_ranges(baseline.model, sweep)]
 
 
