@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+from tbsweep.analysis.equilibria import number
 from tbsweep.model.cost_effectiveness import CostEffectiveness
 
 # Two costs or effects within this fraction of each other are equal. An ICER from their difference would be noise.
@@ -49,8 +50,8 @@ def incremental_analysis(question: CostEffectiveness, totals: Mapping[str, tuple
     return [
         {
             "scenario": name,
-            "cost": _finite(totals[name][0]),
-            question.effect_kind: _finite(totals[name][1]),
+            "cost": number(totals[name][0]),
+            question.effect_kind: number(totals[name][1]),
             "standing": standing.get(name),
             "icer": icers.get(name),
         }
@@ -72,7 +73,3 @@ def missing_warnings(rows: list[Row]) -> list[str]:
 
 def _exceeds(a: float, b: float) -> bool:
     return a > b and not math.isclose(a, b, rel_tol=_EQUAL_RTOL)
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
