@@ -48,7 +48,7 @@ def cases(folder, table, **entry):
         PLAIN.replace(",\n", ",NA\n").replace(",", " "),
         PLAIN.upper().replace("NGA", "nga"),
         PLAIN.replace("NGA", "NGA.", 1).replace("NGA,2002", "ＮＧＡ,2002"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         f"Cases by year\n\n{PLAIN}\n,,\nSource: made up\n",
         "iso3,year,cases\nNGA,2002,30\nNGA,2001,..\nNGA,2000.0,1.5\nNGA,Total,31.5\n",
         'ISO3,Year,"Cases (per year)"\nNGA,2000-01-01,1.5\nNGA,1 Jan 2002,30\n',
