@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,8 +102,34 @@ def kernel():
 
 @pytest.mark.parametrize("name", CASES)
 def test_densities(kernel, name):
-    prediction = kernel.batch({}, 1).likelihood.predictions[name]
-    assert prediction.log_likelihood[0] == pytest.approx(np.sum(CASES[name][1]), 1e-5)
+    found = kernel.batch({}, 1).likelihood.by_observation[name]
+    assert found[0] == pytest.approx(np.sum(CASES[name][1]), 1e-5)
+
+
+def exact_log_rising(x, n):
+    return mpmath.loggamma(mpmath.mpf(x) + n) - mpmath.loggamma(x)
+
+
+@pytest.mark.parametrize("count", [0, 1, 17, 400_000])
+def test_densities_of_counts_keep_their_digits_at_any_size(count):
+    sizes, mean = [1e-3, 0.7, 14.9, 15, 300, 1e8, 1e15], count + 0.5
+    content = SIS | {"parameters": SIS["parameters"] | {"n": 1}}
+    content["data"] = {"d": {"times": [1], "columns": {"y": [count]}}}
+    content["observations"] = {
+        "counts": {"observed": "d.y", "expected": f"{mean}", "distribution": "negative_binomial", "size": "n"},
+        "trials": {"observed": "d.y", "expected": f"{mean}/(n + 1e6)", "distribution": "binomial", "trials": "n + 1e6"},
+    }
+    batch = kernel_of(content).batch({"n": np.array(sizes)}, len(sizes))
+    found = batch.likelihood.by_observation
+    with mpmath.workdps(50):
+        for k, size in enumerate(map(mpmath.mpf, sizes)):
+            exact = exact_log_rising(size, count) + size * mpmath.log(size / (size + mean))
+            exact += count * mpmath.log(mean / (size + mean)) - mpmath.loggamma(count + 1)
+            assert found["counts"][k] == pytest.approx(float(exact), abs=1e-12 + 2e-14 * count)
+            trials, probability = size + 10**6, mean / (size + 10**6)
+            exact = exact_log_rising(trials - count + 1, count) - mpmath.loggamma(count + 1)
+            exact += count * mpmath.log(probability) + (trials - count) * mpmath.log(1 - probability)
+            assert found["trials"][k] == pytest.approx(float(exact), abs=1e-12 + 2e-14 * count)
 
 
 def test_the_column_is_their_sum_with_the_same_digits_in_any_batch(kernel):
@@ -222,10 +249,10 @@ def test_one_observation_for_each_level():
             "all": {"observed": "sum(d.y[a] for a in age)", "expected": "I[0-14] + I[15+]", "distribution": "poisson"},
         },
     }
-    found = kernel_of(content).batch({}, 1).likelihood.predictions
+    found = kernel_of(content).batch({}, 1).likelihood.by_observation
     pairs = {"y_0_14": (COUNTS, MEAN), "y_15plus": (LOW, MEAN), "all": (COUNTS + LOW, 2 * MEAN)}
     expected = {name: stats.poisson.logpmf(*pair).sum() for name, pair in pairs.items()}
-    assert {name: prediction.log_likelihood[0] for name, prediction in found.items()} == pytest.approx(expected, 1e-5)
+    assert {name: total[0] for name, total in found.items()} == pytest.approx(expected, 1e-5)
 
 
 def test_the_manuals_model(tmp_path):

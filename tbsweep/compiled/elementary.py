@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from tbsweep.compiled.lanes import BITS, LANES, MASK, REAL, Number, Real, clip, fma, intrinsic, maximum, minimum, where
+from tbsweep.compiled.lanes import BITS, LANES, REAL, Number, Real, clip, fma, intrinsic, maximum, minimum, where
 
 _LN2 = Fraction("0.693147180559945309417232121458176568075500134")
 _HALF_PI = Fraction("1.570796326794896619231321691639751442098584700")
@@ -73,6 +73,17 @@ def log(x: Real) -> Real:
     return where((x > 0) & (x < math.inf), result, where(x.equals(0), -math.inf, where(x < 0, math.nan, x)))
 
 
+def log1p(x: Real) -> Real:
+    """Return log(1 + x). The second term makes up for the rounding of that sum, so a tiny x keeps its digits."""
+    total = 1 + x
+    return log(total) + where((total > 0) & (total < 2), (x - (total - 1)) / total, 0.0)
+
+
+def xlogy(x: Real, y: Real) -> Real:
+    """Return x·log y, which is 0 where x is 0."""
+    return x * log(where(x.equals(0), 1.0, y))
+
+
 def sincos(x: Real) -> tuple[Real, Real]:
     k, rest = _reduced(x, _HALF_PI, 3)
     square = rest * rest
@@ -90,9 +101,9 @@ def sqrt(x: Real) -> Real:
 def library(name: str, first: Real, *others: Number) -> Real:
     """Call a function of the C library, such as pow or atan2, lane by lane."""
     code, result = first.code, "poison"
-    vectors = [code.real(value).name for value in (first, *others)]
+    vectors = [code.real(value) for value in (first, *others)]
     for lane in range(LANES):
-        scalars = [("double", code.value(f"extractelement {REAL} {vector}, i32 {lane}")) for vector in vectors]
+        scalars = [("double", _lane(vector, lane)) for vector in vectors]
         value = code.value(code.call("double", name, *scalars) + " nobuiltin")
         result = code.value(f"insertelement {REAL} {result}, double {value}, i32 {lane}")
     return Real(code, result)
@@ -103,26 +114,31 @@ def staircase(x: Real, table: Real) -> Real:
 
     That slot holds a power of two, n. The next 2n − 1 hold the rising knots, padded with NaN, and the heights follow.
     """
-    code, search, done = x.code, x.code.fresh(), x.code.fresh()
-    place, stride = (code.value(f"alloca {REAL}, align 64", at_entry=True) for _ in range(2))
-    half = _gathered(table)
-    code.store(place, table)
-    code.store(stride, half)
-    code.do(f"br label %{search}\n{search}:")
-    here, ahead = code.load(place), code.load(stride)
-    code.store(place, where(_gathered(here + ahead) <= x, here + ahead, here))
-    code.store(stride, ahead * 0.5)
-    code.do(f"br i1 {(ahead > 1).any()}, label %{search}, label %{done}\n{done}:")
-    return where(x.is_nan(), x, _gathered(code.load(place) + 2 * half))
+    code = x.code
+    first = code.value(f"fptosi double {_lane(table, 0)} to i64")
+    half = code.value(f"fptosi double {code.entry('double', code.slot(first), 0)} to i64")
+    place, stride = (code.value("alloca i64", at_entry=True) for _ in range(2))
+    heights, previous = code.value(f"shl i64 {half}, 1"), "0x7FF8000000000000"  # NaN, which equals no x
+    result = "poison"
+    for lane in range(LANES):
+        value, begin, search, done = _lane(x, lane), code.fresh(), code.fresh(), code.fresh()
+        # Most often x is a time that all rows share. A lane then keeps the place of the one before it.
+        code.do(f"br i1 {code.value(f'fcmp oeq double {value}, {previous}')}, label %{done}, label %{begin}\n{begin}:")
+        code.do(f"store i64 {first}, ptr {place}\nstore i64 {half}, ptr {stride}\nbr label %{search}\n{search}:")
+        here, ahead = code.entry("i64", place, 0), code.entry("i64", stride, 0)
+        knot = code.value(f"add i64 {here}, {ahead}")
+        is_passed = code.value(f"fcmp ole double {code.entry('double', code.slot(knot), 0)}, {value}")
+        code.do(f"store i64 {code.value(f'select i1 {is_passed}, i64 {knot}, i64 {here}')}, ptr {place}")
+        code.do(f"store i64 {code.value(f'lshr i64 {ahead}, 1')}, ptr {stride}")
+        code.do(f"br i1 {code.value(f'icmp ugt i64 {ahead}, 1')}, label %{search}, label %{done}\n{done}:")
+        height = code.entry("double", code.slot(code.value(f"add i64 {code.entry('i64', place, 0)}, {heights}")), 0)
+        result, previous = code.value(f"insertelement {REAL} {result}, double {height}, i32 {lane}"), value
+    return where(x.is_nan(), x, Real(code, result))
 
 
-def _gathered(slots: Real) -> Real:
-    """Load, for each lane, the constant in the slot of the workspace whose number it holds."""
-    code, pointers = slots.code, f"<{LANES} x ptr>"
-    numbers = code.value(f"fptosi {REAL} {slots.name} to <{LANES} x i32>")
-    addresses = code.value(f"getelementptr {REAL}, ptr %work, <{LANES} x i32> {numbers}")
-    arguments = (pointers, addresses), ("i32", "8"), (MASK, "splat (i1 true)"), (REAL, "poison")
-    return Real(code, code.value(code.call(REAL, f"llvm.masked.gather.v{LANES}f64.v{LANES}p0", *arguments)))
+def _lane(x: Real, lane: int) -> str:
+    """Return the IR name of the double in one lane."""
+    return x.code.value(f"extractelement {REAL} {x.name}, i32 {lane}")
 
 
 # The tapes handle sums and products themselves. A function of one argument ignores the second.
@@ -138,7 +154,7 @@ OPERATIONS: dict[str, Callable[[Real, Real], Real]] = {
     "sqrt": lambda a, _: sqrt(a),
     "exp": lambda a, _: exp(a),
     "log": lambda a, _: log(a),
-    "xlogy": lambda a, b: a * log(where(a.equals(0), 1.0, b)),
+    "xlogy": xlogy,
     "sin": lambda a, _: sincos(a)[0],
     "cos": lambda a, _: sincos(a)[1],
     "pow": lambda a, b: library("pow", a, b),

@@ -18,9 +18,11 @@ from typing import Any
 
 import numpy as np
 
+from tbsweep.compiled.driver import Driver
 from tbsweep.compiled.program import Values, select
 from tbsweep.kernel.batch import EquilibriumBatch
 from tbsweep.kernel.compiled_model import CompiledModel
+from tbsweep.kernel.densities import log_likelihood
 from tbsweep.kernel.likelihood import LikelihoodResults
 from tbsweep.kernel.over_time import OverTime, TimeResults
 from tbsweep.kernel.stages import Cause, Table, stage
@@ -46,7 +48,7 @@ class Batch(EquilibriumBatch):
     @stage
     def likelihood(self) -> LikelihoodResults:
         """The log likelihood, and the distribution of each observation. Only a model with data has them."""
-        found = LikelihoodResults(weakref.proxy(self), self._observed())
+        found = LikelihoodResults(weakref.proxy(self), self._observed(), self.kernel.densities)
         self.causes[Cause.LIKELIHOOD] = found.status
         return found
 
@@ -73,6 +75,12 @@ class Kernel(CompiledModel):
         if not (likelihood and likelihood.simulation):
             return None
         return Kernel(replace(self.equations, simulation=likelihood.simulation, likelihood=None))
+
+    @cached_property
+    def densities(self) -> dict[str, Driver]:
+        """The compiled log likelihood of each observation, by its name."""
+        observations = self.equations.likelihood.observations if self.equations.likelihood else {}
+        return {name: log_likelihood(data) for name, data in observations.items()}
 
     def at_finest_tolerance(self) -> Kernel:
         """Return a kernel that integrates every row at the tightest tolerance, as finite differences need."""

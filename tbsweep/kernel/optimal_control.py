@@ -179,11 +179,10 @@ class Strategies:
 
     def _judged(self, rows: Rows, policy: Policy) -> Judgement:
         values = select(self._values, rows) | {POLICY: policy.packed(policy.controls[-1])}
-        status = np.zeros(len(rows), np.int8)
+        simulator, status = self._solver.simulator, np.zeros(len(rows), np.int8)
         for level in self._solver.levels:
-            for k, (found, outcome) in self._solver.simulator.measured(
-                TRIAL, level, values, self._start[:, rows]
-            ).items():
+            measured = simulator.measured(TRIAL, level, values, self._start[:, rows])
+            for k, found, outcome in zip(simulator.measures(TRIAL, level), *measured, strict=True):
                 values[f"m{k}"] = found
                 flag(status, outcome != 0, _STATUS_OF_OUTCOME[outcome])
         results = self._solver.stated(values, len(rows))

@@ -8,7 +8,7 @@ whose *level* is lower and which are computed first.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from tbsweep.algebra.graph import Node, ancestors, inputs_of, same
-from tbsweep.compiled.program import Floats, Program, Values, named, select
+from tbsweep.compiled.program import Floats, Mask, Program, Values, named, select
 from tbsweep.kernel.batch import EquilibriumBatch
 from tbsweep.kernel.compiled_model import CompiledModel
 from tbsweep.kernel.effective import EffectiveReproduction
@@ -38,7 +38,7 @@ from tbsweep.model.simulation import (
     measures_in,
 )
 from tbsweep.model.status import Codes, Status, flag
-from tbsweep.solvers.ode.solution import Outcome, Outcomes
+from tbsweep.solvers.ode.solution import Outcome
 from tbsweep.solvers.optimal_control.problem import controls_at
 
 if TYPE_CHECKING:
@@ -113,14 +113,22 @@ class TimeResults:
         """Return functions of p and m, in the shape (nodes, rows). A row that lacks a functional has none of them."""
         return self._with_status(nodes)[0]
 
+    def inputs_of(self, nodes: Sequence[Node]) -> tuple[Values, Mask, Codes]:
+        """Return the inputs p and m of these nodes, the rows that lack one of the functionals m, and why they do.
+
+        Such a row has no result, although a min or a step in a formula could hide the NaN.
+        """
+        needed, status = self._shared.measures_in(*nodes), np.zeros(self._rows, np.int8)
+        is_null = np.isnan([self._functional(k)[0] for k in needed]).reshape(len(needed), self._rows)
+        for place in np.flatnonzero(is_null.any(axis=1)):
+            flag(status, is_null[place], self._functionals[needed[place]][1])
+        return self._with_functionals(*nodes), np.asarray(is_null.any(axis=0)), status
+
     def _with_status(self, nodes: list[Node]) -> WithStatus:
         """Do the work of `evaluated`, and also return the status that these nodes alone give each row."""
-        status = np.zeros(self._rows, np.int8)
-        results = self._shared.program(*nodes)(self._with_functionals(*nodes), self._rows)
-        for k in self._shared.measures_in(*nodes):  # a min or a step in a formula could hide a NaN
-            if (lacking := np.isnan(self._functionals[k][0])).any():
-                results[:, lacking] = np.nan
-                flag(status, lacking, self._functionals[k][1])
+        values, is_lacking, status = self.inputs_of(nodes)
+        results = self._shared.program(*nodes)(values, self._rows)
+        results[:, is_lacking] = np.nan
         if (null := ~np.isfinite(results)).any():
             results[null] = np.nan
             flag(status, np.asarray(null.any(axis=0)), Status.output_undefined)
@@ -145,10 +153,8 @@ class TimeResults:
     def strategies(self) -> Strategies:
         """The optimal control problem of these rows."""
         solver, (state, status) = self._shared.control, self.start
-        values, status = self._with_functionals(*solver.given), status.copy()
-        for k in self._shared.measures_in(*solver.given):
-            flag(status, np.isnan(self._functionals[k][0]), self._functionals[k][1])
-        return solver(values, state, status)
+        values, _, cause = self.inputs_of(solver.given)
+        return solver(values, state, np.where(status, status, cause))
 
     def objective(self, strategy: str | None) -> Floats:
         """Return a strategy's optimal objective, (rows,), or with None the objective without control."""
@@ -256,13 +262,12 @@ class TimeResults:
         policy, start_status = self._policy(scenario, start_status)
         values = self._with_functionals(*self._quantities(scenario, level)) | policy
         rows = np.flatnonzero(start_status == 0) if start_status.any() else slice(None)
-        found: dict[int, tuple[Floats, Outcomes]] = {}
+        measures = simulator.measures(scenario, level)
+        results, statuses = np.full((len(measures), self._rows), np.nan), np.tile(start_status, (len(measures), 1))
         if not start_status.all():
-            found = simulator.measured(scenario, level, select(values, rows), state[:, rows])
-        for k, measure in simulator.measures(scenario, level).items():
-            result, status = np.full(self._rows, np.nan), start_status.copy()
-            if found:
-                result[rows], status[rows] = found[k][0], _STATUS_OF[found[k][1]]
+            results[:, rows], outcomes = simulator.measured(scenario, level, select(values, rows), state[:, rows])
+            statuses[:, rows] = _STATUS_OF[outcomes]
+        for (k, measure), result, status in zip(measures.items(), results, statuses, strict=True):
             for inner in self._shared.measures_in(measure.quantity, *measure.times):
                 null, cause = np.isnan(self._functionals[inner][0]), self._functionals[inner][1]
                 result[null], status[null] = np.nan, cause[null]
@@ -270,10 +275,8 @@ class TimeResults:
 
     def _reproduction_at(self, measure: Measure) -> WithStatus:
         """Return R0 or Rt at the measure's time."""
-        (time,) = self._shared.program(*measure.times)(self._with_functionals(*measure.times), self._rows)
-        status = np.zeros(self._rows, np.int8)
-        for inner in self._shared.measures_in(*measure.times):
-            flag(status, np.isnan(self._functionals[inner][0]), self._functionals[inner][1])
+        values, _, status = self.inputs_of(measure.times)
+        (time,) = self._shared.program(*measure.times)(values, self._rows)
         flag(status, time < self._simulation.start, Status.time_before_start)
         flag(status, ~np.isfinite(time), Status.output_undefined)
         time[status != 0] = self._simulation.start

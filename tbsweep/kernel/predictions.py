@@ -1,8 +1,7 @@
-"""The distributions of observed values around what a model expects: densities, residuals and random draws.
+"""The distributions of observed values around what a model expects: their residuals and random draws.
 
 A *term* is one row of a data table, and a *row* is one set of parameter values. Arrays have the shape (terms, rows),
-unless a docstring gives another. A log density is NaN where the distribution's parameters are invalid, and −∞ where the
-observed value is impossible.
+unless a docstring gives another. The densities, of which a fit needs far more, are compiled in densities.py.
 """
 
 import math
@@ -12,9 +11,8 @@ import numpy as np
 from scipy import special
 
 from tbsweep.compiled.program import Floats
-from tbsweep.model.likelihood import Observed
+from tbsweep.model.likelihood import ROUNDING, Observed
 
-_ROUNDING = 1e-9  # A mean count or a probability may pass its limit by this much, through the integrator's error.
 _SMALLEST_TAIL = 1e-300  # A smaller probability would underflow, so the residual of a count ends at ±37.
 
 
@@ -33,19 +31,6 @@ class Prediction(ABC):
         """The expected values on the scale of the data."""
         return self.expected
 
-    @property
-    def log_likelihood(self) -> Floats:
-        """The weighted sum of the log densities, in the shape (rows,).
-
-        The terms are added in their order, which `sum` does not promise, so a row has the same digits in any batch.
-        """
-        with np.errstate(all="ignore"):
-            return self.data.weight * np.cumsum(self.log_densities(), axis=0)[-1]
-
-    @abstractmethod
-    def log_densities(self) -> Floats:
-        """Return each term's log density, given the terms before it. Constants are included."""
-
     @abstractmethod
     def residuals(self) -> Floats:
         """Return the residuals, which are about standard normal if the model is right. Positive means data above it."""
@@ -60,11 +45,7 @@ class Prediction(ABC):
 
 
 class Normal(Prediction):
-    """Normal errors, whose standardized values correlate as ρ^|t₁ − t₂|.
-
-    That is a stationary autoregression of order one at uneven times. It is a Markov process: given the previous error
-    z, the next is normal with the mean r·z and the variance 1 − r², where r = ρ^Δt. So no matrix has to be factorized.
-    """
+    """Normal errors, whose standardized values correlate as ρ^|t₁ − t₂|: an autoregression of order one."""
 
     def _transformed(self, values: Floats) -> Floats:
         """Map values to the scale on which the errors are normal."""
@@ -90,10 +71,6 @@ class Normal(Prediction):
         errors[1:] -= memory[1:] * errors[:-1]
         return errors / np.sqrt(1 - memory**2)
 
-    def log_densities(self) -> Floats:
-        variance = self.spread**2 * (1 - self._memory() ** 2)
-        return -(self.innovations() ** 2 + np.log(2 * math.pi * variance)) / 2
-
     @np.errstate(all="ignore")
     def draws(self, generator: np.random.Generator) -> Floats:
         memory = self._memory()
@@ -112,9 +89,6 @@ class Lognormal(Normal):
 
     def _restored(self, values: Floats) -> Floats:
         return np.exp(values)
-
-    def log_densities(self) -> Floats:
-        return super().log_densities() - np.log(self._observed)  # This is the density of the value, not of its log.
 
 
 class _Counts(Prediction):
@@ -158,10 +132,6 @@ class Poisson(_Counts):
         mean = _within(self.expected, math.inf)
         return special.gammaincc(count + 1, mean), special.gammainc(count + 1, mean)
 
-    def log_densities(self) -> Floats:
-        count, mean = self._observed, _within(self.expected, math.inf)
-        return special.xlogy(count, mean) - mean - special.gammaln(count + 1)
-
 
 class NegativeBinomial(_Counts):
     """Counts with the mean m and the variance m + m²/size."""
@@ -177,12 +147,6 @@ class NegativeBinomial(_Counts):
         mean, size = self._mean_and_size()
         total = size + mean
         return special.betainc(size, count + 1, size / total), special.betainc(count + 1, size, mean / total)
-
-    def log_densities(self) -> Floats:
-        """The beta function and log1p keep their digits as the size grows towards the Poisson limit."""
-        count, (mean, size) = self._observed, self._mean_and_size()
-        coefficient = -np.log(count + size) - special.betaln(size, count + 1)
-        return coefficient - size * np.log1p(mean / size) + special.xlogy(count, mean / (size + mean))
 
 
 class Binomial(_Counts):
@@ -211,18 +175,10 @@ class Binomial(_Counts):
         drawn[valid] = generator.binomial(trials[valid].astype(np.int64), probability[valid])
         return drawn
 
-    def log_densities(self) -> Floats:
-        """The beta function extends the binomial coefficient to trials that the model gives, which are not whole."""
-        count, probability = self._observed, _within(self.expected, 1)
-        failures = np.maximum(self.spread - count, 0)
-        coefficient = -np.log1p(self.spread) - special.betaln(failures + 1, count + 1)
-        density = coefficient + special.xlogy(count, probability) + special.xlog1py(failures, -probability)
-        return np.where(self.spread < count * (1 - _ROUNDING), -np.inf, density)
-
 
 def _within(values: Floats, highest: float) -> Floats:
     """Return the values that lie between 0 and `highest`, and NaN for the others."""
-    return np.where((values >= -_ROUNDING) & (values <= highest + _ROUNDING), np.clip(values, 0, highest), np.nan)
+    return np.where((values >= -ROUNDING) & (values <= highest + ROUNDING), np.clip(values, 0, highest), np.nan)
 
 
 PREDICTIONS: dict[str, type[Prediction]] = {

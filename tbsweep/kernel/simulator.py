@@ -45,8 +45,8 @@ class Simulator:
         self._pulses = cache(lambda problem: PulseMesh([*problem.rates, *problem.quadratures], problem.t))
         self._integrator = cache(Integrator)  # scenarios that differ only in constants share one
 
-    def measured(self, scenario: str, level: int, values: Values, start: Floats) -> dict[int, tuple[Floats, Outcomes]]:
-        """Return the values and outcomes, each of the shape (rows,), of the measures of one level, by their indices.
+    def measured(self, scenario: str, level: int, values: Values, start: Floats) -> tuple[Floats, Outcomes]:
+        """Return the values and the outcomes of the `measures` of one level, each in the shape (measures, rows).
 
         All are computed together, so that the digits of one do not depend on which others were asked for.
         """
@@ -54,26 +54,20 @@ class Simulator:
         wanted = self._evaluated([time for measure in measures.values() for time in measure.times], values, rows)
         times = np.where(np.isfinite(wanted), np.maximum(wanted, self._simulation.start), self._simulation.start)
         firsts = np.cumsum([0, *(len(measure.times) for measure in measures.values())])[:-1]  # positions in `times`
-        at_times: dict[Node, list[int]] = {}  # Data read one quantity at many times, which one call can evaluate.
+        groups: dict[tuple[str, Node], list[int]] = {}  # Data read one quantity at many times, which share a call.
         for k, measure in enumerate(measures.values()):
-            if measure.kind == "at":
-                at_times.setdefault(measure.quantity, []).append(k)
+            groups.setdefault((measure.kind, measure.quantity), []).append(k)
         found, outcome = np.empty((len(measures), rows)), np.empty(rows, np.int8)
         integrator = self.integrator(scenario, level)
         for part, inputs, solution, places in self._solutions(
             scenario, integrator, values, start, times, self._accuracy
         ):
             outcome[part] = solution.outcome
-            for quantity, group in at_times.items():
-                (found[group, part],) = self._at([quantity], integrator, inputs, solution, places[firsts[group]])
-            for k, measure in enumerate(measures.values()):
-                if measure.kind != "at":
-                    window = places[firsts[k] : firsts[k] + 2]
-                    found[k, part] = self._over_window(measure, integrator, inputs, solution, window)
+            for (kind, quantity), group in groups.items():
+                found[group, part] = self._read(kind, quantity, integrator, inputs, solution, places, firsts[group])
         early = np.logical_or.reduceat(wanted < self._simulation.start, firsts)
         found[(outcome != 0) | np.logical_or.reduceat(wanted != times, firsts)] = np.nan
-        outcomes = np.where(early, np.int8(Outcome.time_before_start), outcome)
-        return dict(zip(measures, zip(found, outcomes, strict=True), strict=True))
+        return found, np.where(early, np.int8(Outcome.time_before_start), outcome)
 
     def sampled(
         self, scenario: str, nodes: Sequence[Node], times: Floats, values: Values, start: Floats
@@ -201,16 +195,23 @@ class Simulator:
         times = np.take_along_axis(solution.stops, places, axis=0)
         return _over_times(self._at_stops(*nodes), values | state, times, len(solution.outcome))
 
-    def _over_window(
-        self, measure: Measure, integrator: Integrator, values: Values, solution: Solution, places: Rows
+    def _read(
+        self, kind: str, node: Node, integrator: Integrator, values: Values, solution: Solution, places: Rows, own: Rows
     ) -> Floats:
-        times = np.take_along_axis(solution.stops, places, axis=0)
-        if measure.kind == "integral":
-            return solution.integral(integrator.stated.quadratures.index(measure.quantity), *times)
-        (ends,) = self._at([measure.quantity], integrator, values, solution, places)
-        return solution.peak(integrator.stated.maximized.index(measure.quantity), times, ends)[
-            measure.kind == "peak_time"
-        ]
+        """Return measures of one kind and one quantity `node`, in the shape (measures, rows).
+
+        `own` gives the position of each measure's time in `places`. The end of a window is at the next position.
+        """
+        if kind == "at":
+            return self._at([node], integrator, values, solution, places[own])[0]
+        if kind == "integral":
+            return solution.integrals_between(integrator.stated.quadratures.index(node), places[own], places[own + 1])
+        peaks = []
+        for window in (places[k : k + 2] for k in own):
+            (ends,) = self._at([node], integrator, values, solution, window)
+            times = np.take_along_axis(solution.stops, window, axis=0)
+            peaks.append(solution.peak(integrator.stated.maximized.index(node), times, ends)[kind == "peak_time"])
+        return np.array(peaks)
 
 
 def _delays(equations: Equations) -> Delays:

@@ -6,6 +6,8 @@ from typing import Any
 from tbsweep.algebra.graph import Node, Serializable
 from tbsweep.model.simulation import Simulation
 
+ROUNDING = 1e-9  # A mean count or a probability may pass its limit by this much, through the integrator's error.
+
 
 @dataclass
 class Observed(Serializable):
@@ -20,6 +22,11 @@ class Observed(Serializable):
     spread: list[Node]  # the distribution's sd, sigma, size or trials, in p and m; empty for a Poisson distribution
     correlation: Node  # in p; of the errors of two terms that are one unit of time apart
     weight: float
+
+    @property
+    def nodes(self) -> tuple[list[Node], list[Node], list[Node]]:
+        """The expected values, the spreads and the correlation."""
+        return self.expected, self.spread, [self.correlation]
 
 
 @dataclass

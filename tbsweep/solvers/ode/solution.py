@@ -59,17 +59,18 @@ class Solution:
 
     def state(self, places: Rows) -> Floats:
         """Return the states, (quantities, times, rows), at the stops with the indices `places`, (times, rows or 1)."""
-        if places.shape[1] == 1:
-            return self.states[places[:, 0]].transpose(1, 0, 2)
-        return np.take_along_axis(self.states, places[:, None], axis=0).transpose(1, 0, 2)
+        return _at_places(self.states, places).transpose(1, 0, 2)
 
-    def integral(self, which: int, first: Floats, last: Floats) -> Floats:
-        """Return one quadrature's integral, (rows,), between the times of two stops, each (rows or 1,)."""
-        total = np.zeros(len(self.outcome))
-        signs = (self.stops[1:] <= last).astype(float) - (self.stops[1:] <= first)
-        for k in np.flatnonzero(signs.any(axis=1)):
-            total += np.where(signs[k], signs[k] * self.integrals[k + 1, which], 0)
-        return total
+    def integrals_between(self, which: int, first: Rows, last: Rows) -> Floats:
+        """Return one quadrature's integrals, (windows, rows), between stops given by index, (windows, rows or 1).
+
+        The intervals are added one by one. A difference of two running totals would lose the digits of a small window.
+        """
+        low, high, total = np.minimum(first, last), np.maximum(first, last), np.zeros((len(first), len(self.outcome)))
+        for offset in range(1, (high - low).max() + 1):
+            pieces = _at_places(self.integrals[:, which, None], np.minimum(low + offset, high))[:, 0]
+            total += np.where(low + offset <= high, pieces, 0)
+        return np.where(first <= last, total, 0 - total)
 
     def peak(self, which: int, times: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """Return one quantity's maximum between two stops and its time, each of the shape (rows,).
@@ -85,3 +86,8 @@ class Solution:
             best = higher(best, found, since, np.where)
         value, time = higher(best, (ends[1], last), last, np.where)
         return value, np.where(np.isfinite(value), time, np.nan)
+
+
+def _at_places(records: Floats, places: Rows) -> Floats:
+    """Pick from `records`, (stops, quantities, rows), the stops with the indices `places`, (times, rows or 1)."""
+    return records[places[:, 0]] if places.shape[1] == 1 else np.take_along_axis(records, places[:, None], axis=0)
