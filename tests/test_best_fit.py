@@ -123,7 +123,7 @@ def test_straightening_has_its_inverse_and_its_jacobian():
     points = np.array([3 * x, y + 0.2 * x**2, 0.01 * z * np.exp(0.4 * x) + 0.1 * x * y])
     straightening, point = Straightening(points), points[:, :1]
     straight, log_jacobian = straightening(points)
-    assert straightening.inverse(straight) == pytest.approx(points, abs=1e-9)
+    assert np.vstack(straightening.inverse(straight)) == pytest.approx(np.vstack([points, log_jacobian]), abs=1e-9)
     differences = (straightening(point + 1e-6 * np.eye(3))[0] - straight[:, :1]) / 1e-6
     assert np.linalg.slogdet(differences)[1] == pytest.approx(log_jacobian[0], abs=1e-4)
     assert np.linalg.det(np.cov(straight)) < 0.1 * np.linalg.det(np.cov(points))

@@ -9,6 +9,8 @@ Points have the shape (dimensions, count), and their prior is standard normal. T
 (components, count), are the probabilities that each point belongs to each component.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tbsweep.compiled.program import Floats, Mask
@@ -39,26 +41,30 @@ class Proposal:
         self._generator = generator
         self._halves = [slice(None, points.shape[1] // 2), slice(points.shape[1] // 2, None)]
         self._mixtures = [_Mixture(points[:, half], generator) for half in self._halves[::-1]]
-        self._current = self._proposed = self._at(points)
+        self._current = [m.at(points[:, half]) for m, half in zip(self._mixtures, self._halves, strict=True)]
+        self._proposed = self._current
 
-    def __call__(self, points: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, steps: Floats) -> tuple[Floats, Floats]:
         """Return the proposed points, and the increase in the mixture's log density for each. `steps` is (count,)."""
-        new = np.empty(points.shape)
-        for mixture, half, (_, responsibilities) in zip(self._mixtures, self._halves, self._current, strict=True):
-            new[:, half] = mixture.proposed(points[:, half], responsibilities, steps[half], self._generator)
-        self._proposed = self._at(new)
-        increases = [proposed[0] - current[0] for current, proposed in zip(self._current, self._proposed, strict=True)]
-        return new, np.hstack(increases)
+        parts = zip(self._mixtures, self._current, self._halves, strict=True)
+        self._proposed = [mixture.proposed(current, steps[half], self._generator) for mixture, current, half in parts]
+        increases = [new.log_density - old.log_density for old, new in zip(self._current, self._proposed, strict=True)]
+        return np.hstack([new.points for new in self._proposed]), np.hstack(increases)
 
     def accept(self, accepted: Mask) -> None:
-        """Record which of the last proposals were accepted, so that the mixture need not be evaluated there again."""
+        """Move to those of the last proposals that were accepted."""
         for half, current, proposed in zip(self._halves, self._current, self._proposed, strict=True):
             for old, new in zip(current, proposed, strict=True):
                 np.copyto(old, new, where=accepted[half])
 
-    def _at(self, points: Floats) -> list[tuple[Floats, Floats]]:
-        """Return the log density and the responsibilities for each half of the points."""
-        return [mixture.at(points[:, half]) for mixture, half in zip(self._mixtures, self._halves, strict=True)]
+
+class _Located(NamedTuple):
+    """Points, with all that a mixture has computed at them."""
+
+    points: Floats
+    whitened: Floats  # the points after straightening and whitening
+    log_density: Floats  # up to a constant
+    responsibilities: Floats
 
 
 class _Mixture:
@@ -81,25 +87,22 @@ class _Mixture:
             np.vstack([covariances, [(1 + 4 / size) * np.eye(size), np.diag(lengths**-2)]]),
         )
 
-    def at(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the log density up to a constant, and the responsibilities."""
-        whitened, log_jacobian = self._whitened(points)
-        log_density, responsibilities = self._components.at(whitened)
-        return log_density + log_jacobian, responsibilities
+    def at(self, points: Floats) -> _Located:
+        """Evaluate the mixture at a copy of these points."""
+        straightened, log_jacobian = self._straightening(points)
+        return self._located(points.copy(), self._whiten @ (straightened - self._centre), log_jacobian)
 
-    def proposed(
-        self, points: Floats, responsibilities: Floats, steps: Floats, generator: np.random.Generator
-    ) -> Floats:
+    def proposed(self, current: _Located, steps: Floats, generator: np.random.Generator) -> _Located:
         """Propose a move from each point, with a step length in (0, 1].
 
         A step below 1 is a preconditioned Crank–Nicolson step (Cotter and others 2013) within a component that is
         chosen by the point's responsibilities. A step of 1 is an independent draw from the whole mixture, which can
         reach another mode.
         """
-        components, (whitened, _) = self._components, self._whitened(points)
-        probabilities = np.where(steps < 1, responsibilities, components.weights[:, None])
+        components, whitened = self._components, current.whitened
+        probabilities = np.where(steps < 1, current.responsibilities, components.weights[:, None])
         chosen = (np.cumsum(probabilities[:-1], axis=0) < generator.random(len(steps))).sum(axis=0)
-        means, noise = components.means[chosen].T, generator.standard_normal(points.shape)
+        means, noise = components.means[chosen].T, generator.standard_normal(whitened.shape)
         squares = np.empty(len(steps))  # the squared Mahalanobis distance of each point from its component's mean
         for k, (root, inverse) in enumerate(zip(components.roots, components.inverses, strict=True)):
             members = np.flatnonzero(chosen == k)
@@ -107,13 +110,14 @@ class _Mixture:
             squares[members] = ((inverse @ (whitened[:, members] - means[:, members])) ** 2).sum(axis=0)
         # A t distribution is a normal one with a random scale. A local step draws that scale conditional on the point.
         dof, local = components.dof, steps < 1
-        noise *= steps * np.sqrt((dof + local * squares) / generator.chisquare(dof + local * len(points)))
+        noise *= steps * np.sqrt((dof + local * squares) / generator.chisquare(dof + local * len(whitened)))
         moved = means + np.sqrt(1 - steps**2) * (whitened - means) + noise
-        return self._straightening.inverse(self._centre + self._unwhiten @ moved)
+        points, log_jacobian = self._straightening.inverse(self._centre + self._unwhiten @ moved)
+        return self._located(points, moved, log_jacobian)
 
-    def _whitened(self, points: Floats) -> tuple[Floats, Floats]:
-        straightened, log_jacobian = self._straightening(points)
-        return self._whiten @ (straightened - self._centre), log_jacobian
+    def _located(self, points: Floats, whitened: Floats, log_jacobian: Floats) -> _Located:
+        log_density, responsibilities = self._components.at(whitened)
+        return _Located(points, whitened, log_density + log_jacobian, responsibilities)
 
 
 class _Components:

@@ -33,9 +33,10 @@ _MAX_STAGES = 200  # a last limit on the run time, where the shortfall keeps fal
 # The correlation with their earlier positions that the particles may keep between stages, and between posterior draws.
 _STAGE_CORRELATION, _DRAW_CORRELATION = 0.4, 0.06
 _MAX_MOVES = 40  # This bounds the cost of a stage. Five times as many moves are allowed between posterior draws.
-_SETTLING_MOVES = 12  # The first draw waits at least this long, so that the proposal has been fitted again twice.
+_SETTLING_MOVES = 12  # The first draw waits at least this long, so that a drift has time to show.
 _DRIFT_LIMIT = 2.5  # A mean change of more standard errors than this is not attributed to chance.
-_REFIT_INTERVAL = 5  # Fitting the proposal is costly, so it is done once in this many moves.
+# The proposal is fitted again after this many moves. Particles can spread into a new region only as it follows them.
+_REFIT_INTERVAL = 2
 _TARGET_ACCEPTANCE = 0.3  # The length of local steps is tuned to this rate, near the optimum for a random walk.
 _FAMILY_GENERATIONS = 3  # Particles form a family if they have a common ancestor this many resamplings back.
 
@@ -110,7 +111,7 @@ class Sampler:
         self._parents: list[NDArray[np.intp]] = []
 
     def run(self) -> Iterator[str]:
-        """Advance the particles to the posterior, and yield a line of text on the progress after each stage."""
+        """Advance the particles to the last stage, and yield a line of text on the progress after each stage."""
         levels: list[float] = []
         while self._stage.power < 1:
             stage, shortfall = self._stage.next_stage(self._particles), self._particles.shortfall
@@ -120,7 +121,8 @@ class Sampler:
                 raise TargetsUnreachable(self._particles.points[:, np.argsort(shortfall)])
             self._resample(stage.log_weight(self._particles) - self._stage.log_weight(self._particles))
             self._stage = stage
-            self._move(_STAGE_CORRELATION, 2, _MAX_MOVES)
+            if stage.power < 1:  # At the last stage, `draw` makes the moves.
+                self._move(_STAGE_CORRELATION, 2, _MAX_MOVES)
             met = np.mean(self._particles.shortfall == 0)
             yield f"{met:.0%} within reach of the targets" if stage.level else f"likelihood at power {stage.power:.2g}"
 
@@ -163,7 +165,7 @@ class Sampler:
             # The step lengths are spread widely, because one mode may be far narrower than the rest.
             steps = np.minimum(self._step * np.exp(np.minimum(generator.standard_t(2, self._count), 9)), 0.999)
             steps[jumps := generator.random(self._count) < jump_probability] = 1
-            points, log_proposal_ratio = proposal(self._particles.points, steps)
+            points, log_proposal_ratio = proposal(steps)
             candidates = self._scored(points)
             log_acceptance = self._log_density(candidates) - self._log_density(self._particles) - log_proposal_ratio
             accepted = log_acceptance > -generator.standard_exponential(self._count)

@@ -9,9 +9,10 @@ Points have the shape (dimensions, count).
 """
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tbsweep.compiled.program import Floats
 
@@ -24,6 +25,7 @@ _MIN_SLOPE = 2  # times 1/√count, which is about 2.5 standard errors. A smalle
 _REACH = 4  # Beyond this many standard deviations, the polynomials stay constant.
 _RIDGE = 1e-9  # This keeps the normal equations positive definite where terms coincide, as they do for discrete values.
 _MIN_LENGTH = 1e-14
+_ONE = -1  # In a term, this stands for the factor 1.
 
 
 class Straightening:
@@ -35,14 +37,14 @@ class Straightening:
         self._centre = points.mean(axis=1, keepdims=True)
         self._axes, lengths, _ = np.linalg.svd(np.pad(points - self._centre, ((0, 0), (0, size))), full_matrices=False)
         self._lengths = np.maximum(lengths / np.sqrt(count), _MIN_LENGTH)[:, None]
-        self._terms = list(_monomials(size - 1))[: max(min(count // _POINTS_PER_TERM, _MAX_TERMS), 1)]
+        self._terms = np.array([*islice(_monomials(size - 1), max(min(count // _POINTS_PER_TERM, _MAX_TERMS), 1))])
         standard = self._standardized(points)
         terms = _evaluated(self._terms, standard)
         root = np.linalg.cholesky(terms @ terms.T + _RIDGE * count * np.eye(len(terms)))
         # Column k holds coordinate k's projections on the orthogonalized terms. Each lowers the sum of squares.
         projections = np.linalg.solve(root, terms @ standard.T)
         for k, own in enumerate(projections.T):
-            allowed = sum(max(term, default=-1) < k for term in self._terms)
+            allowed = np.count_nonzero(self._terms[:, -1] < k)
             squares = np.maximum(standard[k] @ standard[k] - np.cumsum(own[:allowed] ** 2), _RIDGE * count)
             own[1 + np.argmin(count * np.log(squares) + _PENALTY * np.arange(allowed)) :] = 0
         used = 1 + np.flatnonzero(projections.any(axis=1)).max(initial=0)
@@ -59,14 +61,17 @@ class Straightening:
         residuals = standard - self._coefficients @ _evaluated(self._terms, standard)
         return self._restored(residuals * np.exp(-log_scales)), -log_scales.sum(axis=0)
 
-    def inverse(self, straightened: Floats) -> Floats:
-        """Return the original points. Their coordinates are found in turn, since each depends on the wider ones."""
+    def inverse(self, straightened: Floats) -> tuple[Floats, Floats]:
+        """Return the original points, and the log of the map's Jacobian determinant at each, as a call gives it.
+
+        The coordinates are found in turn, since each depends on the wider ones.
+        """
         standard, trends = self._standardized(straightened), np.zeros(straightened.shape)
         for k in range(len(standard)):
-            new = [row for row, term in enumerate(self._terms) if max(term, default=-1) == k - 1]
-            trends += self._coefficients[:, new] @ _evaluated([self._terms[row] for row in new], standard)
-            standard[k] = trends[k] + standard[k] * np.exp(self._slopes[k] @ standard.clip(-_REACH, _REACH))
-        return self._restored(standard)
+            new = self._terms[:, -1] == k - 1
+            trends += self._coefficients[:, new] @ _evaluated(self._terms[new], standard)
+            standard[k] = trends[k] + standard[k] * np.exp(self._slopes[k, :k] @ standard[:k].clip(-_REACH, _REACH))
+        return self._restored(standard), -(self._slopes @ standard.clip(-_REACH, _REACH)).sum(axis=0)
 
     def _standardized(self, points: Floats) -> Floats:
         return self._axes.T @ (points - self._centre) / self._lengths
@@ -76,18 +81,16 @@ class Straightening:
 
 
 def _monomials(size: int) -> Iterator[tuple[int, ...]]:
-    """Yield each term as the coordinates that it multiplies. Those of the first k coordinates come before any other."""
-    yield ()
+    """Yield each term as its three factors, in rising order. Those of the first k coordinates come before any other."""
+    yield _ONE, _ONE, _ONE
     for last in range(size):
         for degree in (1, 2, 3) if last < _CUBIC_AXES else (1, 2):
             for others in combinations_with_replacement(range(last + 1), degree - 1):
-                yield (*others, last)
+                yield (*[_ONE] * (3 - degree), *others, last)
 
 
-def _evaluated(terms: list[tuple[int, ...]], standard: Floats) -> Floats:
-    """Return the terms at the points, in the shape (terms, count)."""
-    limited, values = standard.clip(-_REACH, _REACH), np.ones((len(terms), standard.shape[1]))
-    for row, term in zip(values, terms, strict=True):
-        for k in term:
-            row *= limited[k]
-    return values
+def _evaluated(terms: NDArray[np.intp], standard: Floats) -> Floats:
+    """Return the terms, (terms, 3), at the points, in the shape (terms, count)."""
+    factors = np.ones((len(standard) + 1, standard.shape[1]))
+    np.clip(standard, -_REACH, _REACH, out=factors[:_ONE])
+    return np.asarray(factors[terms[:, 0]] * factors[terms[:, 1]] * factors[terms[:, 2]])
