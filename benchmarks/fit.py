@@ -26,12 +26,14 @@ from tbsweep.inputs.model import Model
 from tbsweep.inputs.model_file import find_model, read_model
 from tbsweep.kernel.evaluation import Kernel
 from tbsweep.study.fits import planned_fit
+from tbsweep.sweeps.methods.fit.likelihood import Likelihood
 from tbsweep.sweeps.methods.fit.posterior import posterior
 
 T = TypeVar("T")
 _KNOTS, _CORRELATION = [2002.0, 2010.0, 2019.0, 2023.0], 0.9
 _SAME_LIKELIHOOD = 0.01
-_WALKERS, _STEPS = 20, 1500  # A chain this short underestimates its autocorrelation time, which favours emcee.
+# emcee's autocorrelation time needs a chain of about 50 times that length. Its speed is known after far fewer steps.
+_WALKERS, _TIMED_STEPS, _STEPS = 20, 500, 25_000
 
 
 def _interpolated(t: float, times: Sequence[float], values: Sequence[float]) -> float:
@@ -109,9 +111,14 @@ def _timed(work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.process_time() - start
 
 
-def _own_posterior(source: str) -> tuple[dict[str, np.ndarray], float]:
+def _likelihood(source: str) -> Likelihood:
     model = read_model(Document.read(find_model(source)))
-    found = posterior(Kernel(Derivation(model).equations()), planned_fit(model, 0)[0])
+    return Likelihood(Kernel(Derivation(model).equations()), planned_fit(model, 0)[0])
+
+
+def _own_posterior(source: str) -> tuple[dict[str, np.ndarray], float]:
+    likelihood = _likelihood(source)
+    found = posterior(likelihood.kernel, likelihood.sweep)
     return found.rows, min(entry.ess for entry in found.diagnostics.values())
 
 
@@ -128,13 +135,27 @@ def _differential_evolution(by_hand: ByHand, wanted: float) -> float:
     return float(-found.fun)
 
 
-def _emcee(by_hand: ByHand, rows: dict[str, np.ndarray]) -> float:
-    """Return its effective sample size. Its walkers start in the posterior, so it pays nothing to find it."""
+def _emcee_start(by_hand: ByHand, rows: dict[str, np.ndarray]) -> emcee.State:
+    """Return walkers that start in the posterior, so that emcee pays nothing to find it."""
     grid = np.linspace(0, 1, 10_001)
     start = [np.interp(rows[name][:_WALKERS], prior.quantile(grid), grid) for name, prior in by_hand.ranges.items()]
-    sampler = emcee.EnsembleSampler(_WALKERS, len(start), by_hand)
-    sampler.run_mcmc(emcee.State(np.transpose(start), random_state=np.random.RandomState(0).get_state()), _STEPS)
-    return float(_WALKERS * _STEPS / sampler.get_autocorr_time(tol=0).max())
+    return emcee.State(np.transpose(start), random_state=np.random.RandomState(0).get_state())
+
+
+def _autocorrelation_time(source: str, start: emcee.State) -> float:
+    """Return the steps that an emcee walker needs for one effective sample. A short chain would underestimate them.
+
+    They depend only on the density. So this long chain is not timed, and takes the density from tbsweep's kernel.
+    """
+    likelihood = _likelihood(source)
+
+    def log_density(unit: np.ndarray) -> np.ndarray:
+        shortfall, found = likelihood.scored(likelihood.results(likelihood.quantiles(unit.clip(0, 1).T)))
+        return np.where(((unit >= 0) & (unit <= 1)).all(axis=1) & (shortfall == 0), found, -np.inf)
+
+    sampler = emcee.EnsembleSampler(*start.coords.shape, log_density, vectorize=True)
+    sampler.run_mcmc(start, _STEPS)
+    return float(sampler.get_autocorr_time(tol=0).max())
 
 
 def main(source: str) -> None:
@@ -145,9 +166,14 @@ def main(source: str) -> None:
     print(f"best fit, differential evolution: {reached:.3f} in {other:.1f} s; ratio {other / own:.0f}", flush=True)
     (rows, size), own = _timed(lambda: _own_posterior(source))
     print(f"posterior, tbsweep: {size:,.0f} effective samples in {own:.1f} s, {size / own:.0f} a second", flush=True)
-    other_size, other = _timed(lambda: _emcee(by_hand, rows))
-    ratio = size / own / (other_size / other)
-    print(f"posterior, emcee: {other_size:,.0f} in {other:.1f} s, {other_size / other:.2f} a second; ratio {ratio:.0f}")
+    start = _emcee_start(by_hand, rows)
+    _, other = _timed(lambda: emcee.EnsembleSampler(*start.coords.shape, by_hand).run_mcmc(start, _TIMED_STEPS))
+    steps = _autocorrelation_time(source, start)
+    rate = _WALKERS * _TIMED_STEPS / steps / other
+    print(
+        f"posterior, emcee: {_TIMED_STEPS / other:.0f} steps a second, {steps:.0f} for each effective sample of a "
+        f"walker, {rate:.2f} effective samples a second; ratio {size / own / rate:.0f}"
+    )
 
 
 if __name__ == "__main__":
