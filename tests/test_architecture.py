@@ -71,6 +71,6 @@ def test_the_checker_of_proofs_shares_no_code_with_the_search():
 
 
 def test_a_chunk_job_imports_little():
-    code = "import sys, tbsweep.workflow.jobs.__main__, tbsweep.workflow.jobs.sweeps; print(*sys.modules)"
+    code = "import sys, tbsweep.workflow.jobs.execution, tbsweep.workflow.jobs.sweeps; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {*HOMES.keys() - {"llvmlite"}, "pandas", "scipy", "pydantic"}.isdisjoint(loaded)

@@ -179,15 +179,14 @@ def test_a_running_folder_is_refused_and_a_killed_run_carries_on(study, finished
 
 
 def test_a_job_that_outlives_its_run_puts_nothing_in_place(tmp_path, monkeypatch):
-    from tbsweep.workflow.jobs import __main__, links
+    from tbsweep.workflow.jobs import execution, links
 
     def run(out: Path):
         locked(tmp_path, print).release()
         write(out / "part", "stale")
 
     monkeypatch.setattr(links, "gather", run)
-    monkeypatch.setattr(os, "environ", dict(os.environ))
-    assert __main__.main(tmp_path, "links.gather", ["--out", str(tmp_path / "samples")]) == 1
+    assert execution.run([str(tmp_path), "links.gather", "--out", str(tmp_path / "samples")]) == 1
     assert not (tmp_path / "samples").exists()
 
 

@@ -117,7 +117,7 @@ def run(
     out: Out = Path("results"),
 ) -> None:
     """Run the workflow: sweeps, tables, figures and the report. Arguments after -- go to Snakemake."""
-    from tbsweep.workflow.running import run as run_workflow
+    from tbsweep.workflow.jobs import server
 
     passed = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
     own = [word for word in (config, *context.args) if word is not None]
@@ -127,7 +127,12 @@ def run(
             f"one file is expected, and '{own[1]}' is a second. "
             "List several models in a configuration, and put Snakemake's arguments after --."
         )
-    raise typer.Exit(run_workflow(next(iter(own), None), out, passed))
+    with server.started() as job_server:  # It starts first, so that it imports while this process does.
+        from tbsweep.workflow.running import run as run_workflow
+
+        status = run_workflow(next(iter(own), None), out, passed, job_server)
+    gc.freeze()  # Collecting all objects at the exit would take a third of a second.
+    raise typer.Exit(status)
 
 
 @app.command()

@@ -35,6 +35,7 @@ class StudyFiles:
 
     # `tbsweep run` reads the study before it starts Snakemake in the same process, and hands it over here.
     prepared: ClassVar[tuple[ResultsFolder, Progress, Interrupts] | None] = None
+    job_server: ClassVar[str | None] = None  # the address of its fork server
 
     model_tables, sweep_tables = tables.MODEL_TABLES, tables.SWEEP_TABLES
 
@@ -53,7 +54,7 @@ class StudyFiles:
         self.fitted = [name for name, model in self._plan.items() if model.search_minutes]
         self.claiming_theorems = [name for name, model in self._plan.items() if model.theorem_claims]
         self.latex_per_model = tables.latex_per_model(self.models)
-        self.job = JobCommand(self._root)
+        self.job = JobCommand(self._root, self.job_server)
 
     # Inputs
 
@@ -228,10 +229,12 @@ class JobCommand:
     """
 
     root: Path
+    server: str | None
 
     def __str__(self) -> str:
         # With -P, Python does not import a file in the working folder, such as a numpy.py of the user's.
-        return shlex.join([sys.executable, "-P", "-m", "tbsweep.workflow.jobs", self.root.as_posix()])
+        server = ["--server", self.server] if self.server else []
+        return shlex.join([sys.executable, "-P", "-m", "tbsweep.workflow.jobs", *server, self.root.as_posix()])
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
@@ -36,11 +37,11 @@ _PRINTING_OPTIONS = re.compile(
 )
 
 
-def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
+def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str | None = None) -> int:
     """Run the workflow into the results folder `out`, and return the exit status.
 
     `config` names a configuration or a model; None looks for a config.yaml. `arguments` are passed to Snakemake, whose
-    working folder is the results folder.
+    working folder is the results folder. `job_server` is the address of a fork server for the local jobs.
     """
     root = out.resolve()
     if re.search("[{}<>]", root.name):
@@ -53,7 +54,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
     settings.target_files_omit_workdir_adjustment = True
     with open(os.dup(2), "w", errors="replace") as terminal, tempfile.TemporaryFile() as log:
         progress, interrupts = Progress(terminal, out), Interrupts()
-        StudyFiles.prepared = folder, progress, interrupts
+        StudyFiles.prepared, StudyFiles.job_server = (folder, progress, interrupts), job_server
         if any(map(_PRINTING_OPTIONS.match, arguments)):
             return progress.report_failed_fits() if args_to_api(settings, parser) else progress.report_failures() or 1
         folder.check()  # Check now, because Snakemake creates the folder when it starts.
@@ -61,6 +62,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
         with suppress(KeyboardInterrupt), _redirect_output(log), progress.live_display():
             interrupts.install()
             succeeded = args_to_api(settings, parser)
+        _cancel_timers()
         if interrupts.received:
             progress.say("The run was interrupted. The finished results are kept. Run the same command to continue.")
             return 128 + interrupts.received
@@ -75,6 +77,13 @@ def run(config: str | None, out: Path, arguments: Sequence[str]) -> int:
                 raise InputError(mistake[1])
             progress.say("\n".join(["Snakemake stopped:", *(after or before).strip().splitlines()[-15:]]))
         return status or 1
+
+
+def _cancel_timers() -> None:
+    """Cancel the timers of Snakemake's scheduler, for which Python would wait another second before it exits."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def _read_study(config: str | None, settings: Namespace) -> Study:

@@ -11,6 +11,10 @@ WORK = "<results>/.tbsweep"
 MODEL = WORK + "/models/{model}"
 SWEEP = MODEL + "/sweeps/{sweep}"
 
+# The longest chain of jobs goes first: a model's baseline and its figures, which only one core can work on. The sweeps
+# follow, and the short jobs that nothing but the report waits for fill the gaps.
+BASELINE_PRIORITY, SWEEPS_PRIORITY = 2, 1
+
 
 wildcard_constraints:
     model="[^/]+",

@@ -6,6 +6,7 @@ rule derive:
         MODEL + "/equations.jsonl",
     log:
         MODEL + "/derive.log",
+    priority: BASELINE_PRIORITY
     localrule: True
     resources:
         mem_mb=study.model_resource("memory_mb"),
@@ -27,6 +28,7 @@ rule best_fit:
         equations=MODEL + "/fitted_equations.jsonl",
     log:
         MODEL + "/best_fit.log",
+    priority: BASELINE_PRIORITY
     resources:
         mem_mb=study.model_resource("memory_mb"),
         runtime=study.model_resource("search_minutes"),
@@ -52,6 +54,7 @@ rule analyse:
         MODEL + "/baseline.json",
     log:
         MODEL + "/analyse.log",
+    priority: BASELINE_PRIORITY
     localrule: True
     resources:
         mem_mb=study.model_resource("memory_mb"),

@@ -79,6 +79,7 @@ rule plot_model:
         figure_folder(MODEL + "/model_figures"),
     log:
         MODEL + "/plot_model.log",
+    priority: BASELINE_PRIORITY
     localrule: True
     params:
         captions=study.captions,
@@ -100,6 +101,7 @@ rule plot_sweeps:
         figure_folder(MODEL + "/sweep_figures"),
     log:
         MODEL + "/plot_sweeps.log",
+    priority: SWEEPS_PRIORITY
     localrule: True
     params:
         captions=study.captions,

@@ -7,6 +7,7 @@ rule fit:
         SWEEP + "/replicate-{replicate,[0-9]+}",
     log:
         SWEEP + "/fit-{replicate}.log",
+    priority: SWEEPS_PRIORITY
     resources:
         mem_mb=study.model_resource("memory_mb"),
         runtime=study.sweep_resource("fit_minutes"),
@@ -27,6 +28,7 @@ rule posterior:
         SWEEP + "/posterior.parquet",
     log:
         SWEEP + "/posterior.log",
+    priority: SWEEPS_PRIORITY
     resources:
         mem_mb=study.model_resource("memory_mb"),
         runtime=study.sweep_resource("posterior_minutes"),
@@ -47,6 +49,7 @@ rule sample:
         temp(SWEEP + "/part-{chunk,[0-9]+}.parquet"),
     log:
         SWEEP + "/sample-{chunk}.log",
+    priority: SWEEPS_PRIORITY
     resources:
         mem_mb=study.model_resource("memory_mb"),
         runtime=study.sweep_resource("chunk_minutes"),
@@ -66,6 +69,7 @@ rule gather:
         directory("<results>/samples/{model}/{sweep}"),
     log:
         SWEEP + "/gather.log",
+    priority: SWEEPS_PRIORITY
     localrule: True
     params:
         job=study.job,
@@ -85,6 +89,7 @@ rule aggregate:
         SWEEP + "/aggregate.json",
     log:
         SWEEP + "/aggregate.log",
+    priority: SWEEPS_PRIORITY
     resources:
         mem_mb=study.model_resource("memory_mb"),
         runtime=study.sweep_resource("aggregate_minutes"),
