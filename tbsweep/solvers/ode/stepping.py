@@ -41,7 +41,7 @@ class Stepping:
         t, graph, size, integrands = problem.t, problem.t.graph, len(problem.x), problem.quadratures
         self._outcome, self._steps_left = routine.variable(), routine.variable(routine.input("max_steps"))
         self._stops = routine.inputs([f"stop{k}" for k in range(stops)])
-        self._span = self._stops[stops - 1] - self._stops[0]
+        self._span = self._stops[routine.index(stops - 1)] - self._stops[0]  # so the machine code serves any `stops`
         self._x = x = routine.array(size + len(integrands))
         self._quadratures = x.part(size, len(integrands))
         self._held = x.part(size - problem.held, problem.held)
