@@ -5,7 +5,8 @@ A face is given by its support, the set of compartments that are positive on it.
 - The index theorem (Hofbauer 1990). An equilibrium is saturated if no absent compartment can invade it. In a bounded
   system, the signs of det(−J) at the saturated equilibria add up to 1, where J is the Jacobian. Any other sum proves
   that one was missed, and those rows are searched again from more starts.
-- A large outbreak is followed to its steady state, which must be one of the equilibria that were found.
+- A large outbreak is followed to its steady state. If the starts have missed that state, it is added before the indices
+  are summed. A row in which Newton's method does not confirm it gets a status.
 
 A pair of equilibria with opposite signs can pass both checks, so the search is never reported as exhaustive.
 
@@ -120,9 +121,14 @@ class _Group:
     def search(self, starts: Multistart, outbreak: Outbreak) -> list[_Found]:
         """Search the faces from the smallest to the largest, set `status`, and return the endemic equilibria."""
         faces, free_support, counted = self._faces, self._free_support, []
+        no_outbreak = States.joined([], len(self._free)), np.zeros(self._rows, np.int8)
+        ends, outbreak_status = outbreak(self._values, self._free) if faces.is_bounded else no_outbreak
+        reached = list(self._by_support(ends, 0))
         for support in faces.endemic(self._signs, free_support):
             if newton := faces.newton(self._signs, support):
                 self._from_starts(newton, np.arange(self._rows), starts)
+                for states in (states for own, states in reached if own == support):
+                    self._polish(newton, self._unknown(support, states))
                 has_index_sum = faces.is_bounded and (free_support or frozenset()) <= support
                 if has_index_sum and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
                     self._from_starts(newton, doubtful, LAST_RESORT)
@@ -130,8 +136,7 @@ class _Group:
                     self._where_sources_vanish(support, np.flatnonzero(self._violates_index_theorem(support)), MANY)
                 elif not has_index_sum:
                     self._where_sources_vanish(support, self._rows_without(support), starts)
-        if faces.is_bounded:
-            self._check(*outbreak(self._values, self._free))
+        self._check(reached, outbreak_status)
         # If the hosts can die out, extinction may be the equilibrium that the sum of the indices lacks.
         if free_support is not None and faces.is_persistent(self._signs, free_support):
             for support, doubtful in counted:
@@ -221,38 +226,41 @@ class _Group:
         counts = (np.bincount(found.states.rows, found.signs * weight, self._rows) for found, weight in saturation)
         return np.asarray(np.abs(sum(counts, np.zeros(self._rows)) - 1) > 0.5)
 
-    def _check(self, ends: States, status: Codes) -> None:
-        """Compare the equilibria with the `ends` of the outbreaks, and apply the outbreaks' `status`."""
-        for support, subset in self._unmatched(ends, 0):
+    def _check(self, reached: list[tuple[Support, States]], status: Codes) -> None:
+        """Compare the equilibria with the states that the outbreaks have `reached`, and apply their `status`."""
+        for support, ends in reached:
             # An inflow with a factor 1 − p leaves rounding error in an empty compartment at p = 1. So the states that
             # match no root are compared again without their tiny compartments.
-            for _, missed in self._unmatched(subset, _RESOLUTION):
-                self._confirm(support, missed)
+            for smaller, states in self._by_support(self._unknown(support, ends), _RESOLUTION):
+                self._confirm(support, self._unknown(smaller, states))
         if status.any():  # These statuses apply only if no equilibrium of the row can be stable.
             may_be_stable = np.zeros(self._rows, bool)
             for found, saturated in self._saturation(frozenset(self._faces.equations.dynamic)):
                 may_be_stable[found.states.rows[(saturated != 0) & (found.signs > 0)]] = True
             flag(self.status, (status != 0) & ~may_be_stable, status)
 
-    def _unmatched(self, ends: States, cutoff: float) -> Iterator[tuple[Support, States]]:
-        """Yield the `ends` that the search has not found, grouped by their support.
-
-        A compartment counts as present if it exceeds the fraction `cutoff` of the population.
-        """
+    def _by_support(self, ends: States, cutoff: float) -> Iterator[tuple[Support, States]]:
+        """Group states by their support: the compartments that exceed the fraction `cutoff` of the population."""
         seen = ends.x > cutoff * ends.x.sum(axis=0)
         for which in equal_columns(seen):
-            subset, filled = ends.where(which), frozenset(np.flatnonzero(seen[:, which[0]]).tolist())
+            filled = frozenset(np.flatnonzero(seen[:, which[0]]).tolist())
             # A compartment with an inflow belongs to the support, however small it is.
-            support = self._faces.supports(self._signs).closures([filled])[0]
-            known = self._is_known(support, subset, _SAME_STATE_RTOL, _RESOLUTION * subset.x.sum(axis=0))
-            if not known.all():
-                yield support, subset.where(~known)
+            yield self._faces.supports(self._signs).closures([filled])[0], ends.where(which)
+
+    def _unknown(self, support: Support, ends: States) -> States:
+        """Return those `ends` of outbreaks that equal no equilibrium that has been found on this face."""
+        return ends.where(~self._is_known(support, ends, _SAME_STATE_RTOL, _RESOLUTION * ends.x.sum(axis=0)))
+
+    def _polish(self, newton: FaceNewton, ends: States) -> Rows:
+        """Run Newton's method from the `ends` of outbreaks, keep its roots, and return the rows that have one."""
+        if not ends.rows.size:
+            return ends.rows
+        return ends.rows[self._run(newton, ends.rows, ends.x[newton.members], ends.x.sum(axis=0), GIVEN).states.rows]
 
     def _confirm(self, support: Support, missed: States) -> None:
         """Add the `missed` ends of outbreaks that Newton's method confirms, and set the status of the other rows."""
         unexplained = np.zeros(self._rows, bool)
         unexplained[missed.rows] = True
-        if newton := self._faces.newton(self._signs, support):
-            roots = self._run(newton, missed.rows, missed.x[newton.members], missed.x.sum(axis=0), GIVEN)
-            unexplained[missed.rows[roots.states.rows]] = False
+        if missed.rows.size and (newton := self._faces.newton(self._signs, support)):
+            unexplained[self._polish(newton, missed)] = False
         flag(self.status, unexplained, Status.endemic_not_found)
