@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from age_groups import age_structured
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from support import build, jacobian, load, scattered, slope
 
 from tbsweep.kernel.equilibria import faces, search
@@ -151,3 +152,23 @@ def test_a_compartment_that_a_share_of_1_empties_is_no_missed_state():
     model = build(content | {"parameters": {"b": 10, "p": 0.1, "k": 0.001, "x": 0.4, "mu": 0.015}})
     found = model.evaluate(pd.DataFrame({"p": 1.0, "b": np.linspace(3, 30, 40)}), columns=["regime", "endemic_L"])
     assert set(zip(found["status"], found["regime"], found["endemic_L"], strict=True)) == {("ok", "endemic", 0)}
+
+
+def test_a_saddle_below_a_state_that_only_the_outbreak_finds(monkeypatch):
+    """With one low start, Newton's method finds only the lowest of three states, whose index alone is 1."""
+    monkeypatch.setattr(search, "MANY", low := faces.FEW._replace(even=(1e-7,)))
+    for module in (faces, search):
+        monkeypatch.setattr(module, "FEW", low)
+    cases = "b*(2 + tanh(40*(I - 0.15)))*S*I"
+    content = {
+        "equations": {"S": f"m - {cases} + g*I - m*S", "I": f"{cases} - (g + m)*I"},
+        "infected": ["I"],
+        "parameters": {"b": 1.02, "g": 0.9, "m": 0.1},
+    }
+
+    def growth(i):
+        return 1.02 * (2 + np.tanh(40 * (i - 0.15))) * (1 - i) - 1
+
+    exact = [brentq(growth, *ends) for ends in ((1e-6, 0.05), (0.05, 0.2), (0.2, 1))]
+    states, _, status = build(content)._kernel.batch({}, 1).endemic
+    assert not status.any() and states.x[1] == pytest.approx(exact, rel=1e-9)
