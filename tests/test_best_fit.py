@@ -118,6 +118,19 @@ def test_the_evolution_strategy_follows_rosenbrocks_valley():
     assert run.point == pytest.approx(np.ones(8), abs=1e-4)
 
 
+@pytest.mark.slow
+def test_twenty_correlated_parameters_under_a_sharp_likelihood():
+    """The data are the running totals of the parameters, so the posterior is normal. It fills 1e-60 of the ranges."""
+    truth, sd, names = np.cos(TIMES), 0.005, [f"a{k}" for k in range(20)]
+    expected = " + ".join(f"{name}*step(t - {time - 0.5})" for name, time in zip(names, TIMES, strict=True))
+    model = build(regression(expected, dict.fromkeys(names, free(-5, 5)), truth.cumsum(), sd))
+    found = posterior(model._kernel, planned_fit(model._model, 0)[0])
+    whitened = (np.array([found.rows[name] for name in names]).T - truth).cumsum(axis=1) / sd
+    assert whitened.mean(axis=0) == pytest.approx(np.zeros(20), abs=0.07)
+    assert np.cov(whitened.T) == pytest.approx(np.eye(20), abs=0.09)
+    assert found.warnings == []
+
+
 def test_straightening_has_its_inverse_and_its_jacobian():
     x, y, z = np.random.default_rng(0).standard_normal((3, 1000))
     points = np.array([3 * x, y + 0.2 * x**2, 0.01 * z * np.exp(0.4 * x) + 0.1 * x * y])
