@@ -24,11 +24,12 @@ from contextlib import contextmanager
 from tbsweep.workflow.jobs import execution
 from tbsweep.workflow.jobs.client import OUTPUTS
 
-# These are what several jobs of any run import. What only one job needs, such as seaborn, is left to that job.
+# These are what several jobs of any run import, in the order in which they are first needed. What only one job needs,
+# such as seaborn, is left to that job.
 _SHARED_MODULES = (
-    *("tbsweep.workflow.jobs.models", "tbsweep.workflow.jobs.sweeps", "tbsweep.workflow.jobs.publishing"),
-    *("tbsweep.output.figures.catalogue", "tbsweep.output.figures.saving", "matplotlib.backends.backend_pdf"),
-    *("tbsweep.output.report.latex", "llvmlite.binding", "pandas", "sympy"),
+    *("tbsweep.workflow.jobs.models", "llvmlite.binding", "tbsweep.workflow.jobs.sweeps", "scipy.optimize", "sympy"),
+    *("tbsweep.workflow.jobs.publishing", "tbsweep.output.report.latex", "tbsweep.output.figures.catalogue"),
+    *("tbsweep.output.figures.saving", "matplotlib.backends.backend_pdf"),
 )
 
 
@@ -66,19 +67,21 @@ class _Job(socketserver.StreamRequestHandler):
 
 
 def _serve(address: str) -> None:
-    """Listen first, so that an early job waits for the imports, and then fork for each job."""
+    """Fork for each job that asks, and import the next of the shared modules whenever none is waiting."""
 
     class Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
         max_children = request_queue_size = socket.SOMAXCONN  # Snakemake decides how many jobs run at once.
 
+    execution.configure_process()
     with Server(address, _Job) as server:
-        execution.configure_process()
-        for module in _SHARED_MODULES:
-            importlib.import_module(module)
-        gc.freeze()  # A collection in a job would write to these objects, and so copy their memory.
-        while sys.stdin not in select.select([sys.stdin, server], [], [])[0]:
-            server.handle_request()
-            server.service_actions()
+        pending = list(_SHARED_MODULES)
+        while sys.stdin not in (ready := select.select([sys.stdin, server], [], [], 0 if pending else None)[0]):
+            if ready:
+                server.handle_request()
+                server.service_actions()
+            else:
+                importlib.import_module(pending.pop(0))
+                gc.freeze()  # A collection in a job would write to these objects, and so copy their memory.
 
 
 if __name__ == "__main__":
