@@ -1,11 +1,12 @@
 """Whole runs and compiled rows of a national model, side by side with the release 4ebca79 from the clone's history.
 
-python -m benchmarks.whole_runs [--model FILE] [--rows N] [tables] [report] [starter] [row]
+python -m benchmarks.whole_runs [--model FILE] [--rows N] [tables] [report] [starter] [row] [posterior]
 
-tables   a Latin hypercube of the model, as far as its tables
-report   the model's default run, as far as its report
-starter  the README's model, as far as its report
-row      a row with all default columns once everything is compiled, also against libRoadRunner
+tables      a Latin hypercube of the model, as far as its tables
+report      the model's default run, as far as its report
+starter     the README's model, as far as its report
+row         a row with all default columns once everything is compiled, also against libRoadRunner
+posterior   the example `national` with 16 ages and ten fitted parameters, as far as the report of its posterior
 
 The model has 16 ages and two risk groups, unless another is given. The runs are on two cores, and count start-up and
 compiling: each begins with an empty store of machine code. Their CPU time is shown too, since it depends less on what
@@ -26,6 +27,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.age_structured import national_by_age
 from benchmarks.large_models import stratified
 from benchmarks.timing import on_cores
 from tbsweep.bundle import ROOT
@@ -116,7 +118,7 @@ def compare_rows(release: Path, model: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["tables", "report", "starter", "row"])
+    parser.add_argument("parts", nargs="*", default=["tables", "report", "starter", "row", "posterior"])
     parser.add_argument("--model", type=Path)
     parser.add_argument("--rows", type=int, default=2**15)
     options = parser.parse_args()
@@ -135,6 +137,9 @@ def main() -> None:
             compare_runs("the README's model to the report", release, release / "config" / "starter" / "config.yaml")
         if "row" in options.parts:
             compare_rows(release, model)
+        if "posterior" in options.parts:  # The release cannot read this model.
+            (fitted := Path(folder, "national_by_age.yaml")).write_text(json.dumps(national_by_age()))
+            print(f"a fit with 16 ages to the report: {run_cost(ROOT, fitted)}")
 
 
 if __name__ == "__main__":

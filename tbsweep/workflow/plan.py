@@ -153,7 +153,7 @@ def _seconds_per_row(model: Model) -> float:
     seasons. Changing a coefficient changes the chunks of existing sweeps, which are then computed again.
     """
     n = len(model.equations)
-    microseconds = n**2 / (16 if n <= limits.LARGE_MODEL else 8)
+    microseconds = n**2 / 16
     microseconds += 3 * n * (1 + len(model.scenarios)) * bool(model.time_outputs)
     microseconds += n * sum(len(observation.times) for observation in model.observations.values()) / 4
     if problem := model.optimal_control:
