@@ -78,12 +78,12 @@ class Search:
 
     def without_effect(self) -> list[str]:
         """Return the parameters whose coordinate changes no target and no observation, at the survey's best points."""
-        positions, names = self._survey[:, :_TRIAL_ROWS], []
-        before = np.array([*self._results(positions).values()])
-        for k, name in enumerate(self.likelihood.sweep.ranges):
-            moved = positions.copy()
-            moved[k] = self._generator.random(_TRIAL_ROWS)
-            after = np.array([*self._results(moved).values()])
+        size, names = len(self._survey), []
+        trials = np.tile(self._survey[:, None, :_TRIAL_ROWS], (1, size + 1, 1))  # Trial k + 1 moves parameter k.
+        trials[range(size), range(1, size + 1)] = self._generator.random((size, _TRIAL_ROWS))
+        results = np.array([*self._results(trials.reshape(size, -1)).values()])
+        before, *moved = np.split(results, size + 1, axis=1)
+        for name, after in zip(self.likelihood.sweep.ranges, moved, strict=True):
             known = np.isfinite(before + after)
             if known.any() and np.allclose(before[known], after[known], rtol=_NO_EFFECT_RTOL, atol=0):
                 names.append(name)
