@@ -17,6 +17,7 @@ from tbsweep.output.manuscript import mathematics, prose, tables
 from tbsweep.output.manuscript.mathematics import Line
 from tbsweep.output.manuscript.names import file_stem
 from tbsweep.output.manuscript.references import SOURCES
+from tbsweep.output.report import sentences
 from tbsweep.output.report import worked_derivation as blocks
 from tbsweep.study.aggregate import Aggregate
 
@@ -131,7 +132,7 @@ class Draft:
         stems = [file_stem(figure.name) for figure in found]
         if found:
             numbers = [f"\\ref{{figure:{stem}}}" for stem in stems]
-            references = prose.joined(numbers) if len(numbers) < 3 else f"{numbers[0]} to~{numbers[-1]}"
+            references = sentences.joined(numbers) if len(numbers) < 3 else f"{numbers[0]} to~{numbers[-1]}"
             yield f"Figures~{references} show {subject}." if found[1:] else f"Figure~{references} shows {subject}."
         for stem, figure in zip(stems, found, strict=True):
             self.pictures[f"{stem}.pdf"] = figure.path.with_name(f"{figure.name}.pdf")

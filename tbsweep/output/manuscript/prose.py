@@ -1,7 +1,6 @@
 """Turn text, names and numbers into LaTeX. A user's text reaches the manuscript only through this file or a formula."""
 
 import re
-from collections.abc import Iterable
 
 from tbsweep.language.names import GREEK_NAMES
 from tbsweep.language.tex import escaped
@@ -40,12 +39,6 @@ def typeset(written: str) -> str:
 def _digits(written: str) -> str:
     mantissa, _, exponent = written.replace("−", "-").replace(",", "{,}").partition("e")
     return f"{mantissa}\\times10^{{{int(exponent)}}}" if exponent else mantissa
-
-
-def joined(items: Iterable[str]) -> str:
-    """Return a list as in "a, b and c"."""
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def key(*names: str) -> str:

@@ -6,6 +6,7 @@ In a sentence about one parameter, {} stands for its name, so that the report ca
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tbsweep.inputs.tables.headers import listing
@@ -16,6 +17,12 @@ if TYPE_CHECKING:
     from tbsweep.analysis.point import Analysis
 
 AT_THRESHOLD = 1e-9  # An R0 this near to 1 differs from it only by rounding error.
+
+
+def joined(words: Iterable[str]) -> str:
+    """Join words as in "a, b and c"."""
+    listed = list(words)
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
 
 
 def figure(value: float | None, digits: int = 4) -> str:

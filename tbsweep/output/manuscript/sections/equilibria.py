@@ -6,7 +6,6 @@ from dataclasses import replace
 from tbsweep.analysis import levels
 from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.derive.printed import Linearization
-from tbsweep.output.manuscript import prose
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
 from tbsweep.output.manuscript.prose import R0
 from tbsweep.output.manuscript.sections import theorems
@@ -63,7 +62,7 @@ def _outputs(draft: Draft) -> str:
     if analysis.outputs_at is None or not names:
         return ""
     values = (f"{draft.symbol(name)} is {draft.number(analysis.outputs[name], 'output', name)}" for name in names)
-    return f"{sentences.outputs_state(analysis)}, {prose.joined(values)}."
+    return f"{sentences.outputs_state(analysis)}, {sentences.joined(values)}."
 
 
 def _table(draft: Draft) -> str:
@@ -100,7 +99,7 @@ def _critical_delays(draft: Draft) -> Paragraphs:
                 )
             changes.append(change)
         if changes:
-            yield f"{searched}, an endemic state {prose.joined(changes)}."
+            yield f"{searched}, an endemic state {sentences.joined(changes)}."
         else:
             yield f"{searched}, no endemic state was found to change its stability."
     yield from draft.figures("the effect of the delays", "delays")

@@ -9,7 +9,7 @@ from tbsweep.model.simulation import BASELINE
 from tbsweep.output.manuscript import mathematics, prose
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
 from tbsweep.output.manuscript.sections.model import written
-from tbsweep.output.report import decisions, effects
+from tbsweep.output.report import decisions, effects, sentences
 from tbsweep.output.report import optimal_control as control_text
 from tbsweep.sweeps.statistics.decisions import Acceptability
 from tbsweep.sweeps.statistics.over_time import SweptEffect
@@ -65,7 +65,7 @@ def simulations(draft: Draft) -> Paragraphs:
     for name, changes in model.scenarios.items():
         if pairs := written(model, f"scenarios.{name}", changes):
             replaced = (f"{mathematics.inline(left)} by {mathematics.inline(right)}" for left, right in pairs)
-            yield f"The scenario {prose.text(name)} replaces {prose.joined(replaced)}."
+            yield f"The scenario {prose.text(name)} replaces {sentences.joined(replaced)}."
     yield from _effects(draft)
     yield from figures
 

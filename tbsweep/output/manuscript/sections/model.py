@@ -11,6 +11,7 @@ from tbsweep.language.expressions import Expr
 from tbsweep.output.manuscript import mathematics, prose
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
 from tbsweep.output.manuscript.mathematics import Line, tex
+from tbsweep.output.report import sentences
 
 _MAX_LEVELS = 400  # A parameter with more levels is left to the model file.
 _MAX_NAMED = 16  # A longer list of compartments is cut short.
@@ -40,8 +41,8 @@ def section(draft: Draft) -> Paragraphs:
     used = {name for part in stated for expr in part.values() for name in expr.names()}
     if columns := [name for name in model.data.columns if name in used]:
         yield (
-            f"Tables of data give {prose.joined(map(draft.symbol, columns))}. As a function of $t$, a column of data "
-            "is linear between its values and constant outside them."
+            f"Tables of data give {sentences.joined(map(draft.symbol, columns))}. As a function of $t$, a column of "
+            "data is linear between its values and constant outside them."
         )
     if initial := written(model, "initial", model.initial) if model.start.state == "initial" else []:
         yield f"The initial state, at $t = {draft.number(model.start.time, 'start', digits=6)}$, is"
@@ -84,8 +85,8 @@ def _compartments(draft: Draft) -> str:
     count = len(model.equations)
     words = [f"The model has {count} compartment{'s' * (count > 1)}."]
     for name, own in model.strata.dimensions.items() if model.strata else ():
-        words.append(f"The levels of {prose.text(name)} are {prose.joined(map(prose.text, own))}.")
-    words.append(f"The infected {'ones are' if len(infected) > 1 else 'one is'} {prose.joined(shown)}.")
+        words.append(f"The levels of {prose.text(name)} are {sentences.joined(map(prose.text, own))}.")
+    words.append(f"The infected {'ones are' if len(infected) > 1 else 'one is'} {sentences.joined(shown)}.")
     words += [f"Time has the unit {prose.text(model.time_unit)}."] * bool(model.time_unit)
     return " ".join([*words, "The equations are"])
 
@@ -123,5 +124,5 @@ def _by_level(draft: Draft, name: str, family: Family) -> str:
     while row := list(islice(members, len(across))):
         label = prose.text(", ".join(row[0][0][:-1])) or draft.symbol(name)
         rows.append([label, *(draft.number(draft.model.parameters[m].value, "parameter", m) for _, m in row)])
-    caption = f"The values of {draft.symbol(name)}, by {prose.joined(map(prose.text, family.dimensions))}."
+    caption = f"The values of {draft.symbol(name)}, by {sentences.joined(map(prose.text, family.dimensions))}."
     return draft.table(f"levels-{name}", caption, "l" + "r" * len(across), ["", *map(prose.text, across)], rows)

@@ -57,7 +57,9 @@ def local(draft: Draft) -> Paragraphs:
     )
     if ranked := sentences.strongest_parameters(analysis, names, len(names)):
         third = abs(ranked[:3][-1][1]) - 1e-9  # A parameter that ties with the third is named too.
-        listed = prose.joined(f"{draft.symbol(name)} ({index('R0', name)})" for name, v in ranked if abs(v) >= third)
+        listed = sentences.joined(
+            f"{draft.symbol(name)} ({index('R0', name)})" for name, v in ranked if abs(v) >= third
+        )
         words += f" {R0} is most sensitive to {listed}."
     yield words
     yield from draft.figures("the influence of the parameters", "sensitivity", "levels")
@@ -89,15 +91,15 @@ def _design(draft: Draft, sweep: Aggregate) -> str:
         own = {key: given for key, given in sweep.varied.items() if stated.get(key) != given}
         usual = [key for key in own if key in model.parameters and own[key] == str(model.parameters[key].range)]
         ranges = [f"{draft.symbol(key)} over {prose.sentence(own[key])}" for key in own if key not in usual]
-        ranges += [f"{prose.joined(map(draft.symbol, usual))} uniformly within 25\\% of the value"] if usual else []
+        ranges += [f"{sentences.joined(map(draft.symbol, usual))} uniformly within 25\\% of the value"] if usual else []
         if rest := [draft.symbol(key) for key in sweep.varied if key not in own]:
-            ranges.append(f"{prose.joined(rest)} over the ranges of {table_reference('parameters')}")
+            ranges.append(f"{sentences.joined(rest)} over the ranges of {table_reference('parameters')}")
         words.append(draft.macro(f"It varies {'; '.join(ranges)}.", "sweep", name, "ranges"))
     if sweep.set:
         values = (
             f"{draft.symbol(key)} to {draft.number(v, 'sweep', name, 'set', key)}" for key, v in sweep.set.items()
         )
-        words.append(f"It sets {prose.joined(values)}.")
+        words.append(f"It sets {sentences.joined(values)}.")
     words += [f"In it, {prose.sentence('; '.join(sweep.ties))}."] * bool(sweep.ties)
     words += ["These points are not fitted to the data."] * bool(draft.baseline.fit and sweep.design != "fit")
     return " ".join(words)
@@ -117,7 +119,7 @@ def _indices(draft: Draft, sweep: Aggregate) -> Paragraphs:
         if leaders:
             yield (
                 f"The largest estimate of the {method.words}{draft.cite(method.source)}, in absolute value, is that "
-                f"of {prose.joined(leaders)}."
+                f"of {sentences.joined(leaders)}."
             )
     if any(row.cells().get("correlated") for row in sweep.table("first_order")):
         yield (

@@ -9,9 +9,9 @@ from tbsweep.analysis.optimal_control import Strategy
 from tbsweep.model.simulation import BASELINE
 from tbsweep.output.report import decisions, effects, optimal_control
 from tbsweep.output.report.findings import cautions
-from tbsweep.output.report.findings.finding import Finding, joined, symbol
+from tbsweep.output.report.findings.finding import Finding, symbol
 from tbsweep.output.report.fit import account
-from tbsweep.output.report.sentences import capital, eradication_sentence, figure, near_one, threshold_sentence
+from tbsweep.output.report.sentences import capital, eradication_sentence, figure, joined, near_one, threshold_sentence
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.sweeps.statistics.decisions import Acceptability
 

@@ -4,7 +4,6 @@ In a sentence, a name in braces, such as {beta_1}, is a parameter or a compartme
 symbol. R0 is written as R0. All the rest is plain text, and may hold a user's words.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -36,8 +35,3 @@ class Finding:
 def symbol(name: str) -> str:
     """Mark a name as a symbol."""
     return f"{{{name}}}"
-
-
-def joined(words: Sequence[str], conjunction: str = "and") -> str:
-    """Join words as in "a, b and c"."""
-    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -9,8 +9,8 @@ from tbsweep.analysis.levels import without_levels
 from tbsweep.inputs.model import Model
 from tbsweep.output.report import effects
 from tbsweep.output.report.findings import cautions
-from tbsweep.output.report.findings.finding import Finding, joined, symbol
-from tbsweep.output.report.sentences import figure, strongest_parameters
+from tbsweep.output.report.findings.finding import Finding, symbol
+from tbsweep.output.report.sentences import figure, joined, strongest_parameters
 from tbsweep.study.aggregate import Aggregate
 from tbsweep.sweeps.methods.sobol import SobolIndex
 
