@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -34,9 +35,17 @@ def start(folder, address, words):
     return subprocess.Popen(command, shell=True, cwd=folder, stderr=subprocess.PIPE, text=True)
 
 
+def serving(address):
+    """Return the live processes of this test's server: itself, and the jobs that it has forked."""
+    found = []
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            found += [child] * (child.cmdline()[-1:] == [address])
+    return found
+
+
 def forked_jobs(address):
-    servers = [child for child in psutil.Process().children() if child.cmdline()[-1:] == [address]]
-    return [job for job in servers[0].children() if job.status() != psutil.STATUS_ZOMBIE]
+    return serving(address)[1:]
 
 
 @pytest.mark.parametrize("has_server", [True, False])
@@ -62,8 +71,21 @@ def test_a_job_and_its_command_end_together(tmp_path, address, victim):
     wait_until(lambda: not forked_jobs(address))
 
 
+def test_a_job_runs_itself_after_the_server_has_died(tmp_path):
+    os.mkfifo(tmp_path / "model")
+    with server.started() as address:
+        wait_until(lambda: os.path.exists(address))
+        waiting = start(tmp_path, address, "models.derive --model model --out equations")
+        try:
+            wait_until(lambda: [*tmp_path.glob("results/.tbsweep/drafts/*")])
+            serving(address)[0].kill()
+            assert start(tmp_path, address, "links.gather --chunks --out whole").wait(60) == 0
+        finally:
+            waiting.kill()
+            waiting.wait()
+
+
 def test_the_server_is_private_and_leaves_nothing_behind():
-    before = psutil.Process().children()
     with server.started() as address:
         assert os.stat(os.path.dirname(address)).st_mode & 0o077 == 0
-    assert psutil.Process().children() == before and not os.path.exists(os.path.dirname(address))
+    assert not serving(address) and not os.path.exists(os.path.dirname(address))

@@ -37,7 +37,7 @@ class Interrupts:
 
 
 def _kill_jobs() -> None:
-    """Kill this process's jobs, including any that are only just starting. Other children, such as scancel, go on."""
+    """Kill this process's jobs and their fork server, even as they start. Other children, such as scancel, go on."""
     while True:
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):

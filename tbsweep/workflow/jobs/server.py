@@ -27,9 +27,16 @@ from tbsweep.workflow.jobs.client import OUTPUTS
 # These are what several jobs of any run import, in the order in which they are first needed. What only one job needs,
 # such as seaborn, is left to that job.
 _SHARED_MODULES = (
-    *("tbsweep.workflow.jobs.models", "llvmlite.binding", "tbsweep.workflow.jobs.sweeps", "scipy.optimize", "sympy"),
-    *("tbsweep.workflow.jobs.publishing", "tbsweep.output.report.latex", "tbsweep.output.figures.catalogue"),
-    *("tbsweep.output.figures.saving", "matplotlib.backends.backend_pdf"),
+    "tbsweep.workflow.jobs.models",
+    "llvmlite.binding",
+    "tbsweep.workflow.jobs.sweeps",
+    "scipy.optimize",
+    "sympy",
+    "tbsweep.workflow.jobs.publishing",
+    "tbsweep.output.report.latex",
+    "tbsweep.output.figures.catalogue",
+    "tbsweep.output.figures.saving",
+    "matplotlib.backends.backend_pdf",
 )
 
 
@@ -37,7 +44,8 @@ _SHARED_MODULES = (
 def started() -> Iterator[str | None]:
     """Run a server while the block runs, and yield its address, or None on a system where forking is not safe.
 
-    The socket lies in a folder that only the user can open.
+    The socket lies in a folder that only the user can open. A server that fails says nothing, since each job then runs
+    in its own command and only takes longer.
     """
     if sys.platform != "linux":
         yield None
@@ -53,6 +61,7 @@ class _Job(socketserver.StreamRequestHandler):
     """Runs one job, in the process that was forked for it."""
 
     def handle(self) -> None:
+        self.server.socket.close()  # type: ignore[attr-defined]  # If the server dies, nobody must seem to listen.
         for number, file in zip(OUTPUTS, socket.recv_fds(self.connection, 1, len(OUTPUTS))[1], strict=True):
             os.dup2(file, number)
         folder, words = json.loads(self.rfile.readline())
@@ -75,8 +84,13 @@ def _serve(address: str) -> None:
     execution.configure_process()
     with Server(address, _Job) as server:
         pending = list(_SHARED_MODULES)
-        while sys.stdin not in (ready := select.select([sys.stdin, server], [], [], 0 if pending else None)[0]):
-            if ready:
+        while True:
+            ready, _, _ = select.select([sys.stdin, server], [], [], 0 if pending else None)
+            if sys.stdin in ready:  # The run has ended, or has been killed and cannot remove the folder itself.
+                os.unlink(address)
+                os.rmdir(os.path.dirname(address))
+                return
+            if server in ready:
                 server.handle_request()
                 server.service_actions()
             else:
