@@ -8,10 +8,11 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from tbsweep.compiled.lanes import BITS, LANES, REAL, Number, Real, clip, fma, intrinsic, maximum, minimum, where
+from tbsweep.compiled.lanes import BITS, LANES, REAL, Code, Number, Real, clip, fma, intrinsic, maximum, minimum, where
 
 _LN2 = Fraction("0.693147180559945309417232121458176568075500134")
 _HALF_PI = Fraction("1.570796326794896619231321691639751442098584700")
+_NAN = "0x7FF8000000000000"  # in LLVM IR
 _INTEGERS = 2.0**52  # from here on a double's last bit is worth 1
 
 
@@ -114,26 +115,41 @@ def staircase(x: Real, table: Real) -> Real:
 
     That slot holds a power of two, n. The next 2n − 1 hold the rising knots, padded with NaN, and the heights follow.
     """
-    code = x.code
+    code, result = x.code, "poison"
     first = code.value(f"fptosi double {_lane(table, 0)} to i64")
-    half = code.value(f"fptosi double {code.entry('double', code.slot(first), 0)} to i64")
-    place, stride = (code.value("alloca i64", at_entry=True) for _ in range(2))
-    heights, previous = code.value(f"shl i64 {half}, 1"), "0x7FF8000000000000"  # NaN, which equals no x
-    result = "poison"
+    n = code.value(f"fptosi double {code.entry('double', code.slot(first), 0)} to i64")
+    knots_to_heights = code.value(f"mul i64 {n}, 2")
+    place, previous = code.value("alloca i64", at_entry=True), _NAN
     for lane in range(LANES):
-        value, begin, search, done = _lane(x, lane), code.fresh(), code.fresh(), code.fresh()
+        value, search, done = _lane(x, lane), code.fresh(), code.fresh()
         # Most often x is a time that all rows share. A lane then keeps the place of the one before it.
-        code.do(f"br i1 {code.value(f'fcmp oeq double {value}, {previous}')}, label %{done}, label %{begin}\n{begin}:")
-        code.do(f"store i64 {first}, ptr {place}\nstore i64 {half}, ptr {stride}\nbr label %{search}\n{search}:")
-        here, ahead = code.entry("i64", place, 0), code.entry("i64", stride, 0)
-        knot = code.value(f"add i64 {here}, {ahead}")
-        is_passed = code.value(f"fcmp ole double {code.entry('double', code.slot(knot), 0)}, {value}")
-        code.do(f"store i64 {code.value(f'select i1 {is_passed}, i64 {knot}, i64 {here}')}, ptr {place}")
-        code.do(f"store i64 {code.value(f'lshr i64 {ahead}, 1')}, ptr {stride}")
-        code.do(f"br i1 {code.value(f'icmp ugt i64 {ahead}, 1')}, label %{search}, label %{done}\n{done}:")
-        height = code.entry("double", code.slot(code.value(f"add i64 {code.entry('i64', place, 0)}, {heights}")), 0)
+        is_same = code.value(f"fcmp oeq double {value}, {previous}")
+        code.do(f"br i1 {is_same}, label %{done}, label %{search}\n{search}:")
+        _binary_search(code, place, first, n, value)
+        code.do(f"br label %{done}\n{done}:")
+        slot = code.value(f"add i64 {code.entry('i64', place, 0)}, {knots_to_heights}")
+        height = code.entry("double", code.slot(slot), 0)
         result, previous = code.value(f"insertelement {REAL} {result}, double {height}, i32 {lane}"), value
     return where(x.is_nan(), x, Real(code, result))
+
+
+def _binary_search(code: Code, place: str, first: str, n: str, value: str) -> None:
+    """Emit this loop on scalars, where `place` is the address of an integer.
+
+    place = first
+    for stride in n, n/2, …, 1:
+        if slots[place + stride] <= value:
+            place += stride
+    """
+    strides, loop, end = code.value("alloca i64", at_entry=True), code.fresh(), code.fresh()
+    code.do(f"store i64 {first}, ptr {place}\nstore i64 {n}, ptr {strides}\nbr label %{loop}\n{loop}:")
+    here, stride = code.entry("i64", place, 0), code.entry("i64", strides, 0)
+    ahead = code.value(f"add i64 {here}, {stride}")
+    knot = code.entry("double", code.slot(ahead), 0)
+    is_passed = code.value(f"fcmp ole double {knot}, {value}")
+    moved, halved = code.value(f"select i1 {is_passed}, i64 {ahead}, i64 {here}"), code.value(f"lshr i64 {stride}, 1")
+    code.do(f"store i64 {moved}, ptr {place}\nstore i64 {halved}, ptr {strides}")
+    code.do(f"br i1 {code.value(f'icmp ne i64 {halved}, 0')}, label %{loop}, label %{end}\n{end}:")
 
 
 def _lane(x: Real, lane: int) -> str:

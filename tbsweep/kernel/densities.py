@@ -26,7 +26,8 @@ _STIRLING_FROM = 15  # From here on, four terms of Stirling's series are accurat
 def log_likelihood(data: Observed) -> Driver:
     """Compile the weighted sum of the log densities. Its inputs are the parameters p and the functionals m."""
     routine = Routine()
-    expected, spread = (routine.formulas(nodes)() for nodes in (data.expected, data.spread or data.expected))
+    expected = routine.formulas(data.expected)()
+    spread = routine.formulas(data.spread)() if data.spread else expected  # A Poisson distribution has no spread.
     density, total = _DENSITIES[data.distribution](routine, data), routine.variable()
     for k in routine.range(len(expected)):
         is_defined = expected[k].is_finite() & spread[k].is_finite()
@@ -41,7 +42,8 @@ def _normal(routine: Routine, data: Observed, *, of_logs: bool = False) -> Densi
     previous error z, the next is normal with the mean r·z and the variance 1 − r², where r = ρ^Δt.
     """
     observed = routine.constants(np.log(data.observed) if of_logs else data.observed)
-    gaps, previous = routine.constants(np.diff(data.times, prepend=-np.inf)), routine.variable()
+    gaps = routine.constants(np.diff(data.times, prepend=-np.inf))  # The first gap is infinite, so its r is 0.
+    previous = routine.variable()
     correlation = routine.formulas([data.correlation])()[0]
     log_correlation = where(correlation < 1, log(correlation), math.nan)
 
@@ -77,7 +79,7 @@ def _negative_binomial(routine: Routine, count: Real, expected: Real, spread: Re
 def _binomial(routine: Routine, count: Real, expected: Real, trials: Real) -> Real:
     """The gamma function extends the binomial coefficient to trials that the model gives, which are not whole."""
     probability, failures = _within(expected, 1), maximum(trials - count, 0)
-    of_failures = failures * log1p(where(failures > 0, -probability, 0 * probability))
+    of_failures = where(failures.equals(0) & probability.equals(1), 0.0, failures * log1p(-probability))
     found = _log_rising(routine, failures + 1, count) + xlogy(count, probability) + of_failures
     return where(trials < count * (1 - ROUNDING), -math.inf, found)
 

@@ -127,8 +127,9 @@ class _Group:
         for support in faces.endemic(self._signs, free_support):
             if newton := faces.newton(self._signs, support):
                 self._from_starts(newton, np.arange(self._rows), starts)
-                for states in (states for own, states in reached if own == support):
-                    self._polish(newton, self._unknown(support, states))
+                for reached_support, states in reached:
+                    if reached_support == support:
+                        self._polish(newton, self._unknown(support, states))
                 has_index_sum = faces.is_bounded and (free_support or frozenset()) <= support
                 if has_index_sum and (doubtful := np.flatnonzero(self._violates_index_theorem(support))).size:
                     self._from_starts(newton, doubtful, LAST_RESORT)

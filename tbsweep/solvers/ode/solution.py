@@ -67,10 +67,13 @@ class Solution:
         The intervals are added one by one. A difference of two running totals would lose the digits of a small window.
         """
         low, high, total = np.minimum(first, last), np.maximum(first, last), np.zeros((len(first), len(self.outcome)))
-        for offset in range(1, (high - low).max() + 1):
-            pieces = _at_places(self.integrals[:, which, None], np.minimum(low + offset, high))[:, 0]
-            total += np.where(low + offset <= high, pieces, 0)
-        return np.where(first <= last, total, 0 - total)
+        lengths = (high - low).max(axis=1)
+        for offset in range(1, lengths.max() + 1):
+            windows = np.flatnonzero(lengths >= offset)  # those that are still open in some row
+            places, ends = low[windows] + offset, high[windows]
+            pieces = _at_places(self.integrals[:, which, None], np.minimum(places, ends))[:, 0]
+            total[windows] += np.where(places <= ends, pieces, 0)
+        return np.where(first <= last, total, -total) + 0.0  # Adding 0.0 turns −0.0 into 0.0.
 
     def peak(self, which: int, times: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """Return one quantity's maximum between two stops and its time, each of the shape (rows,).
