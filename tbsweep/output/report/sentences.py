@@ -118,7 +118,7 @@ def growth_sentence(analysis: Analysis, time_unit: str) -> str:
     rate = analysis.growth_rate or 0.0
     per = f"per {time_unit or 'unit of time'}"
     change = f"{'grows' if rate > 0 else 'shrinks'} at the rate {figure(abs(rate))} {per}" if rate else "keeps its size"
-    return f"In the long run the population {change}. R0 and the states refer to its proportions."
+    return f"In the long run the population {change}. So R0 and the equilibria are for shares of the population."
 
 
 def outputs_state(analysis: Analysis) -> str:

@@ -93,8 +93,8 @@ def _below_one(baseline: Baseline) -> list[str]:
     if _falls_by_itself(baseline):
         basis = "At the best fit" if baseline.fit else "At the model's values"
         return [
-            f"{basis}, the changes that are already in the model bring R0 to {near_one(without or 0, 3)} by time "
-            f"{baseline.model.horizon:g}. That value has no interval, so it does not show that they are enough."
+            f"{basis}, R0 is projected to fall to {near_one(without or 0, 3)} by time {baseline.model.horizon:g} "
+            "without any new measure. That value has no interval, so it does not show that nothing more is needed."
         ]
     if not under or without is None or without < 1:
         return []

@@ -31,7 +31,7 @@ def finding(baseline: Baseline, aggregates: Sequence[Aggregate]) -> Finding:
         details.append(f"It is the largest of the strains' numbers: {'; '.join(each)}.")
     basis = ["R0 is the number of new cases that one case causes in a population without the disease."]
     if baseline.changes_with_time:
-        basis.append("The rates change with time. The thresholds and the equilibria have the rates of the start.")
+        basis.append("The rates change with time. Thresholds and equilibria use the rates at the start time.")
         if details and baseline.r0_at_horizon is not None:
             basis.append(f"For an interval at the later time, add the output at(R0, {model.horizon:g}).")
     elif analysis.R0_time_averaged is not None:
