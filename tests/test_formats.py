@@ -84,6 +84,7 @@ def test_a_later_format_is_refused(tmp_path):
     [
         ({"scenarios": {"late": {"beta": "beta*step(t - 3)"}}}, "rates of another time"),
         ({"parameters": {"tau": {"value": 0}}}, "nothing fills"),
+        ({"definitions": {"S": "N - I - R"}}, "no equation"),
     ],
 )
 def test_released_results_are_warned_of_only_the_errors_that_they_can_have(tmp_path, change, error):

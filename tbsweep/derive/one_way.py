@@ -4,10 +4,11 @@ from collections import defaultdict
 
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.residues import Residues
-from tbsweep.derive.flows.classification import Flows
+from tbsweep.algebra.sparse import components
+from tbsweep.derive.flows.classification import Flow, Flows
 from tbsweep.derive.printed import Kind
 from tbsweep.language.expressions import total
-from tbsweep.model.one_way import Moves, reachable
+from tbsweep.model.one_way import IMPLIED, Moves, reachable
 
 _SAME_RTOL = 1e-9  # Two rates of infection with a smaller relative difference are equal.
 _SHIFT = 1e-3  # about the fraction by which a parameter is moved away from a special value
@@ -20,8 +21,10 @@ def moves_of(flows: Flows) -> list[Moves]:
     immunity has waned. So a flow out of a compartment that recovery refills counts only if it protects from infection.
     """
     system, hosts = flows.system, {flow.source for flow in flows.of(Kind.INFECTION)} - flows.infected
+    hosts |= {name for _, name in flows.implied_links}
+    links = [(names[0], name) for names in flows.populations for name in names] + flows.implied_links
     uninfected = {system.names[i] for i in system.uninfected}
-    populations = [uninfected.intersection(names) for names in flows.populations if hosts.intersection(names)]
+    populations = [uninfected.intersection(names) for names in components(system.names, links) if hosts & set(names)]
     return [moves for members in populations if any((moves := _moves(flows, members)).is_candidate)]
 
 
@@ -35,7 +38,10 @@ def _moves(flows: Flows, members: set[str]) -> Moves:
     """Return the flows into, among and out of the compartments `members` that continue without disease."""
     system = flows.system
     leaving = [flow for flow in flows.all if flow.source in members and (flow.moves or flow.kind == Kind.DEATH)]
-    arriving = [flow for flow in flows.all if flow.target in members and not (flow.moves and flow.source in members)]
+    implied = {factor: names for factor, names in flows.implied_susceptibles.items() if names & members}
+    # The births of susceptibles without an equation show in that of their total, if it has one.
+    entered = members.union(filter(None, map(flows.expand.total_in, implied)))
+    arriving = [flow for flow in flows.all if flow.target in entered and not (flow.moves and flow.source in members)]
     sizes = system.zeroed(
         [system.at_start(total(t.expr for t in f.terms)) for f in leaving + arriving], system.infected
     )
@@ -44,13 +50,31 @@ def _moves(flows: Flows, members: set[str]) -> Moves:
     for k, (flow, size) in enumerate(zip(leaving + arriving, sizes, strict=True)):
         if size:
             source = system.index[flow.source or ""] if k < len(leaving) else None
+            target = system.index.get(flow.target or "")
             protects = flow.moves and risks.get(flow.target, 0) < (1 - _SAME_RTOL) * risks.get(flow.source, 0)
-            moves.sources.append(source)
-            moves.targets.append(system.index.get(flow.target or ""))
-            moves.sizes.append(size)
             can_empty = source is not None and not _has_a_goal(size, system.x[source], system.x)
-            moves.is_candidate.append(can_empty and (protects or source not in refilled))
+            is_candidate = can_empty and (protects or source not in refilled)
+            if implied and None in (source, target):
+                source, target = _through_implied_class(flows, flow, source, target)
+                is_candidate = source == IMPLIED
+            moves.sources.append(source)
+            moves.targets.append(target)
+            moves.sizes.append(size)
+            moves.is_candidate.append(is_candidate)
     return moves
+
+
+def _through_implied_class(
+    flows: Flows, flow: Flow, source: int | None, target: int | None
+) -> tuple[int | None, int | None]:
+    """Return the ends of a flow that seems to enter or leave a population whose susceptibles have no equation.
+
+    A gain such as φ·(N − V − I) comes from them. Whoever leaves joins them, since the total does not notice it: by a
+    birth that replaces a death, or else by the waning of protection.
+    """
+    if source is None:
+        return IMPLIED if flows.remainders_in(flow.entry, flows.infected) else None, target
+    return None if flows.is_shared_death(flow.entry) else source, IMPLIED
 
 
 def _has_a_goal(size: Node, source: Node, x: list[Node]) -> bool:

@@ -57,6 +57,10 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
     hosts = {system.index[flow.source] for flow in flows.of(Kind.INFECTION) if flow.source}
     indicators = _host_indicators(system, flows)
     initial_hosts = [node * indicators[i][1] if i in indicators else node for i, node in enumerate(initial)]
+    # The infected of a population whose susceptibles have no equation return to those, simply by being left out.
+    for name in flows.infected.intersection(name for _, name in flows.implied_links):
+        if not any(system.index[name] in law for law in totals.whole):
+            initial_hosts[system.index[name]] = graph.zero
     fixed: dict[int, Node] = {}
     for members in _populations(system, flows, totals, indicators):
         whole, partial = ([w for w in laws if _pivot(w) in members] for laws in (totals.whole, totals.without_disease))
@@ -123,6 +127,7 @@ def _populations(system: System, flows: Flows, totals: Invariants, indicators: _
     """Return the populations, such as hosts and vectors: the sets of compartments between which individuals move."""
     links = [(system.index[members[0]], system.index[name]) for members in flows.populations for name in members]
     links += [(_pivot(law), i) for law in totals.whole + totals.without_disease for i in law]
+    links += [(system.index[a], system.index[b]) for a, b in flows.implied_links]
     links += [(source, i) for i, (source, _) in indicators.items()]
     return [set(members) for members in components(range(len(system.names)), links)]
 

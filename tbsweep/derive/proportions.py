@@ -37,12 +37,10 @@ def fix_totals(system: System, flows: Flows, dynamics: Dynamics, values: Residue
     """
     replenished, unscaled = _replenished(flows) | flows.total_variables.keys(), []
     for everyone in _populations(system, flows):
-        # A variable N with its own equation is the total by itself. Otherwise the compartments add up to the total.
-        members = [i for i in everyone if system.names[i] in flows.total_variables][:1] or everyone
+        # Variables N with their own equations are the total by themselves. Otherwise the compartments add up to it.
+        members = [i for i in everyone if system.names[i] in flows.total_variables] or everyone
         change = system.graph.sum(dynamics.rates[i] for i in members)
-        counted = system.graph.sum(system.x[i] for i in everyone if i not in members)
-        if counted:
-            dynamics = replace(dynamics, uncounted=[*dynamics.uncounted, system.x[members[0]] - counted])
+        dynamics = replace(dynamics, uncounted=dynamics.uncounted + _uncounted(system, flows, everyone, members))
         if not residues(ancestors([change]), values)[change]:
             continue
         if replenished.intersection(system.names[i] for i in members):
@@ -63,6 +61,20 @@ def fix_totals(system: System, flows: Flows, dynamics: Dynamics, values: Residue
     if together and (scaled := _homogeneous_set(system, flows, dynamics, everyone)):
         dynamics = _to_proportions(system, dynamics, everyone, scaled)
     return dynamics
+
+
+def _uncounted(system: System, flows: Flows, everyone: list[int], totals: list[int]) -> list[Node]:
+    """Return the sizes of a population's classes that have no equation, where its `totals` have one.
+
+    They are the differences that the equations use, such as N[age] − I[age]. Without any, a single total is taken to
+    include all the other compartments.
+    """
+    names = {system.names[i] for i in totals}
+    factors = dict.fromkeys(factor for entry in flows.entries if entry.has_implicit for factor, _ in entry.term.basis)
+    if written := [system.undelayed(factor) for factor in factors if flows.expand.total_in(factor) in names]:
+        return written
+    counted = system.graph.sum(system.x[i] for i in everyone if i not in totals)
+    return [system.x[totals[0]] - counted] if counted and len(totals) == 1 else []
 
 
 def _replenished(flows: Flows) -> set[str | None]:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from tbsweep.algebra.graph import Node, Serializable, ancestors
 from tbsweep.algebra.residues import Residues, residues
 
+IMPLIED = -1  # stands for susceptibles that have no equation, as in S = N − V − I
+
 
 @dataclass
 class Moves(Serializable):

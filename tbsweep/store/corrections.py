@@ -38,6 +38,16 @@ def _has_zero(metadata: Metadata) -> bool:
     return any(entry["value"] == 0 for model in _models(metadata) for entry in model["parameters"].values())
 
 
+def _has_remainder(metadata: Metadata) -> bool:
+    """Return whether a model has a definition or a bracket that subtracts the infected, such as N − I − R."""
+    for model in _models(metadata):
+        texts = (text for key in ("equations", "definitions") for text in model.get(key, {}).values())
+        remainders = (found for text in texts for found in re.findall(r"(?:^|\()[\w.]+((?: - \w+)+)(?:$|\))", text))
+        if any(set(found.split(" - ")) & set(model["infected"]) for found in remainders):
+            return True
+    return False
+
+
 CORRECTIONS = (
     Correction(
         2, "endemic values and outputs may be those of an unstable state, and `regime` is absent", lambda _: True
@@ -49,6 +59,11 @@ CORRECTIONS = (
         _has_time,
     ),
     Correction(3, "with a parameter of 0, the long-run state may hold a class that nothing fills", _has_zero),
+    Correction(
+        3,
+        "with susceptibles that have no equation, R0 may count the first cases as immune, or an endemic state be lost",
+        _has_remainder,
+    ),
     Correction(3, "Morris indices may depend on how a distribution was written", lambda m: m.get("table") == "morris"),
 )
 

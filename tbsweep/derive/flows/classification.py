@@ -13,7 +13,7 @@ An entry is one term of one equation (entries.py). Its basis function is its fac
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,6 +117,28 @@ class Flows:
         if any(n > 0 and self.expand.is_rest_beside(f, infection.compartment) for f, n in infection.term.basis):
             return False
         return bool(infection.reactants - self.infected - self.total_variables.keys())
+
+    @cached_property
+    def implied_susceptibles(self) -> dict[Expr, set[str]]:
+        """Each difference that stands for susceptibles without an equation, as N − V − I, and what it subtracts."""
+        gains = (gain for gain in self.entries if gain.is_gain and gain in self._infections)
+        unnamed = (gain for gain in gains if gain.reactants <= self.infected | self.total_variables.keys())
+        found = (factor for gain in unnamed for factor in self.remainders_in(gain, [gain.compartment]))
+        return {factor: self.expand.subtracted_in(factor) for factor in found}
+
+    def remainders_in(self, entry: Entry, beside: Collection[str]) -> list[Expr]:
+        """Return the factors of an entry that are what remains of a population beside one of these compartments."""
+        factors = (factor for factor, power in entry.term.basis if power > 0 and entry.has_implicit)
+        return [factor for factor in factors if any(self.expand.is_rest_beside(factor, name) for name in beside)]
+
+    @cached_property
+    def implied_links(self) -> list[tuple[str, str]]:
+        """Pairs of compartments that are subtracted in the same such difference, and so are of one population."""
+        return [(min(names), name) for names in self.implied_susceptibles.values() for name in sorted(names)]
+
+    def is_shared_death(self, loss: Entry) -> bool:
+        """Return whether the infected are lost at the same per-capita rate, which makes it a natural death rate."""
+        return any(self.per_capita_key(loss) in self._deaths[name] for name in self.infected)
 
     def per_capita_key(self, entry: Entry) -> int:
         """Return a fingerprint of an entry divided by its own compartment, ignoring its sign and number.

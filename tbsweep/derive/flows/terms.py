@@ -150,6 +150,11 @@ class Expansion:
         """Return whether an expression is what remains of a population beside this compartment, as 1 − e − i is."""
         return self.is_implicit(expr) and name in _compartments_with(self(undelayed_factor(expr)), -1)
 
+    def subtracted_in(self, expr: Expr) -> set[str]:
+        """Return the compartments that a difference subtracts, such as V and I in N − (1 − e)·V − I."""
+        taken = (term for term in self(undelayed_factor(expr)) if term.number < 0)
+        return set().union(*(self.system.compartments_in(term.expr) for term in taken))
+
     def fully_expanded(self, term: Term) -> list[Term]:
         """Return the term with its complements multiplied out too: (1 − p)·k·E gives k·E and −p·k·E."""
         closed = tuple((f, n) for f, n in term.rate if n != 1 or not self.is_complement(f))
