@@ -31,7 +31,7 @@ class Staircase(NamedTuple):
 
 
 def staircase_of(op: str) -> Staircase | None:
-    """Return the table of an operation, or None if it is no staircase."""
+    """Return the table of an operation, or None if it is not a staircase."""
     return _parsed(op) if op.startswith(_PREFIX) else None
 
 

@@ -1,7 +1,8 @@
 """What the kernel builds once for a model: its columns, the checks of a row, its solvers and its compiled programs.
 
 A row is one set of parameter values. In `values`, these are the graph inputs p0, p1, …, each a number or an array of
-the shape (rows,).
+the shape (rows,). A *case* is the form that the equations take at certain values, such as equal birth and death rates,
+at which a total is conserved (cases.py).
 """
 
 from collections.abc import Iterator, Mapping
@@ -113,7 +114,7 @@ class CompiledModel:
 
     @cached_property
     def drift(self) -> Program:
-        """A number that is positive in the rows where a conserved total changes after all."""
+        """A number that is positive in the rows at whose values one of the totals is not conserved."""
         eq = self.equations
         return Program([conservation_residual(eq, eq.conservation_laws, eq.rates)])
 
@@ -125,7 +126,7 @@ class CompiledModel:
 
     @cached_property
     def unreached(self) -> Program | None:
-        """The program of `Proportions.unreached`, if the model has one."""
+        """A number that is positive at a state which needs a strain that was never present, if there can be one."""
         proportions = self.equations.proportions
         return Program([proportions.unreached]) if proportions and proportions.unreached else None
 

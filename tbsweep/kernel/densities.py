@@ -1,4 +1,4 @@
-"""The log likelihood of one observation, compiled as a loop over its terms.
+"""The log likelihood of one observed series, compiled as a loop over its terms.
 
 A *term* is one row of a data table. The density of each term includes its constants. It is NaN where the distribution's
 parameters are invalid, and −∞ where the observed value is impossible. The terms are added in their order, so a row of
@@ -24,7 +24,10 @@ _STIRLING_FROM = 15  # From here on, four terms of Stirling's series are accurat
 
 
 def log_likelihood(data: Observed) -> Driver:
-    """Compile the weighted sum of the log densities. Its inputs are the parameters p and the functionals m."""
+    """Compile the sum of the log densities, times the weight of the series.
+
+    Its inputs are the parameters p, and the values m that are read from the trajectory, such as integrals.
+    """
     routine = Routine()
     expected = routine.formulas(data.expected)()
     spread = routine.formulas(data.spread)() if data.spread else expected  # A Poisson distribution has no spread.
@@ -36,7 +39,7 @@ def log_likelihood(data: Observed) -> Driver:
 
 
 def _normal(routine: Routine, data: Observed, *, of_logs: bool = False) -> Density:
-    """Return the density of a normal error, given the one before it. With `of_logs`, the error is in the logarithm.
+    """Return the log density of a normal error, given the previous error. With `of_logs`, it is one of logarithms.
 
     The standardized errors correlate as ρ^|t₁ − t₂|, which is an autoregression of order one at uneven times. Given the
     previous error z, the next is normal with the mean r·z and the variance 1 − r², where r = ρ^Δt.
@@ -49,8 +52,8 @@ def _normal(routine: Routine, data: Observed, *, of_logs: bool = False) -> Densi
 
     def density(k: Index, expected: Real, sd: Real) -> Real:
         error = where(sd > 0, (observed[k] - (log(expected) if of_logs else expected)) / sd, math.nan)
-        memory = exp(gaps[k] * log_correlation)
-        innovation, variance = error - memory * previous, 1 - memory * memory
+        r = exp(gaps[k] * log_correlation)
+        innovation, variance = error - r * previous, 1 - r * r
         previous.set(error)
         found = -0.5 * (innovation * innovation / variance + log(2 * math.pi * variance * sd * sd))
         return found - observed[k] if of_logs else found  # This is the density of the value, not of its logarithm.
@@ -58,11 +61,11 @@ def _normal(routine: Routine, data: Observed, *, of_logs: bool = False) -> Densi
     return density
 
 
-def _of_counts(log_weight: Callable[[Routine, Real, Real, Real], Real], routine: Routine, data: Observed) -> Density:
-    """Return the density of independent counts, whose probability is exp(`log_weight`)/count!."""
+def _of_counts(log_numerator: Callable[[Routine, Real, Real, Real], Real], routine: Routine, data: Observed) -> Density:
+    """Return the density of independent counts, whose probability is exp(`log_numerator`)/count!."""
     counts = routine.constants(data.observed)
     log_factorials = routine.constants(math.lgamma(count + 1) for count in data.observed)
-    return lambda k, expected, spread: log_weight(routine, counts[k], expected, spread) - log_factorials[k]
+    return lambda k, expected, spread: log_numerator(routine, counts[k], expected, spread) - log_factorials[k]
 
 
 def _poisson(routine: Routine, count: Real, expected: Real, _: Real) -> Real:
@@ -85,7 +88,7 @@ def _binomial(routine: Routine, count: Real, expected: Real, trials: Real) -> Re
 
 
 def _within(value: Real, highest: float) -> Real:
-    """Return a value that lies between 0 and `highest`, and NaN for any other."""
+    """Clip a value to the interval from 0 to `highest`, or return NaN if it lies outside by more than rounding."""
     return where((value >= -ROUNDING) & (value <= highest + ROUNDING), clip(value, 0, highest), math.nan)
 
 

@@ -1,4 +1,4 @@
-"""Derivatives of a function whose values carry a small unknown error, with only the digits that are right.
+"""Derivatives of a function whose values carry a small unknown error, rounded to the digits that seem right.
 
 A short step magnifies the error of the values, and a long one has an error of its own. So the derivative is estimated
 by Richardson extrapolation at a ladder of steps, and the step at which the neighbouring estimates agree best is taken,
@@ -12,11 +12,11 @@ import numpy as np
 from tbsweep.compiled.program import Floats, Rows
 
 _RATIO = 4
-# The relative steps. The second is one week if the variable is a calendar year.
+# The relative steps. The second of them, 1e-5, is about a week if the variable is a year near 2000.
 _STEPS = 2.5e-6 * _RATIO ** np.arange(7.0)
 _FIRST_STEPS = 3  # these give two estimates, which mostly agree already
 _DECIMALS = 6  # the most that are kept
-_UNKNOWN = 0.05  # a derivative is NaN if its error is above this, and above this fraction of its size
+_MAX_ERROR = 0.05  # a derivative is NaN if its error is above this, and above this fraction of its size
 
 
 @np.errstate(all="ignore")
@@ -40,7 +40,7 @@ def relative_derivatives(changes: Callable[[Rows, Floats], Floats], count: int) 
         ladder = np.concatenate([short[..., doubtful], quotients(doubtful, _STEPS[_FIRST_STEPS:])], axis=1)
         value[:, doubtful], error[:, doubtful] = _best(_extrapolated(ladder), _scatter(ladder))
     scale = 10 ** np.minimum(np.floor(-np.log10(2 * error)), _DECIMALS)
-    return np.where(error <= _UNKNOWN * np.maximum(np.abs(value), 1), np.round(value * scale) / scale + 0.0, np.nan)
+    return np.where(error <= _MAX_ERROR * np.maximum(np.abs(value), 1), np.round(value * scale) / scale + 0.0, np.nan)
 
 
 def _extrapolated(quotients: Floats) -> Floats:
@@ -55,10 +55,11 @@ def _extrapolated(quotients: Floats) -> Floats:
 def _scatter(quotients: Floats) -> Floats:
     """Return a second measure of each estimate's error, since two estimates can agree by chance.
 
-    For a smooth function the difference between the two sides is proportional to the step. This is what is left of it.
+    For a smooth function the difference between the two sides is proportional to the step. The measure is the part of
+    that difference which is not.
     """
     bend = quotients[0] - quotients[1]
-    return np.asarray(np.abs(bend[:-1] - bend[1:] / _RATIO) / 3)  # random errors are thrice as large here
+    return np.asarray(np.abs(bend[:-1] - bend[1:] / _RATIO) / 3)  # Noise is 3 times as large here as in an estimate.
 
 
 def _best(estimates: Floats, scatter: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +70,7 @@ def _best(estimates: Floats, scatter: Floats) -> tuple[Floats, Floats]:
     gaps = np.abs(np.diff(estimates, axis=0))
     value, error = estimates[0], np.fmax(gaps[0], scatter[0])
     for k in range(1, len(estimates) - 1):
-        # The error of the values counts _RATIO times as much in the estimate before this one.
+        # The noise is _RATIO times as large in the estimate before this one, so the gap to it counts only half.
         own = np.fmax.reduce([gaps[k - 1] / 2, gaps[k], scatter[k]])
         is_better = (own < error) & (np.abs(estimates[k] - value) <= _RATIO * error)
         value, error = np.where(is_better, estimates[k], value), np.where(is_better, own, error)

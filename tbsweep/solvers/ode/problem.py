@@ -1,4 +1,7 @@
-"""The description of an initial-value problem, which is all that the integrator knows of a model."""
+"""The description of an initial-value problem, which is all that the integrator knows of a model.
+
+A *stop* is a time at which the integrator ends a step and records its results.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +33,7 @@ class Problem(NamedTuple):
     outputs: tuple[Node, ...] = ()  # are read at the stops, so their global error is checked there
     integrands: tuple[Node, ...] = ()  # are integrated over each interval between two stops
     maximized: tuple[Node, ...] = ()  # have their maximum located in each interval
-    held: int = 0  # the last so many components have the rate 0, and are given anew for each interval
+    held: int = 0  # the number of components, at the end of x, that are constant in each interval and set at each stop
 
     @property
     def quadratures(self) -> list[Node]:
@@ -38,10 +41,10 @@ class Problem(NamedTuple):
         return list(dict.fromkeys([*self.integrands, *self.maximized]))
 
     def with_clocks_as_time(self) -> "Problem":
-        """Return the problem with each *clock*, a component whose rate is constant, written as a function of t.
+        """Return the problem with each *clock*, a component with a constant non-zero rate, as a function of t.
 
         The times of the switches and pulses that a clock drives are then known. The new inputs are `start0`,
-        `start1`, … for the initial state, and `stop0` for the initial time.
+        `start1`, … for the initial state, and `stop0` for the first stop, which is the initial time.
         """
         graph, varying = self.t.graph, {self.t, *self.x, *self.delays.inputs}
         clocks = {

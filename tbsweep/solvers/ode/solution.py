@@ -1,4 +1,7 @@
-"""What the integrator returns: each row's outcome, and its states, integrals and maxima at the stops."""
+"""What the integrator returns: each row's outcome, and its states, integrals and maxima at the stops.
+
+A *stop* is a time at which results are recorded. `places` are indices of stops.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +19,7 @@ _SAME_HEIGHT = 5e-7  # the relative difference below which the integrator cannot
 
 
 class Outcome(IntEnum):
-    """How the integration of a row ended. Each outcome has the name of the status that it becomes."""
+    """How the integration of a row ended. Each outcome has the name of its status, where "course" is the trajectory."""
 
     ok = 0
     course_blows_up = 1
@@ -35,11 +38,11 @@ Fail = Callable[[Lanes, Outcome], None]  # inside a routine, ends the rows in th
 def higher(best: tuple[Any, Any], other: tuple[Any, Any], since: Any, where: Callable[..., Any]) -> tuple[Any, Any]:
     """Return the higher of two pairs (value, time), or the earlier pair `best` if they are equal within the error.
 
-    `other` was sought from the time `since` on. If `best` lies at that time, the same rise continues, and any increase
-    beyond rounding counts. `where` is NumPy's function or the traced one.
+    `other` is the maximum of an interval that starts at the time `since`. If `best` lies at that time, both belong to
+    one rise, so any increase beyond rounding counts. `where` is NumPy's function or the traced one.
     """
     margin = where(best[1] >= since, _ROUNDING, _SAME_HEIGHT) * abs(best[0])
-    keep = (other[0] <= best[0] + margin) | ~(margin < np.inf)  # NaN wins
+    keep = (other[0] <= best[0] + margin) | ~(margin < np.inf)  # A NaN in either value is returned.
     return where(keep, best[0], other[0]), where(keep, best[1], other[1])
 
 

@@ -1,4 +1,9 @@
-"""What a proof in progress knows about the limit set of a solution, and how to derive an inequality from that."""
+"""What a proof in progress knows about the limit set of a solution, and how to derive an inequality from that.
+
+A *form* is a linear function of the compartments plus a constant, and a *plane* is a form that a conservation law keeps
+at 0. Each denominator that is a sum has a variable of its own, in `system.sums`. A `Step` is a piece of a certificate
+as JSON, which checker.py reads.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +25,7 @@ Step = dict[str, Any]
 
 @dataclass(frozen=True)
 class Fact:
-    """A polynomial that is 0, or else not negative. It is a combination of the named forms in `parts`."""
+    """p = 0 if `is_equation`, and otherwise p ≥ 0. The polynomial p is a combination of the named forms in `parts`."""
 
     polynomial: Laurent
     parts: Mapping[str, Any]
@@ -90,9 +95,11 @@ class Facts:
         return self.steps[-1]
 
     def rate_of(self, form: Laurent) -> Laurent:
+        """Return the time derivative of a form, with the known values put in."""
         return self.system.derivative(form).given(self.known)
 
     def weight(self, monomial: Monomial) -> float:
+        """Return the typical magnitude of a monomial, by which the linear programme is scaled."""
         return math.prod(map(pow, self.scale, monomial))
 
     def nonnegative(self, target: Laurent, free: Sequence[Column] = ()) -> tuple[list[Any], Step] | None:
@@ -144,6 +151,6 @@ class Facts:
 
 
 def quotients(support: Iterable[Monomial], terms: Iterable[Monomial], floor: Sequence[int]) -> list[Monomial]:
-    """Return the monomials, with no power below `floor`, that carry one of the `terms` onto one of `support`."""
+    """Return each monomial m, with no power below `floor`, for which m times one of the `terms` is in `support`."""
     found = {tuple(map(sub, monomial, term)) for term in terms for monomial in support}
     return sorted(m for m in found if all(power >= lowest for power, lowest in zip(m, floor, strict=True)))

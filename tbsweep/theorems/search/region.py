@@ -1,4 +1,12 @@
-"""Bound the solutions: an invariant region, and the linear bounds that hold on every limit set."""
+"""Find linear differential inequalities that bound the solutions, show their growth, or give their limits.
+
+A *total* is a sum of compartments with positive weights, and a *plain* total has the weights 1. A *group* is a set of
+compartments, and a *form* is a linear function of them plus a constant. An inequality N′ ≤ gain − loss for a total
+gives an invariant region. One for a form g, g′ ≥ −g/τ, shows that g ≥ 0 on every limit set (the comparison theorem).
+
+The inequalities are read from the equations where that is possible, and otherwise found by linear programming. Each
+function returns, or adds to `facts`, the steps of a certificate for the checker.
+"""
 
 from __future__ import annotations
 
@@ -24,14 +32,14 @@ def plain_totals(system: System) -> list[Step]:
 
 
 def _plain_total(system: System, group: Collection[int]) -> Step | None:
-    total, size = system.total(group), system.field.approximate
-    rate = system.derivative(total)
-    if any(size(c) > 0 for monomial, c in rate.items() if any(monomial)):
+    total, as_float = system.total(group), system.field.approximate
+    derivative = system.derivative(total)
+    if any(as_float(c) > 0 for monomial, c in derivative.items() if any(monomial)):
         return None
-    gain = system.constant(system.coefficient(rate))
-    loss = added(system.variable(i).times(-system.coefficient(rate, i)) for i in group)
-    if len(loss) < len(group):
-        if size(system.coefficient(rate)) > 0:
+    gain = system.constant(system.coefficient(derivative))
+    loss = added(system.variable(i).times(-system.coefficient(derivative, i)) for i in group)
+    if len(loss) < len(group):  # Some member has no linear loss, so at most N′ ≤ 0 can be claimed.
+        if as_float(system.coefficient(derivative)) > 0:
             return None
         gain = loss = Laurent()
     return _entry(system, total, gain, loss, {})
@@ -43,7 +51,7 @@ def _entry(system: System, total: Laurent, gain: Laurent, loss: Laurent, proof: 
 
 
 def bounding_totals(facts: Facts) -> list[Step] | None:
-    """Return totals that bound every compartment. Those that no plain total bounds get weights from a programme."""
+    """Return totals that together bound every compartment, or None. Plain totals are tried before weighted ones."""
     system, totals = facts.system, plain_totals(facts.system)
     bounded = [system.names.index(name) for entry in totals for name in entry["members"]]
     rest = [i for i in range(system.n) if i not in bounded]
@@ -59,7 +67,7 @@ def bounding_totals(facts: Facts) -> list[Step] | None:
 
 
 def _slowest_rate(system: System) -> float:
-    """Return the smallest coefficient of a linear term, or of the total's rate of change."""
+    """Return the smallest absolute linear coefficient, other than 0, of the rates and of their sum."""
     rates = [*system.rates, system.derivative(system.total(range(system.n)))]
     linear = (system.coefficient(rate, i) for rate in rates for i in range(system.n))
     sizes = [abs(system.field.approximate(c)) for c in linear if c] or [1.0]
@@ -69,6 +77,7 @@ def _slowest_rate(system: System) -> float:
 def _weighted_total(facts: Facts, members: Sequence[int], bounded: Sequence[int], rate: Any) -> Step | None:
     """Find positive weights, as near to 1 as they can be, such that W′ ≤ gain − rate·W."""
     system, size = facts.system, facts.scale[0]
+    # Each of these is −(xᵢ′ + rate·xᵢ). Their weighted sum, plus the gain, must not be negative.
     falls = [(system.rates[i] + system.variable(i).times(rate)).times(-1) for i in members]
     unit = float(np.median([abs(system.field.approximate(c)) * facts.weight(m) for p in falls for m, c in p.items()]))
     gains = [system.constant(1), *map(system.variable, bounded)] if rate else []
@@ -106,7 +115,7 @@ def growing_total(facts: Facts) -> Step | None:
             face = facts.copy()
             face.known = dict.fromkeys(empty, field.domain.zero)
             members = [i for i in range(system.n) if i not in empty]
-            rises = [face.rate_of(x := system.variable(i)) - x.times(rate) for i in members]
+            rises = [face.rate_of(x := system.variable(i)) - x.times(rate) for i in members]  # xᵢ′ − rate·xᵢ
             columns = [Column(p, high=1, reward=bool(rate)) for p in rises]
             found = face.nonnegative(Laurent(), [*columns, Column({system.one: -1}, high=1, reward=not rate)])
             if found and any(found[0]):
@@ -121,6 +130,7 @@ def bound(facts: Facts, group: Group, sign: int) -> bool:
     """Add the best upper (sign 1) or lower (sign −1) bound on a total that follows from one differential inequality.
 
     The form g = u − sign·total has g′ ≥ −g/τ if u − sign·(total + τ·total′) ≥ 0, which is linear in u and τ.
+    Return whether a new bound was added to `facts`.
     """
     system, field = facts.system, facts.system.field
     signed = system.total(group).times(-sign)
@@ -139,14 +149,14 @@ def bound(facts: Facts, group: Group, sign: int) -> bool:
 
 
 def _evident_floor(facts: Facts, group: Group) -> bool:
-    """Add N ≥ gain/b where N′ ≥ gain − bN, with the sum of the loss rates for b, which needs no order among them."""
+    """Add N ≥ gain/b where N′ ≥ gain − bN. b is the sum of the loss rates, since symbols have no largest one."""
     system, field = facts.system, facts.system.field
     rate = facts.rate_of(total := system.total(group))
     losses = dict.fromkeys(-c for monomial, c in rate.items() if field.approximate(c) < 0)
     if not (rate.is_affine and rate.variables <= set(group) and losses and system.one in rate):
         return False
-    fastest = sum(losses, field.domain.zero)
-    facts.step("comparison", [total - system.constant(rate[system.one] / fastest)], [[-fastest]], [{}])
+    loss_bound = sum(losses, field.domain.zero)
+    facts.step("comparison", [total - system.constant(rate[system.one] / loss_bound)], [[-loss_bound]], [{}])
     return True
 
 
@@ -185,12 +195,12 @@ def add_attracting_planes(facts: Facts) -> None:
 
 def bound_uninfected(facts: Facts) -> None:
     """Bound the uninfected compartments that gain only from births and from each other, by their linear system."""
-    system, size = facts.system, facts.system.field.approximate
+    system, as_float = facts.system, facts.system.field.approximate
     members = [i for i in range(system.n) if i not in system.infected and i not in facts.known]
     rates = {i: facts.rate_of(system.variable(i)) for i in members}
     while True:
         allowed = {system.one, *map(system.unit, members)}
-        kept = [i for i in members if all(size(c) < 0 or m in allowed for m, c in rates[i].items())]
+        kept = [i for i in members if all(as_float(c) < 0 or m in allowed for m, c in rates[i].items())]
         if kept == members:
             break
         members = kept
@@ -215,7 +225,7 @@ def solved(system: System, matrix: Sequence[Sequence[Any]], constants: Sequence[
 
 
 def settle(facts: Facts) -> bool:
-    """Fix the compartments that follow a stable linear system, given the known ones. Return whether all are known."""
+    """Record the limits of the compartments that obey a stable linear system. Return whether all limits are known."""
     system, field = facts.system, facts.system.field
     while members := [i for i in range(system.n) if i not in facts.known]:
         rates = {i: facts.rate_of(system.variable(i)) for i in members}

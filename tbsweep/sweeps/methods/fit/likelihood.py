@@ -1,12 +1,12 @@
 """The likelihood of a fit, as a function of the standard normal coordinates in which the sampler works.
 
 A point has one coordinate for each varied parameter. The normal CDF maps it to the unit cube, and `Space` from there to
-parameter values, so a standard normal point has the prior distribution. The kernel computes the quantity of each
-target, and the likelihood of the observations. The likelihood is the product of that and of the targets' densities.
+parameter values, so a standard normal point has the prior distribution, apart from any constraints. The kernel computes
+the quantity of each target. The likelihood is that of the observations times the targets' densities.
 
 A target's density is 0 outside its support. There the sampler is guided by the shortfall: the sum of the scaled
-distances from the quantities to the supports of their targets. The same guides it towards a target with tails, whose
-support is cut at ±8 standard deviations unless `whole_tails` is asked for.
+distances from the quantities to the supports of their targets. A target with tails is cut at ±8 standard
+deviations, so that the shortfall guides the sampler there too. `whole_tails` turns that cut off.
 """
 
 from collections import Counter
@@ -44,13 +44,13 @@ class Likelihood:
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the shortfall and the log likelihood, each (rows,), at `points` of the shape (parameters, rows).
 
-        The log likelihood is 0 where the shortfall is positive. The shortfall is infinite in a row that breaks a
-        constraint, has no value for a target, or cannot give the observations.
+        Where the shortfall is positive, 0 stands in for the log likelihood. The shortfall is infinite in a row that
+        breaks a constraint, has no value for a target, or cannot give the observations.
         """
         return self.scored(self.results(self.parameters(points)))
 
     def scored(self, results: Values) -> tuple[Floats, Floats]:
-        """Return the shortfall and the log likelihood from what `results` has returned."""
+        """Return the shortfall and the log likelihood from what `results` has returned, and update `reach`."""
         rows = len(next(iter(results.values())))
         for ends, name in zip(self.reach, self._targets, strict=True):
             ends[:] = np.fmin.reduce(results[name], initial=ends[0]), np.fmax.reduce(results[name], initial=ends[1])
@@ -92,7 +92,7 @@ class Likelihood:
         return results
 
     def standardized_errors(self, values: Values) -> Floats:
-        """Return the errors of the targets and of the observations, up to a constant each, as (terms, rows).
+        """Return the errors of the targets and of the observations, each up to an added constant, as (terms, rows).
 
         A target counts as a normal distribution with the same interval. A one-sided bound gives no information.
         """
