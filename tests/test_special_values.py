@@ -233,3 +233,21 @@ assert not {{"sympy", "pandas"}} & sys.modules.keys()
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert float(done.stdout) == pytest.approx(0.001 * 500 / 0.25)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("in_file", [{}, {"q": 0}, {"u": 0}])
+@pytest.mark.parametrize("order", [[0, 1, 2], [2, 1, 0]])
+def test_moves_that_are_one_way_in_either_direction_do_not_share_a_case(in_file, order):
+    """People enter a shelter P at the rate q and leave it at the rate u. If either is 0, R0 is taken at `initial`."""
+    content = {
+        "equations": {"S": "u*P - q*S - beta*S*I", "P": "q*S - u*P", "I": "beta*S*I - I"},
+        "infected": ["I"],
+        "parameters": {"beta": 4, "q": 0.02, "u": 0.03} | in_file,
+        "initial": {"S": 0.89, "P": 0.1, "I": 0.01},
+    }
+    rows = pd.DataFrame({"q": [0, 0.02, 0.02], "u": [0.03, 0, 0.03]})
+    model, expected = build(content), np.array([4 * 0.9, 4 * 0.9, 4 * 0.6])
+    for k in order:
+        assert model.evaluate(rows.iloc[[k]], columns=["R0"])["R0"].tolist() == pytest.approx([expected[k]])
+    assert build(content).evaluate(rows.iloc[order], columns=["R0"])["R0"].tolist() == pytest.approx(expected[order])

@@ -30,8 +30,7 @@ def moves_of(flows: Flows) -> list[Moves]:
 
 def stopped_flows(populations: list[Moves], values: Residues) -> list[Node]:
     """Return the flows that are 0 at `values`, in the populations where that decides whether they move one way."""
-    special = (moves for moves in populations if moves.is_one_way(values) != moves.is_one_way({}))
-    return [size for moves in special for size, acts in zip(moves.sizes, moves.acting(values), strict=True) if not acts]
+    return [moves.sizes[k] for moves in populations for k in moves.stopped(values)]
 
 
 def _moves(flows: Flows, members: set[str]) -> Moves:

@@ -28,6 +28,12 @@ class Moves(Serializable):
         known = residues(ancestors(self.sizes), values)
         return [bool(known[size]) for size in self.sizes]
 
+    def stopped(self, values: Residues) -> tuple[int, ...]:
+        """Return the flows that are 0 at these parameter values, if that changes whether the moves are one-way."""
+        if self.is_one_way(values) == self.is_one_way({}):
+            return ()
+        return tuple(k for k, acts in enumerate(self.acting(values)) if not acts)
+
     def is_one_way(self, values: Residues) -> bool:
         """Return whether, at these parameter values, nobody arrives and some leave a compartment for good."""
         acting = [k for k, acts in enumerate(self.acting(values)) if acts]

@@ -54,4 +54,4 @@ class SpecialValues(Serializable):
     def structure(self, values: Residues, x: list[Node]) -> Hashable:
         """Return a key that is equal for parameter values with the same structure. No `values` stand for almost all."""
         laws = tuple(tuple(map(frozenset, null_space(conditions, values, x))) for conditions in self.laws)
-        return laws, tuple(self.filling.unfilled(values, x)), tuple(moves.is_one_way(values) for moves in self.moves)
+        return laws, tuple(self.filling.unfilled(values, x)), tuple(moves.stopped(values) for moves in self.moves)
