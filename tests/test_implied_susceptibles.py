@@ -54,6 +54,32 @@ def test_r0_does_not_depend_on_whether_the_susceptibles_have_an_equation(name, i
     pd.testing.assert_frame_equal(implied, written, rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_first_cases_return_to_the_largest_class_that_can_be_infected():
+    vaccinated = {
+        "equations": {"S": "I - 4*S*I", "I": "4*(S + 0.2*V)*I - I"},
+        "definitions": {"V": "1 - S - I"},
+        "infected": ["I"],
+        "parameters": {"unused": 1},
+        "initial": {"S": 0.7, "I": 0.05},
+    }
+    assert build(vaccinated).analyze().R0 == pytest.approx(4 * (0.75 + 0.2 * 0.25))
+    mostly_immune, _ = twins(*CASES["closed"], {"I": 50, "V": 600})
+    assert mostly_immune.analyze().R0 == pytest.approx(3 * 0.4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_endemic_state_at_which_the_implied_class_is_empty():
+    """All children are vaccinated, so S = 1 − V − I is exactly 0. The adults keep the disease at J = 1 − 1/beta."""
+    content = {
+        "equations": {"V": "p - V", "I": "beta*(I + J)*(1 - V - I) - 2*I", "J": "beta*(I + J)*(1 - J) - J"},
+        "infected": ["I", "J"],
+        "parameters": {"beta": 3, "p": 1},
+        "outputs": {"children": "I", "adults": "J"},
+    }
+    assert build(content).analyze().outputs == pytest.approx({"children": 0, "adults": 2 / 3})
+
+
 def test_without_vaccination_nobody_is_vaccinated():
     implied, _ = twins(*CASES["leaky vaccine"], {"I": 300, "V": 0}, RATES | {"phi": 0})
     assert implied.analyze().R0 == pytest.approx(3 / 1.02)

@@ -23,6 +23,7 @@ from tbsweep.errors import InputError
 from tbsweep.inputs.tables.headers import listing
 from tbsweep.language.expressions import ZERO
 from tbsweep.model.equations import ConservationLaw
+from tbsweep.model.one_way import IMPLIED
 
 _HostIndicators = dict[int, tuple[int, Node]]
 _SIZE_RTOL = 0.02  # Two sizes this close are meant to be equal: `initial` may add a few infected on top of N.
@@ -54,13 +55,9 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
     initial = [dynamics.initial.get(i, graph.zero) for i in range(len(names))]
     written = [system.at_start(system.model.initial.get(name, ZERO)) for name in names] if system.model.initial else []
     sizes = Sizes(initial if written and dynamics.proportions else written, [graph.zero] * len(names), [], [], [], [])
-    hosts = {system.index[flow.source] for flow in flows.of(Kind.INFECTION) if flow.source}
+    hosts = _hosts(flows)
     indicators = _host_indicators(system, flows)
     initial_hosts = [node * indicators[i][1] if i in indicators else node for i, node in enumerate(initial)]
-    # The infected of a population whose susceptibles have no equation return to those, simply by being left out.
-    for name in flows.infected.intersection(name for _, name in flows.implied_links):
-        if not any(system.index[name] in law for law in totals.whole):
-            initial_hosts[system.index[name]] = graph.zero
     fixed: dict[int, Node] = {}
     for members in _populations(system, flows, totals, indicators):
         whole, partial = ([w for w in laws if _pivot(w) in members] for laws in (totals.whole, totals.without_disease))
@@ -75,7 +72,7 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
             assigned = {i: given.get(i, graph.zero) for i in members}
             fixed |= assigned
         elif has_initial:
-            assigned = _without_infection(system, initial_hosts, members, whole)
+            assigned = _without_infection(system, flows, initial_hosts, members, whole)
         elif partial and not may_be_empty:
             first = names[_pivot(partial[0])]
             raise InputError(
@@ -100,6 +97,11 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
             equation = fixed[fixed_members[0]] - system.x[fixed_members[0]]
         sizes.disease_free_laws.append((_pivot(law), weight_vector(system, law), equation))
     return sizes
+
+
+def _hosts(flows: Flows) -> set[int]:
+    """Return the compartments whose members can be infected."""
+    return {flows.system.index[flow.source] for flow in flows.of(Kind.INFECTION) if flow.source}
 
 
 def _pivot(law: Weights) -> int:
@@ -151,22 +153,34 @@ def _hold_as_given(system: System, dynamics: Dynamics, members: set[int], sizes:
     return True
 
 
-def _without_infection(system: System, initial: list[Node], members: set[int], laws: list[Weights]) -> dict[int, Node]:
+def _without_infection(
+    system: System, flows: Flows, initial: list[Node], members: set[int], laws: list[Weights]
+) -> dict[int, Node]:
     """Return a population's initial state with its infected moved into its largest uninfected compartment.
 
     For example, S = 990 and I = 10 becomes S = 1000. The move keeps the total of each conservation law in `laws`. Which
-    compartment is largest can depend on the parameters.
+    compartment is largest can depend on the parameters. Susceptibles without an equation, such as N − V − I, compete
+    only with the other susceptibles. If they are the largest, the infected are simply left out.
     """
     declared = set(system.model.infected)
     state = {i: initial[i] for i in sorted(members) if system.names[i] not in declared}
     infected = (i for i in sorted(members) if i not in state and initial[i])
+    differences = (expr for expr, names in flows.implied_susceptibles.items() if system.index[min(names)] in members)
+    implied = system.graph.substitute(
+        list(map(system.undelayed, differences)), dict(zip(system.x, initial, strict=True))
+    )
     usable = [(k, law) for k, law in enumerate(laws) if law.keys() & state.keys()]
     for k, moved in grouped(infected, lambda i: next((k for k, law in usable if i in law), None)).items():
         law = dict.fromkeys(members, 1) if k is None else laws[k]
         returning = system.graph.sum(initial[i] * law[i] for i in moved)
         targets = [j for j in state if j in law]
-        for j, chosen in _largest(system, {j: initial[j] for j in [j for j in targets if initial[j]] or targets[:1]}):
-            state[j] += chosen * returning / law[j]
+        sizes = {j: initial[j] for j in [j for j in targets if initial[j]] or targets[:1]}
+        if implied and k is None:
+            sizes = {j: size for j, size in sizes.items() if j in _hosts(flows)}
+            sizes |= {IMPLIED - n: size for n, size in enumerate(implied)}
+        for j, chosen in _largest(system, sizes):
+            if j in state:
+                state[j] += chosen * returning / law[j]
     return state
 
 

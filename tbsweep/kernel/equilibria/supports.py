@@ -31,8 +31,13 @@ _ABSENT_SIZE, _MIN_FLOW = 1e-290, 1e-60
 
 
 def _can_vanish(node: Node, state: set[Node]) -> bool:
-    """Return whether a node applies a function other than arithmetic to the state, so it may saturate or be cut off."""
-    return node.op not in ("input", "add", "sub", "neg", "mul", "div") and not state.isdisjoint(inputs_of([node]))
+    """Return whether a node can be 0 at a positive state.
+
+    A function other than arithmetic may saturate or be cut off, and so may a product with a factor such as N − V − I.
+    """
+    if node.op == "mul":
+        return any(arg.op == "sub" and not state.isdisjoint(inputs_of([arg])) for arg in node.args)
+    return node.op not in ("input", "add", "sub", "neg", "div") and not state.isdisjoint(inputs_of([node]))
 
 
 def _with_signs(eq: Equations, flows: list[Node], factors: list[Node], signs: Sequence[int]) -> list[Node]:
@@ -95,8 +100,8 @@ class Supports:
     def without_sources(self, support: Support) -> list[Support]:
         """Return the faces that are left if the sources of some compartments of a support vanish.
 
-        A source such as max(0, I − K) or 1 + tanh(I − K) is 0, exactly or after rounding, in part of the state space.
-        The compartments that only this source fills are then empty too.
+        A source such as max(0, I − K), 1 + tanh(I − K) or λ·(N − V − I) is 0, exactly or after rounding, in part of the
+        state space. The compartments that only this source fills are then empty too.
         """
         eq, switched = self._equations, self.switched(support)
         subsets = (subset for size in range(len(switched)) for subset in combinations(switched, size + 1))
