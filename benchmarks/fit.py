@@ -3,14 +3,20 @@
 Usage: python -m benchmarks.fit [MODEL]
 
 MODEL must have the equations and observations of the example `national`, which is the default. Its data, ranges and
-other values are read from the file. tbsweep's times run from that file to the result, so they include compiling.
+other values are read from the file. tbsweep's times run from that file to the result, each in a new process. They
+include compiling, except for the one that says that its machine code was stored.
 """
 
+import os
 import sys
+import tempfile
 import time
 import warnings
 from bisect import bisect
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from typing import TypeVar
 
 import emcee
@@ -111,6 +117,17 @@ def _timed(work: Callable[[], T]) -> tuple[T, float]:
     return work(), time.process_time() - start
 
 
+def _timed_in_new_process(work: Callable[[], T], store: str) -> tuple[T, float]:
+    """Time the work with this folder as the store of machine code."""
+    os.environ["TBSWEEP_CACHE"] = store
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_timed, work).result()
+
+
+def _own_best_fit(source: str) -> float:
+    return load_model(source).best_fit().log_likelihood
+
+
 def _likelihood(source: str) -> Likelihood:
     model = read_model(Document.read(find_model(source)))
     return Likelihood(Kernel(Derivation(model).equations()), planned_fit(model, 0)[0])
@@ -158,13 +175,16 @@ def _autocorrelation_time(source: str, start: emcee.State) -> float:
     return float(sampler.get_autocorr_time(tol=0).max())
 
 
-def main(source: str) -> None:
-    fit, own = _timed(lambda: load_model(source).best_fit())
-    print(f"best fit, tbsweep: log likelihood {fit.log_likelihood:.3f} in {own:.1f} s", flush=True)
+def main(source: str, folder: str) -> None:
+    (height, own), (_, stored) = (
+        _timed_in_new_process(partial(_own_best_fit, source), f"{folder}/1") for _ in range(2)
+    )
+    print(f"best fit, tbsweep: log likelihood {height:.3f} in {own:.2f} s, {stored:.2f} s with stored code", flush=True)
     by_hand = ByHand(read_model(Document.read(find_model(source))))
-    reached, other = _timed(lambda: _differential_evolution(by_hand, fit.log_likelihood - _SAME_LIKELIHOOD))
-    print(f"best fit, differential evolution: {reached:.3f} in {other:.1f} s; ratio {other / own:.0f}", flush=True)
-    (rows, size), own = _timed(lambda: _own_posterior(source))
+    reached, other = _timed(lambda: _differential_evolution(by_hand, height - _SAME_LIKELIHOOD))
+    ratios = f"ratio {other / own:.0f}, {other / stored:.0f} with stored code"
+    print(f"best fit, differential evolution: {reached:.3f} in {other:.1f} s; {ratios}", flush=True)
+    (rows, size), own = _timed_in_new_process(partial(_own_posterior, source), f"{folder}/2")
     print(f"posterior, tbsweep: {size:,.0f} effective samples in {own:.1f} s, {size / own:.0f} a second", flush=True)
     start = _emcee_start(by_hand, rows)
     _, other = _timed(lambda: emcee.EnsembleSampler(*start.coords.shape, by_hand).run_mcmc(start, _TIMED_STEPS))
@@ -178,5 +198,5 @@ def main(source: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ODEintWarning)
-    with on_cores(1), np.errstate(all="ignore"):
-        main(sys.argv[1] if sys.argv[1:] else "national")
+    with on_cores(1), np.errstate(all="ignore"), tempfile.TemporaryDirectory() as stores:
+        main(sys.argv[1] if sys.argv[1:] else "national", stores)

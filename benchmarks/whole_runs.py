@@ -4,7 +4,7 @@ python -m benchmarks.whole_runs [--model FILE] [--rows N] [tables] [report] [sta
 
 tables      a Latin hypercube of the model, as far as its tables
 report      the model's default run, as far as its report
-starter     the README's model, as far as its report
+starter     the model of `tbsweep init`, as far as its report
 row         a row with all default columns once everything is compiled, also against libRoadRunner
 posterior   the example `national` with 16 ages and ten fitted parameters, as far as the report of its posterior
 
