@@ -1,6 +1,7 @@
 """List the equilibria that the kernel has found, with their stability and eigenvalues, and each strain's R0."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from tbsweep.compiled.program import Floats, Rows, Values, select
 from tbsweep.derive.printed import Formulas
 from tbsweep.kernel.batch import representable
-from tbsweep.kernel.evaluation import Batch
+from tbsweep.kernel.evaluation import Batch, Kernel
 from tbsweep.kernel.protocols import Stability
 from tbsweep.kernel.stages import Cause
 from tbsweep.model.status import NULL, STABILITY, UNSTABLE, Codes, Status
@@ -101,6 +102,16 @@ def listed(batch: Batch) -> list[Equilibrium]:
             )
             found.append(equilibrium)
     return found
+
+
+def at_rest(kernel: Kernel, values: Mapping[str, float]) -> tuple[list[Equilibrium], Batch]:
+    """Describe the true equilibria at these values, and return the batch that found them.
+
+    R0 may be taken at a state that is not at rest. If the uninfected move one way, the end of that move takes its
+    place here. A population that only grows without disease has no such end.
+    """
+    batch = (kernel.after_moves or kernel).batch(values, 1)
+    return [state for state in listed(batch) if state.kind == "endemic" or not batch.kernel.equations.held], batch
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from tbsweep.compiled.program import named
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.effective import EffectiveReproduction
 from tbsweep.kernel.evaluation import Batch
+from tbsweep.kernel.long_run import MULTISTABLE
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.simulation import BASELINE
 
@@ -30,7 +31,7 @@ def outbreak_warning(model: Model, batch: Batch, linearization: Callable[[], Lin
     changes = model.holds("time")
     if not batch.r0[0] < 1 or not (changes or (model.initial and model.start.state == "initial")):
         return None
-    if batch.long_run.stable_endemic[0] and not changes:  # The verdict already says that the disease can stay.
+    if batch.long_run.regime[0] == MULTISTABLE and not changes:  # The verdict already says that the start decides.
         return None
     eq, trajectories = batch.kernel.equations, Trajectories(batch.kernel, model.values, 1)
     times = drawn_times(trajectories, [BASELINE])

@@ -18,7 +18,8 @@ _EMPTY = 1e-9  # A compartment with a smaller proportion of the population count
 
 @np.errstate(all="ignore")
 def point_warnings(model: Model, batch: Batch) -> list[str]:
-    return [*_other_stable_states(model, batch), *_ignored_disease_free_values(model, batch), *_statuses(batch)]
+    of_states = _other_stable_states(model, batch) + _threshold_crossed_by_moves(batch)
+    return of_states + _ignored_disease_free_values(model, batch) + _statuses(batch)
 
 
 def _statuses(batch: Batch) -> list[str]:
@@ -68,6 +69,20 @@ def _other_stable_states(model: Model, batch: Batch) -> list[str]:
     taken = "These are" if batch.disease_free_status[0] else f"R0 is taken at {described(state)}. Also"
     listed = "; ".join(others)
     return [f"Several disease-free states are stable. {taken} stable without disease: {listed}."] if others else []
+
+
+def _threshold_crossed_by_moves(batch: Batch) -> list[str]:
+    """Warn if an endemic state is stable, and one-way moves take R0 across 1. R0 then misleads about the long run."""
+    if not (batch.after_moves and batch.long_run.stable_endemic[0]):
+        return []
+    first, last = batch.r0[0], batch.after_moves.r0[0]
+    if not (first - 1) * (last - 1) < 0:
+        return []
+    falls = "So the disease can die out, although an endemic state is stable. Its trajectory shows which happens."
+    return [
+        "R0 is taken at a state that is no equilibrium, because the uninfected move one way, as in vaccination without "
+        f"waning. At the end of that move R0 is {last:.4g}. {falls if last < 1 else 'So the disease can invade later.'}"
+    ]
 
 
 def _ignored_disease_free_values(model: Model, batch: Batch) -> list[str]:

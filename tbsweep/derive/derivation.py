@@ -47,7 +47,7 @@ from tbsweep.derive.time_checks import time_warnings
 from tbsweep.derive.unfilled import filling_of, held_empty, inflows, with_unreached
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
-from tbsweep.model.equations import Equations, GeneralCase
+from tbsweep.model.equations import EndOfMoves, Equations, GeneralCase
 from tbsweep.model.kinds import Autonomous, ModelKind
 from tbsweep.model.next_generation import Linearization
 from tbsweep.model.special_values import SpecialValues
@@ -67,6 +67,7 @@ class _Case:
     totals: Invariants
     sizes: Sizes
     in_transit: list[Node]
+    after_moves: Sizes | None  # set if the uninfected move one way
 
 
 def _system_of(model: Model) -> System:
@@ -198,7 +199,8 @@ class Derivation:
         unmoved = {i for moves in self._moves if moves.is_one_way(values) for i in moves.members}
         sizes = population_sizes(system, flows, dynamics, totals, unmoved)
         stopped = inflows(system, filling, empty) + stopped_flows(self._moves, values)
-        return _Case(rescaled, dynamics, stopped, totals, *add_in_transit(system, self._kind, sizes))
+        after_moves = add_in_transit(system, self._kind, sizes.after_moves())[0] if sizes.unmoved else None
+        return _Case(rescaled, dynamics, stopped, totals, *add_in_transit(system, self._kind, sizes), after_moves)
 
     def _rescaled(self, values: Residues) -> Dynamics:
         """Return the dynamics with the populations that have no constant total at `values` in proportions."""
@@ -269,4 +271,7 @@ class Derivation:
         if self._kind.has_equilibria:
             found = eliminate(equations, dynamics.terms)
             equations.endemic_polynomials, equations.endemic_form, equations.endemic_unknown = found
+        if end := case.after_moves:
+            end_forms = disease_free_forms(system, dynamics.rates, end, with_sympy=False)
+            equations.end_of_moves = EndOfMoves(end.disease_free_laws, *end_forms)
         return equations

@@ -9,7 +9,7 @@ eliminates. p stands for the parameters, x for the compartments, and y for their
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tbsweep.algebra.graph import Node, inputs_of
 from tbsweep.algebra.sparse import components
@@ -43,6 +43,12 @@ class Sizes:
     warnings: list[str]
     totals: list[Node]  # the size of each population that the disease-free equations leave free
     unmoved: set[int] = field(default_factory=set)  # the uninfected whose one-way moves are not run to their end
+    unmoved_laws: list[ConservationLaw] = field(default_factory=list)  # the totals that those moves conserve
+
+    def after_moves(self) -> "Sizes":
+        """Return the sizes with the one-way moves run to their end, where they are at rest."""
+        others = [law for law in self.disease_free_laws if law[0] not in self.unmoved]
+        return replace(self, disease_free_laws=others + self.unmoved_laws, unmoved=set(), unmoved_laws=[])
 
 
 def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: Invariants, unmoved: set[int]) -> Sizes:
@@ -89,13 +95,15 @@ def population_sizes(system: System, flows: Flows, dynamics: Dynamics, totals: I
         sizes.conservation_laws.append((_pivot(law), weight_vector(system, law), weighted(law, state)))
     for i in sorted(sizes.unmoved):
         sizes.disease_free_laws.append((i, weight_vector(system, {}), sizes.start[i] - system.x[i]))
-    for law in (law for law in totals.without_disease if _pivot(law) not in sizes.unmoved):
-        fixed_members = [i for i in law if fixed.get(i)]
+    for law in totals.without_disease:
+        is_unmoved = _pivot(law) in sizes.unmoved
+        fixed_members = [i for i in law if fixed.get(i) and not is_unmoved]
         equation = weighted(law, sizes.start) - weighted(law, system.x)
         # If `disease_free` gives one compartment of the total, the equations determine the others.
         if len(fixed_members) == 1 and not law.keys() <= given.keys():
             equation = fixed[fixed_members[0]] - system.x[fixed_members[0]]
-        sizes.disease_free_laws.append((_pivot(law), weight_vector(system, law), equation))
+        laws = sizes.unmoved_laws if is_unmoved else sizes.disease_free_laws
+        laws.append((_pivot(law), weight_vector(system, law), equation))
     return sizes
 
 

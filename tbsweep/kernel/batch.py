@@ -98,6 +98,12 @@ class EquilibriumBatch(Stages):
         return codes
 
     @stage
+    def after_moves(self) -> EquilibriumBatch | None:
+        """The same rows with the one-way moves among the uninfected run to their end, if there are any."""
+        kernel = self.kernel.after_moves
+        return EquilibriumBatch(kernel, self.parameters, self.rows, self.refused) if kernel else None
+
+    @stage
     def reproduction(self) -> tuple[Floats, Codes, Floats]:
         """R0, its status, and the two leading eigenvalues of each strain in the shape (strains, 2, rows)."""
         r0, status, leading = self.kernel.solvers.reproduction(self.values, self.rows)
@@ -162,7 +168,8 @@ class EquilibriumBatch(Stages):
     @stage
     def endemic(self) -> tuple[States, Mask, Codes]:
         """The endemic equilibria, whether each row's list is known to be complete, and each row's status."""
-        states, exhaustive, status = self.kernel.solvers.endemic(self.values, self.rows)
+        at_rest = self.after_moves or self  # The checks of the search need the true disease-free equilibrium.
+        states, exhaustive, status = at_rest.kernel.solvers.endemic(at_rest.values, self.rows)
         if (refused := self.refused != 0).any():
             states, exhaustive = states.where(~refused[states.rows]), exhaustive & ~refused
             status[refused] = self.refused[refused]
@@ -205,6 +212,18 @@ class EquilibriumBatch(Stages):
 
     # The long-run state and the outputs
 
+    def _rival_verdicts(self, has_stable_endemic: Mask) -> tuple[Codes, Codes]:
+        """Return the stability and the status of the disease-free state that decides the regime.
+
+        With one-way moves, R0 is taken at the initial state, which says whether there is an outbreak. But whether a
+        stable endemic state is the only attractor depends on the equilibrium at the end of those moves.
+        """
+        codes, status = self._disease_free_verdicts
+        if not (self.after_moves and has_stable_endemic.any()):
+            return codes, status
+        end_codes, end_status = self.after_moves._disease_free_verdicts
+        return np.where(has_stable_endemic, end_codes, codes), np.where(has_stable_endemic, end_status, status)
+
     @stage
     def long_run(self) -> LongRun:
         """Each row's regime, and the equilibrium at which its outputs are evaluated."""
@@ -214,7 +233,8 @@ class EquilibriumBatch(Stages):
             ruled_out = (unreached(self.at(states), len(states.rows))[0] > 0) & (verdicts == STABLE)
             status, verdicts = status.copy(), np.where(ruled_out, NULL, verdicts)
             flag(status, np.bincount(states.rows[ruled_out], minlength=self.rows) > 0, Status.absent_strain)
-        return long_run(*self._disease_free_verdicts, states.rows, verdicts, status, self._why_undecided)
+        free = self._rival_verdicts(np.bincount(states.rows[verdicts == STABLE], minlength=self.rows) > 0)
+        return long_run(*free, states.rows, verdicts, status, self._why_undecided)
 
     @stage
     def regime(self) -> Codes:

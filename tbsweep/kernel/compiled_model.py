@@ -130,6 +130,11 @@ class CompiledModel:
         proportions = self.equations.proportions
         return Program([proportions.unreached]) if proportions and proportions.unreached else None
 
+    @cached_property
+    def after_moves(self) -> Self | None:
+        """The same model with its one-way moves run to their end, if it has any."""
+        return type(self)(self.equations.after_moves) if self.equations.after_moves else None
+
     def holds(self, values: Values, rows: int) -> Mask:
         """Flag the rows for which these are the right equations."""
         found = dict(self._cases.split(values, self.validation.bounded(values, rows) == 0))

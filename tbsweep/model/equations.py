@@ -51,6 +51,18 @@ class GeneralCase(Serializable):
 
 
 @dataclass
+class EndOfMoves(Serializable):
+    """The disease-free equilibrium at the end of one-way moves, such as vaccination without waning (one_way.py).
+
+    The fields mean the same as those of `Equations`, which then describe the initial state at which R0 is taken.
+    """
+
+    disease_free_laws: list[ConservationLaw]
+    disease_free_forms: list[list[Node]]
+    disease_free_is_linear: bool
+
+
+@dataclass
 class Equations:
     """Everything that the kernel needs to know about one model."""
 
@@ -95,6 +107,7 @@ class Equations:
     # The rate of change of each total that is constant without disease. In a row where it is identically 0, nothing
     # determines that total, so the endemic equilibria form a continuum.
     losses: list[Node] = field(default_factory=list)
+    end_of_moves: EndOfMoves | None = None  # set if the uninfected move one way in a population without births
     likelihood: Likelihood | None = None  # set if the model has observations or targets
     general_case: GeneralCase | None = None  # set if a conservation law holds only at special parameter values
     special_values: SpecialValues | None = None  # recognizes the rows that need other equations than these two
@@ -105,6 +118,13 @@ class Equations:
         if not self.general_case:
             return self
         return replace(self, general_case=None, special_values=None, **self.general_case.fields)
+
+    @cached_property
+    def after_moves(self) -> "Equations | None":
+        """The same equations with `end_of_moves` as their disease-free state, if they have one."""
+        if not self.end_of_moves:
+            return None
+        return replace(self, general_case=None, special_values=None, end_of_moves=None, **vars(self.end_of_moves))
 
     @cached_property
     def p(self) -> list[Node]:
@@ -151,6 +171,11 @@ class Equations:
         """The compartments that are empty at every disease-free state."""
         forms = self.disease_free_forms
         return [i for i in self.dynamic if i in self.infected or (forms and not any(form[i] for form in forms))]
+
+    @cached_property
+    def held(self) -> set[int]:
+        """The compartments that the disease-free state takes from the model file, although they may not be at rest."""
+        return {pivot for pivot, weights, _ in self.disease_free_laws if not any(weights)}
 
     def steady_state_equations(self) -> dict[int, Node]:
         """Return, for each dynamic compartment, a function of p, x and y that is 0 at an equilibrium.

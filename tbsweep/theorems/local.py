@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from tbsweep.analysis.centre_manifold import BifurcationDirection
-from tbsweep.analysis.equilibria import Equilibrium, listed
+from tbsweep.analysis.equilibria import Equilibrium, at_rest
 from tbsweep.analysis.thresholds import thresholds
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Kernel
@@ -43,7 +43,7 @@ class CentreManifold:
 
 def routh_hurwitz(model: Model, kernel: Kernel) -> list[RouthHurwitz]:
     """Return the conditions at each equilibrium whose stability is clear."""
-    found = map(_conditions, listed(kernel.batch(model.values, 1)))
+    found = map(_conditions, at_rest(kernel, model.values)[0])
     return [conditions for conditions in found if conditions]
 
 

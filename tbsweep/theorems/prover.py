@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tbsweep.analysis.equilibria import listed
+from tbsweep.analysis.equilibria import at_rest
 from tbsweep.errors import InputError
 from tbsweep.inputs.model import Model
 from tbsweep.kernel.evaluation import Kernel
@@ -31,6 +31,7 @@ MAX_COMPARTMENTS = 60
 _MAX_FOR_ALL_VALUES = 10  # compartments; beyond this, a proof of stability in symbols takes too long
 _MAX_ASSUMPTION = 240  # characters; a theorem with a longer condition says less than one at the given values
 _MAX_SYMBOLS = 60  # parameters; with more, every theorem is proved at the given values
+_MAY_BE_MISSED = "an endemic state may be missed"
 _RESTS_ON = {"boundedness": "positivity", "existence": "boundedness"}
 _RESTS_ON |= {"disease_free_global": "existence", "endemic_global": "existence"}
 Certificate = dict[str, Any]
@@ -163,8 +164,8 @@ class Prover:
             return [], f"the equilibria are unknown: {error}".rstrip(".")
         if kernel.equations.proportions:
             return [], "the population keeps growing or shrinking, so that only its proportions have equilibria"
-        batch, states = kernel.batch(self._model.values, 1), []
-        for found in listed(batch):
+        (equilibria, batch), states = at_rest(kernel, self._model.values), []
+        for found in equilibria:
             if any(value is None and name not in self.statement.counters for name, value in found.state.items()):
                 return [], "a compartment keeps growing, so that only the others have equilibria"
             values = {name: float(value) for name, value in self.statement.values.items()}
@@ -174,7 +175,7 @@ class Prover:
             x = np.array([values[name] for name in self.system.names[: self.system.n]])
             states.append(State(found.kind == "endemic", found.stability, x))
         status = Status(batch.status[0])
-        return states, "" if batch.exhaustive[0] else status.reason if status else "an endemic state may be missed"
+        return states, "" if batch.exhaustive[0] else status.reason if status else _MAY_BE_MISSED
 
     @cached_property
     def _size(self) -> float:
@@ -231,7 +232,7 @@ class Prover:
     def _disease_free(self, budget: Budget) -> Theorem:
         states, doubt = self.states
         if not (target := next((state for state in states if not state.is_endemic), None)):
-            raise Open(doubt or "there is no disease-free state")
+            raise Open("there is no disease-free equilibrium" if doubt in ("", _MAY_BE_MISSED) else doubt)
         return self._attraction("disease_free_global", target, budget)
 
     def _endemic(self, budget: Budget) -> Theorem | None:
@@ -276,6 +277,8 @@ class Prover:
             # A certificate holds a conserved total as a number, so that total must not move with the parameters.
             starts = (*self._model.initial.values(), *self._model.disease_free.values())
             if len(system.planes(guess)) > len(system.implied) and any(name for x in starts for name in x.names()):
+                return found
+            if self._kernel().after_moves:  # The theorem would say "R0 < 1" of another R0 than the model's.
                 return found
             return (self._for_all_values(by_extinction, budget) if is_small else None) or found
         if not (exact := exact_state(system, guess, budget)):

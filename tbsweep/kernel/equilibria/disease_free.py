@@ -60,8 +60,7 @@ class DiseaseFree:
         self._stability = stability
         self._forms = [Program([rounding.cleaned(node) for node in form]) for form in eq.disease_free_forms]
         self._start = Program(eq.disease_free_start)
-        held = {pivot for pivot, weights, _ in eq.disease_free_laws if not any(weights)}  # these need not be at rest
-        balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent if i not in held)]
+        balances = [*eq.disease_free_balances.values(), *(rates[i] for i in eq.absent if i not in eq.held)]
         balances += _totals_with_imports(eq)
         self._accumulators = Accumulators(eq, disease_free=True)
         divisors = {node.args[1] for node in ancestors(eq.rates) if node.op == "div"}

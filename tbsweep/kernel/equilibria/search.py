@@ -210,13 +210,16 @@ class _Group:
     def _saturation(self, support: Support) -> Iterator[tuple[_Found, Floats]]:
         """Yield the equilibria on a face and on its boundary, with whether each is saturated within that face.
 
-        The answer for each is 1, 0, or NaN at an invasion threshold.
+        The answer for each is 1, 0, or NaN at an invasion threshold. The disease-free state is stable without disease,
+        so only the infected can invade it.
         """
+        infected = frozenset(self._faces.equations.infected)
         for found in self._found:
             if found.support == support:
                 yield found, np.ones(len(found.signs))
             elif found.support < support:
-                yield found, self._faces.invasion_test(support - found.support)(self._values, found.states)
+                invaders = support & infected if found.support == self._free_support else support - found.support
+                yield found, self._faces.invasion_test(invaders)(self._values, found.states)
 
     def _violates_index_theorem(self, support: Support) -> Mask:
         """Flag the rows in which the signs of det(−J) at the saturated equilibria of a face do not add up to 1.

@@ -101,6 +101,8 @@ def outlook(analysis: Analysis) -> str:
         return "The disease-free state is unstable although R0 < 1." + f" {endemic_note}" * (stable > 0)
     if r0 < 1 and stable:
         return "A small outbreak dies out. But if the disease is already common it stays: an endemic state is stable."
+    if stable == 1 and regime == "multistable":
+        return "The disease spreads at first. The initial state decides whether it stays or dies out later."
     if stable:
         return f"The disease spreads. {endemic_note}"
     opening = "A small outbreak dies out." if r0 < 1 else "The disease spreads."

@@ -34,6 +34,8 @@ def exact_state(system: System, guess: Sequence[float], budget: Budget) -> tuple
     irrational = [i for i, x in enumerate(fractions) if abs(x - simple[i]) * 10 ** (_DIGITS - _SPARE) > x]
     if not irrational:
         return system.field, {i: system.field.of(x) for i, x in enumerate(simple)}
+    if not all(float(state[i]) > 0 for i in irrational):  # Newton's method has left the face of the guess.
+        return None
     # PSLQ needs numbers near 1, so each is divided by a power of 10.
     units = {i: Fraction(10) ** round(np.log10(float(state[i]))) for i in irrational}
     scaled = {i: state[i] * units[i].denominator / units[i].numerator for i in irrational}

@@ -72,11 +72,12 @@ def _answer(analysis: Analysis) -> str:
     """Answer in a few words. "No" needs more than R0 < 1, since an endemic state can be stable below the threshold."""
     r0, regime = analysis.R0, analysis.regime
     endemic = [state for state in analysis.equilibria if state.kind == "endemic"]
-    has_stable_endemic = any(state.stability == "stable" for state in endemic)
+    stable_endemic = sum(state.stability == "stable" for state in endemic)
     has_stable_free = any(state.stability == "stable" and state.kind != "endemic" for state in analysis.equilibria)
-    if has_stable_endemic and has_stable_free:
+    # With one-way moves, the regime counts the equilibrium at their end, which is not the listed disease-free state.
+    if regime == "multistable" and (has_stable_free or stable_endemic == 1):
         return "That depends on the start: it persists if it is already common."
-    if has_stable_endemic:
+    if stable_endemic:
         return "It can: an endemic state is stable." if r0 is None else "Yes, it stays endemic."
     if r0 is None or abs(r0 - 1) < AT_THRESHOLD or analysis.outbreak_below_threshold:
         return _UNKNOWN
