@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import load
+from support import build, load
 
 from tbsweep.solvers.differences import relative_derivatives
 
@@ -56,3 +56,11 @@ def test_the_small_indices_of_a_flat_peaks_time():
     for name, index in indices.items():
         below, above = (time_of_peak(**model.parameters | {name: model.parameters[name] * f}) for f in (0.9995, 1.0005))
         assert index == pytest.approx(np.log(above / below) / 1e-3, abs=min(last_digit(index), 1e-5))
+
+
+def test_an_output_below_the_integrators_range_has_no_indices():
+    outputs = {"small": "at(I, 100)", "lost": "at(I, 1000)"}
+    content = {"equations": {"S": "-b*S*I", "I": "b*S*I - g*I"}, "infected": ["I"], "outputs": outputs}
+    found = build(content | {"parameters": {"b": 0.5, "g": 1}, "initial": {"S": 1, "I": 1e-9}}).analyze()
+    assert found.output_sensitivity["small"] == pytest.approx({"b": 50, "g": -100}, rel=1e-4)  # I ∝ exp((b − g)·t)
+    assert found.output_sensitivity["lost"] == {"b": None, "g": None}

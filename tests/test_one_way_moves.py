@@ -82,3 +82,23 @@ def test_a_state_that_is_given_but_not_at_rest_has_no_theorem():
     model = build({"equations": equations, "infected": ["I"], "parameters": {"beta": 1e-3}, "disease_free": {"T": 500}})
     theorem = model.prove()["disease_free_global"]
     assert (theorem.verdict, theorem.reason) == ("open", "there is no disease-free equilibrium")
+
+
+def test_the_threshold_at_the_initial_state_is_no_bifurcation():
+    found = closed(VACCINATION, {"S": 0.999, "I": 0.001}, beta=1.1).analyze()
+    assert found.thresholds["beta"] == pytest.approx([1]) and not found.bifurcations
+
+
+def test_a_move_may_end_with_only_a_counter_filled():
+    equations = {"S": "-f*S - phi*S", "I": "f*S - cure"}
+    found = closed(equations | {"V": "cure + phi*S"}, {"S": 0.999, "I": 0.001}, cure="I/(1 + I)").prove()
+    assert found["disease_free_global"].verdict != "refuted"
+
+
+@pytest.mark.parametrize("implied", [False, True])
+def test_a_continuum_of_endemic_states_has_no_long_run_value(implied):
+    """The prevalence in the end is 1 − V − 1/(beta·leak) if that is positive, and V depends on the outbreak."""
+    equations = {"S": "-f*S - phi*S", "V": "phi*S", "I": "f*(S + leak*R) - cure", "R": "cure - leak*f*R"}
+    model = closed(equations, {"S": 0.64, "V": 0.35, "I": 0.01}, implied=implied, beta=5.5)
+    found = model.analyze()
+    assert found.outputs["ill"] is None and "oscillations" not in outlook(found)

@@ -18,6 +18,8 @@ from tbsweep.solvers.linear_algebra import Jacobian
 _CANCELLED = 1e-12  # A derivative below this fraction of the size of its terms is rounding error.
 _SAME = 1e-8  # Outputs with a smaller relative difference are equal.
 _NEGLIGIBLE = 1e-13  # The linear solve cannot distinguish a smaller index from 0.
+# The integrator has no right digits below 1e-50 of a compartment's initial size, and that size may be 1e12.
+_UNRESOLVED = 1e-38
 
 
 def output_indices(batch: Batch) -> dict[str, Floats]:
@@ -90,6 +92,7 @@ def trajectory_indices(kernel: Kernel, values: Mapping[str, float]) -> dict[str,
         given = {name: value * row for (name, value), row in zip(values.items(), factors, strict=True)}
         table = exact.evaluate(given, factors.shape[1], columns)
         results = np.array([table[column.name] for column in columns])
+        results[np.abs(results[:, 0]) < _UNRESOLVED] = np.nan
         return (results[:, 1:] / results[:, :1] - 1).reshape(len(columns), len(steps), len(parameters))
 
     indices = relative_derivatives(relative_changes, len(values))

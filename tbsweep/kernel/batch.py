@@ -23,6 +23,7 @@ from tbsweep.model.status import MARGINAL, NULL, STABLE, Codes, Status, flag
 from tbsweep.solvers.states import States
 
 _SAME_R0_RTOL = 1e-8
+_ZERO_EIGENVALUE_RTOL = 1e-10  # of the largest eigenvalue
 
 
 def representable(verdicts: Codes, j: Floats) -> Floats:
@@ -224,6 +225,16 @@ class EquilibriumBatch(Stages):
         end_codes, end_status = self.after_moves._disease_free_verdicts
         return np.where(has_stable_endemic, end_codes, codes), np.where(has_stable_endemic, end_status, status)
 
+    def _has_zero_eigenvalue(self, states: States) -> Mask:
+        """Flag the rows in which one of these endemic equilibria has the eigenvalue 0.
+
+        Such a state may attract or lie on a continuum, which the linearization cannot tell. Other marginal states are
+        the centres of cycles.
+        """
+        sizes = np.abs(self.kernel.solvers.endemic_stability.eigenvalues(self.at(states), len(states.rows)))
+        smallest, largest = np.fmin.reduce(sizes, axis=1, initial=np.inf), np.fmax.reduce(sizes, axis=1, initial=0)
+        return np.bincount(states.rows[smallest <= _ZERO_EIGENVALUE_RTOL * largest], minlength=self.rows) > 0
+
     @stage
     def long_run(self) -> LongRun:
         """Each row's regime, and the equilibrium at which its outputs are evaluated."""
@@ -233,8 +244,11 @@ class EquilibriumBatch(Stages):
             ruled_out = (unreached(self.at(states), len(states.rows))[0] > 0) & (verdicts == STABLE)
             status, verdicts = status.copy(), np.where(ruled_out, NULL, verdicts)
             flag(status, np.bincount(states.rows[ruled_out], minlength=self.rows) > 0, Status.absent_strain)
-        free = self._rival_verdicts(np.bincount(states.rows[verdicts == STABLE], minlength=self.rows) > 0)
-        return long_run(*free, states.rows, verdicts, status, self._why_undecided)
+        has_stable = np.bincount(states.rows[verdicts == STABLE], minlength=self.rows) > 0
+        if (marginal := (verdicts == MARGINAL) & ~has_stable[states.rows]).any():
+            status = status.copy()
+            flag(status, self._has_zero_eigenvalue(states.where(marginal)), Status.stability_undecided)
+        return long_run(*self._rival_verdicts(has_stable), states.rows, verdicts, status, self._why_undecided)
 
     @stage
     def regime(self) -> Codes:

@@ -48,7 +48,7 @@ class Status(IntEnum):
     output_undefined = 16, "an output has no finite value at the equilibrium"
     empty_population = 17, "without disease the population dies out, and the equations divide by its size"
     no_new_infections = 18, "no term of the equations is a new infection"
-    no_long_run_state = 19, "the disease spreads but has no endemic equilibrium, so outputs have no long-run value"
+    no_long_run_state = 19, "the disease spreads, but no endemic equilibrium was found for the long-run outputs"
     hosts_die_out = 20, "the disease drives its hosts to extinction"
     unbounded_growth = 21, "a compartment grows without bound"
     depends_on_size = 22, "an output depends on the size of a population that never stops growing or shrinking"

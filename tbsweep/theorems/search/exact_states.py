@@ -82,6 +82,8 @@ def _refined(system: System, guess: Sequence[float], context: Any) -> list[Any] 
     present = [i for i in range(system.n) if guess[i] > 0]
     equations = [system.rates[i] for i in present] + system.planes(guess)
     state = [context.mpf(max(float(x), 0.0)) for x in guess]
+    if not present:
+        return state
 
     def evaluated(polynomials: Sequence[Laurent]) -> list[Any]:
         def value(polynomial: Laurent, point: Sequence[Any]) -> Any:
