@@ -159,6 +159,14 @@ def test_a_cap_is_held_until_herd_immunity_and_an_impossible_one_has_a_status():
 
 
 @pytest.mark.slow
+def test_a_row_without_a_policy_leaves_the_outputs_of_the_others():
+    model = build(SIR | {"outputs": {"highest": "peak(I, 0, 100)"}})
+    found = model.evaluate(pd.DataFrame({"beds": [0.005, 0.1, 0.12]}), columns="highest_under_u")
+    assert found.status.tolist() == ["infeasible", "ok", "ok"]
+    assert found.highest_under_u.tolist() == pytest.approx([np.nan, 0.1, 0.12], rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.slow
 def test_an_optimum_may_cost_nothing_and_a_constant_only_shifts_it():
     model = build(stated(GROWTH, minimize="integral((u - w)^2, 0, 5) + B"))
     found = model.evaluate(pd.DataFrame({"w": [0.7, 0, 0.7], "B": [0, 0, 3]}), columns="objective")

@@ -27,7 +27,7 @@ def select(values: Values, rows: Rows | Mask | slice) -> Values:
     """Return the values of the given rows. An input that is one number for all rows stays so."""
     pick: Callable[[Floats], Floats] = itemgetter(rows)
     if not isinstance(rows, slice) and rows.dtype != bool:
-        pick = methodcaller("take", rows)  # twice as fast as indexing
+        pick = methodcaller("take", rows, axis=0)  # twice as fast as indexing
     return {name: pick(value) if isinstance(value, np.ndarray) else value for name, value in values.items()}
 
 
