@@ -10,7 +10,6 @@ import os
 import re
 import sys
 import tempfile
-import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
@@ -35,6 +34,7 @@ from tbsweep.workflow.rules import StudyFiles
 _PRINTING_OPTIONS = re.compile(
     r"-[nplSDh]|--(dry|dag|rulegraph|filegraph|d3dag|list|summary|detailed|report|verbose|print|lint|delete|unlock|clean)"
 )
+_DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake starts at most this many jobs in this many seconds.
 
 
 def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str | None = None) -> int:
@@ -62,7 +62,6 @@ def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str
         with suppress(KeyboardInterrupt), _redirect_output(log), progress.live_display():
             interrupts.install()
             succeeded = args_to_api(settings, parser)
-        _cancel_timers()
         if interrupts.received:
             progress.say("The run was interrupted. The finished results are kept. Run the same command to continue.")
             return 128 + interrupts.received
@@ -77,13 +76,6 @@ def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str
                 raise InputError(mistake[1])
             progress.say("\n".join(["Snakemake stopped:", *(after or before).strip().splitlines()[-15:]]))
         return status or 1
-
-
-def _cancel_timers() -> None:
-    """Cancel the timers of Snakemake's scheduler, for which Python would wait another second before it exits."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
 
 
 def _read_study(config: str | None, settings: Namespace) -> Study:
@@ -115,8 +107,20 @@ def _parse_arguments(root: Path, arguments: Sequence[str]) -> tuple[ArgumentPars
             raise InputError(errors.getvalue().strip().splitlines()[-1].replace(": error:", ":")) from None
     if settings.cores is None and settings.jobs is None:  # The user's profile sets neither.
         settings.cores = parse_cores("all")
+    if settings.executor in (None, "local") and _has_default_rate_limit(settings):
+        settings.max_jobs_per_timespan = None
     settings.report = settings.report and Path(settings.report).absolute()
     return parser, settings
+
+
+def _has_default_rate_limit(settings: Namespace) -> bool:
+    """Return whether Snakemake's own limit on the jobs that start in a second is in force.
+
+    It protects a cluster's scheduler. Local jobs are better without it: with a limit, every finished job makes
+    Snakemake check all waiting jobs once more in each later second, which takes half a core in a large study.
+    """
+    limit = settings.max_jobs_per_timespan
+    return (limit.max_jobs, limit.timespan) == _DEFAULT_RATE_LIMIT
 
 
 def _find_profile(name: str) -> str:
