@@ -58,7 +58,7 @@ def test_the_regime_agrees_with_integration_from_few_and_from_many_cases(implied
 
 def test_vaccination_that_ends_below_the_threshold_is_not_called_endemic():
     found = closed(VACCINATION, {"S": 0.3, "V": 0.699, "I": 0.001}).analyze()
-    assert (found.R0 > 1, found.regime) == (True, "multistable")
+    assert (found.R0 > 1, found.regime, found.one_way_moves) == (True, "multistable", True)
     assert "dies out later" in outlook(found)
     assert any("At the end of that move R0 is 0.896." in warning for warning in found.warnings)  # beta·leak
 

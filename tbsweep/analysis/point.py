@@ -77,6 +77,7 @@ class Analysis:
     outbreak_below_threshold: bool = False  # whether the model's own trajectory has an outbreak although R0 < 1
     cost_effectiveness: list[dict[str, Any]] = field(default_factory=list)  # the scenarios, by rising cost
     claims: list[Finding] = field(default_factory=list)  # without those that name a theorem
+    one_way_moves: bool = False  # whether the listed disease-free state is not at rest, because the uninfected move on
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain dictionaries and lists, as `tbsweep analyze --json` prints them."""
@@ -173,6 +174,7 @@ class Point:
             claims=[check_claim(model, self.kernel, claim) for claim in model.claims],
             log_likelihood=number(batch.likelihood.total[0]) if eq.likelihood else None,
             outbreak_below_threshold=bool(self._outbreak),
+            one_way_moves=bool(eq.end_of_moves),
             warnings=[
                 *self.derivation.warnings(self._values),
                 *self._warnings,

@@ -192,6 +192,8 @@ def _equilibria(analysis: Analysis, **more_labels: str) -> None:
     _left_out(equilibria[0].state, "more compartments")
     if any(e.stability == "marginal" for e in equilibria):
         print("  Marginal means that an eigenvalue has real part 0, as at R0 = 1 or in a model without births.")
+    if note := sentences.not_at_rest(analysis):
+        paragraph(note, "  ")
     if analysis.in_shares:
         rate = sentences.figure(analysis.growth_rate, 6)
         paragraph(f"The population has no steady size, so the states are proportions. Its growth rate is {rate}.", "  ")

@@ -80,6 +80,14 @@ def eradication_sentence(analysis: Analysis, name: str, digits: int = 6) -> str:
     return f"R0 < 1 is not enough: removing the endemic state needs {condition} (the eradication threshold)"
 
 
+def not_at_rest(analysis: Analysis) -> str:
+    """Explain the listed disease-free state if the uninfected move on from it, and otherwise return ""."""
+    return analysis.one_way_moves * (
+        "R0 is taken at the listed disease-free state, which is not at rest: the uninfected move one way. "
+        "Its stability says only whether an outbreak can start. The theorems are about the end of that move."
+    )
+
+
 def outlook(analysis: Analysis) -> str:
     """Say what happens to the disease at the model's values, from R0 and the stability of the equilibria."""
     r0, regime = analysis.R0, analysis.regime

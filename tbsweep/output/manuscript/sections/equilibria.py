@@ -7,7 +7,7 @@ from tbsweep.analysis import levels
 from tbsweep.analysis.continuation import Bifurcation
 from tbsweep.derive.printed import Linearization
 from tbsweep.output.manuscript.draft import Draft, Paragraphs, table_reference
-from tbsweep.output.manuscript.prose import R0
+from tbsweep.output.manuscript.prose import R0, sentence
 from tbsweep.output.manuscript.sections import theorems
 from tbsweep.output.report import reproduction, sentences, worked_derivation
 
@@ -31,6 +31,7 @@ def section(draft: Draft) -> Paragraphs:
         subject = f"Endemic state {label[-1]}" if len(label) > 1 and found.kind == "endemic" else kinds[found.kind]
         stability = {"stable": "locally asymptotically stable", None: "of unknown stability"}
         verdicts.append(f"{subject} is {stability.get(found.stability, found.stability)}.")
+    verdicts += filter(None, [sentence(sentences.not_at_rest(analysis))])
     complete = (
         "It holds every endemic state in which no compartment is negative."
         if analysis.exhaustive
