@@ -1,11 +1,14 @@
 """The long run of closed populations whose uninfected move one way, so that R0 is not taken at an equilibrium."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import odeint
 from support import build
 
+from tbsweep.output.report.findings.long_run import _answer
 from tbsweep.output.report.sentences import outlook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -102,3 +105,10 @@ def test_a_continuum_of_endemic_states_has_no_long_run_value(implied):
     model = closed(equations, {"S": 0.64, "V": 0.35, "I": 0.01}, implied=implied, beta=5.5)
     found = model.analyze()
     assert found.outputs["ill"] is None and "oscillations" not in outlook(found)
+
+
+def test_two_stable_states_are_reported_although_the_regime_is_unknown():
+    equations = {"S": "cure - f*S", "I": "f*S - cure"}
+    found = closed(equations, {"S": 0.999, "I": 0.001}, cure="I/(1 + 10*I)", beta=0.8).analyze()
+    assert found.regime == "multistable"
+    assert _answer(replace(found, regime=None)) == _answer(found)

@@ -75,7 +75,8 @@ def _answer(analysis: Analysis) -> str:
     stable_endemic = sum(state.stability == "stable" for state in endemic)
     has_stable_free = any(state.stability == "stable" and state.kind != "endemic" for state in analysis.equilibria)
     # With one-way moves, the regime counts the equilibrium at their end, which is not the listed disease-free state.
-    if regime == "multistable" and (has_stable_free or stable_endemic == 1):
+    can_die_out = (has_stable_free and regime != "endemic") or (regime == "multistable" and stable_endemic == 1)
+    if stable_endemic and can_die_out:
         return "That depends on the start: it persists if it is already common."
     if stable_endemic:
         return "It can: an endemic state is stable." if r0 is None else "Yes, it stays endemic."
