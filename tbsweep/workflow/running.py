@@ -10,6 +10,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
@@ -62,6 +63,7 @@ def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str
         with suppress(KeyboardInterrupt), _redirect_output(log), progress.live_display():
             interrupts.install()
             succeeded = args_to_api(settings, parser)
+        _cancel_timers()
         if interrupts.received:
             progress.say("The run was interrupted. The finished results are kept. Run the same command to continue.")
             return 128 + interrupts.received
@@ -76,6 +78,13 @@ def run(config: str | None, out: Path, arguments: Sequence[str], job_server: str
                 raise InputError(mistake[1])
             progress.say("\n".join(["Snakemake stopped:", *(after or before).strip().splitlines()[-15:]]))
         return status or 1
+
+
+def _cancel_timers() -> None:
+    """Cancel the timers of a rate limit on jobs, for whose timespan Python would wait before it exits."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def _read_study(config: str | None, settings: Namespace) -> Study:
