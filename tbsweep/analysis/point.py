@@ -212,9 +212,9 @@ class Point:
         axis, kernel = self._axis(name), self.kernel.along(name)
         path = self.paths[name] = continuation.follow(kernel, self._values, name, axis, self._thresholds[name])
         crossings = [t for t in self._thresholds[name] if axis[0] <= t <= axis[-1]]
-        found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in crossings]
-        if kernel.after_moves:  # R0 is then taken at no equilibrium, so none changes its stability at R0 = 1.
-            found = []
+        # With one-way moves R0 is taken at no equilibrium, so none changes its stability at R0 = 1.
+        transcritical = [] if kernel.equations.end_of_moves else crossings
+        found = [Bifurcation(name, "transcritical", t, 1.0, self._direction(name, t), 0.0) for t in transcritical]
         for point in continuation.bifurcations(name, path):
             if point.kind != "transcritical" or all(abs(point.value - t) > THRESHOLD_GAP * abs(t) for t in crossings):
                 found.append(replace(point, value=_significant(point.value)))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tbsweep.compiled.program import Floats, Mask, Values, named, select
+from tbsweep.compiled.program import Floats, Mask, Rows, Values, named, select
 from tbsweep.kernel.long_run import LongRun, long_run
 from tbsweep.kernel.stages import Cause, OnDemand, Stages, stage
 from tbsweep.model.status import MARGINAL, NULL, STABLE, Codes, Status, flag
@@ -213,27 +213,32 @@ class EquilibriumBatch(Stages):
 
     # The long-run state and the outputs
 
-    def _rival_verdicts(self, has_stable_endemic: Mask) -> tuple[Codes, Codes]:
+    def _rows_with(self, which: Mask | Rows) -> Mask:
+        """Flag the rows that have one of the endemic equilibria `which`."""
+        return np.bincount(self.endemic[0].rows[which], minlength=self.rows) > 0
+
+    def _rival_verdicts(self, verdicts: Codes) -> tuple[Codes, Codes]:
         """Return the stability and the status of the disease-free state that decides the regime.
 
         With one-way moves, R0 is taken at the initial state, which says whether there is an outbreak. But whether a
         stable endemic state is the only attractor depends on the equilibrium at the end of those moves.
         """
         codes, status = self._disease_free_verdicts
-        if not (self.after_moves and has_stable_endemic.any()):
+        if not (self.after_moves and (has_stable := self._rows_with(verdicts == STABLE)).any()):
             return codes, status
         end_codes, end_status = self.after_moves._disease_free_verdicts
-        return np.where(has_stable_endemic, end_codes, codes), np.where(has_stable_endemic, end_status, status)
+        return np.where(has_stable, end_codes, codes), np.where(has_stable, end_status, status)
 
-    def _has_zero_eigenvalue(self, states: States) -> Mask:
-        """Flag the rows in which one of these endemic equilibria has the eigenvalue 0.
+    def _has_zero_eigenvalue(self, which: Rows) -> Mask:
+        """Flag the rows in which one of the endemic equilibria `which` has the eigenvalue 0.
 
         Such a state may attract or lie on a continuum, which the linearization cannot tell. Other marginal states are
         the centres of cycles.
         """
-        sizes = np.abs(self.kernel.solvers.endemic_stability.eigenvalues(self.at(states), len(states.rows)))
+        values = self.at(self.endemic[0].where(which))
+        sizes = np.abs(self.kernel.solvers.endemic_stability.eigenvalues(values, len(which)))
         smallest, largest = np.fmin.reduce(sizes, axis=1, initial=np.inf), np.fmax.reduce(sizes, axis=1, initial=0)
-        return np.bincount(states.rows[smallest <= _ZERO_EIGENVALUE_RTOL * largest], minlength=self.rows) > 0
+        return self._rows_with(which[smallest <= _ZERO_EIGENVALUE_RTOL * largest])
 
     @stage
     def long_run(self) -> LongRun:
@@ -243,12 +248,13 @@ class EquilibriumBatch(Stages):
         if (unreached := self.kernel.unreached) and states.rows.size:  # Such a state may attract, but is not reached.
             ruled_out = (unreached(self.at(states), len(states.rows))[0] > 0) & (verdicts == STABLE)
             status, verdicts = status.copy(), np.where(ruled_out, NULL, verdicts)
-            flag(status, np.bincount(states.rows[ruled_out], minlength=self.rows) > 0, Status.absent_strain)
-        has_stable = np.bincount(states.rows[verdicts == STABLE], minlength=self.rows) > 0
-        if (marginal := (verdicts == MARGINAL) & ~has_stable[states.rows]).any():
+            flag(status, self._rows_with(ruled_out), Status.absent_strain)
+        if (marginal := np.flatnonzero(verdicts == MARGINAL)).size:
+            marginal = marginal[~self._rows_with(verdicts == STABLE)[states.rows[marginal]]]
+        if marginal.size:
             status = status.copy()
-            flag(status, self._has_zero_eigenvalue(states.where(marginal)), Status.stability_undecided)
-        return long_run(*self._rival_verdicts(has_stable), states.rows, verdicts, status, self._why_undecided)
+            flag(status, self._has_zero_eigenvalue(marginal), Status.stability_undecided)
+        return long_run(*self._rival_verdicts(verdicts), states.rows, verdicts, status, self._why_undecided)
 
     @stage
     def regime(self) -> Codes:
